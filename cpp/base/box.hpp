@@ -1,0 +1,68 @@
+// The periodic triclinic cell, centred on the origin.
+#pragma once
+
+#include <array>
+
+#include "base/vector.hpp"
+
+namespace hx {
+
+class Box {
+  public:
+    Box() = default;
+
+    /// From (Lx, Ly, Lz, xy, xz, yz). Lz = 0 makes the box two-dimensional.
+    explicit Box(const std::array<double, 6>& p)
+        : a_{p[0], 0, 0},
+          b_{p[3] * p[1], p[1], 0},
+          c_{p[4] * p[2], p[5] * p[2], p[2]},
+          inverse_length_{1 / p[0], 1 / p[1], p[2] > 0 ? 1 / p[2] : 0} {}
+
+    HX_INLINE int dimensions() const { return c_.z > 0 ? 3 : 2; }
+    HX_INLINE Vec3 edge(int axis) const { return axis == 0 ? a_ : axis == 1 ? b_ : c_; }
+
+    /// The area, in two dimensions.
+    double volume() const { return a_.x * b_.y * (dimensions() == 3 ? c_.z : 1); }
+
+    /// The distance between the two faces that `axis` crosses.
+    double width(int axis) const {
+        if (axis >= dimensions()) return 0;
+        const std::array edges{a_, b_, dimensions() == 3 ? c_ : Vec3{0, 0, 1}};
+        return volume() / norm(cross(edges[(axis + 1) % 3], edges[(axis + 2) % 3]));
+    }
+
+    double longest_edge() const { return std::fmax(norm(a_), std::fmax(norm(b_), norm(c_))); }
+
+    /// A distance as a fraction of each width, rounded up so that no tie is lost.
+    Vec3 layer(double distance) const {
+        const auto along = [&](int axis) {
+            return axis < dimensions() ? distance / width(axis) + 1e-12 : 0;
+        };
+        return {along(0), along(1), along(2)};
+    }
+
+    /// Coordinates along the edges, in [0, 1) inside the box.
+    HX_INLINE Vec3 fraction(Vec3 r) const {
+        const double z = r.z * inverse_length_.z;
+        const double y = (r.y - z * c_.y) * inverse_length_.y;
+        const double x = (r.x - y * b_.x - z * c_.x) * inverse_length_.x;
+        return {x + 0.5, y + 0.5, z + 0.5};
+    }
+
+    HX_INLINE Vec3 translation(Int3 n) const {
+        return {n.x * a_.x + n.y * b_.x + n.z * c_.x, n.y * b_.y + n.z * c_.y, n.z * c_.z};
+    }
+
+    /// The periodic image in which r lies. A point on a face, to rounding, goes to the lower one.
+    HX_INLINE Int3 image_of(Vec3 r) const {
+        constexpr double tie = 4e-15;
+        const Vec3 s = fraction(r);
+        return vector_cast<int>(
+            Vec3{std::floor(s.x + tie), std::floor(s.y + tie), std::floor(s.z + tie)});
+    }
+
+  private:
+    Vec3 a_{}, b_{}, c_{}, inverse_length_{};
+};
+
+}  // namespace hx

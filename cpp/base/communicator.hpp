@@ -1,0 +1,75 @@
+// The ranks that share a simulation. This is the only place that speaks MPI.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace hx {
+
+/// Every collective call is labelled with what the script is doing, and starts with one
+/// reduction of a fixed shape that compares the labels. Ranks that have drifted apart, for one
+/// by leaving the script, therefore meet, and get an exception instead of a deadlock.
+class Communicator {
+  public:
+    static constexpr std::size_t most_maxima = 4, most_sums = 16;
+
+    /// One rank, without MPI.
+    Communicator() = default;
+
+    /// Starts MPI, unless another library has.
+    static std::shared_ptr<Communicator> world();
+    /// A private copy of a communicator, given by its Fortran handle.
+    static std::shared_ptr<Communicator> adopt(int handle);
+    /// This rank's block of `ranks` consecutive ranks.
+    std::shared_ptr<Communicator> partition(int ranks) const;
+
+    static bool mpi_built();
+    static bool mpi_started();
+
+    /// Waits until all ranks have ended the script. Ends the job if one is found still at work,
+    /// or after `patience` seconds.
+    static void shut_down(double patience);
+    void abort() const;
+
+    int rank() const { return rank_; }
+    int size() const { return size_; }
+    /// The number of this rank among those on its machine.
+    int node_rank() const { return node_rank_; }
+    /// How many ranks, this one included, may run on this rank's cores.
+    int core_sharers() const { return core_sharers_; }
+
+    /// Replaces values by their maxima and sums over ranks.
+    void reduce(std::string_view label, std::span<double> maxima, std::span<double> sums) const;
+    void meet(std::string_view label) const { reduce(label, {}, {}); }
+
+    /// Every rank's text, on every rank.
+    std::vector<std::string> share(std::string_view label, const std::string& mine) const;
+
+    // Rows of `row_bytes` each, to and from rank 0, where `counts` has each rank's share. A
+    // labelled call that agrees on the counts must come first.
+    void gather(const void* mine, void* all, std::span<const int> counts, int row_bytes) const;
+    void scatter(const void* all, void* mine, std::span<const int> counts, int row_bytes) const;
+
+    template <class Pointer>
+    struct Message {
+        int rank, tag;
+        Pointer data;
+        int rows;
+    };
+    /// Posts all messages at once and waits for them.
+    void exchange(std::span<const Message<const void*>> sends,
+                  std::span<const Message<void*>> receives, int row_bytes) const;
+
+  private:
+    struct Channel;
+    static std::shared_ptr<Communicator> over(std::shared_ptr<Channel> channel);
+
+    std::shared_ptr<Channel> channel_;
+    int rank_ = 0, size_ = 1, node_rank_ = 0, core_sharers_ = 1;
+};
+
+}  // namespace hx

@@ -1,0 +1,42 @@
+// The communicator of a build without MPI: always one rank.
+#include <cstdlib>
+#include <cstring>
+#include <stdexcept>
+
+#include "base/communicator.hpp"
+
+namespace hx {
+
+std::shared_ptr<Communicator> Communicator::world() { return std::make_shared<Communicator>(); }
+
+std::shared_ptr<Communicator> Communicator::adopt(int) {
+    throw std::logic_error("This build has no MPI.");
+}
+
+std::shared_ptr<Communicator> Communicator::partition(int) const { return world(); }
+bool Communicator::mpi_built() { return false; }
+bool Communicator::mpi_started() { return false; }
+void Communicator::shut_down(double) {}
+void Communicator::abort() const { std::_Exit(1); }
+void Communicator::reduce(std::string_view, std::span<double>, std::span<double>) const {}
+
+std::vector<std::string> Communicator::share(std::string_view, const std::string& mine) const {
+    return {mine};
+}
+
+void Communicator::gather(const void* mine, void* all, std::span<const int> counts,
+                          int row_bytes) const {
+    std::memcpy(all, mine, static_cast<std::size_t>(counts[0]) * row_bytes);
+}
+
+void Communicator::scatter(const void* all, void* mine, std::span<const int> counts,
+                           int row_bytes) const {
+    gather(all, mine, counts, row_bytes);
+}
+
+void Communicator::exchange(std::span<const Message<const void*>>, std::span<const Message<void*>>,
+                            int) const {
+    throw std::logic_error("One rank has no neighbours.");
+}
+
+}  // namespace hx

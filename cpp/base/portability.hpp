@@ -1,0 +1,12 @@
+// The annotations that let one source serve the host compiler and nvcc.
+#pragma once
+
+#ifdef __CUDACC__
+#define HX_INLINE __host__ __device__ __forceinline__  // callable anywhere
+#define HX_DEVICE __device__ __forceinline__           // touches device memory
+#define HX_KERNEL __device__                           // marks a lambda given to a primitive
+#else
+#define HX_INLINE [[gnu::always_inline]] inline
+#define HX_DEVICE [[gnu::always_inline]] inline
+#define HX_KERNEL
+#endif

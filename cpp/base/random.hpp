@@ -1,0 +1,95 @@
+// Counter-based random numbers: a pure function of seed, purpose, step and particle tag, so that
+// no result depends on ranks, threads or how a run is split.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <numbers>
+
+#include "base/portability.hpp"
+
+namespace hx {
+
+struct RandomBits {
+    std::uint32_t word[4];
+};
+
+/// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC'11).
+HX_INLINE RandomBits philox(RandomBits counter, std::uint32_t key0, std::uint32_t key1) {
+    for (int round = 0; round < 10; ++round) {
+        const std::uint64_t p = std::uint64_t{0xD2511F53} * counter.word[0];
+        const std::uint64_t q = std::uint64_t{0xCD9E8D57} * counter.word[2];
+        counter = {{static_cast<std::uint32_t>(q >> 32) ^ counter.word[1] ^ key0,
+                    static_cast<std::uint32_t>(q),
+                    static_cast<std::uint32_t>(p >> 32) ^ counter.word[3] ^ key1,
+                    static_cast<std::uint32_t>(p)}};
+        key0 += 0x9E3779B9;
+        key1 += 0xBB67AE85;
+    }
+    return counter;
+}
+
+/// Each use has a stream of its own. Renumbering one changes users' trajectories.
+enum class Purpose : std::uint8_t { thermalize = 1, langevin = 2, bussi = 3 };
+
+struct RandomKey {
+    std::uint32_t seed;
+    Purpose purpose;
+    std::uint64_t step;
+
+    HX_INLINE RandomBits bits(std::uint32_t first, std::uint32_t second = 0) const {
+        const auto low = static_cast<std::uint32_t>(step);
+        const auto high = static_cast<std::uint32_t>(step >> 32);
+        return philox({{low, high, first, second}}, seed, static_cast<std::uint32_t>(purpose));
+    }
+};
+
+/// A uniform variate with zero mean and unit variance, from 16 bits.
+HX_INLINE double unit_noise(std::uint32_t bits) {
+    return (static_cast<int>(bits & 0xFFFF) - 32767.5) * (std::numbers::sqrt3 / 32768);
+}
+
+/// As many variates as one owner needs.
+class RandomSequence {
+  public:
+    HX_INLINE RandomSequence(RandomKey key, std::uint32_t owner) : key_(key), owner_(owner) {}
+
+    /// In (0, 1).
+    HX_INLINE double uniform() {
+        const RandomBits bits = key_.bits(owner_, drawn_++);
+        return to_unit_interval(bits.word[0], bits.word[1]);
+    }
+
+    /// Box and Muller's transform.
+    HX_INLINE double normal() {
+        const RandomBits bits = key_.bits(owner_, drawn_++);
+        const double u = to_unit_interval(bits.word[0], bits.word[1]);
+        const double v = to_unit_interval(bits.word[2], bits.word[3]);
+        return std::sqrt(-2 * std::log(u)) * std::cos(2 * std::numbers::pi * v);
+    }
+
+    /// Unit scale (Marsaglia and Tsang, ACM TOMS 26, 363).
+    double gamma(double shape) {
+        if (shape <= 0) return 0;
+        const double boost = shape < 1 ? std::pow(uniform(), 1 / shape) : 1;
+        const double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3;
+        while (true) {
+            const double x = normal();
+            const double v = std::pow(1 + x / std::sqrt(9 * d), 3);
+            if (v > 0 && std::log(uniform()) < x * x / 2 + d * (1 - v + std::log(v))) {
+                return boost * d * v;
+            }
+        }
+    }
+
+  private:
+    HX_INLINE static double to_unit_interval(std::uint32_t high, std::uint32_t low) {
+        return (static_cast<double>(std::uint64_t{high} << 20 | low >> 12) + 0.5) * 0x1p-52;
+    }
+
+    RandomKey key_;
+    std::uint32_t owner_;
+    std::uint32_t drawn_ = 0;
+};
+
+}  // namespace hx

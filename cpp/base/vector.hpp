@@ -1,0 +1,98 @@
+// Small value types: vectors, symmetric tensors and the results of reductions.
+#pragma once
+
+#include <cmath>
+#include <limits>
+
+#include "base/portability.hpp"
+
+namespace hx {
+
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
+
+template <class T>
+struct Vector3 {
+    T x, y, z;
+
+    HX_INLINE T operator[](int axis) const { return axis == 0 ? x : axis == 1 ? y : z; }
+    HX_INLINE friend Vector3 operator+(Vector3 a, Vector3 b) {
+        return {a.x + b.x, a.y + b.y, a.z + b.z};
+    }
+    HX_INLINE friend Vector3 operator-(Vector3 a, Vector3 b) {
+        return {a.x - b.x, a.y - b.y, a.z - b.z};
+    }
+    HX_INLINE friend Vector3 operator*(T s, Vector3 a) { return {s * a.x, s * a.y, s * a.z}; }
+    HX_INLINE friend T dot(Vector3 a, Vector3 b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
+    HX_INLINE Vector3& operator+=(Vector3 b) { return *this = *this + b; }
+    HX_INLINE Vector3& operator-=(Vector3 b) { return *this = *this - b; }
+};
+
+using Vec3 = Vector3<double>;
+using Int3 = Vector3<int>;
+
+template <class To, class From>
+HX_INLINE Vector3<To> vector_cast(Vector3<From> a) {
+    return {static_cast<To>(a.x), static_cast<To>(a.y), static_cast<To>(a.z)};
+}
+
+HX_INLINE Vec3 cross(Vec3 a, Vec3 b) {
+    return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
+}
+
+HX_INLINE double norm(Vec3 a) { return std::sqrt(dot(a, a)); }
+
+struct Quaternion {
+    double s;
+    Vec3 v;
+};
+
+/// The upper triangle of a symmetric tensor, in the order users see.
+template <class T>
+struct Symmetric {
+    T xx, xy, xz, yy, yz, zz;
+
+    HX_INLINE friend Symmetric operator+(const Symmetric& a, const Symmetric& b) {
+        return {a.xx + b.xx, a.xy + b.xy, a.xz + b.xz, a.yy + b.yy, a.yz + b.yz, a.zz + b.zz};
+    }
+};
+
+using Virial = Symmetric<double>;
+
+/// The tensor a b of two parallel vectors.
+template <class T>
+HX_INLINE Symmetric<T> outer(Vector3<T> a, Vector3<T> b) {
+    return {a.x * b.x, a.x * b.y, a.x * b.z, a.y * b.y, a.y * b.z, a.z * b.z};
+}
+
+// A type that `reduce` can return has `identity()` and an associative `merge`.
+
+template <int N>
+struct Sums {
+    double value[N];
+
+    HX_INLINE static Sums identity() { return {}; }
+    HX_INLINE static Sums merge(Sums a, const Sums& b) {
+        for (int k = 0; k < N; ++k) a.value[k] += b.value[k];
+        return a;
+    }
+};
+
+template <int N>
+struct Maxima {
+    double value[N];
+
+    HX_INLINE static Maxima identity() {
+        Maxima lowest;
+        for (double& v : lowest.value) v = -infinity;
+        return lowest;
+    }
+    HX_INLINE static Maxima merge(Maxima a, const Maxima& b) {
+        for (int k = 0; k < N; ++k) a.value[k] = a.value[k] > b.value[k] ? a.value[k] : b.value[k];
+        return a;
+    }
+};
+
+/// Maps NaN to infinity, so that it survives a maximum.
+HX_INLINE double nan_to_infinity(double x) { return x < infinity ? x : infinity; }
+
+}  // namespace hx

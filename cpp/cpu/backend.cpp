@@ -1,0 +1,115 @@
+// Memory, scan, select, sort and transfer buffers on the CPU.
+#include "base/backend.hpp"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cstdlib>
+#include <cstring>
+#include <numeric>
+
+#include "base/errors.hpp"
+#include "cpu/threads.hpp"
+
+namespace hx::cpu {
+namespace {
+thread_local int thread_count = 1;
+}
+
+int threads() { return thread_count; }
+void set_threads(int count) { thread_count = count; }
+
+}  // namespace hx::cpu
+
+namespace hx::backend {
+
+void* allocate(std::size_t bytes) {
+    constexpr std::size_t cache_line = 64, huge_page = std::size_t{2} << 20;
+    void* memory = nullptr;
+    if (posix_memalign(&memory, cache_line, bytes) != 0) {
+        throw OutOfMemory(text("Cannot allocate ", bytes, " bytes of host memory."));
+    }
+    if (bytes >= 2 * huge_page) {
+        const std::size_t lead = -reinterpret_cast<std::uintptr_t>(memory) % huge_page;
+        madvise(static_cast<char*>(memory) + lead, (bytes - lead) / huge_page * huge_page,
+                MADV_HUGEPAGE);
+    }
+    return memory;
+}
+
+void release(void* memory) noexcept { std::free(memory); }
+
+void copy(void* to, const void* from, std::size_t bytes) {
+    if (bytes > 0) std::memcpy(to, from, bytes);
+}
+
+void upload(void* device, const void* host, std::size_t bytes) { copy(device, host, bytes); }
+void download(void* host, const void* device, std::size_t bytes) { copy(host, device, bytes); }
+
+void zero(void* device, std::size_t bytes) {
+    if (bytes > 0) std::memset(device, 0, bytes);
+}
+
+std::size_t memory_size() {
+    static const auto bytes = static_cast<std::size_t>(sysconf(_SC_PHYS_PAGES) * getpagesize());
+    return bytes;
+}
+
+std::int64_t exclusive_scan(Span<int> counts) {
+    std::int64_t total = 0;
+    for (int& count : std::span(counts.data, counts.size)) {
+        total += std::exchange(count, static_cast<int>(total));
+    }
+    return total;
+}
+
+void select(Span<const std::uint32_t> flags, Array<int>& indices) {
+    const Span<int> out = indices.overwrite(flags.size);
+    int count = 0;
+    for (int i = 0; i < static_cast<int>(flags.size); ++i) {
+        out[count] = i;
+        count += flags[i] != 0 ? 1 : 0;
+    }
+    indices.resize(count);
+}
+
+void sort_by_key(Span<std::uint32_t> keys, Span<int> values, int bits) {
+    constexpr int digit_bits = 11;
+    constexpr std::uint32_t digit_mask = (1U << digit_bits) - 1;
+    const int n = static_cast<int>(keys.size);
+    std::vector<std::uint32_t> old_keys;
+    std::vector<int> old_values;
+    for (int shift = 0; shift < bits; shift += digit_bits) {
+        old_keys.assign(keys.data, keys.data + n);
+        old_values.assign(values.data, values.data + n);
+        std::vector<int> next(std::size_t{1} << std::min(digit_bits, bits - shift));
+        for (const std::uint32_t key : old_keys) ++next[key >> shift & digit_mask];
+        exclusive_scan({next.data(), next.size()});
+        for (int i = 0; i < n; ++i) {
+            const int to = next[old_keys[i] >> shift & digit_mask]++;
+            keys[to] = old_keys[i];
+            values[to] = old_values[i];
+        }
+    }
+}
+
+namespace {
+
+class HostBuffers final : public TransferBuffers {
+  public:
+    void* begin(std::size_t outgoing_bytes, std::size_t incoming_bytes) override {
+        incoming_.overwrite(incoming_bytes);
+        return outgoing_.overwrite(outgoing_bytes).data;
+    }
+    Endpoints hand_over() override { return {outgoing_.data(), incoming_.data()}; }
+    const void* take_back() override { return incoming_.data(); }
+
+  private:
+    Array<std::byte> outgoing_, incoming_;
+};
+
+}  // namespace
+
+std::unique_ptr<TransferBuffers> make_transfer_buffers() { return std::make_unique<HostBuffers>(); }
+
+}  // namespace hx::backend

@@ -1,0 +1,254 @@
+#include "cpu/cluster_grid.hpp"
+
+#include <cfloat>
+#include <numeric>
+
+#include "cpu/primitives.hpp"
+
+namespace hx::cpu {
+namespace {
+
+constexpr int columns_per_task = 16;
+
+template <class Task>
+void for_columns(int columns, const Task& task) {
+    for_uneven_tasks((columns + columns_per_task - 1) / columns_per_task, [&](int t) {
+        const int end = std::min(columns, (t + 1) * columns_per_task);
+        for (int column = t * columns_per_task; column < end; ++column) task(column);
+    });
+}
+
+/// Bins that cover [low, high] and, where they can, have edges at the ends of the owned range,
+/// so that few clusters mix owned particles with others.
+ClusterGrid::Axis make_axis(double low, double high, double owned_low, double owned_high,
+                            double width) {
+    const double owned = (owned_high - owned_low) * (1 + 1e-5);
+    if (owned > width) width = owned / std::round(owned / width);
+    const double start = owned_low - 5e-6 * owned;
+    const double origin = start - width * std::ceil((start - low) / width);
+    return {static_cast<float>(origin), static_cast<float>(width), static_cast<float>(1 / width),
+            static_cast<int>((high - origin) / width) + 1};
+}
+
+}  // namespace
+
+void ClusterGrid::build(const Sites& sites) {
+    homes.clear();
+    slots.resize(0);
+    if (sites.owned == 0) return;
+    place(sites);
+
+    const int dimensions = sites.box.dimensions();
+    const Vec3 size = all_.high - all_.low;
+    const double longest = std::max({size.x, size.y, size.z});
+    const double most_columns = 2.0 * sites.count() + 64;
+    const double narrowest = std::max({std::sqrt(size.x * size.y / most_columns),
+                                       longest / most_columns, 1e-9 * sites.box.longest_edge()});
+    const auto allowed = [&](double w) { return std::max(narrowest, std::min(w, longest)); };
+    if (width_ == 0)
+        width_ = longest * std::pow(1.0 * cluster_size / sites.count(), 1.0 / dimensions);
+    width_ = allowed(width_);
+
+    // The mean density says little about a droplet, so the width is checked against what the
+    // columns turn out to hold. A small error is left for the next build to correct.
+    for (int attempt = 0; attempt < 8; ++attempt) {
+        choose_columns();
+        bin_into_columns();
+        for_columns(x.bins * y.bins, [&](int column) { order_column(column); });
+        const double change = allowed(better_width(dimensions)) / width_;
+        const bool close = change > 0.75 && change < 1.33;
+        width_ *= close ? std::sqrt(change) : change;
+        if (close) break;
+    }
+    cut_into_clusters(sites);
+}
+
+void ClusterGrid::place(const Sites& sites) {
+    const bool flat = sites.box.dimensions() == 2;
+    const auto upright = [=](int s) {
+        const Vec3 r = sites.position_of(sites[s]);
+        return flat ? Vec3{r.x, 0, r.y} : r;
+    };
+    const auto bounds = [&](int begin, int end) {
+        return backend::reduce<Maxima<6>>(end - begin, [=](int k) {
+            const Vec3 r = upright(begin + k);
+            return Maxima<6>{{-r.x, -r.y, -r.z, r.x, r.y, r.z}};
+        });
+    };
+    const Maxima<6> owned = bounds(0, sites.owned);
+    const Maxima<6> all = Maxima<6>::merge(owned, bounds(sites.owned, sites.count()));
+    const auto extent = [](const Maxima<6>& m, Vec3 origin) {
+        const double* v = m.value;
+        return Extent{Vec3{-v[0], -v[1], -v[2]} - origin, Vec3{v[3], v[4], v[5]} - origin};
+    };
+    const Vec3 middle = 0.5 * (extent(all, {}).low + extent(all, {}).high);
+    all_ = extent(all, middle);
+    owned_ = extent(owned, middle);
+    rounding = 8 * FLT_EPSILON * norm(all_.high);
+
+    const Span<Point> points = points_.overwrite(sites.count());
+    backend::for_each(sites.count(), [=](int s) {
+        const auto r = vector_cast<float>(upright(s) - middle);
+        points[s] = {r.x, r.y, r.z, s};
+    });
+}
+
+void ClusterGrid::choose_columns() {
+    x = make_axis(all_.low.x, all_.high.x, owned_.low.x, owned_.high.x, width_);
+    y = make_axis(all_.low.y, all_.high.y, owned_.low.y, owned_.high.y, width_);
+}
+
+/// A stable counting sort, with a histogram for each thread's share of the points.
+void ClusterGrid::bin_into_columns() {
+    const int n = static_cast<int>(points_.size());
+    const int columns = x.bins * y.bins;
+    const int shares = std::clamp(n / std::max(columns, 4096), 1, threads());
+    const Span<const Point> points = points_.span();
+    const Span<Point> binned = binned_.overwrite(n);
+    std::vector<std::vector<int>> next(shares, std::vector<int>(columns));
+    const auto for_points = [&](const auto& visit) {
+        for_even_tasks(shares, [&](int share) {
+            const Axis along_x = x, along_y = y;
+            int* counter = next[share].data();
+            const std::int64_t end = std::int64_t{n} * (share + 1) / shares;
+            for (std::int64_t s = std::int64_t{n} * share / shares; s < end; ++s) {
+                const Point p = points[s];
+                visit(p, counter[along_x.bin(p.x) * along_y.bins + along_y.bin(p.y)]);
+            }
+        });
+    };
+    for_points([](const Point&, int& count) { ++count; });
+    first_point_.resize(columns + 1);
+    int total = 0;
+    for (int column = 0; column < columns; ++column) {
+        first_point_[column] = total;
+        for (auto& counts : next) total += std::exchange(counts[column], total);
+    }
+    first_point_[columns] = total;
+    for_points([=](const Point& p, int& slot) { binned[slot++] = p; });
+}
+
+/// Orders a column to within a fraction of the spacing of its points, which is enough for compact
+/// clusters and needs no comparisons. A column with clumps gets a proper sort.
+void ClusterGrid::order_column(int column) {
+    const int begin = first_point_[column];
+    const int n = first_point_[column + 1] - begin;
+    if (n == 0) return;
+    const std::span<Point> points(&binned_.span()[begin], n);
+    const int buckets = 2 * n;
+    const auto low = static_cast<float>(all_.low.z);
+    const double length = all_.high.z - all_.low.z + rounding;
+    const auto scale = static_cast<float>(length > 0 ? buckets / length : 0);
+    const auto bucket = [=](const Point& p) {
+        return std::clamp(static_cast<int>((p.z - low) * scale), 0, buckets - 1);
+    };
+
+    thread_local std::vector<int> counters;
+    counters.assign(buckets, 0);
+    int* next = counters.data();
+    int fullest = 0;
+    for (const Point& p : points) fullest = std::max(fullest, ++next[bucket(p)]);
+    if (fullest > 2 * cluster_size) {
+        std::ranges::stable_sort(points, {}, &Point::z);
+        return;
+    }
+    std::exclusive_scan(next, next + buckets, next, 0);
+    thread_local std::vector<Point> unordered;
+    unordered.assign(points.begin(), points.end());
+    for (const Point& p : unordered) points[next[bucket(p)]++] = p;
+}
+
+/// The width at which a cube of that side around a typical owned or halo site holds one cluster.
+double ClusterGrid::better_width(int dimensions) const {
+    const Span<const Point> points = binned_.span();
+    const int n = static_cast<int>(points.size);
+    const int samples = std::min(n, 256);
+    constexpr int enough = 4096;
+    int found = 0;
+    for (int k = 0; k < samples; ++k) {
+        const int s = static_cast<int>(std::int64_t{n} * (2 * k + 1) / (2 * std::int64_t{samples}));
+        const int column = x.bin(points[s].x) * y.bins + y.bin(points[s].y);
+        const int begin = std::max(first_point_[column], s - enough);
+        const int end = s + std::min(first_point_[column + 1] - s, enough);
+        const auto near = [&](int t) { return std::abs(points[t].z - points[s].z) < width_; };
+        for (int t = s + 1; t < end && near(t); ++t) ++found;
+        for (int t = s - 1; t >= begin && near(t); --t) ++found;
+        ++found;
+    }
+    // The count is over two cubes, whose sides the axes may have rounded.
+    const double cube_share = x.width / width_ * (dimensions == 3 ? y.width / width_ : 1);
+    const double per_cube = found / (2 * cube_share * samples);
+    return width_ * std::pow(cluster_size / per_cube, 1.0 / dimensions);
+}
+
+void ClusterGrid::cut_into_clusters(const Sites& sites) {
+    const int columns = x.bins * y.bins;
+    const Span<const Point> points = binned_.span();
+    std::vector<int> lead(columns), first_home(columns + 1);
+    first_cluster.assign(columns + 1, 0);
+    for_columns(columns, [&](int column) {
+        const Point* begin = points.data + first_point_[column];
+        const Point* end = points.data + first_point_[column + 1];
+        const auto owned = [&](const Point& p) { return p.site < sites.owned; };
+        const auto first = static_cast<int>(std::find_if(begin, end, owned) - begin);
+        // Empty slots at the start make the first owned particle begin a cluster.
+        if (begin + first < end) {
+            lead[column] = -first & (cluster_size - 1);
+            const auto last =
+                std::find_if(std::reverse_iterator(end), std::reverse_iterator(begin), owned);
+            const auto span = static_cast<int>(last.base() - (begin + first));
+            first_home[column] = (span + cluster_size - 1) / cluster_size;
+        }
+        first_cluster[column] =
+            (lead[column] + static_cast<int>(end - begin) + cluster_size - 1) / cluster_size;
+    });
+    fullest_column = cluster_size * std::ranges::max(first_cluster);
+    const std::size_t count = backend::exclusive_scan({first_cluster.data(), first_cluster.size()});
+    homes.resize(backend::exclusive_scan({first_home.data(), first_home.size()}));
+    clusters.overwrite(count);
+    slots.overwrite(count * cluster_size);
+    bottom.resize(count + lanes<float>);
+    top.resize(count + lanes<float>);
+    for_columns(columns, [&](int column) {
+        fill_column(sites, column, lead[column], homes.data() + first_home[column]);
+    });
+    std::erase_if(homes, [](const Home& home) { return home.owned == 0; });
+}
+
+void ClusterGrid::fill_column(const Sites& sites, int column, int lead, Home* home) {
+    const Point* points = binned_.span().data + first_point_[column];
+    const int n = first_point_[column + 1] - first_point_[column];
+    const int begin = first_cluster[column], end = first_cluster[column + 1];
+    const Span<SearchCluster> out = clusters.span();
+    const Span<Site> slot = slots.span();
+    float highest = -FLT_MAX;
+    int first_owning = -1, last_owning = -1;
+    for (int c = begin; c < end; ++c) {
+        float lowest = FLT_MAX;
+        unsigned owned = 0;
+        for (int k = 0; k < cluster_size; ++k) {
+            const int index = (c - begin) * cluster_size + k - lead;
+            const bool filled = index >= 0 && index < n;
+            const Point p = points[std::clamp(index, 0, n - 1)];
+            const Site site = sites[p.site];
+            out[c].x[k] = filled ? p.x : NAN;
+            out[c].y[k] = p.y;
+            out[c].z[k] = p.z;
+            out[c].type[k] = sites.type[site.particle];
+            slot[std::ptrdiff_t{c} * cluster_size + k] = site;
+            owned |= (filled && p.site < sites.owned ? 1U : 0U) << k;
+            lowest = std::min(lowest, p.z);
+            highest = std::max(highest, p.z);
+        }
+        bottom[c] = lowest;
+        top[c] = highest;
+        if (owned == 0) continue;
+        if (first_owning < 0) first_owning = last_owning = c;
+        while (++last_owning < c) home[last_owning - first_owning] = {last_owning, column, 0};
+        last_owning = c;
+        home[c - first_owning] = {c, column, owned};
+    }
+    for (int c = end - 2; c >= begin; --c) bottom[c] = std::min(bottom[c], bottom[c + 1]);
+}
+
+}  // namespace hx::cpu

@@ -1,0 +1,79 @@
+// Groups sites into compact clusters of four (Páll and Hess, Comput. Phys. Commun. 184, 2641):
+// bins them into columns, orders each column along its length, and cuts it into fours.
+#pragma once
+
+#include <vector>
+
+#include "base/pair_list.hpp"
+#include "cpu/simd.hpp"
+
+namespace hx::cpu {
+
+template <class Coordinate, class Index>
+struct alignas(4 * cluster_size * sizeof(Coordinate)) Cluster {
+    Coordinate x[cluster_size], y[cluster_size], z[cluster_size];
+    Index type[cluster_size];
+};
+
+/// In the frame of the search, whose origin is the middle of the sites and whose columns run
+/// along z. Two-dimensional systems are stood upright in it. Empty slots are NaN.
+using SearchCluster = Cluster<float, std::int32_t>;
+
+class ClusterGrid {
+  public:
+    /// Equal bins along x or y.
+    struct Axis {
+        float origin = 0, width = 1, inverse_width = 1;
+        int bins = 1;
+
+        int bin(float x) const {
+            return std::clamp(static_cast<int>((x - origin) * inverse_width), 0, bins - 1);
+        }
+        float edge(int bin) const { return origin + static_cast<float>(bin) * width; }
+    };
+
+    /// A cluster with owned particles, which gets a row of the list.
+    struct Home {
+        int cluster, column;
+        unsigned owned;  // a bit for each slot
+    };
+
+    void build(const Sites& sites);
+
+    Axis x, y;
+    /// A bound on the error of a distance in the frame of the search.
+    double rounding = 0;
+    int fullest_column = 0;
+
+    std::vector<int> first_cluster;  // by column, with one more at the end
+    Array<SearchCluster> clusters;
+    Array<Site> slots;  // four for each cluster; an empty slot repeats a site of its cluster
+    /// By cluster, and rising within a column: no later cluster reaches below `bottom`, and no
+    /// earlier one above `top`. Padded for SIMD loads.
+    std::vector<float> bottom, top;
+    std::vector<Home> homes;
+
+  private:
+    struct Point {
+        float x, y, z;
+        int site;
+    };
+    struct Extent {
+        Vec3 low, high;
+    };
+
+    void place(const Sites& sites);
+    void choose_columns();
+    void bin_into_columns();
+    void order_column(int column);
+    double better_width(int dimensions) const;
+    void cut_into_clusters(const Sites& sites);
+    void fill_column(const Sites& sites, int column, int lead, Home* home);
+
+    Extent all_{}, owned_{};
+    double width_ = 0;  // of a column; follows the density from build to build
+    Array<Point> points_, binned_;
+    std::vector<int> first_point_;  // by column
+};
+
+}  // namespace hx::cpu

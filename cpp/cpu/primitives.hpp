@@ -1,0 +1,46 @@
+// for_each and reduce on the CPU.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "base/backend.hpp"
+#include "cpu/threads.hpp"
+
+namespace hx::backend {
+
+/// Fixed, so that sums are grouped alike for any number of threads.
+inline constexpr int chunk_size = 1024;
+
+inline int chunk_count(int n) { return n / chunk_size + (n % chunk_size > 0 ? 1 : 0); }
+
+/// Calls kernel(i) for i in [0, n), in any order.
+template <class Kernel>
+void for_each(int n, const Kernel& kernel) {
+    cpu::for_even_tasks(chunk_count(n), [&](int chunk) {
+        const Kernel local = kernel;  // a copy cannot alias the arrays, so it stays in registers
+        const int begin = chunk * chunk_size;
+        const int end = begin + std::min(chunk_size, n - begin);
+        for (int i = begin; i < end; ++i) local(i);
+    });
+}
+
+/// Merges kernel(i) over [0, n). The kernel runs once for each i, and may write.
+template <class Result, class Kernel>
+Result reduce(int n, const Kernel& kernel) {
+    const auto reduce_chunk = [&](int chunk) {
+        const Kernel local = kernel;
+        const int begin = chunk * chunk_size;
+        const int end = begin + std::min(chunk_size, n - begin);
+        Result result = Result::identity();
+        for (int i = begin; i < end; ++i) result = Result::merge(result, local(i));
+        return result;
+    };
+    std::vector<Result> partial(chunk_count(n));
+    cpu::for_even_tasks(chunk_count(n), [&](int chunk) { partial[chunk] = reduce_chunk(chunk); });
+    Result result = Result::identity();
+    for (const Result& part : partial) result = Result::merge(result, part);
+    return result;
+}
+
+}  // namespace hx::backend

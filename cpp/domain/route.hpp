@@ -1,0 +1,49 @@
+// Sends chosen particles to all neighbouring domains at once. Migration and ghosts both use it.
+#pragma once
+
+#include "base/backend.hpp"
+#include "base/communicator.hpp"
+#include "domain/decomposition.hpp"
+#include "state/words.hpp"
+
+namespace hx {
+
+class Route {
+  public:
+    /// Takes a bit for each direction in which a particle goes, and agrees with the neighbours
+    /// on the sizes of messages. The plan is made by expanding and sorting, without atomics, so
+    /// it is the same every time (Glaser et al., Comput. Phys. Commun. 192, 97, section 4.3.2).
+    void plan(const Communicator& ranks, const Decomposition& domains,
+              Span<const std::uint32_t> directions);
+
+    int outgoing() const { return send_offset_.back(); }
+    int incoming() const { return receive_offset_.back(); }
+    /// For each outgoing record.
+    Span<const int> particle() const { return particle_.span(); }
+    Span<const std::uint32_t> direction() const { return direction_.span(); }
+
+    /// Begins an exchange of records of `words` words, and returns where to pack them.
+    std::uint32_t* begin(int words);
+    /// Ends it, and returns the records that came.
+    const std::uint32_t* deliver(const Communicator& ranks);
+
+    /// An exchange in three parts: the arrays' elements are packed side by side, delivered, and
+    /// unpacked from index `first` on. The arrays may be resized in between.
+    void pack(std::span<RawArray* const> arrays);
+    void unpack(std::span<RawArray* const> arrays, const std::uint32_t* records, int first) const;
+
+  private:
+    using Offsets = std::array<int, direction::count + 1>;
+    struct Link {
+        int direction, rank;
+    };
+
+    std::vector<Link> links_;
+    Offsets send_offset_{}, receive_offset_{};
+    int words_ = 0;
+    Array<int> particle_, first_record_, boundary_;
+    Array<std::uint32_t> direction_;
+    std::unique_ptr<backend::TransferBuffers> buffers_ = backend::make_transfer_buffers();
+};
+
+}  // namespace hx

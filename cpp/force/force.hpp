@@ -1,0 +1,50 @@
+// What every force is, and the sum of those that drive the dynamics.
+#pragma once
+
+#include "base/pair_term.hpp"
+#include "state/state.hpp"
+
+namespace hx {
+
+/// Energy and virial that belong to no particle.
+struct AdditionalTerms {
+    double energy = 0;
+    Virial virial{};
+};
+
+class Force {
+  public:
+    virtual ~Force() = default;
+
+    /// Ghosts and neighbour lists are current when this is called.
+    virtual void compute(const State& state, const ForceOutput& out) = 0;
+
+    virtual AdditionalTerms additional(const State&) const { return {}; }
+};
+
+using Forces = std::vector<std::shared_ptr<Force>>;
+
+/// Fills `out` with the sum of the forces.
+void compute_sum(const Forces& forces, const State& state, ForceOutput out);
+
+/// Writes the zeros of a force that has nothing to contribute.
+void contribute_nothing(const ForceOutput& out);
+
+/// Per-particle results of some forces, worked out when something reads them. The forces that
+/// drive the dynamics are left alone, so logging never changes a trajectory.
+class Observation {
+  public:
+    /// Does nothing if these results are already here.
+    void make(const Forces& forces, const State& state, bool with_force);
+    void forget() { current_ = false; }
+
+    Array<Vec3> force;
+    Array<double> energy;
+    Array<Virial> virial;
+
+  private:
+    Forces source_;
+    bool current_ = false, has_force_ = false;
+};
+
+}  // namespace hx

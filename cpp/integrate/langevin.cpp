@@ -1,0 +1,52 @@
+#include "integrate/verlet.hpp"
+
+namespace hx {
+
+/// The half steps of friction that end one time step and begin the next. Each is v -> c v + s xi
+/// with c^2 + s^2 m / kT = 1, which holds the temperature exactly for any gamma. c is the Padé
+/// form of exp(-gamma dt / 2m). Reports the heat given to the bath.
+struct Friction {
+    Span<const double> gamma;
+    Span<const int> type;
+    Span<const std::uint32_t> tag;
+    RandomKey random;
+    double kT, dt;
+    bool closes, opens, flat;
+
+    HX_DEVICE double operator()(int i, double mass, double inverse_mass, Vec3& v) const {
+        const double b = 0.25 * dt * gamma[type[i]] * inverse_mass;
+        const double scale = 1 / (1 + b);
+        const double decay = (1 - b) * scale;
+        const double spread = 2 * scale * std::sqrt(b * kT * inverse_mass);
+        const RandomBits bits = random.bits(tag[i]);
+        const auto noise = [&](int shift) {
+            return Vec3{unit_noise(bits.word[0] >> shift), unit_noise(bits.word[1] >> shift),
+                        flat ? 0 : unit_noise(bits.word[2] >> shift)};
+        };
+        const double before = dot(v, v);
+        if (closes) v = decay * v + spread * noise(0);
+        if (opens) v = decay * v + spread * noise(16);
+        return 0.5 * mass * (before - dot(v, v));
+    }
+};
+
+void Langevin::prepare(State& state, const Pass&, int) {
+    kT_now_ = temperature_at(*kT, state.step);
+}
+
+double Langevin::advance(State& state, const Pass& pass) {
+    const Friction friction{gamma.span(),
+                            state.particles.type.span(),
+                            state.particles.tag.span(),
+                            state.random(Purpose::langevin),
+                            kT_now_,
+                            pass.dt,
+                            pass.closes,
+                            pass.opens,
+                            state.box.dimensions() == 2};
+    const PassResult result = verlet_pass(state, group, pass, friction);
+    if (tally) heat += result.sum;
+    return result.displacement2;
+}
+
+}  // namespace hx

@@ -1,0 +1,48 @@
+#include "measure/thermo.hpp"
+
+#include "primitives.hpp"
+
+namespace hx {
+
+KineticSums sum_kinetic(const State& state, Group group) {
+    const Particles& p = state.particles;
+    const Selection members = p.selection(group);
+    const Span<const Vec3> velocity = p.velocity.span();
+    const Span<const double> mass = p.mass.span();
+    auto sums = backend::reduce<Sums<9>>(p.owned(), [=] HX_KERNEL(int i) -> Sums<9> {
+        if (!members.contains(i)) return {};
+        const Vec3 momentum = mass[i] * velocity[i];
+        const Symmetric<double> k = outer(momentum, velocity[i]);
+        return {{k.xx, k.xy, k.xz, k.yy, k.yz, k.zz, momentum.x, momentum.y, momentum.z}};
+    });
+    state.ranks->reduce("a sum of kinetic energy", {}, sums.value);
+    const double* s = sums.value;
+    return {{s[0], s[1], s[2], s[3], s[4], s[5]}, {s[6], s[7], s[8]}};
+}
+
+PotentialSums sum_potential(const State& state, Group group, const Observation& observed) {
+    const Selection members = state.particles.selection(group);
+    const Span<const double> energy = observed.energy.span();
+    const Span<const Virial> virial = observed.virial.span();
+    auto sums = backend::reduce<Sums<7>>(state.particles.owned(), [=] HX_KERNEL(int i) -> Sums<7> {
+        if (!members.contains(i)) return {};
+        const Virial w = virial[i];
+        return {{energy[i], w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
+    });
+    state.ranks->reduce("a sum of potential energy", {}, sums.value);
+    const double* s = sums.value;
+    return {s[0], {s[1], s[2], s[3], s[4], s[5], s[6]}};
+}
+
+std::int64_t count_common(const State& state, Group first, Group second) {
+    if (first.id == Group::everything && second.id == Group::everything)
+        return state.total_particles;
+    const Selection a = state.particles.selection(first), b = state.particles.selection(second);
+    auto count = backend::reduce<Sums<1>>(state.particles.owned(), [=] HX_KERNEL(int i) {
+        return Sums<1>{{a.contains(i) && b.contains(i) ? 1.0 : 0.0}};
+    });
+    state.ranks->reduce("a count of particles", {}, count.value);
+    return static_cast<std::int64_t>(count.value[0]);
+}
+
+}  // namespace hx

@@ -1,0 +1,148 @@
+#include "neighbor/neighbor_list.hpp"
+
+#include <numbers>
+
+#include "base/errors.hpp"
+#include "primitives.hpp"
+
+namespace hx {
+namespace {
+
+constexpr double most_neighbors = 1e6;  // of the average particle
+constexpr double most_edge_in_reaches = 1e6;
+constexpr std::int64_t most_sites = 500'000'000;  // leaves room for padding in 32-bit indices
+
+/// The shifts that put a particle within a layer around the box.
+struct ImageRange {
+    Box box;
+    Vec3 layer;
+    Int3 split;
+
+    HX_INLINE void find(Vec3 r, Int3& low, Int3& high) const {
+        const Vec3 s = box.fraction(r);
+        const auto lowest = [&](int a) {
+            return split[a] != 0 ? 0 : -static_cast<int>(std::floor(s[a] + layer[a]));
+        };
+        const auto highest = [&](int a) {
+            return split[a] != 0 ? 0 : static_cast<int>(std::floor(1 - s[a] + layer[a]));
+        };
+        low = {lowest(0), lowest(1), lowest(2)};
+        high = {highest(0), highest(1), highest(2)};
+    }
+};
+
+}  // namespace
+
+void NeighborList::configure(std::span<const double> cutoffs, int types, double buffer,
+                             std::uint64_t period) {
+    Reach reach{types, {}, 0};
+    for (const double cutoff : cutoffs) {
+        reach.by_pair.push_back(cutoff > 0 ? cutoff + buffer : 0);
+        reach.longest = std::max(reach.longest, reach.by_pair.back());
+    }
+    outdated_ = outdated_ || reach.by_pair != reach_.by_pair || buffer != buffer_;
+    reach_ = std::move(reach);
+    buffer_ = buffer;
+    period_ = period;
+}
+
+void NeighborList::check_limits(const State& state) const {
+    if (!active()) return;
+    const Box& box = state.box;
+    const double r = reach();
+    const auto refuse = [&](const std::string& why) {
+        throw std::invalid_argument(
+            text("The cutoff plus buffer of ", r, " does not suit the box: ", why, "."));
+    };
+    if (box.longest_edge() > most_edge_in_reaches * r) {
+        refuse(text("an edge is ", box.longest_edge(), " long, over the limit of ",
+                    most_edge_in_reaches, " times that range"));
+    }
+    double copies = 1;
+    for (int axis = 0; axis < box.dimensions(); ++axis) {
+        if (box.layer(r)[axis] >= Site::max_shift - 1) {
+            refuse(text("the box is ", box.width(axis), " wide, and the range may span at most ",
+                        Site::max_shift - 1, " periodic images"));
+        }
+        copies *= 1 + 2 * box.layer(r)[axis];
+    }
+    const auto n = static_cast<double>(state.total_particles);
+    const double sphere = std::numbers::pi * r * r * (box.dimensions() == 3 ? 4 * r / 3 : 1);
+    const double neighbors = n * sphere / box.volume();
+    if (neighbors > most_neighbors || copies > 10 * most_neighbors) {
+        refuse(text("in a volume of ", box.volume(), " each particle would have about ", neighbors,
+                    " neighbours, and the limit is ", most_neighbors));
+    }
+    // No list takes under a third of a byte for each pair, or under 50 for each image.
+    const double least_bytes = n * (neighbors / 3 + 50 * (copies - 1)) / state.ranks->size();
+    if (least_bytes > static_cast<double>(backend::memory_size())) {
+        throw OutOfMemory(text("With a cutoff plus buffer of ", r, ", each of ", n,
+                               " particles has about ", neighbors,
+                               " neighbours. The list would need over ", least_bytes,
+                               " bytes, and the device has ", backend::memory_size(), "."));
+    }
+}
+
+Sites NeighborList::sites(const State& state) const {
+    const Particles& p = state.particles;
+    return {state.box, p.owned(), p.position.span(), p.type.span(), images_.span()};
+}
+
+void NeighborList::build(const State& state, Int3 split) {
+    if (active()) {
+        const Span<const Vec3> position = state.particles.position.span();
+        const int n = static_cast<int>(position.size);
+        const ImageRange range{state.box, state.box.layer(reach()), split};
+        const Span<int> first = first_image_.overwrite(n);
+        backend::for_each(n, [=] HX_KERNEL(int i) {
+            Int3 low, high;
+            range.find(position[i], low, high);
+            first[i] = (high.x - low.x + 1) * (high.y - low.y + 1) * (high.z - low.z + 1) - 1;
+        });
+        const std::int64_t total = backend::exclusive_scan(first);
+        if (n + total > most_sites) {
+            throw OutOfMemory(text("One rank has ", n + total,
+                                   " particles, ghosts and periodic images, "
+                                   "and the limit is ",
+                                   most_sites, ". Use more ranks."));
+        }
+        const Span<Site> images = images_.overwrite(total);
+        backend::for_each(n, [=] HX_KERNEL(int i) {
+            int next = first[i];
+            if (next == (i + 1 < n ? first[i + 1] : total)) return;
+            Int3 low, high;
+            range.find(position[i], low, high);
+            for (int x = low.x; x <= high.x; ++x) {
+                for (int y = low.y; y <= high.y; ++y) {
+                    for (int z = low.z; z <= high.z; ++z) {
+                        if (x != 0 || y != 0 || z != 0)
+                            images[next++] = Site::shifted(i, {x, y, z});
+                    }
+                }
+            }
+        });
+        pairs_->build(sites(state), reach_);
+    }
+    if (!outdated_ && state.step > built_at_) {
+        shortest_rebuild_ =
+            std::min(shortest_rebuild_.value_or(UINT64_MAX), state.step - built_at_);
+    }
+    outdated_ = false;
+    built_at_ = state.step;
+    ++builds_;
+}
+
+void NeighborList::refresh(const State& state) {
+    if (active()) pairs_->refresh(sites(state));
+}
+
+std::vector<ListedPair> NeighborList::listed_pairs() const {
+    return active() ? pairs_->pairs() : std::vector<ListedPair>{};
+}
+
+void NeighborList::reset_statistics() {
+    builds_ = 0;
+    shortest_rebuild_.reset();
+}
+
+}  // namespace hx

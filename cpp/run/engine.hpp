@@ -1,0 +1,89 @@
+// One simulation: its state, the time step, and the loop that calls the user's operations.
+#pragma once
+
+#include <chrono>
+#include <functional>
+
+#include "base/trigger.hpp"
+#include "domain/decomposition.hpp"
+#include "integrate/integrator.hpp"
+#include "measure/thermo.hpp"
+#include "neighbor/neighbor_list.hpp"
+
+namespace hx {
+
+class Neighborhood;
+
+struct Scheduled {
+    std::shared_ptr<trigger::Trigger> trigger;
+    std::function<void(std::uint64_t)> act;
+};
+
+/// What a run does besides stepping.
+struct Schedule {
+    std::vector<Scheduled> before_step, after_step;
+};
+
+class Engine {
+  public:
+    Engine(std::shared_ptr<const Communicator> ranks, Precision precision,
+           Decomposition::Cuts cuts);
+    ~Engine();
+
+    State state;
+    const Decomposition& domains() const;
+
+    /// Discards the particles, and makes room for this rank's `owned` of a new `total`.
+    void reset_particles(const Box& box, std::int64_t total, int owned);
+    /// Call after writing to particle arrays.
+    void particles_changed();
+    /// Keeps positions. Throws, changing nothing, if one would be outside.
+    void set_box(const Box& box);
+
+    struct Wrapped {
+        Array<Vec3> position;
+        Array<Int3> image;
+    };
+    /// Between rebuilds particles stray from the box. This is a copy with them brought back.
+    Wrapped wrapped_particles() const;
+
+    void set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods);
+    void set_forces(Forces forces, std::vector<std::shared_ptr<NeighborList>> lists);
+    const Forces& forces() const { return forces_; }
+    /// Call after changing a force's parameters.
+    void forces_changed();
+
+    /// Makes velocities those of the current step.
+    void settle();
+    /// Makes ghosts and neighbour lists current.
+    void update_neighbors();
+    /// Makes the net force current.
+    void update_forces();
+    const Observation& observe(const Forces& forces, bool with_force);
+
+    /// May be replaced by an operation while a run is under way.
+    std::shared_ptr<const Schedule> schedule = std::make_shared<Schedule>();
+
+    /// `keep_going` is asked several times a second. Once it says no on any rank, all end the run
+    /// at the same step, and the result is false.
+    bool run(std::uint64_t steps, bool write_at_start, const std::function<bool()>& keep_going);
+
+    std::uint64_t initial_step = 0, final_step = 0;
+    double walltime() const;
+
+  private:
+    using Clock = std::chrono::steady_clock;
+
+    bool step(bool stop_wanted);
+    void perform(std::vector<Scheduled> Schedule::* operations);
+
+    std::unique_ptr<Neighborhood> neighborhood_;
+    Integrator integrator_;
+    Forces forces_;
+    Observation observation_;
+    bool forces_valid_ = false;  // the net force suits these particles and these parameters
+    bool box_changed_ = false;   // since the net force was computed
+    Clock::time_point started_, last_step_ended_;
+};
+
+}  // namespace hx

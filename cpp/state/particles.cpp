@@ -1,0 +1,83 @@
+#include "state/particles.hpp"
+
+#include "base/errors.hpp"
+#include "state/words.hpp"
+
+namespace hx {
+
+void Particles::reset(int count) {
+    for (OptionalArray& array : optional_) {
+        array.used = false;
+        array.values = RawArray(array.values.element_bytes());
+    }
+    groups_.clear();
+    for (RawArray* array : arrays()) array->assign_zeros(count);
+    owned_ = count;
+}
+
+void Particles::resize(int count) {
+    for (RawArray* array : arrays()) array->resize(count);
+    owned_ = count;
+}
+
+RawArray* Particles::find(std::string_view name) {
+    const std::pair<std::string_view, RawArray*> required[] = {
+        {"position", &position}, {"typeid", &type}, {"tag", &tag},    {"velocity", &velocity},
+        {"net_force", &force},   {"mass", &mass},   {"image", &image}};
+    for (const auto& [key, array] : required) {
+        if (key == name) return array;
+    }
+    for (OptionalArray& array : optional_) {
+        if (array.name == name) return array.used ? &array.values : nullptr;
+    }
+    throw std::invalid_argument(text("Particles have no array named ", name, "."));
+}
+
+RawArray& Particles::use(std::string_view name) {
+    for (OptionalArray& array : optional_) {
+        if (array.name == name && !std::exchange(array.used, true))
+            array.values.assign_zeros(owned_);
+    }
+    return *find(name);
+}
+
+std::vector<RawArray*> Particles::arrays() {
+    std::vector<RawArray*> all{&position, &type, &tag, &velocity, &force, &mass, &image};
+    for (OptionalArray& array : optional_) {
+        if (array.used) all.push_back(&array.values);
+    }
+    for (RawArray& words : groups_) all.push_back(&words);
+    return all;
+}
+
+void Particles::assign(Group group, std::span<const std::uint8_t> is_member) {
+    if (group.id < 0 || std::ssize(is_member) != owned_) {
+        throw std::invalid_argument("A group needs one flag for each particle.");
+    }
+    while (std::ssize(groups_) <= group.id / 32) groups_.emplace_back().assign_zeros(owned_);
+    Array<std::uint8_t> flags;
+    flags.upload(is_member);
+    const Span<const std::uint8_t> member = flags.span();
+    const Span<std::uint32_t> words = groups_[group.id / 32].span();
+    const std::uint32_t bit = 1U << group.id % 32;
+    backend::for_each(owned_, [=] HX_KERNEL(int i) {
+        words[i] = member[i] != 0 ? words[i] | bit : words[i] & ~bit;
+    });
+}
+
+Selection Particles::selection(Group group) const {
+    if (group.id == Group::everything) return {};
+    return {groups_.at(group.id / 32).span(), 1U << group.id % 32};
+}
+
+void Particles::reorder(Span<const int> order) {
+    resize(owned_);
+    for (const RawArray* array : arrays()) {
+        const int words = WordRows::word_count(*array);
+        const Span<std::uint32_t> spare = spare_.overwrite(array->size() * words);
+        copy_rows(owned_, words, {spare.data, words, {}}, WordRows::of(*array, order));
+        backend::copy(array->data(), spare.data, array->bytes());
+    }
+}
+
+}  // namespace hx

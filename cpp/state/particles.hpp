@@ -1,0 +1,77 @@
+// The particles of one rank, as a structure of arrays.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <string_view>
+#include <vector>
+
+#include "base/array.hpp"
+#include "base/vector.hpp"
+
+namespace hx {
+
+/// Names the particles that a filter chose. Each group is one bit that travels with a particle.
+struct Group {
+    static constexpr int everything = -1;
+    int id = everything;
+};
+
+/// A group as a kernel tests it.
+struct Selection {
+    Span<const std::uint32_t> words;
+    std::uint32_t bit = 0;  // 0 selects all
+
+    HX_DEVICE bool contains(int i) const { return bit == 0 || (words[i] & bit) != 0; }
+};
+
+class Particles {
+  public:
+    // Ghosts follow the owned particles in these three.
+    Array<Vec3> position;
+    Array<int> type;
+    Array<std::uint32_t> tag;
+
+    Array<Vec3> velocity;
+    Array<Vec3> force;  // the net force that the next half kick uses
+    Array<double> mass;
+    Array<Int3> image;
+
+    int owned() const { return owned_; }
+
+    /// Forgets all particles and groups, and makes room for `count`.
+    void reset(int count);
+    /// Drops the ghosts, and keeps the first `count` particles or makes room for more.
+    void resize(int count);
+
+    /// An array by its name in a snapshot, or null for one that is left at its default.
+    RawArray* find(std::string_view name);
+    /// The same, brought into use if it was not. All ranks must use the same arrays.
+    RawArray& use(std::string_view name);
+    /// Every array in use, in an order that all ranks share.
+    std::vector<RawArray*> arrays();
+
+    void assign(Group group, std::span<const std::uint8_t> is_member);
+    Selection selection(Group group) const;
+
+    /// Puts particle order[i] at index i, and drops the ghosts.
+    void reorder(Span<const int> order);
+
+  private:
+    /// Costs nothing until a snapshot gives it values.
+    struct OptionalArray {
+        std::string_view name;
+        RawArray values;
+        bool used = false;
+    };
+
+    int owned_ = 0;
+    OptionalArray optional_[6] = {
+        {"charge", RawArray(sizeof(double))},     {"diameter", RawArray(sizeof(double))},
+        {"body", RawArray(sizeof(int))},          {"orientation", RawArray(sizeof(Quaternion))},
+        {"angmom", RawArray(sizeof(Quaternion))}, {"moment_inertia", RawArray(sizeof(Vec3))}};
+    std::deque<Array<std::uint32_t>> groups_;
+    Array<std::uint32_t> spare_;
+};
+
+}  // namespace hx

@@ -1,0 +1,50 @@
+// Copies elements of arrays whose type is forgotten, as runs of 32-bit words.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <stdexcept>
+
+#include "primitives.hpp"
+
+namespace hx {
+
+/// Elements of an array, or one field of packed records.
+struct WordRows {
+    std::uint32_t* words;
+    int stride;
+    Span<const int> index;  // which rows; empty for 0, 1, 2 ...
+
+    static WordRows of(const RawArray& array, Span<const int> index = {}, int first = 0) {
+        const int stride = word_count(array);
+        return {static_cast<std::uint32_t*>(array.data()) + std::ptrdiff_t{first} * stride, stride,
+                index};
+    }
+    static int word_count(const RawArray& array) {
+        return static_cast<int>(array.element_bytes() / sizeof(std::uint32_t));
+    }
+    HX_DEVICE std::uint32_t* row(int k) const {
+        return words + std::ptrdiff_t{index.empty() ? k : index[k]} * stride;
+    }
+};
+
+template <int Words>
+void copy_rows_of(int rows, WordRows to, WordRows from) {
+    backend::for_each(rows, [=] HX_KERNEL(int k) {
+        // Byte copies, because the words may really be doubles.
+        std::memcpy(to.row(k), from.row(k), Words * sizeof(std::uint32_t));
+    });
+}
+
+inline void copy_rows(int rows, int words, WordRows to, WordRows from) {
+    switch (words) {
+        case 1: return copy_rows_of<1>(rows, to, from);
+        case 2: return copy_rows_of<2>(rows, to, from);
+        case 3: return copy_rows_of<3>(rows, to, from);
+        case 6: return copy_rows_of<6>(rows, to, from);
+        case 8: return copy_rows_of<8>(rows, to, from);
+        default: throw std::logic_error("No copy is compiled for elements of this size.");
+    }
+}
+
+}  // namespace hx
