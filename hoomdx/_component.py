@@ -1,0 +1,229 @@
+"""The base of everything that a simulation is assembled from.
+
+A component is a plain holder of parameters. Once its simulation has run it is *linked* to it, and
+tells it of every change. The simulation then brings the engine up to date before it next computes.
+"""
+
+from __future__ import annotations
+
+import gc
+import weakref
+from collections.abc import Callable, Iterable, Iterator, MutableSequence
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
+
+from . import _convert
+from .error import MutabilityError, SimulationDefinitionError
+from .logging import Loggable
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
+    from .state import State
+
+T = TypeVar("T")
+
+
+class Parameter(Generic[T]):
+    """An attribute that is checked when set. `frozen` ones are fixed by the first run."""
+
+    def __init__(self, convert: Callable[[Any], T], *, frozen: bool = False) -> None:
+        self.convert, self.frozen = convert, frozen
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> Parameter[T]: ...
+    @overload
+    def __get__(self, instance: Component, owner: type) -> T: ...
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return self
+        try:
+            return instance.__dict__[self.name]
+        except KeyError:
+            raise AttributeError(f"{owner.__name__}.{self.name} has not been set.") from None
+
+    def __set__(self, instance: Component, value: Any) -> None:
+        if self.frozen and instance._attached:
+            raise MutabilityError(self.name)
+        self.store(instance, self.adapt(instance, value))
+
+    def adapt(self, instance: Component, value: Any) -> T:
+        return _convert.checked(f"{type(instance).__name__}.{self.name}", self.convert, value)
+
+    def store(self, instance: Component, value: T) -> None:
+        previous = instance.__dict__.get(self.name)
+        instance.__dict__[self.name] = value
+        try:
+            instance._changed()
+        except SimulationDefinitionError:
+            instance.__dict__[self.name] = previous
+            raise
+
+
+class WatchedList(MutableSequence[T]):
+    """A list of components, which it tells apart by identity."""
+
+    def __init__(self, owner: Component, name: str, kind: type[T], items: Iterable[Any]) -> None:
+        self._owner, self._name, self._kind = owner, name, kind
+        self._items = self._checked(items)
+
+    def _checked(self, items: Iterable[Any]) -> list[T]:
+        name = f"An element of {type(self._owner).__name__}.{self._name}"
+        checked = [_convert.checked(name, _convert.instance(self._kind), item) for item in items]
+        if len({id(item) for item in checked}) < len(checked):
+            raise SimulationDefinitionError(f"{name} is in the list twice.")
+        return checked
+
+    def _edit(self, edit: Callable[[list[T]], None]) -> None:
+        previous, items = self._items, list(self._items)
+        edit(items)
+        self._items = self._checked(items)
+        try:
+            self._owner._changed()
+        except SimulationDefinitionError:
+            self._items = previous
+            raise
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[index]
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self._edit(lambda items: items.__setitem__(index, value))
+
+    def __delitem__(self, index: Any) -> None:
+        self._edit(lambda items: items.__delitem__(index))
+
+    def insert(self, index: int, value: T) -> None:
+        self._edit(lambda items: items.insert(index, value))
+
+    def reverse(self) -> None:
+        self._edit(list.reverse)
+
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        for position in range(len(self))[start:stop]:
+            if self._items[position] is value:
+                return position
+        raise ValueError(f"{value!r} is not in {self._name}.")
+
+    def __contains__(self, value: object) -> bool:
+        return any(item is value for item in self._items)
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, list | WatchedList) and self._items == list(other)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class ListParameter(Parameter[WatchedList[T]]):
+    def __init__(self, kind: type[T]) -> None:
+        super().__init__(lambda items: [] if items is None else list(items))  # type: ignore[arg-type,return-value]
+        self.kind = kind
+
+    def adapt(self, instance: Component, value: Any) -> WatchedList[T]:
+        return WatchedList(instance, self.name, self.kind, super().adapt(instance, value))
+
+
+class Component(metaclass=Loggable):
+    #: What a pickle or a copy leaves behind.
+    _transient: tuple[str, ...] = ("_link", "_native", "_is_open", "_outdated")
+    #: Parameters that may differ between ranks, because only rank 0's are used.
+    _root_only: tuple[str, ...] = ()
+
+    _link: weakref.ref[Simulation] | None = None
+    _native: Any = None
+    _is_open = False
+    _outdated = True
+
+    # What subclasses fill in.
+
+    def _open(self, state: State) -> None:
+        """Creates the engine's object, or opens the file."""
+
+    def _configure(self, state: State) -> None:
+        """Gives the engine the parameters. Children have been configured before."""
+
+    def _close(self) -> None:
+        """Undoes _open. Never collective: the garbage collector may be the caller."""
+
+    def _end_run(self) -> None:
+        """Called after every run, also one that raised. Never collective."""
+
+    # What the simulation calls.
+
+    def _parameters(self) -> dict[str, Any]:
+        kind = type(self)
+        return {
+            k: v for k, v in vars(self).items() if isinstance(getattr(kind, k, None), Parameter)
+        }
+
+    def _children(self) -> Iterator[Component]:
+        for value in self._parameters().values():
+            if isinstance(value, Component):
+                yield value
+            elif isinstance(value, WatchedList):
+                yield from value
+
+    def _check_free(self, simulation: Simulation) -> None:
+        if self._simulation not in (None, simulation):
+            gc.collect()  # the other simulation may only be waiting for that
+        if self._simulation not in (None, simulation):
+            raise SimulationDefinitionError(
+                f"This {type(self).__name__} belongs to another simulation. Remove it from that "
+                "one, or use copy.deepcopy."
+            )
+
+    def _unlink(self) -> None:
+        try:
+            if self._is_open:
+                self._close()
+        finally:
+            for name in self._transient:
+                self.__dict__.pop(name, None)
+
+    # What components call.
+
+    @property
+    def _simulation(self) -> Simulation | None:
+        return None if self._link is None else self._link()
+
+    @property
+    def _attached(self) -> bool:
+        return self._simulation is not None
+
+    def _changed(self) -> None:
+        self._outdated = True
+        if (simulation := self._simulation) is not None:
+            simulation._relink()
+
+    def _current_state(self) -> State:
+        """The state, with the engine brought up to date."""
+        simulation = self._simulation
+        assert simulation is not None
+        return simulation._synchronize()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and name not in vars(self) and not hasattr(type(self), name):
+            known = [k for k in dir(type(self)) if isinstance(getattr(type(self), k), Parameter)]
+            hint = _convert.suggestion(name, known, cutoff=0.8)
+            if hint and type(self).__module__.startswith("hoomdx."):
+                raise AttributeError(f"{type(self).__name__} has no parameter {name!r}.{hint}")
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._transient}
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        assert isinstance(other, Component)
+        return self._parameters() == other._parameters()
+
+    __hash__ = object.__hash__

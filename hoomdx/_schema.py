@@ -1,0 +1,66 @@
+"""The arrays of a snapshot, with the names and defaults of GSD's hoomd schema."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+MOST_PARTICLES = 2**31 - 1
+MOST_TYPES = 4096
+
+
+class Field(NamedTuple):
+    dtype: type
+    default: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.default)
+
+    def defaults(self, rows: int) -> npt.NDArray[Any]:
+        array: npt.NDArray[Any] = np.zeros((rows, *self.shape), self.dtype)
+        if np.any(self.default):
+            array[...] = self.default
+        return array
+
+    def from_bytes(self, data: npt.NDArray[np.uint8]) -> npt.NDArray[Any]:
+        return data.reshape(-1).view(self.dtype).reshape(-1, *self.shape)
+
+
+SCALAR = Field(np.float64, 0)
+VECTOR = Field(np.float64, (0, 0, 0))
+TENSOR = Field(np.float64, (0,) * 6)
+INDEX = Field(np.uint32, 0)
+
+PARTICLES = {
+    "position": VECTOR,
+    "velocity": VECTOR,
+    "acceleration": VECTOR,
+    "typeid": INDEX,
+    "mass": Field(np.float64, 1),
+    "charge": SCALAR,
+    "diameter": Field(np.float64, 1),
+    "image": Field(np.int32, (0, 0, 0)),
+    "body": Field(np.int32, -1),
+    "orientation": Field(np.float64, (1, 0, 0, 0)),
+    "moment_inertia": VECTOR,
+    "angmom": Field(np.float64, (0, 0, 0, 0)),
+}
+#: Those that files and the engine keep.
+STORED = tuple(name for name in PARTICLES if name != "acceleration")
+
+
+def _bonded(members: int) -> dict[str, Field]:
+    return {"typeid": INDEX, "group": Field(np.uint32, (0,) * members)}
+
+
+TOPOLOGY = {
+    "bonds": _bonded(2),
+    "angles": _bonded(3),
+    "dihedrals": _bonded(4),
+    "impropers": _bonded(4),
+    "pairs": _bonded(2),
+    "constraints": {"value": SCALAR, "group": Field(np.uint32, (0, 0))},
+}
+SECTIONS = {"particles": PARTICLES, **TOPOLOGY}
+TYPED_SECTIONS = tuple(name for name, fields in SECTIONS.items() if "typeid" in fields)

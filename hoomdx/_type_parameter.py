@@ -1,0 +1,244 @@
+"""Parameters that have a value for each type, or for each pair of types."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from . import _convert
+from ._component import Component, Parameter
+from .error import IncompleteSpecificationError, TypeConversionError
+
+Converter = Callable[[Any], Any]
+Key = Any  # a name, or a sorted tuple of two
+
+
+class UnknownFieldError(TypeConversionError, KeyError):
+    __str__ = ValueError.__str__
+
+
+class Record(MutableMapping[str, Any]):
+    """The named values of one key. Changing one in place reaches the simulation."""
+
+    def __init__(self, table: TypeTable, key: Key) -> None:
+        self._table, self._key = table, key
+
+    def _values(self) -> dict[str, Any]:
+        return self._table._resolve(self._key) or {}
+
+    def __getitem__(self, field: str) -> Any:
+        return self._values()[field]
+
+    def __setitem__(self, field: str, value: Any) -> None:
+        self._table[self._key] = {**self._values(), field: value}
+
+    def __delitem__(self, field: str) -> None:
+        raise TypeError("A parameter cannot be deleted.")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values())
+
+    def __len__(self) -> int:
+        return len(self._values())
+
+    def __repr__(self) -> str:
+        return repr(self._values())
+
+    def to_base(self) -> dict[str, Any]:
+        """A plain copy."""
+        return dict(self._values())
+
+
+class TypeTable(MutableMapping[Key, Any]):
+    """Maps types to values. A list of keys reads or sets them all, and so does a pair of lists."""
+
+    def __init__(self, owner: Component, name: str) -> None:
+        self._owner, self._name = owner, name
+        self._entries: dict[Key, Any] = {}
+        self._default: Any = None
+
+    @property
+    def _rules(self) -> TypeParameter:
+        return getattr(type(self._owner), self._name)
+
+    def _label(self, key: Key = None) -> str:
+        label = f"{type(self._owner).__name__}.{self._name}"
+        return f"{label}.default" if key is None else f"{label}[{key!r}]"
+
+    def _types(self) -> list[str] | None:
+        simulation = self._owner._simulation
+        return None if simulation is None else simulation.state.particle_types
+
+    def _expand(self, keys: Any) -> list[Key]:
+        def names(part: Any) -> list[str]:
+            found = (
+                [part] if isinstance(part, str) or not isinstance(part, Iterable) else list(part)
+            )
+            if not all(isinstance(name, str) for name in found):
+                raise KeyError(f"{self._label(keys)}: types are named by strings.")
+            return [str(name) for name in found]
+
+        if not self._rules.pairs:
+            return names(keys)
+        if isinstance(keys, tuple) and len(keys) == 2:
+            return [tuple(sorted(pair)) for pair in itertools.product(*map(names, keys))]
+        if isinstance(keys, str | tuple) or not isinstance(keys, Iterable):
+            raise KeyError(
+                f"{self._label(keys)}: the key must be a pair of types, like ('A', 'B')."
+            )
+        return [key for item in keys for key in self._expand(item)]
+
+    def _converted(self, key: Key, value: Any) -> Any:
+        rule, label = self._rules.rule, self._label(key)
+        if not isinstance(rule, Mapping):
+            return _convert.checked(label, rule, value)
+        if not isinstance(value, Mapping):
+            raise TypeConversionError(f"{label} must be a dict of {', '.join(rule)}.")
+        for field in value:
+            if field not in rule:
+                raise UnknownFieldError(
+                    f"{label} has no parameter {field!r}, only {', '.join(rule)}."
+                    + _convert.suggestion(field, rule)
+                )
+        return {
+            f: _convert.checked(f"{label}[{f!r}]", rule[f], value[f]) for f in rule if f in value
+        }
+
+    def _resolve(self, key: Key) -> Any:
+        value = self._entries.get(key, self._default)
+        if isinstance(value, dict) and self._default:
+            return {**self._default, **value}
+        return value
+
+    def _require_complete(self, key: Key, value: Any) -> None:
+        rule = self._rules.rule
+        if value is None:
+            raise IncompleteSpecificationError(f"{self._label(key)} has not been set.")
+        if isinstance(rule, Mapping) and (missing := [f for f in rule if f not in value]):
+            raise IncompleteSpecificationError(f"{self._label(key)} lacks {', '.join(missing)}.")
+
+    @property
+    def default(self) -> Any:
+        """The value of every key that has not been set."""
+        return dict(self._default) if isinstance(self._default, dict) else self._default
+
+    @default.setter
+    def default(self, value: Any) -> None:
+        self._default = None if value is None else self._converted(None, value)
+        self._owner._changed()
+
+    def __getitem__(self, keys: Any) -> Any:
+        def one(key: Key) -> Any:
+            if isinstance(self._rules.rule, Mapping):
+                return Record(self, key)
+            if (value := self._resolve(key)) is None:
+                raise KeyError(f"{self._label(key)} has not been set.")
+            return value
+
+        values = {key: one(key) for key in self._expand(keys)}
+        return next(iter(values.values())) if len(values) == 1 else values
+
+    def __setitem__(self, keys: Any, value: Any) -> None:
+        entries = {key: self._converted(key, value) for key in self._expand(keys)}
+        if (types := self._types()) is not None:
+            for key, entry in entries.items():
+                for name in self._names_in(key):
+                    if name not in types:
+                        raise KeyError(f"{self._label(key)}: the state has no type {name!r}.")
+                if isinstance(entry, dict):
+                    self._require_complete(key, {**(self._default or {}), **entry})
+        self._entries.update(entries)
+        self._owner._changed()
+
+    def __delitem__(self, keys: Any) -> None:
+        for key in self._expand(keys):
+            del self._entries[key]
+        self._owner._changed()
+
+    def __iter__(self) -> Iterator[Key]:
+        types = self._types()
+        return iter(self._entries if types is None else self._all_keys(types))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, keys: object) -> bool:
+        return set(self._expand(keys)) <= set(self)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, TypeTable):
+            return (self._entries, self._default) == (other._entries, other._default)
+        return self.to_base() == other
+
+    def __repr__(self) -> str:
+        return f"{dict(sorted(self._entries.items()))!r}, by default {self._default!r}"
+
+    def setdefault(self, keys: Any, default: Any = None) -> None:
+        """Sets those of the keys that have no value of their own."""
+        self[[key for key in self._expand(keys) if key not in self._entries]] = default
+
+    def to_base(self) -> dict[Key, Any]:
+        """A plain copy."""
+        values = {key: self._resolve(key) for key in self}
+        return {k: dict(v) if isinstance(v, dict) else v for k, v in values.items()}
+
+    def _names_in(self, key: Key) -> Sequence[str]:
+        return key if self._rules.pairs else [key]
+
+    def _all_keys(self, types: Sequence[str]) -> Iterable[Key]:
+        return (
+            itertools.combinations_with_replacement(sorted(types), 2)
+            if self._rules.pairs
+            else types
+        )
+
+    def _array(self, types: Sequence[str]) -> npt.NDArray[np.float64]:
+        """The values by type index, then by field. Raises if one is missing."""
+        rule, index = self._rules.rule, {name: i for i, name in enumerate(types)}
+
+        def numbers(key: Key) -> Any:
+            value = self._resolve(key)
+            self._require_complete(key, value)
+            return [value[field] for field in rule] if isinstance(rule, Mapping) else value
+
+        unknown = sorted({n for key in self._entries for n in self._names_in(key)} - index.keys())
+        shape = (len(types),) * (2 if self._rules.pairs else 1)
+        unset = next((key for key in self._all_keys(types) if key not in self._entries), None)
+        table = np.zeros((*shape, len(rule)) if isinstance(rule, Mapping) else shape)
+        if unset is not None:
+            table[...] = numbers(unset)
+            # Spare keys are harmless unless one may be a misspelling that the default hides.
+            if unknown:
+                warnings.warn(
+                    f"{self._label(unset)} takes the default, while values are set for {unknown}, "
+                    "which are not types of the state.",
+                    stacklevel=2,
+                )
+        for key in self._entries:
+            if all(name in index for name in self._names_in(key)):
+                where = tuple(index[name] for name in self._names_in(key))
+                table[where] = table[where[::-1]] = numbers(key)
+        return table
+
+
+class TypeParameter(Parameter[TypeTable]):
+    """Declares a TypeTable. `rule` converts a value, or maps the names of fields to converters."""
+
+    def __init__(self, rule: Converter | Mapping[str, Converter], *, pairs: bool = False) -> None:
+        super().__init__(dict)  # type: ignore[arg-type]
+        self.rule, self.pairs = rule, pairs
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return self
+        if self.name not in instance.__dict__:
+            instance.__dict__[self.name] = TypeTable(instance, self.name)
+        return instance.__dict__[self.name]
+
+    def __set__(self, instance: Component, values: Any) -> None:
+        self.__get__(instance, type(instance)).update(self.adapt(instance, values))

@@ -1,0 +1,79 @@
+"""Checks a snapshot before it becomes a state."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from . import _schema
+from .snapshot import Snapshot
+
+#: In box lengths. Files store positions as floats, which can round onto or over a face.
+_BOX_TOLERANCE = 1e-5
+_LEAST_BYTES_PER_PARTICLE = 250
+_BLOCK = 1 << 16
+
+
+def validate(snapshot: Snapshot, ranks: int) -> None:
+    """Raises an exception that names the first fault."""
+    box, particles = snapshot.configuration._box, snapshot.particles
+    box._require_volume()
+    _check_size(particles.N, ranks)
+    for name in _schema.TYPED_SECTIONS:
+        _check_types(name, getattr(snapshot, name).types)
+    for name in _schema.TOPOLOGY:
+        if count := getattr(snapshot, name).N:
+            raise NotImplementedError(
+                f"The system has {count} {name}, and this version has no bonded interactions."
+            )
+    if particles.N and not particles.types:
+        raise ValueError("particles.types is empty. Name at least one type.")
+
+    def require(name: str, test: Callable[[Any], npt.NDArray[np.bool_]], fault: str) -> None:
+        array = particles._arrays.get(name, ())
+        for start in range(0, len(array), _BLOCK):
+            passed = test(array[start : start + _BLOCK])
+            if not passed.all():
+                tag = start + int(np.argwhere(~passed)[0][0])
+                raise ValueError(f"The particle with tag {tag} has {name} {array[tag]}, {fault}.")
+
+    for name in _schema.STORED:
+        require(name, np.isfinite, "which is not finite")
+    require("typeid", lambda t: t < len(particles.types), f"but the types are {particles.types}")
+    require("mass", lambda m: m >= 0, "which is negative")
+    require("moment_inertia", lambda i: i >= 0, "which is negative")
+    require(
+        "position",
+        lambda r: np.abs(box._fractions(r)) <= 0.5 + _BOX_TOLERANCE,
+        f"which is outside the box {box}. The box is centred on the origin; see Snapshot.wrap",
+    )
+    if box.is2D:
+        require(
+            "position",
+            lambda r: np.abs(r[:, 2]) <= _BOX_TOLERANCE * max(box.Lx, box.Ly),
+            "which is outside the plane z = 0 of a two-dimensional box",
+        )
+
+
+def _check_size(particles: int, ranks: int) -> None:
+    needed = particles * _LEAST_BYTES_PER_PARTICLE / ranks
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed > memory:
+        raise MemoryError(
+            f"{particles} particles need over {needed / 1e9:.1f} GB on each rank, and this "
+            f"machine has {memory / 1e9:.1f} GB."
+        )
+
+
+def _check_types(section: str, names: list[str]) -> None:
+    if len(names) > _schema.MOST_TYPES:
+        raise ValueError(f"{section} have {len(names)} types; the limit is {_schema.MOST_TYPES}.")
+    seen = set()
+    for name in names:
+        if not isinstance(name, str) or "\0" in name:
+            raise ValueError(f"{section}.types has {name!r}, which cannot name a type.")
+        if name in seen:
+            raise ValueError(f"{section}.types has {name!r} twice.")
+        seen.add(name)

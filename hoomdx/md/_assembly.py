@@ -1,0 +1,28 @@
+"""Tells the engine how a simulation's forces, lists and methods fit together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .._component import Component
+from .integrate import Integrator
+from .nlist import NeighborList
+from .pair import Pair
+
+if TYPE_CHECKING:
+    from ..state import State
+
+
+def assemble(state: State, integrator: Component | None, components: Sequence[Component]) -> None:
+    """Forces outside the integrator count for the lists too, since they can be read."""
+    lists = [part for part in components if isinstance(part, NeighborList)]
+    pairs = [part for part in components if isinstance(part, Pair)]
+    for nlist in lists:
+        nlist._cover(state, [pair._cutoffs for pair in pairs if pair.nlist is nlist])
+
+    if not isinstance(integrator, Integrator):
+        integrator = Integrator(dt=0)
+    natives = [force._native for force in integrator.forces]
+    state._engine.set_forces(natives, [nlist._native for nlist in lists])
+    state._engine.set_integrator(integrator.dt, [method._native for method in integrator.methods])

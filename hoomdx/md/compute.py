@@ -1,0 +1,110 @@
+"""Thermodynamic quantities."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import _convert
+from .._component import Parameter
+from ..filter import ParticleFilter
+from ..logging import log
+from ..operation import Compute
+from .integrate import Integrator
+
+if TYPE_CHECKING:
+    from ..state import State
+
+_DIAGONAL = [0, 3, 5]
+
+
+class ThermodynamicQuantities(Compute):
+    """Sums over a group of particles. Reading one is collective, and all ranks get the total.
+
+    Args:
+        filter: The group.
+    """
+
+    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+
+    def __init__(self, filter: ParticleFilter) -> None:
+        self.filter = filter
+
+    @log(requires_run=True)
+    def kinetic_temperature(self) -> float:
+        """kT: twice the kinetic energy over the degrees of freedom, or 0 if there are none."""
+        freedom = self.degrees_of_freedom
+        return 2 * self.kinetic_energy / freedom if freedom > 0 else 0.0
+
+    @log(requires_run=True)
+    def pressure(self) -> float:
+        """The mean of the pressure tensor's diagonal."""
+        dimensions = self._current_state()._box.dimensions
+        return float(np.mean(np.take(self.pressure_tensor, _DIAGONAL[:dimensions])))
+
+    @log(category="sequence", requires_run=True)
+    def pressure_tensor(self) -> tuple[float, ...]:
+        """(xx, xy, xz, yy, yz, zz): the sum of m v v and the virial, over the volume."""
+        return tuple(((self._kinetic_tensor() + self._potential()[1:]) / self.volume).tolist())
+
+    @log(requires_run=True)
+    def kinetic_energy(self) -> float:
+        return self.translational_kinetic_energy + self.rotational_kinetic_energy
+
+    @log(requires_run=True)
+    def translational_kinetic_energy(self) -> float:
+        return float(self._kinetic_tensor()[_DIAGONAL].sum() / 2)
+
+    @log(requires_run=True)
+    def rotational_kinetic_energy(self) -> float:
+        """0, as no method turns particles."""
+        return 0.0
+
+    @log(requires_run=True)
+    def potential_energy(self) -> float:
+        """The group's share of the integrator's forces' energy, plus their additional energy."""
+        return float(self._potential()[0])
+
+    @log(requires_run=True)
+    def degrees_of_freedom(self) -> float:
+        return self.translational_degrees_of_freedom + self.rotational_degrees_of_freedom
+
+    @log(requires_run=True)
+    def translational_degrees_of_freedom(self) -> float:
+        """D for each particle that is integrated, less its share of a conserved total momentum."""
+        return self._integrator()._degrees_of_freedom(self._current_state(), self.filter)
+
+    @log(requires_run=True)
+    def rotational_degrees_of_freedom(self) -> float:
+        """0, as no method turns particles."""
+        return 0.0
+
+    @log(requires_run=True)
+    def num_particles(self) -> int:
+        return self._current_state()._count(self.filter)
+
+    @log(requires_run=True)
+    def volume(self) -> float:
+        """Of the whole box; its area in two dimensions."""
+        return self._current_state()._box.volume
+
+    def _configure(self, state: State) -> None:
+        state._group(self.filter)
+
+    def _integrator(self) -> Integrator:
+        assert self._simulation is not None
+        integrator = self._simulation.operations.integrator
+        return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
+
+    def _kinetic_tensor(self) -> npt.NDArray[np.float64]:
+        state = self._current_state()
+        return np.array(state._module.sum_kinetic(state._native, state._group(self.filter))[:6])
+
+    def _potential(self) -> npt.NDArray[np.float64]:
+        """The energy, then the virial."""
+        state, forces = self._current_state(), self._integrator().forces
+        observed = state._engine.observe([force._native for force in forces], False)
+        sums = state._module.sum_potential(state._native, state._group(self.filter), observed)
+        return np.sum([sums, *(force._additional() for force in forces)], axis=0)

@@ -1,0 +1,149 @@
+"""Neighbour lists, which find the pairs that short-ranged forces act on."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import _convert, _schema
+from .._component import Parameter
+from .._type_parameter import TypeParameter
+from ..logging import log
+from ..operation import Compute
+
+if TYPE_CHECKING:
+    from ..state import State
+
+_exclusion = _convert.one_of(
+    "bond", "angle", "constraint", "dihedral", "special_pair", "body", "1-3", "1-4", "meshbond"
+)
+
+
+def _no_mesh(value: Any) -> None:
+    if value is not None:
+        raise ValueError("hoomdx has no triangulated meshes.")
+
+
+class NeighborList(Compute):
+    """The base of neighbour lists. Several forces may share one.
+
+    A list holds all pairs within the cutoff plus ``buffer``, and is rebuilt when a particle has
+    moved half the buffer. That is checked on every step whatever ``rebuild_check_delay`` says, so
+    no pair is ever missed. With ``check_dist=False`` it is also rebuilt every
+    ``rebuild_check_delay`` steps. ``r_cut`` widens the list beyond what its forces need.
+    """
+
+    buffer = Parameter(_convert.nonnegative)
+    exclusions = Parameter(lambda names: list(_convert.several(_exclusion)(names)))
+    rebuild_check_delay = Parameter(_convert.step)
+    check_dist = Parameter(_convert.boolean)
+    mesh = Parameter(_no_mesh)
+    r_cut = TypeParameter(_convert.nonnegative, pairs=True)
+
+    def __init__(
+        self,
+        buffer: float,
+        exclusions: Iterable[str],
+        rebuild_check_delay: int,
+        check_dist: bool,
+        mesh: None,
+        default_r_cut: float,
+    ) -> None:
+        self.buffer, self.exclusions, self.mesh = buffer, exclusions, mesh
+        self.rebuild_check_delay, self.check_dist = rebuild_check_delay, check_dist
+        self.r_cut.default = default_r_cut
+
+    @log(requires_run=True)
+    def shortest_rebuild(self) -> int:
+        """The fewest steps between two builds in the current or last run; 0 if there were none."""
+        self._current_state()
+        return self._native.shortest_rebuild or 0
+
+    @log(requires_run=True, default=False)
+    def num_builds(self) -> int:
+        """The number of builds in the current or last run."""
+        self._current_state()
+        return self._native.builds
+
+    @property
+    def local_pair_list(self) -> npt.NDArray[np.uint32]:
+        """(M, 2): this rank's pairs, as indices of its particles and, beyond those, its ghosts."""
+        _, rows = self._listed("local_pair_list")
+        return rows[_once(rows, rows[:, 0], rows[:, 1]), :2].astype(np.uint32)
+
+    @property
+    def pair_list(self) -> npt.NDArray[np.uint32] | None:
+        """(M, 2) on rank 0: the tags of each listed pair, once for each image in range."""
+        state, rows = self._listed("pair_list")
+        all_tags = state._particles.find("tag")
+        tags = _schema.INDEX.from_bytes(all_tags.download(len(all_tags)))[rows[:, :2]]
+        mine = tags[_once(rows, tags[:, 0], tags[:, 1])]
+        pairs = state._ranks._gather(mine, state._ranks._share("pair_list", len(mine)))
+        return pairs if state._ranks.rank == 0 else None
+
+    def _listed(self, name: str) -> tuple[State, npt.NDArray[np.int32]]:
+        self._require_run(name)
+        state = self._current_state()
+        state._engine.update_neighbors()
+        return state, self._native.pairs()
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.NeighborList(state._precision)
+
+    def _cover(self, state: State, cutoffs: list[npt.NDArray[np.float64]]) -> None:
+        """Makes the list serve these matrices of cutoffs."""
+        if "body" in self.exclusions and "body" in state._outline.arrays:
+            raise NotImplementedError("This version cannot exclude pairs within a body.")
+        longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(state.particle_types))
+        period = 0 if self.check_dist else max(1, self.rebuild_check_delay)
+        self._native.configure(longest, self.buffer, period)
+
+
+def _once(rows: npt.NDArray[np.int32], first: Any, second: Any) -> npt.NDArray[np.bool_]:
+    """Keeps one end of each pair. A particle and its own image are told apart by the shift."""
+    return (first < second) | ((first == second) & (rows[:, 2:] @ (1 << 22, 1 << 11, 1) > 0))
+
+
+class Cell(NeighborList):
+    """Finds neighbours by sorting particles into a grid.
+
+    Args:
+        buffer: How far the list reaches beyond the cutoff.
+        exclusions: The kinds of bonded pair to leave out.
+        rebuild_check_delay: See NeighborList.
+        check_dist: See NeighborList.
+        deterministic: Has no effect: every build is deterministic.
+        mesh: Must be None.
+        default_r_cut: The default of ``r_cut``.
+    """
+
+    deterministic = Parameter(_convert.boolean)
+
+    def __init__(
+        self,
+        buffer: float,
+        exclusions: Iterable[str] = ("bond",),
+        rebuild_check_delay: int = 1,
+        check_dist: bool = True,
+        deterministic: bool = False,
+        mesh: None = None,
+        default_r_cut: float = 0.0,
+    ) -> None:
+        super().__init__(buffer, exclusions, rebuild_check_delay, check_dist, mesh, default_r_cut)
+        self.deterministic = deterministic
+
+    @log(category="sequence", requires_run=True, default=False)
+    def dimensions(self) -> tuple[int, int, int]:
+        """The cells of this rank's grid along each axis. The CPU's are columns."""
+        self._current_state()
+        return self._native.layout[:3]
+
+    @log(requires_run=True, default=False)
+    def allocated_particles_per_cell(self) -> int:
+        """The slots in this rank's fullest cell."""
+        self._current_state()
+        return self._native.layout[3]

@@ -1,0 +1,5 @@
+"""Isotropic pair forces."""
+
+from .pair import LJ, Pair
+
+__all__ = ["LJ", "Pair"]

@@ -1,0 +1,302 @@
+"""A state, the operations on it, and the loop that runs them."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import warnings
+import weakref
+import zlib
+from typing import Any
+
+from . import _convert
+from ._component import Component, WatchedList
+from ._gsd_reader import read_frame
+from ._progress import Progress
+from .device import Device
+from .logging import Loggable, log
+from .md._assembly import assemble
+from .operation import TriggeredOperation
+from .operations import Operations
+from .snapshot import Snapshot
+from .state import State
+
+_ANY_GRID = (None, None, None)
+_SEEDS = 2**32
+
+
+class Simulation(metaclass=Loggable):
+    """One simulation.
+
+    Args:
+        device: Where it runs.
+        seed: Chooses its random numbers. If ranks differ, rank 0's is used.
+    """
+
+    def __init__(self, device: Device, seed: int | None = None) -> None:
+        self._device = _convert.checked("device", _convert.instance(Device), device)
+        self._state: State | None = None
+        self._first_step: int | None = None
+        self._operations = Operations()
+        self._components: list[Component] = []  # linked ones, children before their parents
+        self._has_run = self._outdated = self._running = self._synchronizing = False
+        self._seed: int | None = None
+        if seed is not None:
+            self.seed = seed
+        #: Kept for HOOMD-blue's scripts. The pressure is always available here.
+        self.always_compute_pressure = False
+        weakref.finalize(self, _unlink_all, self._components).atexit = False
+
+    @property
+    def device(self) -> Device:
+        return self._device
+
+    @property
+    def state(self) -> State:
+        """The particles and the box; None until a state has been created."""
+        return self._state  # type: ignore[return-value]
+
+    @property
+    def operations(self) -> Operations:
+        return self._operations
+
+    @operations.setter
+    def operations(self, operations: Operations) -> None:
+        previous = self._operations
+        self._operations = _convert.checked("operations", _convert.instance(Operations), operations)
+        try:
+            self._relink()
+        except Exception:
+            self._operations = previous
+            raise
+
+    @log
+    def timestep(self) -> int | None:
+        """The current step. It can be set only before the state is created."""
+        return self._first_step if self._state is None else self._state._native.step
+
+    @timestep.setter  # type: ignore[no-redef]
+    def timestep(self, step: int) -> None:
+        if self._state is not None:
+            raise RuntimeError("The time step can be set only before the state is created.")
+        self._first_step = _convert.checked("timestep", _convert.step, step)
+
+    @log
+    def seed(self) -> int | None:
+        """From 0 to 2**32 - 1. Without one, random numbers are those of seed 0."""
+        return self._seed
+
+    @seed.setter  # type: ignore[no-redef]
+    def seed(self, seed: int) -> None:
+        value = _convert.checked("seed", _convert.integer(-math.inf, math.inf), seed)
+        if not 0 <= value < _SEEDS:
+            warnings.warn(f"Seeds have 32 bits, so {value} becomes {value % _SEEDS}.", stacklevel=2)
+        self._seed = value % _SEEDS
+        if self._state is not None:
+            self._state._native.seed = self._seed
+
+    @log
+    def walltime(self) -> float:
+        """Seconds that the current or last run has taken."""
+        return 0.0 if self._state is None else self._state._engine.walltime
+
+    @log
+    def tps(self) -> float:
+        """Steps per second in the current or last run."""
+        seconds = self.walltime
+        return (self.timestep - self.initial_timestep) / seconds if seconds > 0 else 0.0
+
+    @log
+    def initial_timestep(self) -> int | None:
+        """Where the current or last run began."""
+        return self.state._engine.initial_step if self._has_run else self.timestep
+
+    @log
+    def final_timestep(self) -> int | None:
+        """Where the current or last run was to end."""
+        return self.state._engine.final_step if self._has_run else self.timestep
+
+    def create_state_from_gsd(
+        self, filename: Any, frame: int = -1, domain_decomposition: Any = _ANY_GRID
+    ) -> None:
+        """Starts from a frame of a GSD file, at its step unless ``timestep`` has been set."""
+        self._require_no_state()
+        ranks = self._device.communicator
+        snapshot = Snapshot(ranks)
+        step = ranks._on_root(
+            "create_state_from_gsd", lambda: read_frame(filename, frame, snapshot)
+        )
+        self._create_state(snapshot, domain_decomposition, step)
+
+    def create_state_from_snapshot(
+        self, snapshot: Any, domain_decomposition: Any = _ANY_GRID
+    ) -> None:
+        """Starts from a Snapshot or a ``gsd.hoomd.Frame``.
+
+        Args:
+            snapshot: The system.
+            domain_decomposition: For each axis a number of domains, a list of their widths as
+                fractions of the box, or None to choose for the least interface area.
+        """
+        self._require_no_state()
+        if hasattr(snapshot, "validate"):
+            frame, ranks = snapshot, self._device.communicator
+            snapshot = Snapshot(ranks)
+
+            def convert() -> None:
+                snapshot._parts = Snapshot.from_gsd_frame(frame, ranks)._parts
+
+            ranks._on_root("a new state", convert)
+        self._create_state(snapshot, domain_decomposition, 0)
+
+    def run(self, steps: int, write_at_start: bool = False) -> None:
+        """Advances the simulation. Ctrl-C stops it after a step, and a later run goes on from there.
+
+        Args:
+            steps: How many steps.
+            write_at_start: First run the writers whose triggers fire on the current step.
+        """
+        if self._state is None:
+            raise RuntimeError("Create a state before running the simulation.")
+        if self._running:
+            raise RuntimeError("run was called from within a run.")
+        start, engine = self._state._native.step, self._state._engine
+        if type(steps) is not int or not 0 <= steps <= _convert.LAST_STEP - start:
+            steps = _convert.checked(
+                "steps", _convert.integer(0, _convert.LAST_STEP - start), steps
+            )
+        self._agree_on_seed(
+            f"run({steps}, write_at_start={bool(write_at_start)}) from step {start}"
+        )
+        if not self._has_run:
+            self._link_first()
+        self._synchronize()
+
+        progress = Progress(self._device, steps)
+        self._running = True
+        try:
+            self._schedule()
+            engine.run(steps, bool(write_at_start), lambda: progress.show(self.timestep - start))
+        finally:
+            self._running = False
+            engine.set_schedule([], [])  # C++ must not keep this simulation alive
+            progress.close(self.timestep - start)
+            for component in self._components:
+                component._end_run()
+
+    def _require_no_state(self) -> None:
+        if self._state is not None:
+            raise RuntimeError("This simulation already has a state. Use state.set_snapshot.")
+
+    def _create_state(self, snapshot: Snapshot, domain_decomposition: Any, step: int) -> None:
+        self._state = State(self, snapshot, domain_decomposition)
+        first_step = step if self._first_step is None else self._first_step
+        self._state._native.step = self._device.communicator._share("a new state", first_step)[0]
+        self._agree_on_seed("a new state")
+
+    def _agree_on_seed(self, label: str) -> None:
+        self._seed = self._device.communicator._share(label, self._seed)[0]
+        self.state._native.seed = self._seed or 0
+
+    # Keeping the engine in step with the operations.
+
+    def _link_first(self) -> None:
+        self._has_run = True
+        try:
+            self._relink()
+            self._synchronize()
+        except BaseException:
+            # Parameters that a run freezes must stay open to the correction.
+            self._has_run = False
+            _unlink_all(self._components)
+            raise
+
+    def _relink(self) -> None:
+        """Links the components that the operations now reach, and releases the others."""
+        if not self._has_run:
+            return
+        reached: dict[int, Component] = {}
+
+        def visit(component: Component) -> None:
+            for child in component._children():
+                visit(child)
+            component._check_free(self)
+            reached.setdefault(id(component), component)
+
+        visit(self._operations)
+        _unlink_all([part for part in self._components if id(part) not in reached])
+        self._components[:] = reached.values()
+        for component in self._components:
+            component._link = weakref.ref(self)
+        self._outdated = True
+
+    def _reconfigure_all(self) -> None:
+        for component in self._components:
+            component._outdated = self._outdated = True
+
+    def _synchronize(self) -> State:
+        """Gives the engine all that has changed. Collective, if anything has."""
+        state = self.state
+        state._enter()
+        if not self._outdated or self._synchronizing:
+            return state
+        self._synchronizing = True
+        try:
+            self._compare_ranks()
+            for component in self._components:
+                if not component._is_open:
+                    component._open(state)
+                    component._is_open = component._outdated = True
+            # A parent may depend on its children's parameters, so it follows them.
+            for component in self._components:
+                component._outdated |= any(child._outdated for child in component._children())
+                if component._outdated:
+                    component._configure(state)
+            assemble(state, self._operations.integrator, self._components)
+            for component in self._components:
+                component._outdated = False
+            self._outdated = False
+        finally:
+            self._synchronizing = False
+        if self._running:
+            self._schedule()
+        return state
+
+    def _compare_ranks(self) -> None:
+        ranks = self._device.communicator
+        if ranks.num_ranks > 1:
+            changed = [_fingerprint(part) for part in self._components if part._outdated]
+            ranks._meet(f"the setting up of {', '.join(changed)}")
+
+    def _schedule(self) -> None:
+        def scheduled(operations: list[TriggeredOperation]) -> list[tuple[Any, Any]]:
+            return [
+                (op.trigger._compile(), functools.partial(self._perform, op)) for op in operations
+            ]
+
+        operations = self._operations
+        before = [*operations.tuners, *operations.updaters]
+        self.state._engine.set_schedule(scheduled(before), scheduled([*operations.writers]))
+
+    def _perform(self, operation: TriggeredOperation, step: int) -> None:
+        if operation._simulation is self:  # an earlier operation may have removed it
+            operation._act(step)
+            self._synchronize()
+
+
+def _unlink_all(components: list[Component]) -> None:
+    with contextlib.ExitStack() as stack:  # one that fails must not spare the others
+        while components:
+            stack.callback(components.pop()._unlink)
+
+
+def _fingerprint(component: Component) -> str:
+    """A component's name and a checksum of those parameters that print alike on all ranks."""
+    texts = [
+        repr(value)
+        for name, value in component._parameters().items()
+        if name not in component._root_only and not isinstance(value, WatchedList)
+    ]
+    checksum = zlib.crc32("".join(text for text in texts if " at 0x" not in text).encode())
+    return f"{type(component).__name__} (parameters {checksum:08x})"

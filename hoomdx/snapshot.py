@@ -1,0 +1,215 @@
+"""A copy of the whole system in NumPy arrays, held by rank 0."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from . import _convert, _schema
+from .box import Box
+from .communicator import Communicator
+
+_row_count = _convert.integer(0, _schema.MOST_PARTICLES)
+
+
+class _Configuration:
+    __slots__ = ("_box",)
+
+    def __init__(self) -> None:
+        self._box = Box(0, 0)
+
+    @property
+    def box(self) -> tuple[float, ...]:
+        """(Lx, Ly, Lz, xy, xz, yz). Takes anything that Box.from_box does."""
+        return self._box._values
+
+    @box.setter
+    def box(self, box: Any) -> None:
+        self._box = Box.from_box(box)
+
+    @property
+    def dimensions(self) -> int:
+        return self._box.dimensions
+
+
+class _Section:
+    """Arrays of N rows. Each takes memory only once it has been touched."""
+
+    __slots__ = ("_arrays", "_name", "_rows", "_types")
+
+    def __init__(self, name: str) -> None:
+        self._name, self._rows = name, 0
+        self._arrays: dict[str, npt.NDArray[Any]] = {}
+        self._types: list[str] = []
+
+    @property
+    def _fields(self) -> dict[str, _schema.Field]:
+        return _schema.SECTIONS[self._name]
+
+    @property
+    def N(self) -> int:
+        """The number of rows. Setting it keeps the first ones, and fills new ones with defaults."""
+        return self._rows
+
+    @N.setter
+    def N(self, count: int) -> None:
+        rows = _convert.checked(f"{self._name}.N", _row_count, count)
+        if rows == self._rows:
+            return
+        resized = {name: self._fields[name].defaults(rows) for name in self._arrays}
+        for name, array in resized.items():
+            array[: self._rows] = self._arrays[name][:rows]
+        self._arrays, self._rows = resized, rows
+
+    @property
+    def types(self) -> list[str]:
+        return self._types
+
+    @types.setter
+    def types(self, names: list[str]) -> None:
+        rule = _convert.several(_convert.instance(str))
+        self._types = list(map(str, _convert.checked(f"{self._name}.types", rule, names)))
+
+    def __getattr__(self, name: str) -> npt.NDArray[Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._fields:
+            hint = _convert.suggestion(name, [*self._fields, "N", "types"])
+            raise AttributeError(f"A snapshot's {self._name} have no {name!r}.{hint}")
+        if name not in self._arrays:
+            self._arrays[name] = self._fields[name].defaults(self._rows)
+        return self._arrays[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if hasattr(_Section, name):
+            object.__setattr__(self, name, value)
+            return
+        array = getattr(self, name)
+        try:
+            array[...] = value
+        except ValueError as error:
+            raise ValueError(f"{self._name}.{name}, of shape {array.shape}: {error}") from None
+
+    def __dir__(self) -> list[str]:
+        return ["N", "types", *self._fields]
+
+    def _tile(self, copies: int) -> None:
+        self._arrays = {name: np.concatenate([a] * copies) for name, a in self._arrays.items()}
+        self._rows *= copies
+
+
+def _on_root_only(name: str) -> Any:
+    def get(snapshot: Snapshot) -> Any:
+        if snapshot.communicator.rank != 0:
+            raise RuntimeError(
+                f"Only rank 0 has a snapshot's {name}. Use `if snapshot.communicator.rank == 0:`."
+            )
+        return snapshot._parts[name]
+
+    return property(get)
+
+
+class Snapshot:
+    """The box, the particles in order of tag, and the topology.
+
+    Args:
+        communicator: The ranks that will use it; by default, all.
+    """
+
+    configuration = _on_root_only("configuration")
+    particles = _on_root_only("particles")
+    bonds = _on_root_only("bonds")
+    angles = _on_root_only("angles")
+    dihedrals = _on_root_only("dihedrals")
+    impropers = _on_root_only("impropers")
+    pairs = _on_root_only("pairs")
+    constraints = _on_root_only("constraints")
+
+    def __init__(self, communicator: Communicator | None = None) -> None:
+        self.communicator = Communicator() if communicator is None else communicator
+        self._parts: dict[str, Any] = {name: _Section(name) for name in _schema.SECTIONS}
+        self._parts["configuration"] = _Configuration()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._parts
+
+    def __setstate__(self, parts: dict[str, Any]) -> None:
+        self.communicator, self._parts = Communicator(), parts
+
+    @classmethod
+    def from_gsd_frame(cls, gsd_snap: Any, communicator: Communicator) -> Snapshot:
+        """Copies a ``gsd.hoomd.Frame``, which only rank 0 needs to have."""
+        snapshot = cls(communicator)
+        if snapshot.communicator.rank != 0:
+            return snapshot
+        gsd_snap.validate()
+        configuration = gsd_snap.configuration
+        if configuration.box is not None:
+            snapshot._set_stored_box(configuration.box, configuration.dimensions)
+        for name, fields in _schema.SECTIONS.items():
+            source, section = getattr(gsd_snap, name), snapshot._parts[name]
+            section.N = source.N or 0
+            for field in (*fields, "types"):
+                if (value := getattr(source, field, None)) is not None:
+                    setattr(section, field, value)
+        if gsd_snap.particles.types is None:
+            snapshot.particles.types = ["A"]
+        return snapshot
+
+    def _set_stored_box(self, values: Any, dimensions: int | None) -> None:
+        """Older files give a two-dimensional box a thickness."""
+        lx, ly, lz, xy, xz, yz = values
+        self.configuration.box = (
+            (lx, ly, 0, xy, 0, 0) if dimensions == 2 else (lx, ly, lz, xy, xz, yz)
+        )
+
+    def wrap(self) -> Snapshot:
+        """Brings particles into the box, and counts the crossings in ``image``."""
+        if self.communicator.rank == 0:
+            box, particles = self.configuration._box, self.particles
+            box._require_volume()
+            shifts = np.floor(box._fractions(particles.position) + 0.5)
+            # What is not finite stays as it is, to be named when a state is made.
+            shifts[~np.isfinite(shifts)] = 0
+            particles.position -= shifts @ box.to_matrix().T
+            particles.image += shifts.astype(np.int32)
+        return self
+
+    def replicate(self, nx: int, ny: int, nz: int = 1) -> Snapshot:
+        """Repeats the system along its edges. Copy k of particle i gets the tag k N + i."""
+        counts = [
+            _convert.checked("A count of copies", _convert.integer(1), n) for n in (nx, ny, nz)
+        ]
+        if self.communicator.rank != 0:
+            return self
+        box, particles, copies = self.configuration._box, self.particles, math.prod(counts)
+        if box.is2D and nz != 1:
+            raise ValueError("A two-dimensional system cannot be replicated along z.")
+        n = particles.N
+        _convert.checked("The number of particles", _row_count, n * copies)
+
+        # Unwrapped, so that a molecule across a face stays whole in every copy.
+        edges = box.to_matrix().T
+        unwrapped = particles.position + particles.image @ edges
+        cells = np.indices(counts).reshape(3, -1).T - (np.array(counts) - 1) / 2
+        positions = ((cells @ edges)[:, None] + unwrapped).reshape(-1, 3)
+        first_tags = n * np.arange(copies)
+        particles._arrays.pop("position")
+        particles._arrays.pop("image")
+        particles._tile(copies)
+        particles._arrays["position"] = positions
+        if "body" in particles._arrays:
+            offsets = np.repeat(first_tags, n)
+            particles.body += np.select(
+                [particles.body >= 0, particles.body < -1], [offsets, -offsets]
+            )
+        for name in _schema.TOPOLOGY:
+            section = self._parts[name]
+            offsets = np.repeat(first_tags, section.N).astype(np.uint32)
+            section._tile(copies)
+            section.group += offsets[:, None]
+        box.scale(counts)
+        return self.wrap()

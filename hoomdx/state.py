@@ -1,0 +1,282 @@
+"""The particles and the box of a simulation, spread over its ranks."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from . import _convert, _schema
+from ._decomposition import choose_cuts
+from ._validate import validate
+from .box import Box
+from .filter import All, ParticleFilter
+from .snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
+
+_Array = npt.NDArray[Any]
+_EVERYTHING, _SCRATCH_GROUP = -1, 0
+
+
+class _Outline(NamedTuple):
+    """What every rank needs to know of a snapshot."""
+
+    box: Box
+    particles: int
+    types: dict[str, list[str]]
+    type_counts: _Array
+    arrays: list[str]
+
+
+def _outline(snapshot: Snapshot, ranks: int) -> _Outline:
+    validate(snapshot, ranks)
+    particles = snapshot.particles
+    arrays = [
+        name
+        for name in _schema.STORED
+        if name in particles._arrays
+        and (particles._arrays[name] != _schema.PARTICLES[name].default).any()
+    ]
+    return _Outline(
+        Box.from_box(snapshot.configuration.box),
+        particles.N,
+        {name: list(getattr(snapshot, name).types) for name in _schema.TYPED_SECTIONS},
+        np.bincount(particles.typeid, minlength=len(particles.types)),
+        arrays,
+    )
+
+
+def _types_of(section: str) -> Any:
+    return property(lambda state: list(state._outline.types[section]))
+
+
+class State:
+    """Made by ``Simulation.create_state_from_snapshot`` or ``create_state_from_gsd``.
+
+    Methods are collective: every rank must call them.
+    """
+
+    particle_types = _types_of("particles")
+    bond_types = _types_of("bonds")
+    angle_types = _types_of("angles")
+    dihedral_types = _types_of("dihedrals")
+    improper_types = _types_of("impropers")
+    special_pair_types = _types_of("pairs")
+
+    # A snapshot with any of these is refused.
+    N_bonds = N_angles = N_dihedrals = N_impropers = N_special_pairs = N_constraints = property(
+        lambda state: 0
+    )
+
+    def __init__(
+        self, simulation: Simulation, snapshot: Snapshot, domain_decomposition: Any
+    ) -> None:
+        self._simulation = weakref.ref(simulation)
+        self._device = device = simulation.device
+        self._ranks, self._module = device.communicator, device._module
+        self._precision = getattr(self._module.Precision, device.precision)
+        outline = self._inspect(snapshot)
+        cuts = choose_cuts(self._module, outline.box, self._ranks.num_ranks, domain_decomposition)
+        self._ranks._meet(f"a state in {device.precision} precision with domains cut at {cuts}")
+        device._activate()
+        self._engine = self._module.Engine(self._ranks._native, self._precision, cuts)
+        self._native = self._engine.state
+        self._particles = self._native.particles
+        self._load(snapshot, outline)
+
+    @property
+    def types(self) -> dict[str, list[str]]:
+        """The names of all kinds of type."""
+        kinds = ("particle", "bond", "angle", "dihedral", "improper", "special_pair")
+        return {f"{kind}_types": getattr(self, f"{kind}_types") for kind in kinds}
+
+    @property
+    def N_particles(self) -> int:
+        return self._outline.particles
+
+    @property
+    def box(self) -> Box:
+        """A copy of the box. Change it with ``set_box``."""
+        return Box.from_box(self._box)
+
+    @property
+    def domain_decomposition(self) -> tuple[int, ...]:
+        """The number of domains along each axis."""
+        return tuple(len(cuts) - 1 for cuts in self._engine.domains.cuts)
+
+    @property
+    def domain_decomposition_split_fractions(self) -> tuple[list[float], ...]:
+        """Where the domains meet along each axis, in fractions of the box."""
+        return tuple(cuts[1:-1] for cuts in self._engine.domains.cuts)
+
+    def set_box(self, box: Any) -> None:
+        """Replaces the box and moves no particles, so all must lie inside the new one."""
+        box = Box.from_box(box)
+        box._require_volume()
+        self._require_same_dimensions(box)
+        self._enter()
+        self._ranks._meet(f"set_box({box})")
+        self._engine.set_box(self._module.Box(box._values))
+        self._box = box
+
+    def get_snapshot(self) -> Snapshot:
+        """Copies the whole system to rank 0."""
+        self._enter()
+        arrays = self._collect(_schema.STORED)
+        net_force = self._by_tag(
+            {"f": self._download(self._particles.find("net_force"), _schema.VECTOR)}
+        )
+        snapshot = Snapshot(self._ranks)
+        if self._ranks.rank == 0:
+            snapshot.configuration.box = self._box
+            for name, types in self._outline.types.items():
+                getattr(snapshot, name).types = types
+            snapshot.particles.N = self.N_particles
+            mass = arrays["mass"][:, None]
+            with np.errstate(all="ignore"):
+                arrays["acceleration"] = np.where(mass > 0, net_force["f"] / mass, 0)
+            snapshot.particles._arrays.update(arrays)
+        return snapshot
+
+    def set_snapshot(self, snapshot: Snapshot) -> None:
+        """Replaces the box and the particles. The types must stay the same."""
+        outline = self._inspect(snapshot)
+        for name, types in outline.types.items():
+            if types != self._outline.types[name]:
+                raise RuntimeError(
+                    f"The types of {name} cannot change from {self._outline.types[name]} to {types}."
+                )
+        self._require_same_dimensions(outline.box)
+        self._device._activate()
+        self._load(snapshot, outline)
+        self.update_group_dof()
+
+    def replicate(self, nx: int, ny: int, nz: int = 1) -> None:
+        """Repeats the system along its edges, like ``Snapshot.replicate``."""
+        snapshot = self.get_snapshot()
+
+        def repeat() -> None:
+            snapshot.replicate(nx, ny, nz)
+
+        self._ranks._on_root(f"replicate({nx}, {ny}, {nz})", repeat)
+        self.set_snapshot(snapshot)
+
+    def update_group_dof(self) -> None:
+        """Recounts degrees of freedom. That also happens by itself whenever it is needed."""
+        if (simulation := self._simulation()) is not None:
+            simulation._reconfigure_all()
+
+    def thermalize_particle_momenta(self, filter: ParticleFilter, kT: float) -> None:
+        """Draws velocities from Maxwell's distribution, and zeroes the group's total momentum."""
+        filter = _convert.checked("filter", _convert.instance(ParticleFilter), filter)
+        kT = _convert.checked("kT", _convert.nonnegative, kT)
+        self._enter()
+        if (simulation := self._simulation()) is not None:
+            simulation._agree_on_seed(f"thermalize_particle_momenta(kT={kT})")
+        self._module.thermalize(self._native, self._mark(filter, _SCRATCH_GROUP), kT)
+
+    # Loading.
+
+    def _inspect(self, snapshot: Snapshot) -> _Outline:
+        if not isinstance(snapshot, Snapshot):
+            raise TypeError(
+                f"Expected a hoomdx.Snapshot, not a {type(snapshot).__name__}. "
+                "Snapshot.from_gsd_frame converts a GSD frame."
+            )
+        return self._ranks._on_root(
+            "a new state", lambda: _outline(snapshot, self._ranks.num_ranks)
+        )
+
+    def _require_same_dimensions(self, box: Box) -> None:
+        if box.dimensions != self._box.dimensions:
+            raise ValueError(f"A {self._box.dimensions}D state cannot take the box {box}.")
+
+    def _load(self, snapshot: Snapshot, outline: _Outline) -> None:
+        ranks, native_box = self._ranks, self._module.Box(outline.box._values)
+        order: Any = slice(None)
+
+        def assign_owners() -> list[int]:
+            nonlocal order
+            if ranks.num_ranks == 1:
+                return [outline.particles]
+            owners = self._engine.domains.owners(native_box, snapshot.particles.position)
+            order = np.argsort(owners, kind="stable")
+            return np.bincount(owners, minlength=ranks.num_ranks).tolist()
+
+        counts = ranks._on_root("a new state", assign_owners)
+        self._engine.reset_particles(native_box, outline.particles, counts[ranks.rank])
+        tags = np.arange(outline.particles if ranks.rank == 0 else 0, dtype=np.uint32)
+        self._particles.use("tag").upload(ranks._scatter(tags[order], counts))
+        if "mass" not in outline.arrays:
+            self._particles.use("mass").upload(np.ones(counts[ranks.rank]))
+        for name in outline.arrays:
+            empty = _schema.PARTICLES[name].defaults(0)
+            rows = getattr(snapshot.particles, name)[order] if ranks.rank == 0 else empty
+            mine = ranks._scatter(rows, counts)
+            if outline.box.is2D and name in ("position", "velocity", "image"):
+                mine = mine.copy()
+                mine[:, 2] = 0
+            self._particles.use(name).upload(np.ascontiguousarray(mine))
+        self._outline, self._box = outline, outline.box
+        self._groups: dict[ParticleFilter, Any] = {}
+
+    # Reading.
+
+    def _enter(self) -> None:
+        self._device._activate()
+        self._engine.settle()
+
+    def _download(self, array: Any, field: _schema.Field) -> _Array:
+        return field.from_bytes(array.download(self._particles.owned))
+
+    def _local(self, name: str) -> _Array:
+        """A copy of one array of this rank's particles, in the engine's order."""
+        field = _schema.INDEX if name == "tag" else _schema.PARTICLES[name]
+        wrapped = name in ("position", "image")
+        array = self._engine.wrapped(name) if wrapped else self._particles.find(name)
+        return (
+            field.defaults(self._particles.owned) if array is None else self._download(array, field)
+        )
+
+    def _collect(self, names: Iterable[str]) -> dict[str, _Array]:
+        """Whole arrays on rank 0, leaving out those that were never given values."""
+        return self._by_tag(
+            {n: self._local(n) for n in names if self._particles.find(n) is not None}
+        )
+
+    def _by_tag(self, local: dict[str, _Array]) -> dict[str, _Array]:
+        """Gathers per-particle arrays on rank 0, in order of tag. Other ranks get empty ones."""
+        ranks = self._ranks
+        counts = ranks._share(f"a gathering of {', '.join(local)}", self._particles.owned)
+        tags = ranks._gather(self._local("tag"), counts)
+        ordered = {}
+        for name in list(local):
+            rows = ranks._gather(local.pop(name), counts)
+            ordered[name] = np.empty_like(rows)
+            ordered[name][tags] = rows
+        return ordered
+
+    # Groups.
+
+    def _mark(self, filter: ParticleFilter, number: int) -> Any:
+        if isinstance(filter, All):
+            return self._module.Group(_EVERYTHING)
+        group = self._module.Group(number)
+        self._particles.assign(group, filter._select(self))
+        return group
+
+    def _group(self, filter: ParticleFilter) -> Any:
+        """The engine's name for a filter's particles, chosen when it is first used on them."""
+        if filter not in self._groups:
+            self._groups[filter] = self._mark(filter, _SCRATCH_GROUP + 1 + len(self._groups))
+        return self._groups[filter]
+
+    def _count(self, first: ParticleFilter, second: ParticleFilter | None = None) -> int:
+        """The number of particles that the filters have in common."""
+        groups = self._group(first), self._group(All() if second is None else second)
+        return self._module.count_common(self._native, *groups)

@@ -1,0 +1,5 @@
+"""Variants are values that change with the time step."""
+
+from .scalar import Constant, Cycle, Power, Ramp, Variant
+
+__all__ = ["Constant", "Cycle", "Power", "Ramp", "Variant"]

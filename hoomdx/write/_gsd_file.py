@@ -1,0 +1,156 @@
+"""Encodes frames as the chunks of GSD's hoomd schema."""
+
+import json
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import _schema, version
+from .._gsd_reader import FrameReader, open_gsd
+from ..box import Box
+
+_Array = npt.NDArray[Any]
+#: These move all the time, so that they differ from frame 0 is no news.
+_MOVING = ("position", "orientation", "velocity", "angmom", "image")
+
+
+class Frame(NamedTuple):
+    step: int
+    box: Box
+    types: dict[str, list[str]]
+    particles: int
+    arrays: dict[str, _Array | None]  # None where all have the default
+    logged: dict[tuple[str, ...], tuple[Any, str | None]]
+
+
+class GSDFile:
+    def __init__(self, path: str, mode: str, precision: str) -> None:
+        self._path = os.path.realpath(path)
+        self._real = np.float64 if precision == "double" else np.float32
+        # An empty file, as a queue or mktemp leaves one, has nothing to append to.
+        empty = mode == "ab" and os.path.isfile(path) and os.path.getsize(path) == 0
+        self._file = self._open(path, "w" if empty else mode[0])
+        if precision == "double" and self._file.schema_version < (2, 0):
+            self._file.close()
+            raise ValueError(f"{path} has version 1 of the hoomd schema, which has no doubles.")
+        self._first_count: int | None = None
+        self._first_chunks: set[str] = set()
+        if self._file.nframes:
+            self._first_count = FrameReader(self._file, 0).number("particles/N", 0)
+            names = self._file.find_matching_chunk_names("")
+            self._first_chunks = {name for name in names if self._file.chunk_exists(0, name)}
+        self._unflushed = False
+
+    @staticmethod
+    def _open(path: str, mode: str) -> Any:
+        application = f"hoomdx {version.version}"
+        return open_gsd(path, mode, application=application, schema="hoomd", schema_version=[2, 0])
+
+    def set_buffer_size(self, size: int) -> None:
+        self._file.maximum_write_buffer_size = size
+
+    def differences(self, frame: Frame) -> set[str]:
+        """The chunks that a reader would get wrong by taking them from frame 0."""
+        if self._first_count is None:
+            return set()
+        if self._first_count != frame.particles:
+            return {f"particles/{name}" for name in (*frame.arrays, "types")}
+        self.flush()
+        first, changed = FrameReader(self._file, 0), set()
+        for name, now in frame.arrays.items():
+            if name not in _MOVING:
+                default, then = _schema.PARTICLES[name].default, first.rows("particles", name)
+                a, b = (default if rows is None else rows for rows in (then, now))
+                if not np.allclose(
+                    a, b, rtol=1e-7 if np.result_type(a, b).kind == "f" else 0, atol=0
+                ):
+                    changed.add(f"particles/{name}")
+        if (first.names("particles/types") or ["A"]) != frame.types["particles"]:
+            changed.add("particles/types")
+        return changed
+
+    def append(self, frame: Frame, dynamic: set[str]) -> None:
+        """Frame 0 gets all chunks, and later frames the dynamic ones."""
+        chunks = self._encode(frame, None if self._first_count is None else dynamic)
+        for name, data in chunks.items():
+            self._file.write_chunk(name, data)
+        self._file.end_frame()
+        self._unflushed = True
+        if self._first_count is None:
+            self._first_count, self._first_chunks = frame.particles, set(chunks)
+
+    def replace(self, frame: Frame) -> None:
+        """Makes this the only frame. The old one stays until the new one is whole on the disk."""
+        old, scratch = self._file, self._path + ".part"
+        self._first_count, self._first_chunks = None, set()
+        self._file = self._open(scratch, "w")
+        try:
+            self.append(frame, set())
+            self.flush()
+            os.replace(scratch, self._path)
+        except BaseException:
+            old, self._file = self._file, old
+            os.unlink(scratch)
+            raise
+        finally:
+            old.close()
+
+    def flush(self) -> None:
+        if self._unflushed:
+            self._unflushed = False
+            self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _encode(self, frame: Frame, dynamic: set[str] | None) -> dict[str, Any]:
+        """All chunks are made before any is written, so a bad value leaves no half frame."""
+        chunks: dict[str, Any] = {
+            "configuration/step": np.array([frame.step], np.uint64),
+            "configuration/dimensions": np.array([frame.box.dimensions], np.uint8),
+            "configuration/box": np.array(frame.box._values, self._real),
+            "particles/N": np.array([frame.particles], np.uint32),
+        }
+        for section, types in frame.types.items():
+            if types and (dynamic is None or f"{section}/types" in dynamic):
+                chunks[f"{section}/types"] = _character_table(types)
+        for name, rows in frame.arrays.items():
+            key, field = f"particles/{name}", _schema.PARTICLES[name]
+            if frame.particles == 0 or (dynamic is not None and key not in dynamic):
+                continue
+            is_default = rows is None or (name != "position" and (rows == field.default).all())
+            if is_default and key not in self._first_chunks:
+                continue
+            rows = field.defaults(frame.particles) if rows is None else rows
+            with np.errstate(over="ignore"):
+                chunks[key] = rows.astype(self._real) if field.dtype is np.float64 else rows
+        for path, (value, category) in frame.logged.items():
+            if value is not None and category != "object":
+                key = "/".join(("log", *path))
+                chunks[key] = _log_chunk(key, value, category)
+            elif value is not None and path[-1] == "type_shapes":
+                chunks["particles/type_shapes"] = _character_table(list(map(json.dumps, value)))
+        return {name: data for name, data in chunks.items() if len(data)}
+
+
+def _character_table(texts: list[str]) -> _Array:
+    encoded = [text.encode() for text in texts]
+    width = max(map(len, encoded), default=0) + 1
+    return np.array(encoded, dtype=f"S{width}").view(np.int8).reshape(len(texts), width)
+
+
+def _log_chunk(key: str, value: Any, category: str | None) -> Any:
+    if "\0" in key:
+        raise ValueError(f"The log key {key!r} has a null character.")
+    if category == "string":
+        return str(value)
+    if category == "strings":
+        return _character_table([str(text) for text in value])
+    array = np.atleast_1d(value)
+    if array.dtype.kind not in "biuf" or array.ndim > 2:
+        raise ValueError(f"{key} is {value!r}, but GSD stores numbers in at most two dimensions.")
+    if array.dtype.kind == "b":
+        return array.astype(np.uint8)
+    return array.astype(np.float64) if array.dtype.kind == "f" and array.itemsize != 4 else array

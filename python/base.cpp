@@ -1,0 +1,127 @@
+// The module hoomdx._base: what does not depend on a back end or an instruction set.
+#include "base/communicator.hpp"
+#include "base/trigger.hpp"
+#include "base/variant.hpp"
+#include "bindings.hpp"
+
+namespace hx::python {
+namespace {
+
+struct ScriptedTrigger : trigger::Trigger {
+    Callback callback;
+
+    explicit ScriptedTrigger(py::object function) : callback(std::move(function)) {}
+    bool compute(std::uint64_t step) const override { return callback.call<bool>(step); }
+};
+
+struct ScriptedVariant : variant::Variant {
+    Callback callback;
+
+    explicit ScriptedVariant(py::object function) : callback(std::move(function)) {}
+    double at(std::uint64_t step) const override { return callback.call<double>(step); }
+};
+
+template <class T, class Base>
+auto subclass(py::module_& module, const char* name) {
+    return py::classh<T, Base>(module, name).def(py::init<>());
+}
+
+void bind_triggers(py::module_& m) {
+    using namespace trigger;
+    py::classh<Trigger>(m, "Trigger").def("compute", &Trigger::compute);
+    py::classh<ScriptedTrigger, Trigger>(m, "ScriptedTrigger").def(py::init<py::object>());
+    subclass<Periodic, Trigger>(m, "Periodic")
+        .def_readwrite("period", &Periodic::period)
+        .def_readwrite("phase", &Periodic::phase);
+    subclass<Before, Trigger>(m, "Before").def_readwrite("timestep", &Before::timestep);
+    subclass<On, Trigger>(m, "On").def_readwrite("timestep", &On::timestep);
+    subclass<After, Trigger>(m, "After").def_readwrite("timestep", &After::timestep);
+    subclass<Not, Trigger>(m, "Not").def_readwrite("trigger", &Not::trigger);
+    subclass<And, Trigger>(m, "And").def_readwrite("triggers", &And::triggers);
+    subclass<Or, Trigger>(m, "Or").def_readwrite("triggers", &Or::triggers);
+}
+
+void bind_variants(py::module_& m) {
+    using namespace variant;
+    py::classh<Variant>(m, "Variant").def("at", &Variant::at);
+    py::classh<ScriptedVariant, Variant>(m, "ScriptedVariant").def(py::init<py::object>());
+    subclass<Constant, Variant>(m, "Constant").def_readwrite("value", &Constant::value);
+    subclass<Ramp, Variant>(m, "Ramp")
+        .def_readwrite("A", &Ramp::A)
+        .def_readwrite("B", &Ramp::B)
+        .def_readwrite("t_start", &Ramp::t_start)
+        .def_readwrite("t_ramp", &Ramp::t_ramp);
+    subclass<Cycle, Variant>(m, "Cycle")
+        .def_readwrite("A", &Cycle::A)
+        .def_readwrite("B", &Cycle::B)
+        .def_readwrite("t_start", &Cycle::t_start)
+        .def_readwrite("t_A", &Cycle::t_A)
+        .def_readwrite("t_AB", &Cycle::t_AB)
+        .def_readwrite("t_B", &Cycle::t_B)
+        .def_readwrite("t_BA", &Cycle::t_BA);
+    subclass<Power, Variant>(m, "Power")
+        .def_readwrite("A", &Power::A)
+        .def_readwrite("B", &Power::B)
+        .def_readwrite("power", &Power::power)
+        .def_readwrite("t_start", &Power::t_start)
+        .def_readwrite("t_ramp", &Power::t_ramp);
+}
+
+void bind_communicator(py::module_& m) {
+    py::classh<Communicator>(m, "Communicator")
+        .def(py::init<>())
+        .def_static("world", &Communicator::world)
+        .def_static("adopt", &Communicator::adopt)
+        .def_static("mpi_built", &Communicator::mpi_built)
+        .def_static("mpi_started", &Communicator::mpi_started)
+        .def_static("shut_down", &Communicator::shut_down)
+        .def("partition", &Communicator::partition)
+        .def("abort", &Communicator::abort)
+        .def_property_readonly("rank", &Communicator::rank)
+        .def_property_readonly("size", &Communicator::size)
+        .def_property_readonly("node_rank", &Communicator::node_rank)
+        .def_property_readonly("core_sharers", &Communicator::core_sharers)
+        .def("meet", &Communicator::meet)
+        .def("share",
+             [](const Communicator& self, std::string_view label, const py::bytes& mine) {
+                 py::list all;
+                 for (const std::string& text : self.share(label, mine))
+                     all.append(py::bytes(text));
+                 return all;
+             })
+        .def("gather",
+             [](const Communicator& self, const py::array& mine, py::array all,
+                const std::vector<int>& counts,
+                int row_bytes) { self.gather(mine.data(), all.mutable_data(), counts, row_bytes); })
+        .def("scatter", [](const Communicator& self, const py::array& all, py::array mine,
+                           const std::vector<int>& counts, int row_bytes) {
+            self.scatter(all.data(), mine.mutable_data(), counts, row_bytes);
+        });
+}
+
+/// The engine builds that this processor can run, best first.
+std::vector<std::string> instruction_sets() {
+    std::vector<std::string> names{"native"};
+#ifdef __x86_64__
+    const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                      __builtin_cpu_supports("bmi2");
+    if (avx2 && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512dq")) {
+        names.emplace_back("avx512");
+    }
+    if (avx2) names.emplace_back("avx2");
+#endif
+    names.emplace_back("baseline");
+    return names;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_base, module) {
+    bind_triggers(module);
+    bind_variants(module);
+    bind_communicator(module);
+    module.def("instruction_sets", instruction_sets);
+}
+
+}  // namespace hx::python

@@ -1,0 +1,34 @@
+#include "bindings.hpp"
+#include "neighbor/neighbor_list.hpp"
+
+namespace hx::python {
+
+void bind_neighbor(py::module_& m) {
+    engine_class<NeighborList>(m, "NeighborList")
+        .def(py::init<Precision>())
+        .def("configure",
+             [](NeighborList& list, const Input<double>& cutoffs, double buffer,
+                std::uint64_t period) {
+                 list.configure(view(cutoffs), static_cast<int>(cutoffs.shape(0)), buffer, period);
+             })
+        .def_property_readonly("builds", &NeighborList::builds)
+        .def_property_readonly("shortest_rebuild", &NeighborList::shortest_rebuild)
+        .def_property_readonly("layout",
+                               [](const NeighborList& list) {
+                                   const auto [cells, fullest] = list.pairs().layout();
+                                   return py::make_tuple(cells.x, cells.y, cells.z, fullest);
+                               })
+        .def("pairs", [](const NeighborList& list) {
+            // Rows of particle, neighbour and the neighbour's periodic shift.
+            const std::vector<ListedPair> pairs = list.listed_pairs();
+            py::array_t<int> rows({pairs.size(), std::size_t{5}});
+            int* row = rows.mutable_data();
+            for (const auto& [particle, neighbor] : pairs) {
+                const Int3 n = neighbor.shift();
+                for (const int value : {particle, neighbor.particle, n.x, n.y, n.z}) *row++ = value;
+            }
+            return rows;
+        });
+}
+
+}  // namespace hx::python

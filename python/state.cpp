@@ -1,0 +1,70 @@
+#include "bindings.hpp"
+#include "run/engine.hpp"
+
+namespace hx::python {
+namespace {
+
+/// The first `rows` elements as bytes, which Python views with the right type.
+py::array_t<std::uint8_t> to_host(const RawArray& array, std::size_t rows) {
+    py::array_t<std::uint8_t> bytes({rows, array.element_bytes()});
+    backend::download(bytes.mutable_data(), array.data(), bytes.size());
+    return bytes;
+}
+
+}  // namespace
+
+void bind_state(py::module_& m) {
+    py::enum_<Precision>(m, "Precision", py::module_local())
+        .value("double", Precision::double_)
+        .value("mixed", Precision::mixed);
+
+    engine_class<Box>(m, "Box").def(py::init<const std::array<double, 6>&>());
+    engine_class<Group>(m, "Group").def(py::init<int>());
+
+    engine_class<RawArray>(m, "Array")
+        .def("__len__", &RawArray::size)
+        .def_property_readonly(
+            "address", [](const RawArray& a) { return reinterpret_cast<std::uintptr_t>(a.data()); })
+        .def("download", [](const RawArray& a,
+                            std::size_t rows) { return to_host(a, std::min(rows, a.size())); })
+        .def("upload", [](RawArray& a, const py::array& values) {
+            const bool contiguous = (values.flags() & py::array::c_style) != 0;
+            if (!contiguous || static_cast<std::size_t>(values.nbytes()) > a.bytes()) {
+                throw std::invalid_argument("The values do not fit the array.");
+            }
+            backend::upload(a.data(), values.data(), values.nbytes());
+        });
+
+    constexpr auto inside = py::return_value_policy::reference_internal;
+    engine_class<Particles>(m, "Particles")
+        .def_property_readonly("owned", &Particles::owned)
+        .def("find", &Particles::find, inside)
+        .def("use", &Particles::use, inside)
+        .def("assign", [](Particles& p, Group group, const Input<std::uint8_t>& is_member) {
+            p.assign(group, view(is_member));
+        });
+
+    engine_class<State>(m, "State")
+        .def_readwrite("step", &State::step)
+        .def_readwrite("seed", &State::seed)
+        .def_property_readonly(
+            "particles", [](State& s) -> Particles& { return s.particles; }, inside);
+
+    m.def("best_grid", [](const Box& box, int ranks, Decomposition::Counts fixed) {
+        return Decomposition::best_grid(box, ranks, fixed);
+    });
+    engine_class<Decomposition>(m, "Decomposition")
+        .def_property_readonly("cuts", &Decomposition::cuts)
+        .def("owners",
+             [](const Decomposition& domains, const Box& box, const Input<double>& position) {
+                 py::array_t<int> owners(position.size() / 3);
+                 const double* r = position.data();
+                 for (int& owner : std::span(owners.mutable_data(), owners.size())) {
+                     owner = domains.owner(box.fraction({r[0], r[1], r[2]}));
+                     r += 3;
+                 }
+                 return owners;
+             });
+}
+
+}  // namespace hx::python
