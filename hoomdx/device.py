@@ -123,7 +123,7 @@ class CPU(Device):
 
     @property
     def num_threads(self) -> int:
-        """Threads on this rank. Results do not depend on it."""
+        """Threads on this rank."""
         return self._num_threads
 
     @num_threads.setter

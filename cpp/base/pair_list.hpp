@@ -44,7 +44,6 @@ struct Sites {
         const int particles = static_cast<int>(position.size);
         return s < particles ? Site{s, 0} : images[s - particles];
     }
-    HX_INLINE bool is_owned(Site site) const { return site.image == 0 && site.particle < owned; }
     HX_DEVICE Vec3 position_of(Site site) const {
         const Vec3 r = position[site.particle];
         return site.image == 0 ? r : r + box.translation(site.shift());
@@ -107,8 +106,8 @@ struct ListedPair {
     Site neighbor;
 };
 
-/// A full list: every owned particle has all its neighbours, so a pair is met from both ends and
-/// no force is ever written to another thread's or rank's particle.
+/// The neighbours of all owned particles. A pair that spans two ranks is listed by both, so no
+/// force is ever sent back.
 class PairList {
   public:
     explicit PairList(Precision precision) : precision_(precision) {}
@@ -122,6 +121,7 @@ class PairList {
     /// Takes new positions of the sites it was built for.
     virtual void refresh(const Sites& sites) = 0;
 
+    /// Every pair, from each end that is owned.
     virtual std::vector<ListedPair> pairs() const = 0;
 
     /// The grid that the last build sorted sites into, and the most sites in one of its cells.

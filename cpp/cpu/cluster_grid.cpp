@@ -145,7 +145,7 @@ void ClusterGrid::order_column(int column) {
 
     thread_local std::vector<int> counters;
     counters.assign(buckets, 0);
-    int* next = counters.data();
+    int* const next = counters.data();
     int fullest = 0;
     for (const Point& p : points) fullest = std::max(fullest, ++next[bucket(p)]);
     if (fullest > 2 * cluster_size) {
@@ -184,23 +184,19 @@ double ClusterGrid::better_width(int dimensions) const {
 void ClusterGrid::cut_into_clusters(const Sites& sites) {
     const int columns = x.bins * y.bins;
     const Span<const Point> points = binned_.span();
-    std::vector<int> lead(columns), first_home(columns + 1);
+    const auto clusters_for = [](int count) { return (count + cluster_size - 1) / cluster_size; };
+    std::vector<int> first_owned(columns);
     first_cluster.assign(columns + 1, 0);
+    first_home.assign(columns + 1, 0);
     for_columns(columns, [&](int column) {
-        const Point* begin = points.data + first_point_[column];
-        const Point* end = points.data + first_point_[column + 1];
-        const auto owned = [&](const Point& p) { return p.site < sites.owned; };
-        const auto first = static_cast<int>(std::find_if(begin, end, owned) - begin);
-        // Empty slots at the start make the first owned particle begin a cluster.
-        if (begin + first < end) {
-            lead[column] = -first & (cluster_size - 1);
-            const auto last =
-                std::find_if(std::reverse_iterator(end), std::reverse_iterator(begin), owned);
-            const auto span = static_cast<int>(last.base() - (begin + first));
-            first_home[column] = (span + cluster_size - 1) / cluster_size;
-        }
-        first_cluster[column] =
-            (lead[column] + static_cast<int>(end - begin) + cluster_size - 1) / cluster_size;
+        const Point* point = points.data + first_point_[column];
+        const int n = first_point_[column + 1] - first_point_[column];
+        int first = 0, last = n;
+        while (last > 0 && point[last - 1].site >= sites.owned) --last;
+        while (first < last && point[first].site >= sites.owned) ++first;
+        first_owned[column] = first;
+        first_home[column] = clusters_for(last - first);
+        first_cluster[column] = clusters_for(first) + clusters_for(n - first);
     });
     fullest_column = cluster_size * std::ranges::max(first_cluster);
     const std::size_t count = backend::exclusive_scan({first_cluster.data(), first_cluster.size()});
@@ -209,20 +205,20 @@ void ClusterGrid::cut_into_clusters(const Sites& sites) {
     slots.overwrite(count * cluster_size);
     bottom.resize(count + lanes<float>);
     top.resize(count + lanes<float>);
-    for_columns(columns, [&](int column) {
-        fill_column(sites, column, lead[column], homes.data() + first_home[column]);
-    });
-    std::erase_if(homes, [](const Home& home) { return home.owned == 0; });
+    for_columns(columns, [&](int column) { fill_column(sites, column, first_owned[column]); });
 }
 
-void ClusterGrid::fill_column(const Sites& sites, int column, int lead, Home* home) {
+void ClusterGrid::fill_column(const Sites& all_sites, int column, int first_owned) {
+    const Sites sites = all_sites;  // a copy cannot alias the output
     const Point* points = binned_.span().data + first_point_[column];
     const int n = first_point_[column + 1] - first_point_[column];
     const int begin = first_cluster[column], end = first_cluster[column + 1];
+    // Empty slots at the start make the first owned particle begin a cluster.
+    const int lead = -first_owned & (cluster_size - 1);
+    const int first_home_cluster = begin + (lead + first_owned) / cluster_size;
     const Span<SearchCluster> out = clusters.span();
     const Span<Site> slot = slots.span();
     float highest = -FLT_MAX;
-    int first_owning = -1, last_owning = -1;
     for (int c = begin; c < end; ++c) {
         float lowest = FLT_MAX;
         unsigned owned = 0;
@@ -242,11 +238,9 @@ void ClusterGrid::fill_column(const Sites& sites, int column, int lead, Home* ho
         }
         bottom[c] = lowest;
         top[c] = highest;
-        if (owned == 0) continue;
-        if (first_owning < 0) first_owning = last_owning = c;
-        while (++last_owning < c) home[last_owning - first_owning] = {last_owning, column, 0};
-        last_owning = c;
-        home[c - first_owning] = {c, column, owned};
+        const int home = first_home[column] + c - first_home_cluster;
+        if (c >= first_home_cluster && home < first_home[column + 1])
+            homes[home] = {c, column, owned};
     }
     for (int c = end - 2; c >= begin; --c) bottom[c] = std::min(bottom[c], bottom[c + 1]);
 }

@@ -32,7 +32,8 @@ class ClusterGrid {
         float edge(int bin) const { return origin + static_cast<float>(bin) * width; }
     };
 
-    /// A cluster with owned particles, which gets a row of the list.
+    /// A cluster that gets a row of the list. A column's homes run from its first owned particle
+    /// to its last.
     struct Home {
         int cluster, column;
         unsigned owned;  // a bit for each slot
@@ -52,6 +53,7 @@ class ClusterGrid {
     /// earlier one above `top`. Padded for SIMD loads.
     std::vector<float> bottom, top;
     std::vector<Home> homes;
+    std::vector<int> first_home;  // by column, with one more at the end
 
   private:
     struct Point {
@@ -68,7 +70,7 @@ class ClusterGrid {
     void order_column(int column);
     double better_width(int dimensions) const;
     void cut_into_clusters(const Sites& sites);
-    void fill_column(const Sites& sites, int column, int lead, Home* home);
+    void fill_column(const Sites& sites, int column, int first_owned);
 
     Extent all_{}, owned_{};
     double width_ = 0;  // of a column; follows the density from build to build

@@ -1,7 +1,7 @@
 // The CPU's neighbour list: for each cluster, the clusters near it, each with a mask of pairs.
 #pragma once
 
-#include "cpu/cluster_grid.hpp"
+#include "cpu/row_search.hpp"
 
 namespace hx::cpu {
 
@@ -12,15 +12,6 @@ template <>
 struct ForceCluster<float> : Cluster<std::uint32_t, std::int32_t> {};
 template <>
 struct ForceCluster<double> : Cluster<double, std::int64_t> {};
-
-/// The rows of consecutive home clusters. A block grows by itself, and is one thread's task.
-struct RowBlock {
-    static constexpr int rows = 32;
-
-    std::array<std::size_t, rows + 1> start{};
-    std::vector<int> cluster;
-    std::vector<std::uint16_t> mask;
-};
 
 class ClusterList final : public PairList {
   public:
@@ -35,6 +26,11 @@ class ClusterList final : public PairList {
 
     const ClusterGrid& grid() const { return grid_; }
     const std::vector<RowBlock>& blocks() const { return blocks_; }
+    int shares() const { return shares_; }
+    /// The first block of a share.
+    int first_block(int share) const {
+        return static_cast<int>(std::ssize(blocks_) * share / shares_);
+    }
     double quantum() const { return coordinates_.quantum(); }
 
     std::span<const ClusterGrid::Home> homes_of(int block) const {
@@ -53,10 +49,14 @@ class ClusterList final : public PairList {
 
     ClusterGrid grid_;
     std::vector<RowBlock> blocks_;
+    int shares_ = 1, owned_ = 0;
     double reach_ = 0;
     CoordinateGrid coordinates_;
     RawArray clusters_{precision() == Precision::mixed ? sizeof(ForceCluster<float>)
                                                        : sizeof(ForceCluster<double>)};
 };
+
+/// Zeroed memory for the calling thread's sums, which must leave it zeroed.
+void* zeroed_scratch(std::size_t bytes);
 
 }  // namespace hx::cpu

@@ -7,24 +7,34 @@
 
 namespace hx::cpu {
 
+/// Works through one thread's share of the rows.
 template <class Formula, class Real, class Flavour>
 class RowKernel {
+    static constexpr bool mixed = std::is_same_v<Real, float>;
     using P = Pack<Real>;
     using T = Tile<Real>;
     using Index = hwy::MakeSigned<Real>;
-    using Coordinate = std::conditional_t<std::is_same_v<Real, float>, std::uint32_t, double>;
-    using Coordinates = Vector3<typename Tile<Coordinate>::Vector>;
+    using Coordinate = std::conditional_t<mixed, std::uint32_t, double>;
+    using Cluster = ForceCluster<Real>;
     static constexpr int coefficients = int{truncation::count} + int{Formula::count};
+    static constexpr int interleave = Flavour::uniform && !Flavour::observed ? 4 : 2;
+    /// The force; then, if observed, the energy and the virial.
+    static constexpr int quantities = Flavour::observed ? 10 : 3;
 
-    /// By lane of a tile.
-    struct LaneSums {
-        static constexpr int quantities = Flavour::observed ? 10 : 3;
-        alignas(64) Real value[quantities][cluster_size * cluster_size];
+    /// What earlier rows have done to a cluster, still spread over the lanes of a register: adding
+    /// a whole register costs less than folding it first.
+    struct alignas(sizeof(P)) Reaction {
+        static constexpr int width = std::max(T::width, cluster_size);
+        Real value[quantities][width];
+    };
 
-        HX_INLINE double row(int quantity, int i) const {
-            const Real* v = &value[quantity][i * cluster_size];
-            return (v[0] + v[1]) + (v[2] + v[3]);
-        }
+    /// One register's part of a row.
+    struct Part {
+        int number;
+        Vector3<typename Tile<Coordinate>::Vector> position;
+        typename Tile<Index>::Vector table_row;
+        P common[coefficients], unit2;
+        P sum[quantities];
     };
 
   public:
@@ -33,103 +43,151 @@ class RowKernel {
           slots_(list.grid().slots.span()),
           table_(table),
           out_(out),
-          unit_(std::is_same_v<Real, float> ? list.quantum() : 1) {}
+          unit_(mixed ? list.quantum() : 1) {}
 
-    void run(const RowBlock& block, std::span<const ClusterGrid::Home> homes) const {
-        for (std::size_t row = 0; row < homes.size(); ++row) {
-            const std::size_t begin = block.start[row], count = block.start[row + 1] - begin;
-            LaneSums sums;
-            for (int part = 0; part < T::parts; ++part) {
-                sum_part(clusters_[homes[row].cluster], block.cluster.data() + begin,
-                         block.mask.data() + begin, count, part, sums);
-            }
-            write(homes[row], sums);
-        }
+    void run(const ClusterList& list, int share) {
+        const int begin = list.first_block(share), end = list.first_block(share + 1);
+        // A cluster's reaction is complete when its own row comes up, so a ring that spans the
+        // farthest entry holds all that are open, and stays in the cache.
+        unsigned farthest = 0;
+        for (int b = begin; b < end; ++b)
+            farthest = std::max<unsigned>(farthest, list.blocks()[b].farthest_ahead);
+        ring_mask_ = std::bit_ceil(farthest + 1) - 1;
+        ring_ = static_cast<Reaction*>(
+            zeroed_scratch((ring_mask_ + std::size_t{1}) * sizeof(Reaction)));
+        for (int b = begin; b < end; ++b) run_block(*this, list.blocks()[b], list.homes_of(b));
     }
 
   private:
-    /// In units of `unit_`.
-    HX_INLINE static Vector3<P> separation(const Coordinates& mine, const ForceCluster<Real>& other,
-                                           int part) {
-        const auto difference = [&](auto from, const Coordinate* to) {
-            const auto exact = hn::Sub(from, Tile<Coordinate>::columns(to, part));
-            if constexpr (std::is_same_v<Real, float>) {
-                return P(hn::ConvertTo(Tag<float>{}, hn::BitCast(Tag<std::int32_t>{}, exact)));
-            } else {
-                return P(exact);
-            }
-        };
-        return {difference(mine.x, other.x), difference(mine.y, other.y),
-                difference(mine.z, other.z)};
-    }
-
-    HX_INLINE void sum_part(const ForceCluster<Real>& home, const int* cluster,
-                            const std::uint16_t* mask, std::size_t count, int part,
-                            LaneSums& sums) const {
-        using C = Tile<Coordinate>;
-        const Coordinates mine{C::rows(home.x, part), C::rows(home.y, part), C::rows(home.z, part)};
-        alignas(32) Index offsets[cluster_size];
-        for (int k = 0; k < cluster_size; ++k) offsets[k] = home.type[k] * table_.types;
-        const auto table_row = Tile<Index>::rows(offsets, part);
-        const int table_size = table_.types * table_.types;
-        P c[coefficients];
-        for (int k = 0; k < coefficients; ++k) c[k] = P(*table_.column(k));
-        const P unit2(static_cast<Real>(unit_ * unit_));
-        const P zero(Real{0});
-        Vector3<P> force{zero, zero, zero};
-        P energy = zero;
-        Symmetric<P> virial{zero, zero, zero, zero, zero, zero};
-
-        for (std::size_t e = 0; e < count; ++e) {
-            const ForceCluster<Real>& other = clusters_[cluster[e]];
-            const Vector3<P> d = separation(mine, other, part);
-            P r2 = dot(d, d);
-            if constexpr (std::is_same_v<Real, float>) r2 = r2 * unit2;
-            if constexpr (!Flavour::uniform) {
-                const auto pair = hn::Add(table_row, Tile<Index>::columns(other.type, part));
-#pragma GCC unroll 32
-                for (int k = 0; k < coefficients; ++k) {
-                    c[k] = look_up(table_.column(k), table_size, pair);
+    /// Takes a copy of the kernel, which stores to the ring cannot alias.
+    static void run_block(const RowKernel kernel, const RowBlock& block,
+                          std::span<const ClusterGrid::Home> homes) {
+        for (std::size_t r = 0; r < homes.size(); ++r) {
+            const RowBlock::Row row = block.row[r];
+            const int* cluster = block.cluster.data() + row.begin;
+            const std::uint16_t* mask = block.mask.data() + row.begin;
+            alignas(64) Real sums[quantities][cluster_size * cluster_size];
+            for (int number = 0; number < T::parts; ++number) {
+                Part part = kernel.start(kernel.clusters_[homes[r].cluster], number);
+                kernel.template add_entries<true>(part, cluster, mask, row.mutual);
+                kernel.template add_entries<false>(part, cluster + row.mutual, mask + row.mutual,
+                                                   row.one_sided);
+                HX_UNROLL for (int q = 0; q < quantities; ++q) {
+                    hn::Store(part.sum[q].v[0], Tag<Real>{}, &sums[q][number * T::width]);
                 }
             }
-            const auto inside = hn::And(T::mask(mask[e], part), r2 < c[truncation::cutoff2]);
-            const PairTerm<P> term = truncated<Formula, Flavour::smooth>(r2, c);
-            const Vector3<P> f = zero_unless(inside, term.force_over_r) * d;
-            force += f;
-            if constexpr (Flavour::observed) {
-                energy = energy + zero_unless(inside, term.energy);
-                virial = virial + outer(d, f);
-            }
-        }
-
-        const P results[] = {force.x,   force.y,   force.z,   energy,    virial.xx,
-                             virial.xy, virial.xz, virial.yy, virial.yz, virial.zz};
-        for (int q = 0; q < LaneSums::quantities; ++q) {
-            hn::Store(results[q].v, Tag<Real>{}, &sums.value[q][part * T::width]);
+            kernel.finish(homes[r], sums);
         }
     }
 
-    HX_INLINE void write(const ClusterGrid::Home& home, const LaneSums& sums) const {
+    HX_INLINE Part start(const Cluster& home, int number) const {
+        using C = Tile<Coordinate>;
+        Part part;
+        part.number = number;
+        part.position = {C::rows(home.x, number), C::rows(home.y, number), C::rows(home.z, number)};
+        alignas(32) Index offsets[cluster_size];
+        for (int k = 0; k < cluster_size; ++k) offsets[k] = home.type[k] * table_.types;
+        part.table_row = Tile<Index>::rows(offsets, number);
+        HX_UNROLL for (int n = 0; n < coefficients; ++n) part.common[n] = P(*table_.column(n));
+        part.unit2 = P(static_cast<Real>(unit_ * unit_));
+        HX_UNROLL for (P& sum : part.sum) sum = P(Real{0});
+        return part;
+    }
+
+    template <bool Mutual>
+    HX_INLINE void add_entries(Part& part, const int* cluster, const std::uint16_t* mask,
+                               int count) const {
+        int e = 0;
+        for (; e + interleave <= count; e += interleave)
+            add_tiles<Mutual, interleave>(part, cluster + e, mask + e);
+        for (; e < count; ++e) add_tiles<Mutual, 1>(part, cluster + e, mask + e);
+    }
+
+    /// In units of `unit_`.
+    HX_INLINE static typename P::Vector separation(typename Tile<Coordinate>::Vector from,
+                                                   const Coordinate* to, int part) {
+        const auto exact = hn::Sub(from, Tile<Coordinate>::columns(to, part));
+        if constexpr (mixed) {
+            return hn::ConvertTo(Tag<float>{}, hn::BitCast(Tag<std::int32_t>{}, exact));
+        } else {
+            return exact;
+        }
+    }
+
+    template <bool Mutual, int N>
+    HX_INLINE void add_tiles(Part& part, const int* cluster, const std::uint16_t* mask) const {
+        using Wide = Pack<Real, N>;
+        Vector3<Wide> d;
+        Wide c[coefficients];
+        typename Wide::Mask listed;
+        Reaction* reaction[N];
+        HX_UNROLL for (int k = 0; k < N; ++k) {
+            const Cluster& other = clusters_[cluster[k]];
+            reaction[k] = &ring_[cluster[k] & ring_mask_];
+            d.x.v[k] = separation(part.position.x, other.x, part.number);
+            d.y.v[k] = separation(part.position.y, other.y, part.number);
+            d.z.v[k] = separation(part.position.z, other.z, part.number);
+            listed.m[k] = T::mask(mask[k], part.number);
+            const auto pair =
+                hn::Add(part.table_row, Tile<Index>::columns(other.type, part.number));
+            HX_UNROLL for (int n = 0; n < coefficients; ++n) {
+                c[n].v[k] = Flavour::uniform
+                                ? part.common[n].v[0]
+                                : look_up(table_.column(n), table_.types * table_.types, pair);
+            }
+        }
+        const Wide r2 = mixed ? dot(d, d) * Wide(part.unit2.v[0]) : dot(d, d);
+        const auto inside = listed & (r2 < c[truncation::cutoff2]);
+        const PairTerm<Wide> term = truncated<Formula, Flavour::smooth>(r2, c);
+        const Wide force_over_r = zero_unless(inside, term.force_over_r);
+        const Wide energy = zero_unless(inside, term.energy);
+
+        HX_UNROLL for (int k = 0; k < N; ++k) {
+            const Vector3<P> r{d.x[k], d.y[k], d.z[k]};
+            const Vector3<P> f = force_over_r[k] * r;
+            const Symmetric<P> w = outer(r, f);
+            const P terms[] = {f.x, f.y, f.z, energy[k], w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
+            HX_UNROLL for (int q = 0; q < quantities; ++q) {
+                part.sum[q] = part.sum[q] + terms[q];
+                if constexpr (Mutual) {
+                    Real* theirs = reaction[k]->value[q] + part.number * T::width % Reaction::width;
+                    hn::Store((P(hn::Load(Tag<Real>{}, theirs)) + terms[q]).v[0], Tag<Real>{},
+                              theirs);
+                }
+            }
+        }
+    }
+
+    /// Folds a row's sums and its reaction into results for four particles.
+    HX_INLINE void finish(const ClusterGrid::Home& home,
+                          const Real (&sums)[quantities][cluster_size * cluster_size]) const {
+        Reaction& reaction = ring_[home.cluster & ring_mask_];
+        Real total[quantities][cluster_size];
+        HX_UNROLL for (int q = 0; q < quantities; ++q) {
+            T::fold(sums[q], reaction.value[q], q < 3 ? Real{-1} : Real{1}, total[q]);
+        }
+        reaction = {};
         for (int i = 0; i < cluster_size; ++i) {
             if ((home.owned >> i & 1) == 0) continue;
             const int particle = slots_[std::ptrdiff_t{home.cluster} * cluster_size + i].particle;
-            const Vec3 force = unit_ * Vec3{sums.row(0, i), sums.row(1, i), sums.row(2, i)};
+            const Vec3 force = unit_ * Vec3{total[0][i], total[1][i], total[2][i]};
             if constexpr (Flavour::observed) {
                 // Each end of a pair gets half of its energy and virial.
-                const auto w = [&](int k) { return 0.5 * unit_ * unit_ * sums.row(4 + k, i); };
-                out_.put(particle, force, 0.5 * sums.row(3, i),
-                         {w(0), w(1), w(2), w(3), w(4), w(5)});
+                const auto w = [&](int k) { return 0.5 * unit_ * unit_ * total[4 + k][i]; };
+                out_.put(particle, force, 0.5 * total[3][i], {w(0), w(1), w(2), w(3), w(4), w(5)});
             } else {
                 out_.put(particle, force);
             }
         }
     }
 
-    const ForceCluster<Real>* clusters_;
+    const Cluster* clusters_;
     Span<const Site> slots_;
     PairTable<Real> table_;
     ForceOutput out_;
     double unit_;
+    Reaction* ring_ = nullptr;
+    unsigned ring_mask_ = 0;
 };
 
 }  // namespace hx::cpu
@@ -141,9 +199,8 @@ template <class Formula, class Real>
 void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out) {
     const auto& list = static_cast<const cpu::ClusterList&>(pairs);
     with_flavour(table, out, [&]<class Flavour>(Flavour) {
-        cpu::for_uneven_tasks(static_cast<int>(list.blocks().size()), [&](int b) {
-            const cpu::RowKernel<Formula, Real, Flavour> kernel(list, table, out);
-            kernel.run(list.blocks()[b], list.homes_of(b));
+        cpu::for_even_tasks(list.shares(), [&](int share) {
+            cpu::RowKernel<Formula, Real, Flavour>(list, table, out).run(list, share);
         });
     });
 }

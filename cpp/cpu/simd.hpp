@@ -8,6 +8,8 @@
 
 #include "base/portability.hpp"
 
+#define HX_UNROLL _Pragma("GCC unroll 32")
+
 namespace hx::cpu {
 
 namespace hn = hwy::HWY_NAMESPACE;
@@ -20,24 +22,53 @@ inline constexpr int lanes = static_cast<int>(hn::MaxLanes(Tag<T>{}));
 
 static_assert(lanes<float> >= 4, "hoomdx needs at least 128-bit SIMD: SSSE3 or NEON");
 
-template <class T>
+/// N registers that act as one number. Every operation is issued for all N before the next, which
+/// hides the latency of a formula's long chain of dependent operations.
+template <class T, int N = 1>
 struct Pack {
-    using Mask = hn::Mask<Tag<T>>;
-    hn::Vec<Tag<T>> v;
+    using Vector = hn::Vec<Tag<T>>;
+    struct Mask {
+        hn::Mask<Tag<T>> m[N];
+    };
+    Vector v[N];
 
     Pack() = default;
-    HX_INLINE Pack(hn::Vec<Tag<T>> vector) : v(vector) {}  // NOLINT(google-explicit-constructor)
-    HX_INLINE explicit Pack(T value) : v(hn::Set(Tag<T>{}, value)) {}
+    HX_INLINE explicit Pack(T value) : Pack(hn::Set(Tag<T>{}, value)) {}
+    HX_INLINE explicit Pack(Vector vector) { HX_UNROLL for (Vector& each : v) each = vector; }
 
-    HX_INLINE friend Pack operator+(Pack a, Pack b) { return hn::Add(a.v, b.v); }
-    HX_INLINE friend Pack operator-(Pack a, Pack b) { return hn::Sub(a.v, b.v); }
-    HX_INLINE friend Pack operator*(Pack a, Pack b) { return hn::Mul(a.v, b.v); }
-    HX_INLINE friend Pack operator/(Pack a, Pack b) { return hn::Div(a.v, b.v); }
-    HX_INLINE friend Mask operator<(Pack a, Pack b) { return hn::Lt(a.v, b.v); }
-    HX_INLINE friend Pack where(Mask m, Pack yes, Pack no) {
-        return hn::IfThenElse(m, yes.v, no.v);
+#define HX_FOR_REGISTERS(Result, member, expression)                       \
+    Result result;                                                         \
+    HX_UNROLL for (int k = 0; k < N; ++k) result.member[k] = (expression); \
+    return result
+
+    HX_INLINE friend Pack operator+(Pack a, Pack b) {
+        HX_FOR_REGISTERS(Pack, v, hn::Add(a.v[k], b.v[k]));
     }
-    HX_INLINE friend Pack zero_unless(Mask m, Pack a) { return hn::IfThenElseZero(m, a.v); }
+    HX_INLINE friend Pack operator-(Pack a, Pack b) {
+        HX_FOR_REGISTERS(Pack, v, hn::Sub(a.v[k], b.v[k]));
+    }
+    HX_INLINE friend Pack operator*(Pack a, Pack b) {
+        HX_FOR_REGISTERS(Pack, v, hn::Mul(a.v[k], b.v[k]));
+    }
+    HX_INLINE friend Pack operator/(Pack a, Pack b) {
+        HX_FOR_REGISTERS(Pack, v, hn::Div(a.v[k], b.v[k]));
+    }
+    HX_INLINE friend Mask operator<(Pack a, Pack b) {
+        HX_FOR_REGISTERS(Mask, m, hn::Lt(a.v[k], b.v[k]));
+    }
+    HX_INLINE friend Mask operator&(Mask a, Mask b) {
+        HX_FOR_REGISTERS(Mask, m, hn::And(a.m[k], b.m[k]));
+    }
+    HX_INLINE friend Pack sqrt(Pack a) { HX_FOR_REGISTERS(Pack, v, hn::Sqrt(a.v[k])); }
+    HX_INLINE friend Pack where(Mask m, Pack yes, Pack no) {
+        HX_FOR_REGISTERS(Pack, v, hn::IfThenElse(m.m[k], yes.v[k], no.v[k]));
+    }
+    HX_INLINE friend Pack zero_unless(Mask m, Pack a) {
+        HX_FOR_REGISTERS(Pack, v, hn::IfThenElseZero(m.m[k], a.v[k]));
+    }
+#undef HX_FOR_REGISTERS
+
+    HX_INLINE Pack<T> operator[](int k) const { return Pack<T>(v[k]); }
 };
 
 /// Sites in a cluster.
@@ -76,6 +107,22 @@ struct Tile {
         }
     }
 
+    /// For each of four sites, the sum of its row of `tile`, plus `sign` times the sum of its
+    /// column in `columns`, which is one register or four values wide.
+    HX_INLINE static void fold(const T* tile, const T* columns, T sign, T* totals) {
+        const hn::CappedTag<T, cluster_size> d;
+        for (int first = 0; first < cluster_size; first += hn::MaxLanes(d)) {
+            decltype(hn::Zero(d)) a, b, c, e;
+            hn::LoadInterleaved4(d, tile + first * cluster_size, a, b, c, e);
+            auto column = hn::Load(d, columns + first);
+            for (int k = cluster_size; k < width; k += cluster_size) {
+                column = hn::Add(column, hn::Load(d, columns + first + k));
+            }
+            const auto row = hn::Add(hn::Add(a, b), hn::Add(c, e));
+            hn::StoreU(hn::MulAdd(hn::Set(d, sign), column, row), d, totals + first);
+        }
+    }
+
     HX_INLINE static hn::Mask<Tag<T>> mask(std::uint16_t bits, int part) {
         const std::uint64_t mine = bits >> (part * width);
         std::uint8_t bytes[sizeof mine];
@@ -96,7 +143,7 @@ HX_INLINE unsigned bits_of(hn::Mask<Tag<T>> mask) {
 
 /// Reads table[index] in each lane: by a shuffle if the table fits a register, else by a gather.
 template <class T, class Indices>
-HX_INLINE Pack<T> look_up(const T* table, int table_size, Indices index) {
+HX_INLINE hn::Vec<Tag<T>> look_up(const T* table, int table_size, Indices index) {
     const Tag<T> d;
     if (table_size <= lanes<T>) {
         return hn::TableLookupLanes(hn::LoadU(d, table), hn::IndicesFromVec(d, index));

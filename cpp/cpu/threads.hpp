@@ -1,4 +1,4 @@
-// OpenMP threads over independent tasks. No result depends on the number of threads.
+// OpenMP threads over independent tasks.
 #pragma once
 
 #include <exception>
@@ -9,38 +9,41 @@ namespace hx::cpu {
 int threads();
 void set_threads(int count);
 
-/// Runs tasks of similar cost. Each thread keeps its range from call to call, and so its cache.
-/// Tasks must not throw.
-template <class Task>
-void for_even_tasks(int count, const Task& task) {
+template <bool Even, class Task>
+void run_tasks(int count, const Task& task) {
     const int team = threads();
     if (team == 1 || count <= 1) {
         for (int t = 0; t < count; ++t) task(t);
         return;
     }
-#pragma omp parallel for num_threads(team) schedule(static)
-    for (int t = 0; t < count; ++t) task(t);
-}
-
-/// Runs tasks of unequal cost, which may throw.
-template <class Task>
-void for_uneven_tasks(int count, const Task& task) {
-    const int team = threads();
-    if (team == 1 || count <= 1) {
-        for (int t = 0; t < count; ++t) task(t);
-        return;
-    }
-    std::exception_ptr failure;
-#pragma omp parallel for num_threads(team) schedule(guided)
-    for (int t = 0; t < count; ++t) {
+    std::exception_ptr failure;  // an exception may not leave a parallel region
+    const auto guarded = [&](int t) {
         try {
             task(t);
         } catch (...) {
 #pragma omp critical(hx_task_failure)
             failure = std::current_exception();
         }
+    };
+    if constexpr (Even) {
+#pragma omp parallel for num_threads(team) schedule(static)
+        for (int t = 0; t < count; ++t) guarded(t);
+    } else {
+#pragma omp parallel for num_threads(team) schedule(guided)
+        for (int t = 0; t < count; ++t) guarded(t);
     }
     if (failure) std::rethrow_exception(failure);
+}
+
+/// For tasks of similar cost. Each thread keeps its range from call to call, and so its cache.
+template <class Task>
+void for_even_tasks(int count, const Task& task) {
+    run_tasks<true>(count, task);
+}
+
+template <class Task>
+void for_uneven_tasks(int count, const Task& task) {
+    run_tasks<false>(count, task);
 }
 
 }  // namespace hx::cpu

@@ -1,0 +1,41 @@
+"""Times one workload in this process, and prints the result as JSON. run.py starts it."""
+
+import argparse
+import json
+import resource
+import time
+
+from workloads import WARM_UP, WORKLOADS
+
+import hoomdx
+
+
+def peak_memory() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workload", choices=WORKLOADS)
+    for name in ("cells", "steps", "threads"):
+        parser.add_argument(f"--{name}", type=int, required=True)
+    parser.add_argument("--precision", required=True)
+    args = parser.parse_args()
+
+    device = hoomdx.device.CPU(notice_level=1, num_threads=args.threads, precision=args.precision)
+    simulation = WORKLOADS[args.workload].build(device, args.cells)
+    thermo = hoomdx.md.compute.ThermodynamicQuantities(hoomdx.filter.All())
+    simulation.operations.computes.append(thermo)
+    simulation.run(WARM_UP)
+    start = time.perf_counter()
+    simulation.run(args.steps)
+    kT, energy = thermo.kinetic_temperature, thermo.potential_energy
+    seconds = time.perf_counter() - start
+
+    n = simulation.state.N_particles
+    result = {"particles": n, "rate": n * args.steps / seconds, "kT": kT, "energy": energy / n}
+    device.notice(json.dumps({**result, "memory": peak_memory(), "device": device.device}))
+
+
+if __name__ == "__main__":
+    main()

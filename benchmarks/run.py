@@ -1,0 +1,137 @@
+#!/usr/bin/env python3
+"""Times hoomdx beside LAMMPS on the same physics. Run it with nothing else running."""
+
+import argparse
+import json
+import math
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from workloads import WARM_UP, WORKLOADS
+
+Result = dict[str, Any]
+LAMMPS, ONE_CORE = "LAMMPS (lmp -sf opt)", "hoomdx, mixed"
+LARGE_CELLS, LARGE_STEPS = 93, 60  # 3.2 million particles
+
+
+def output_of(command: list[str], script: str = "") -> str:
+    environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, input=script, capture_output=True, text=True, env=environment)
+    if done.returncode != 0:
+        sys.exit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def time_lammps(workload: str, cells: int, steps: int) -> Result:
+    script = f"""{WORKLOADS[workload].lammps}
+        thermo_modify norm no
+        run {WARM_UP}
+        run {steps}
+        print "RESULT $(atoms) $(temp) $(pe/atoms)"
+    """
+    command = ["lmp", "-sf", "opt", "-log", "none", "-var", "cells", str(cells)]
+    output = output_of(command, script)
+    seconds = float(re.findall(r"Loop time of (\S+)", output)[-1])
+    n, kT, energy = map(float, re.findall(r"^RESULT (\S+) (\S+) (\S+)", output, re.MULTILINE)[-1])
+    return {"particles": n, "rate": n * steps / seconds, "kT": kT, "energy": energy}
+
+
+def time_hoomdx(
+    workload: str,
+    cells: int,
+    steps: int,
+    precision: str = "mixed",
+    threads: int = 1,
+    ranks: int = 1,
+) -> Result:
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    options = {"cells": cells, "steps": steps, "threads": threads, "precision": precision}
+    arguments = [f"--{name}={value}" for name, value in options.items()]
+    script = str(Path(__file__).with_name("measure.py"))
+    return json.loads(
+        output_of([*launcher, sys.executable, script, workload, *arguments]).splitlines()[-1]
+    )
+
+
+def disagreement(result: Result, peer: Result) -> str:
+    """Compares two independent samples of one ensemble, allowing five standard deviations.
+
+    The canonical spread of the temperature, kT sqrt(2 / 3N), bounds that at constant energy, and
+    the potential energy per particle mirrors the kinetic.
+    """
+    margin = 5 * math.sqrt(2) * peer["kT"] * math.sqrt(2 / (3 * peer["particles"]))
+    faults = [
+        f"{name} is {result[name]:.4f} against {peer[name]:.4f}"
+        for name, limit in (("kT", margin), ("energy", 1.5 * margin))
+        if not abs(result[name] - peer[name]) < limit
+    ]
+    return ", ".join(faults)
+
+
+def compare(workload: str, args: argparse.Namespace) -> bool:
+    """Prints a table, and says whether the physics agreed."""
+    ours = partial(time_hoomdx, workload, args.cells, args.steps)
+    runs: dict[str, Callable[[], Result]] = {
+        "hoomdx, double": partial(ours, precision="double"),
+        LAMMPS: partial(time_lammps, workload, args.cells, args.steps),
+        ONE_CORE: ours,
+    }
+    if args.parallel > 1:
+        runs[f"hoomdx, mixed, {args.parallel} threads"] = partial(ours, threads=args.parallel)
+        runs[f"hoomdx, mixed, {args.parallel} ranks"] = partial(ours, ranks=args.parallel)
+    if args.large:
+        runs["hoomdx, mixed, large"] = partial(time_hoomdx, workload, LARGE_CELLS, LARGE_STEPS)
+    # Taking turns spreads the machine's changes of mood over all contenders.
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(args.rounds)]
+
+    def median_ratio(name: str, other: str) -> float:
+        return statistics.median(r[name]["rate"] / r[other]["rate"] for r in rounds)
+
+    print(f"{workload}: {WORKLOADS[workload].description}")
+    print(f"{rounds[0][ONE_CORE]['device']}; medians of {args.rounds} rounds\n")
+    print(
+        f"{'':26}{'particles':>10}{'M steps/s':>11}{'/ LAMMPS':>10}{'/ mixed':>9}{'kT':>8}{'U/N':>9}"
+    )
+    faults = []
+    for name in sorted(runs, key=lambda name: name != LAMMPS):
+        last, peer = rounds[-1][name], rounds[-1][LAMMPS]
+        rate = statistics.median(r[name]["rate"] for r in rounds) / 1e6
+        print(
+            f"{name:26}{last['particles']:10.0f}{rate:11.2f}{median_ratio(name, LAMMPS):10.2f}"
+            f"{median_ratio(name, ONE_CORE):9.2f}{last['kT']:8.4f}{last['energy']:9.4f}"
+        )
+        if last["particles"] != peer["particles"]:
+            print(f"{'':26}peak memory {last['memory'] / last['particles']:.0f} bytes a particle")
+        elif fault := disagreement(last, peer):
+            faults.append(f"{name}: {fault}")
+    print("\n" + ("\n".join(faults) or "Temperature and energy agree with LAMMPS."))
+    return not faults
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="+", choices=WORKLOADS)
+    parser.add_argument("--cells", type=int, default=20, help="the size: 4 cells^3 particles")
+    parser.add_argument("--steps", type=int, default=1000)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument(
+        "--parallel", type=int, default=1, metavar="N", help="also N threads and N ranks"
+    )
+    parser.add_argument("--large", action="store_true", help="also 3.2 million particles")
+    args = parser.parse_args()
+    if shutil.which("lmp") is None:
+        sys.exit("The benchmarks need LAMMPS's lmp. On Debian, install the package lammps.")
+    agreed = [compare(workload, args) for workload in args.workloads]
+    return 0 if all(agreed) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

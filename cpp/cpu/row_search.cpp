@@ -1,0 +1,293 @@
+#include "cpu/row_search.hpp"
+
+#include <cfloat>
+
+namespace hx::cpu {
+namespace {
+
+using Floats = Pack<float>;
+using Home = ClusterGrid::Home;
+constexpr int width = lanes<float>;
+
+/// The first index from `begin` on whose value exceeds `limit`, or `end`.
+HX_INLINE int first_above(const float* values, int begin, int end, float limit) {
+    const Tag<float> d;
+    while (true) {
+        const unsigned above =
+            bits_of<float>(hn::Gt(hn::LoadU(d, values + begin), hn::Set(d, limit)));
+        const int found = begin + std::countr_zero(above | 1U << width);
+        if (above != 0 || found >= end) [[likely]]
+            return std::min(found, end);
+        begin = found;
+    }
+}
+
+/// The bounding box of a home cluster.
+struct Bounds {
+    Vector3<float> low{FLT_MAX, FLT_MAX, 0}, high{-FLT_MAX, -FLT_MAX, 0};
+
+    Bounds(const ClusterGrid& grid, int cluster) {
+        const SearchCluster& c = grid.clusters.span()[cluster];
+        for (int k = 0; k < cluster_size; ++k) {  // NaN loses every comparison
+            low = {std::min(low.x, c.x[k]), std::min(low.y, c.y[k]), grid.bottom[cluster]};
+            high = {std::max(high.x, c.x[k]), std::max(high.y, c.y[k]), grid.top[cluster]};
+        }
+    }
+};
+
+/// Stretches of the columns around the current one. As the home cluster rises, the clusters in
+/// range form a window that only moves up, so each is found from where the last one was.
+class Stretches {
+  public:
+    void clear() {
+        count_ = clusters_ = 0;
+        bottom_ = FLT_MAX;
+        top_ = -FLT_MAX;
+    }
+
+    void add(const ClusterGrid& grid, int begin, int end, float corner_x, float corner_y) {
+        if (begin >= end) return;
+        if (std::ssize(begin_) <= count_ + width) {
+            for (auto* v : {&begin_, &end_}) v->resize(2 * (std::size_t{width} + count_));
+            for (auto* v : {&corner_x_, &corner_y_, &height_}) v->resize(begin_.size());
+        }
+        begin_[count_] = begin;
+        end_[count_] = end;
+        corner_x_[count_] = corner_x;
+        corner_y_[count_++] = corner_y;
+        clusters_ += end - begin;
+        bottom_ = std::min(bottom_, grid.bottom[begin]);
+        top_ = std::max(top_, grid.top[end - 1]);
+    }
+
+    int clusters() const { return clusters_; }
+
+    /// Drops the clusters of the first stretch that come before `cluster`.
+    void skip_to(int cluster) { begin_[0] = cluster; }
+
+    /// Appends the clusters that may be in reach. May write one register beyond them.
+    int* candidates(const ClusterGrid& grid, const Bounds& home, float reach, int* out) {
+        const float low = home.low.z, high = home.high.z;
+        if (low - reach > top_ || high + reach < bottom_) return out;
+        find_heights(grid, home, reach);
+        const Tag<int> d;
+        const float* tops = grid.top.data();
+        const float* bottoms = grid.bottom.data();
+        const float* heights = height_.data();
+        int* begins = begin_.data();
+        const int* ends = end_.data();
+        for (int k = 0, count = count_; k < count; ++k) {
+            const int start = begins[k], stop = ends[k];
+            const int begin = first_above(tops, start, stop, low - std::max(heights[k], 0.F));
+            const int end = first_above(bottoms, start, stop, high + heights[k]);
+            begins[k] = first_above(tops, start, stop, low - reach);
+            hn::StoreU(hn::Iota(d, begin), d, out);
+            for (int done = width; done < end - begin; done += width) [[unlikely]] {
+                hn::StoreU(hn::Iota(d, begin + done), d, out + done);
+            }
+            out += std::max(end - begin, 0);
+        }
+        return out;
+    }
+
+  private:
+    /// How far above and below the home cluster each column is within reach; -FLT_MAX if nowhere.
+    void find_heights(const ClusterGrid& grid, const Bounds& home, float reach) {
+        const Tag<float> d;
+        const auto gap = [&](const float* corners, float column_width, float low, float high) {
+            const auto corner = hn::LoadU(d, corners);
+            const auto outside = hn::Max(hn::Sub(corner, hn::Set(d, high)),
+                                         hn::Sub(hn::Set(d, low - column_width), corner));
+            return Floats(hn::Max(outside, hn::Zero(d)));
+        };
+        for (int k = 0; k < count_; k += width) {
+            const Floats dx = gap(&corner_x_[k], grid.x.width, home.low.x, home.high.x);
+            const Floats dy = gap(&corner_y_[k], grid.y.width, home.low.y, home.high.y);
+            const Floats left = Floats(reach * reach) - dx * dx - dy * dy;
+            hn::StoreU(where(Floats(0.F) < left, sqrt(left), Floats(-FLT_MAX)).v[0], d,
+                       &height_[k]);
+        }
+    }
+
+    int count_ = 0, clusters_ = 0;
+    float bottom_ = 0, top_ = 0;
+    std::vector<int> begin_, end_;
+    std::vector<float> corner_x_, corner_y_, height_;
+};
+
+/// Measures all 16 distances from a home cluster to another.
+template <bool Uniform>
+class TileTest {
+    using T = Tile<float>;
+
+  public:
+    TileTest(const ClusterGrid& grid, const Home& home, const SearchRadii& radii)
+        : clusters_(grid.clusters.span().data),
+          table_(radii.squared.data()),
+          table_size_(radii.types * radii.types),
+          limit_(radii.longest * radii.longest) {
+        const SearchCluster& mine = clusters_[home.cluster];
+        const Tag<int> d;
+        for (int p = 0; p < T::parts; ++p) {
+            position_[p] = {Floats(T::rows(mine.x, p)), Floats(T::rows(mine.y, p)),
+                            Floats(T::rows(mine.z, p))};
+            table_row_[p] = hn::Mul(Tile<int>::rows(mine.type, p), hn::Set(d, radii.types));
+        }
+    }
+
+    /// Appends the candidates that have one of the `wanted` pairs in reach, and counts them.
+    HX_INLINE int keep(std::span<const int> candidates, unsigned wanted, int* cluster,
+                       std::uint16_t* mask) const {
+        int kept = 0;
+#pragma GCC unroll 2
+        for (const int j : candidates) {
+            const unsigned pairs = near(clusters_[j]) & wanted;
+            cluster[kept] = j;
+            mask[kept] = static_cast<std::uint16_t>(pairs);
+            kept += pairs != 0 ? 1 : 0;
+        }
+        return kept;
+    }
+
+  private:
+    HX_INLINE unsigned near(const SearchCluster& other) const {
+        const Vector3<Floats> r{Floats(T::columns(other.x, 0)), Floats(T::columns(other.y, 0)),
+                                Floats(T::columns(other.z, 0))};
+        unsigned bits = 0;
+        HX_UNROLL for (int p = 0; p < T::parts; ++p) {
+            Floats limit = limit_;
+            if constexpr (!Uniform) {
+                const auto pair = hn::Add(table_row_[p], Tile<int>::columns(other.type, 0));
+                limit = Floats(look_up(table_, table_size_, pair));
+            }
+            const Vector3<Floats> d = position_[p] - r;
+            bits |= bits_of<float>((dot(d, d) < limit).m[0]) << (p * width);
+        }
+        return bits;
+    }
+
+    const SearchCluster* clusters_;
+    const float* table_;
+    int table_size_;
+    Floats limit_;
+    Vector3<Floats> position_[T::parts];
+    Tile<int>::Vector table_row_[T::parts];
+};
+
+class RowSearch {
+  public:
+    template <bool Uniform>
+    void fill(RowBlock& block, std::span<const Home> homes, Share share, const ClusterGrid& grid,
+              const SearchRadii& radii) {
+        std::size_t size = 0;
+        block.farthest_ahead = 0;
+        for (std::size_t r = 0; r < homes.size(); ++r) {
+            const Home& home = homes[r];
+            if (r == 0 || home.column != homes[r - 1].column)
+                survey(grid, home, share, radii.longest);
+            const Bounds bounds(grid, home.cluster);
+            ahead_.skip_to(home.cluster + 1);
+            int* first = candidates_.data();
+            int* middle = ahead_.candidates(grid, bounds, radii.longest, first);
+            int* last = middle;
+            for (Stretches& others : others_)
+                last = others.candidates(grid, bounds, radii.longest, last);
+            if (const std::size_t most = size + (last - first) + 1; cluster_.size() < most) {
+                cluster_.resize(2 * most);
+                mask_.resize(2 * most);
+            }
+
+            const TileTest<Uniform> test(grid, home, radii);
+            const auto keep = [&](std::span<const int> candidates, unsigned wanted) {
+                const int kept = test.keep(candidates, wanted, &cluster_[size], &mask_[size]);
+                size += kept;
+                return kept;
+            };
+            unsigned owned_rows = 0;
+            for (int k = 0; k < cluster_size; ++k) {
+                owned_rows |= (home.owned >> k & 1) * 0xFU << (cluster_size * k);
+            }
+            constexpr unsigned all = 0xFFFF, diagonal = 0x8421;
+            RowBlock::Row& row = block.row[r];
+            row.begin = size;
+            row.mutual = keep({first, middle}, all);
+            if (row.mutual > 0) {
+                block.farthest_ahead =
+                    std::max(block.farthest_ahead, cluster_[size - 1] - home.cluster);
+            }
+            row.one_sided = keep({&home.cluster, 1}, owned_rows & ~diagonal);
+            row.one_sided += keep({middle, last}, owned_rows);
+        }
+        if (block.cluster.capacity() < size) {
+            block.cluster.reserve(size + size / 16);
+            block.mask.reserve(size + size / 16);
+        }
+        block.cluster.assign(cluster_.data(), cluster_.data() + size);
+        block.mask.assign(mask_.data(), mask_.data() + size);
+    }
+
+  private:
+    /// Sorts the columns around a home into stretches, in rising order of cluster.
+    void survey(const ClusterGrid& grid, const Home& home, Share share, float reach) {
+        const auto range = [&](const ClusterGrid::Axis& axis, int bin) {
+            const float bins = std::min(reach * axis.inverse_width, static_cast<float>(axis.bins));
+            const int span = static_cast<int>(bins) + 1;
+            return std::pair{std::max(bin - span, 0), std::min(bin + span + 1, axis.bins)};
+        };
+        const auto [x_begin, x_end] = range(grid.x, home.column / grid.y.bins);
+        const auto [y_begin, y_end] = range(grid.y, home.column % grid.y.bins);
+        auto& [below, above, beside] = others_;
+        for (Stretches* s : {&ahead_, &below, &above, &beside}) s->clear();
+        for (int a = x_begin; a < x_end; ++a) {
+            for (int b = y_begin; b < y_end; ++b) {
+                const int column = a * grid.y.bins + b;
+                const auto add = [&](Stretches& stretches, int begin, int end) {
+                    stretches.add(grid, begin, end, grid.x.edge(a), grid.y.edge(b));
+                };
+                const int begin = grid.first_cluster[column], end = grid.first_cluster[column + 1];
+                const int homes = grid.first_home[column + 1] - grid.first_home[column];
+                const int first = homes > 0 ? grid.homes[grid.first_home[column]].cluster : 0;
+                const int ours = std::max(first, share.begin),
+                          ours_end = std::min(first + homes, share.end);
+                if (ours >= ours_end) {
+                    add(beside, begin, end);
+                    continue;
+                }
+                add(below, begin, ours);
+                add(above, ours_end, end);
+                if (column >= home.column) add(ahead_, ours, ours_end);
+            }
+        }
+        const std::size_t most =
+            ahead_.clusters() + below.clusters() + above.clusters() + beside.clusters();
+        if (candidates_.size() < most + width) candidates_.resize(most + width);
+    }
+
+    Stretches ahead_;  // the share's later homes, starting with those of this column
+    /// The rest, in three sets so that those at the ends of columns can be passed over together.
+    std::array<Stretches, 3> others_;
+    std::vector<int> candidates_, cluster_;
+    std::vector<std::uint16_t> mask_;
+};
+
+}  // namespace
+
+SearchRadii::SearchRadii(const Reach& reach, double rounding) : types(reach.types) {
+    const auto widened = [&](double r) { return r * (1 + 8 * FLT_EPSILON) + rounding; };
+    longest = static_cast<float>(widened(reach.longest));
+    if (reach.uniform()) return;
+    for (const double r : reach.by_pair) {
+        squared.push_back(r > 0 ? static_cast<float>(widened(r) * widened(r)) : 0);
+    }
+    squared.resize(squared.size() + width);
+}
+
+void find_rows(RowBlock& block, std::span<const Home> homes, Share share, const ClusterGrid& grid,
+               const SearchRadii& radii) {
+    // Behind a pointer, or the compiler would look up this thread's copy at every use.
+    thread_local const auto search = std::make_unique<RowSearch>();
+    radii.squared.empty() ? search->fill<true>(block, homes, share, grid, radii)
+                          : search->fill<false>(block, homes, share, grid, radii);
+}
+
+}  // namespace hx::cpu

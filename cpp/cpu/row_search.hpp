@@ -1,0 +1,43 @@
+// Finds the clusters near each home cluster.
+#pragma once
+
+#include "cpu/cluster_grid.hpp"
+
+namespace hx::cpu {
+
+/// The rows of consecutive home clusters. A row lists clusters, each with a mask of pairs.
+///
+/// Homes are divided into one share for each thread. Two homes of a share are listed once, in the
+/// row of the earlier, as a *mutual* entry whose forces act on both. Any other pair is *one-sided*:
+/// each end that needs it lists it. So no thread writes to another's particles.
+struct RowBlock {
+    static constexpr int rows = 32;
+
+    struct Row {
+        std::size_t begin;
+        int mutual, one_sided;
+    };
+    std::array<Row, rows> row{};
+    std::vector<int> cluster;
+    std::vector<std::uint16_t> mask;
+    int farthest_ahead = 0;  // of a mutual entry from its home, in clusters
+};
+
+/// Squared reaches in the frame of the search, widened by its rounding.
+struct SearchRadii {
+    SearchRadii(const Reach& reach, double rounding);
+
+    float longest;
+    int types;
+    std::vector<float> squared;  // by pair of types; empty if all are alike
+};
+
+/// The homes of one thread, as a range of clusters.
+struct Share {
+    int begin, end;
+};
+
+void find_rows(RowBlock& block, std::span<const ClusterGrid::Home> homes, Share share,
+               const ClusterGrid& grid, const SearchRadii& radii);
+
+}  // namespace hx::cpu
