@@ -76,7 +76,12 @@ class CoordinateGrid {
           scale_(1 / quantum_),
           edge_{snap(box.edge(0)), snap(box.edge(1)), snap(box.edge(2))} {}
 
+    /// Adding this leaves the nearest integer in the low bits of the mantissa.
+    static constexpr double rounder = 0x1.8p52;
+
     HX_INLINE double quantum() const { return quantum_; }
+    HX_INLINE double scale() const { return scale_; }
+    HX_INLINE Point edge(int axis) const { return edge_[axis]; }
 
     /// Shifts are added on the grid, so i sees an image of j exactly as j sees one of i.
     HX_DEVICE Point point(const Sites& sites, Site site) const {
@@ -89,9 +94,8 @@ class CoordinateGrid {
   private:
     HX_INLINE Point snap(Vec3 r) const { return {snap(r.x), snap(r.y), snap(r.z)}; }
 
-    /// Adding 1.5 * 2^52 leaves the nearest integer in the low bits of the mantissa.
     HX_INLINE std::uint32_t snap(double x) const {
-        const double shifted = x * scale_ + 0x1.8p52;
+        const double shifted = x * scale_ + rounder;
         std::uint64_t bits = 0;
         std::memcpy(&bits, &shifted, sizeof bits);
         return static_cast<std::uint32_t>(bits);

@@ -39,7 +39,7 @@ void ClusterGrid::build(const Sites& sites) {
     place(sites);
 
     const int dimensions = sites.box.dimensions();
-    const Vec3 size = all_.high - all_.low;
+    const Vec3 size = vector_cast<double>(all_.high - all_.low);
     const double longest = std::max({size.x, size.y, size.z});
     const double most_columns = 2.0 * sites.count() + 64;
     const double narrowest = std::max({std::sqrt(size.x * size.y / most_columns),
@@ -65,32 +65,19 @@ void ClusterGrid::build(const Sites& sites) {
 
 void ClusterGrid::place(const Sites& sites) {
     const bool flat = sites.box.dimensions() == 2;
-    const auto upright = [=](int s) {
-        const Vec3 r = sites.position_of(sites[s]);
-        return flat ? Vec3{r.x, 0, r.y} : r;
-    };
-    const auto bounds = [&](int begin, int end) {
-        return backend::reduce<Maxima<6>>(end - begin, [=](int k) {
-            const Vec3 r = upright(begin + k);
-            return Maxima<6>{{-r.x, -r.y, -r.z, r.x, r.y, r.z}};
+    const Vec3 origin = sites.position[0];
+    const Span<Point> points = points_.overwrite(sites.count());
+    const auto place_range = [&](int begin, int end) {
+        return backend::reduce<Extent>(end - begin, [=](int k) {
+            const auto r = vector_cast<float>(sites.position_of(sites[begin + k]) - origin);
+            const Vector3<float> upright = flat ? Vector3<float>{r.x, 0, r.y} : r;
+            points[begin + k] = {upright.x, upright.y, upright.z, begin + k};
+            return Extent{upright, upright};
         });
     };
-    const Maxima<6> owned = bounds(0, sites.owned);
-    const Maxima<6> all = Maxima<6>::merge(owned, bounds(sites.owned, sites.count()));
-    const auto extent = [](const Maxima<6>& m, Vec3 origin) {
-        const double* v = m.value;
-        return Extent{Vec3{-v[0], -v[1], -v[2]} - origin, Vec3{v[3], v[4], v[5]} - origin};
-    };
-    const Vec3 middle = 0.5 * (extent(all, {}).low + extent(all, {}).high);
-    all_ = extent(all, middle);
-    owned_ = extent(owned, middle);
-    rounding = 8 * FLT_EPSILON * norm(all_.high);
-
-    const Span<Point> points = points_.overwrite(sites.count());
-    backend::for_each(sites.count(), [=](int s) {
-        const auto r = vector_cast<float>(upright(s) - middle);
-        points[s] = {r.x, r.y, r.z, s};
-    });
+    owned_ = place_range(0, sites.owned);
+    all_ = Extent::merge(owned_, place_range(sites.owned, sites.count()));
+    rounding = 4 * FLT_EPSILON * norm(vector_cast<double>(all_.high - all_.low));
 }
 
 void ClusterGrid::choose_columns() {
@@ -136,7 +123,7 @@ void ClusterGrid::order_column(int column) {
     if (n == 0) return;
     const std::span<Point> points(&binned_.span()[begin], n);
     const int buckets = 2 * n;
-    const auto low = static_cast<float>(all_.low.z);
+    const float low = all_.low.z;
     const double length = all_.high.z - all_.low.z + rounding;
     const auto scale = static_cast<float>(length > 0 ? buckets / length : 0);
     const auto bucket = [=](const Point& p) {
@@ -158,7 +145,7 @@ void ClusterGrid::order_column(int column) {
     for (const Point& p : unordered) points[next[bucket(p)]++] = p;
 }
 
-/// The width at which a cube of that side around a typical owned or halo site holds one cluster.
+/// The width at which a cube of that side around a typical site holds about one cluster.
 double ClusterGrid::better_width(int dimensions) const {
     const Span<const Point> points = binned_.span();
     const int n = static_cast<int>(points.size);
@@ -178,7 +165,8 @@ double ClusterGrid::better_width(int dimensions) const {
     // The count is over two cubes, whose sides the axes may have rounded.
     const double cube_share = x.width / width_ * (dimensions == 3 ? y.width / width_ : 1);
     const double per_cube = found / (2 * cube_share * samples);
-    return width_ * std::pow(cluster_size / per_cube, 1.0 / dimensions);
+    constexpr double best_per_cube = 5.3;  // gives a liquid the fewest tiles
+    return width_ * std::pow(best_per_cube / per_cube, 1.0 / dimensions);
 }
 
 void ClusterGrid::cut_into_clusters(const Sites& sites) {

@@ -2,6 +2,7 @@
 // bins them into columns, orders each column along its length, and cuts it into fours.
 #pragma once
 
+#include <cfloat>
 #include <vector>
 
 #include "base/pair_list.hpp"
@@ -15,7 +16,7 @@ struct alignas(4 * cluster_size * sizeof(Coordinate)) Cluster {
     Index type[cluster_size];
 };
 
-/// In the frame of the search, whose origin is the middle of the sites and whose columns run
+/// In the frame of the search, whose origin is one of the particles and whose columns run
 /// along z. Two-dimensional systems are stood upright in it. Empty slots are NaN.
 using SearchCluster = Cluster<float, std::int32_t>;
 
@@ -61,7 +62,17 @@ class ClusterGrid {
         int site;
     };
     struct Extent {
-        Vec3 low, high;
+        Vector3<float> low, high;
+
+        static Extent identity() {
+            return {{FLT_MAX, FLT_MAX, FLT_MAX}, {-FLT_MAX, -FLT_MAX, -FLT_MAX}};
+        }
+        static Extent merge(Extent a, Extent b) {
+            return {{std::min(a.low.x, b.low.x), std::min(a.low.y, b.low.y),
+                     std::min(a.low.z, b.low.z)},
+                    {std::max(a.high.x, b.high.x), std::max(a.high.y, b.high.y),
+                     std::max(a.high.z, b.high.z)}};
+        }
     };
 
     void place(const Sites& sites);

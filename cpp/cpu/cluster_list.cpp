@@ -7,6 +7,56 @@
 
 namespace hx::cpu {
 
+namespace {
+
+HX_INLINE void load_cluster(ForceCluster<double>& cluster, const Site* slots, const Sites& sites,
+                            const CoordinateGrid&) {
+    for (int k = 0; k < cluster_size; ++k) {
+        const Vec3 r = sites.position_of(slots[k]);
+        cluster.x[k] = r.x;
+        cluster.y[k] = r.y;
+        cluster.z[k] = r.z;
+    }
+}
+
+/// CoordinateGrid::point for four sites at once.
+HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots, const Sites& sites,
+                            const CoordinateGrid& grid) {
+    const hn::Full128<double> two;
+    const hn::Full128<std::uint32_t> four;
+    // Two neighbouring components of two sites, taken from the low words of four doubles.
+    const auto snapped = [&](int slot, int axis) {
+        const auto one = [&](int k) {
+            const double* r = &sites.position[slots[k].particle].x + axis;
+            return hn::BitCast(four, hn::MulAdd(hn::LoadU(two, r), hn::Set(two, grid.scale()),
+                                                hn::Set(two, CoordinateGrid::rounder)));
+        };
+        return hn::ConcatEven(four, one(slot + 1), one(slot));
+    };
+    const auto first_xy = snapped(0, 0), last_xy = snapped(2, 0);
+    auto x = hn::ConcatEven(four, last_xy, first_xy);
+    auto y = hn::ConcatOdd(four, last_xy, first_xy);
+    auto z = hn::ConcatOdd(four, snapped(2, 1), snapped(0, 1));
+
+    const auto* words = reinterpret_cast<const std::uint32_t*>(slots);
+    const auto image = hn::ConcatOdd(four, hn::LoadU(four, words + 4), hn::LoadU(four, words));
+    if (!hn::AllTrue(four, hn::Eq(image, hn::Zero(four)))) {
+        const auto fields = hn::BitCast(hn::Full128<int>{}, image);
+        const auto times = [&](int axis, std::uint32_t length) {
+            const auto shift = hn::ShiftRight<22>(hn::ShiftLeftSame(fields, 22 - 10 * axis));
+            return hn::Mul(hn::BitCast(four, shift), hn::Set(four, length));
+        };
+        x += times(0, grid.edge(0).x) + times(1, grid.edge(1).x) + times(2, grid.edge(2).x);
+        y += times(1, grid.edge(1).y) + times(2, grid.edge(2).y);
+        z += times(2, grid.edge(2).z);
+    }
+    hn::Store(x, four, cluster.x);
+    hn::Store(y, four, cluster.y);
+    hn::Store(z, four, cluster.z);
+}
+
+}  // namespace
+
 void ClusterList::build(const Sites& sites, const Reach& reach) {
     grid_.build(sites);
     const SearchRadii radii(reach, grid_.rounding);
@@ -49,19 +99,7 @@ void ClusterList::load(const Sites& sites, bool with_types) {
     const Span<const SearchCluster> searched = grid_.clusters.span();
     backend::for_each(static_cast<int>(clusters.size), [=](int c) {
         ForceCluster<Real>& cluster = clusters[c];
-        for (int k = 0; k < cluster_size; ++k) {
-            const Site site = slots[std::ptrdiff_t{c} * cluster_size + k];
-            const auto store = [&](auto r) {
-                cluster.x[k] = r.x;
-                cluster.y[k] = r.y;
-                cluster.z[k] = r.z;
-            };
-            if constexpr (std::is_same_v<Real, float>) {
-                store(coordinates.point(sites, site));
-            } else {
-                store(sites.position_of(site));
-            }
-        }
+        load_cluster(cluster, &slots[std::ptrdiff_t{c} * cluster_size], sites, coordinates);
         if (with_types) std::ranges::copy(searched[c].type, cluster.type);
     });
 }
@@ -80,7 +118,8 @@ std::vector<ListedPair> ClusterList::pairs() const {
             const Site* mine = &slots[std::ptrdiff_t{homes[r].cluster} * cluster_size];
             for (int e = 0; e < row.mutual + row.one_sided; ++e) {
                 const Site* theirs =
-                    &slots[std::ptrdiff_t{block.cluster[row.begin + e]} * cluster_size];
+                    &slots[std::ptrdiff_t{RowBlock::index(block.cluster[row.begin + e])} *
+                           cluster_size];
                 for (unsigned bits = block.mask[row.begin + e]; bits != 0; bits &= bits - 1) {
                     const int lane = std::countr_zero(bits);
                     add(mine[lane / cluster_size], theirs[lane % cluster_size]);

@@ -15,6 +15,7 @@ class RowKernel {
     using T = Tile<Real>;
     using Index = hwy::MakeSigned<Real>;
     using Coordinate = std::conditional_t<mixed, std::uint32_t, double>;
+    using Handle = RowBlock::Handle;
     using Cluster = ForceCluster<Real>;
     static constexpr int coefficients = int{truncation::count} + int{Formula::count};
     static constexpr int interleave = Flavour::uniform && !Flavour::observed ? 4 : 2;
@@ -52,9 +53,9 @@ class RowKernel {
         unsigned farthest = 0;
         for (int b = begin; b < end; ++b)
             farthest = std::max<unsigned>(farthest, list.blocks()[b].farthest_ahead);
-        ring_mask_ = std::bit_ceil(farthest + 1) - 1;
-        ring_ = static_cast<Reaction*>(
-            zeroed_scratch((ring_mask_ + std::size_t{1}) * sizeof(Reaction)));
+        const std::size_t length = std::bit_ceil(farthest + 1);
+        ring_mask_ = RowBlock::handle(static_cast<int>(length - 1));
+        ring_ = static_cast<Reaction*>(zeroed_scratch(length * sizeof(Reaction)));
         for (int b = begin; b < end; ++b) run_block(*this, list.blocks()[b], list.homes_of(b));
     }
 
@@ -64,7 +65,7 @@ class RowKernel {
                           std::span<const ClusterGrid::Home> homes) {
         for (std::size_t r = 0; r < homes.size(); ++r) {
             const RowBlock::Row row = block.row[r];
-            const int* cluster = block.cluster.data() + row.begin;
+            const Handle* cluster = block.cluster.data() + row.begin;
             const std::uint16_t* mask = block.mask.data() + row.begin;
             alignas(64) Real sums[quantities][cluster_size * cluster_size];
             for (int number = 0; number < T::parts; ++number) {
@@ -95,12 +96,10 @@ class RowKernel {
     }
 
     template <bool Mutual>
-    HX_INLINE void add_entries(Part& part, const int* cluster, const std::uint16_t* mask,
+    HX_INLINE void add_entries(Part& part, const Handle* cluster, const std::uint16_t* mask,
                                int count) const {
-        int e = 0;
-        for (; e + interleave <= count; e += interleave)
+        for (int e = 0; e < count; e += interleave)
             add_tiles<Mutual, interleave>(part, cluster + e, mask + e);
-        for (; e < count; ++e) add_tiles<Mutual, 1>(part, cluster + e, mask + e);
     }
 
     /// In units of `unit_`.
@@ -115,15 +114,15 @@ class RowKernel {
     }
 
     template <bool Mutual, int N>
-    HX_INLINE void add_tiles(Part& part, const int* cluster, const std::uint16_t* mask) const {
+    HX_INLINE void add_tiles(Part& part, const Handle* cluster, const std::uint16_t* mask) const {
         using Wide = Pack<Real, N>;
         Vector3<Wide> d;
         Wide c[coefficients];
         typename Wide::Mask listed;
         Reaction* reaction[N];
         HX_UNROLL for (int k = 0; k < N; ++k) {
-            const Cluster& other = clusters_[cluster[k]];
-            reaction[k] = &ring_[cluster[k] & ring_mask_];
+            const Cluster& other = RowBlock::at(clusters_, cluster[k]);
+            reaction[k] = &RowBlock::at(ring_, cluster[k] & ring_mask_);
             d.x.v[k] = separation(part.position.x, other.x, part.number);
             d.y.v[k] = separation(part.position.y, other.y, part.number);
             d.z.v[k] = separation(part.position.z, other.z, part.number);
@@ -136,8 +135,10 @@ class RowKernel {
                                 : look_up(table_.column(n), table_.types * table_.types, pair);
             }
         }
-        const Wide r2 = mixed ? dot(d, d) * Wide(part.unit2.v[0]) : dot(d, d);
-        const auto inside = listed & (r2 < c[truncation::cutoff2]);
+        // Pairs that are not listed are put at the cutoff.
+        const Wide r2 = where(listed, mixed ? dot(d, d) * Wide(part.unit2.v[0]) : dot(d, d),
+                              c[truncation::cutoff2]);
+        const auto inside = r2 < c[truncation::cutoff2];
         const PairTerm<Wide> term = truncated<Formula, Flavour::smooth>(r2, c);
         const Wide force_over_r = zero_unless(inside, term.force_over_r);
         const Wide energy = zero_unless(inside, term.energy);
@@ -161,7 +162,7 @@ class RowKernel {
     /// Folds a row's sums and its reaction into results for four particles.
     HX_INLINE void finish(const ClusterGrid::Home& home,
                           const Real (&sums)[quantities][cluster_size * cluster_size]) const {
-        Reaction& reaction = ring_[home.cluster & ring_mask_];
+        Reaction& reaction = RowBlock::at(ring_, RowBlock::handle(home.cluster) & ring_mask_);
         Real total[quantities][cluster_size];
         HX_UNROLL for (int q = 0; q < quantities; ++q) {
             T::fold(sums[q], reaction.value[q], q < 3 ? Real{-1} : Real{1}, total[q]);
@@ -187,7 +188,7 @@ class RowKernel {
     ForceOutput out_;
     double unit_;
     Reaction* ring_ = nullptr;
-    unsigned ring_mask_ = 0;
+    Handle ring_mask_ = 0;
 };
 
 }  // namespace hx::cpu

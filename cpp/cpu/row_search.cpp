@@ -6,6 +6,7 @@ namespace hx::cpu {
 namespace {
 
 using Floats = Pack<float>;
+using Handle = RowBlock::Handle;
 using Home = ClusterGrid::Home;
 constexpr int width = lanes<float>;
 
@@ -66,11 +67,12 @@ class Stretches {
     void skip_to(int cluster) { begin_[0] = cluster; }
 
     /// Appends the clusters that may be in reach. May write one register beyond them.
-    int* candidates(const ClusterGrid& grid, const Bounds& home, float reach, int* out) {
+    Handle* candidates(const ClusterGrid& grid, const Bounds& home, float reach, Handle* out) {
         const float low = home.low.z, high = home.high.z;
         if (low - reach > top_ || high + reach < bottom_) return out;
         find_heights(grid, home, reach);
-        const Tag<int> d;
+        const Tag<Handle> d;
+        const auto steps = hn::Mul(hn::Iota(d, 0), hn::Set(d, RowBlock::handle(1)));
         const float* tops = grid.top.data();
         const float* bottoms = grid.bottom.data();
         const float* heights = height_.data();
@@ -81,10 +83,12 @@ class Stretches {
             const int begin = first_above(tops, start, stop, low - std::max(heights[k], 0.F));
             const int end = first_above(bottoms, start, stop, high + heights[k]);
             begins[k] = first_above(tops, start, stop, low - reach);
-            hn::StoreU(hn::Iota(d, begin), d, out);
-            for (int done = width; done < end - begin; done += width) [[unlikely]] {
-                hn::StoreU(hn::Iota(d, begin + done), d, out + done);
-            }
+            int done = 0;
+            do {
+                const auto first = hn::Set(d, RowBlock::handle(begin + done));
+                hn::StoreU(hn::Add(first, steps), d, out + done);
+                done += width;
+            } while (done < end - begin);
             out += std::max(end - begin, 0);
         }
         return out;
@@ -136,12 +140,12 @@ class TileTest {
     }
 
     /// Appends the candidates that have one of the `wanted` pairs in reach, and counts them.
-    HX_INLINE int keep(std::span<const int> candidates, unsigned wanted, int* cluster,
+    HX_INLINE int keep(std::span<const Handle> candidates, unsigned wanted, Handle* cluster,
                        std::uint16_t* mask) const {
         int kept = 0;
 #pragma GCC unroll 2
-        for (const int j : candidates) {
-            const unsigned pairs = near(clusters_[j]) & wanted;
+        for (const Handle j : candidates) {
+            const unsigned pairs = near(RowBlock::at(clusters_, j)) & wanted;
             cluster[kept] = j;
             mask[kept] = static_cast<std::uint16_t>(pairs);
             kept += pairs != 0 ? 1 : 0;
@@ -187,18 +191,20 @@ class RowSearch {
                 survey(grid, home, share, radii.longest);
             const Bounds bounds(grid, home.cluster);
             ahead_.skip_to(home.cluster + 1);
-            int* first = candidates_.data();
-            int* middle = ahead_.candidates(grid, bounds, radii.longest, first);
-            int* last = middle;
+            Handle* first = candidates_.data();
+            Handle* middle = ahead_.candidates(grid, bounds, radii.longest, first);
+            Handle* last = middle;
             for (Stretches& others : others_)
                 last = others.candidates(grid, bounds, radii.longest, last);
-            if (const std::size_t most = size + (last - first) + 1; cluster_.size() < most) {
+            if (const std::size_t most = size + (last - first) + 2 * RowBlock::group;
+                cluster_.size() < most) {
                 cluster_.resize(2 * most);
                 mask_.resize(2 * most);
             }
 
+            const Handle self = RowBlock::handle(home.cluster);
             const TileTest<Uniform> test(grid, home, radii);
-            const auto keep = [&](std::span<const int> candidates, unsigned wanted) {
+            const auto keep = [&](std::span<const Handle> candidates, unsigned wanted) {
                 const int kept = test.keep(candidates, wanted, &cluster_[size], &mask_[size]);
                 size += kept;
                 return kept;
@@ -207,16 +213,24 @@ class RowSearch {
             for (int k = 0; k < cluster_size; ++k) {
                 owned_rows |= (home.owned >> k & 1) * 0xFU << (cluster_size * k);
             }
-            constexpr unsigned all = 0xFFFF, diagonal = 0x8421;
+            const auto pad = [&](int count) {
+                for (; count % RowBlock::group != 0; ++count, ++size) {
+                    cluster_[size] = self;
+                    mask_[size] = 0;
+                }
+                return count;
+            };
+            constexpr unsigned all = 0xFFFF, upper_triangle = 0x08CE;
             RowBlock::Row& row = block.row[r];
             row.begin = size;
-            row.mutual = keep({first, middle}, all);
+            row.mutual = keep({&self, 1}, upper_triangle);
+            row.mutual += keep({first, middle}, all);
             if (row.mutual > 0) {
                 block.farthest_ahead =
-                    std::max(block.farthest_ahead, cluster_[size - 1] - home.cluster);
+                    std::max(block.farthest_ahead, RowBlock::index(cluster_[size - 1] - self));
             }
-            row.one_sided = keep({&home.cluster, 1}, owned_rows & ~diagonal);
-            row.one_sided += keep({middle, last}, owned_rows);
+            row.mutual = pad(row.mutual);
+            row.one_sided = pad(keep({middle, last}, owned_rows));
         }
         if (block.cluster.capacity() < size) {
             block.cluster.reserve(size + size / 16);
@@ -266,7 +280,7 @@ class RowSearch {
     Stretches ahead_;  // the share's later homes, starting with those of this column
     /// The rest, in three sets so that those at the ends of columns can be passed over together.
     std::array<Stretches, 3> others_;
-    std::vector<int> candidates_, cluster_;
+    std::vector<Handle> candidates_, cluster_;
     std::vector<std::uint16_t> mask_;
 };
 

@@ -56,9 +56,6 @@ struct Pack {
     HX_INLINE friend Mask operator<(Pack a, Pack b) {
         HX_FOR_REGISTERS(Mask, m, hn::Lt(a.v[k], b.v[k]));
     }
-    HX_INLINE friend Mask operator&(Mask a, Mask b) {
-        HX_FOR_REGISTERS(Mask, m, hn::And(a.m[k], b.m[k]));
-    }
     HX_INLINE friend Pack sqrt(Pack a) { HX_FOR_REGISTERS(Pack, v, hn::Sqrt(a.v[k])); }
     HX_INLINE friend Pack where(Mask m, Pack yes, Pack no) {
         HX_FOR_REGISTERS(Pack, v, hn::IfThenElse(m.m[k], yes.v[k], no.v[k]));

@@ -31,7 +31,8 @@ PassResult verlet_pass(State& state, Group group, Pass pass, Bath bath) {
         if (!members.contains(i)) return PassResult::identity();
         const double inverse_mass = 1 / mass[i];
         const double half_step = 0.5 * pass.dt * inverse_mass;
-        const Vec3 f = force[i];
+        // Not const: GCC 12 passes const structs through the stack.
+        Vec3 f = force[i];
         Vec3 v = velocity[i];
         if (pass.closes) v += half_step * f;
         const double sum = bath(i, mass[i], inverse_mass, v);
@@ -39,9 +40,10 @@ PassResult verlet_pass(State& state, Group group, Pass pass, Bath bath) {
         if (flat) v.z = 0;
         velocity[i] = v;
         if (!pass.opens) return {dot(v, v) < infinity ? 0 : infinity, sum};
-        const Vec3 r = position[i] + pass.dt * v;
+        Vec3 anchor = pass.anchors[i];
+        Vec3 r = position[i] + pass.dt * v;
         position[i] = r;
-        const Vec3 moved = r - pass.anchors[i];
+        Vec3 moved = r - anchor;
         return {nan_to_infinity(dot(moved, moved)), sum};
     });
 }

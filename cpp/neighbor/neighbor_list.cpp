@@ -19,7 +19,7 @@ struct ImageRange {
     Int3 split;
 
     HX_INLINE void find(Vec3 r, Int3& low, Int3& high) const {
-        const Vec3 s = box.fraction(r);
+        Vec3 s = box.fraction(r);
         const auto lowest = [&](int a) {
             return split[a] != 0 ? 0 : -static_cast<int>(std::floor(s[a] + layer[a]));
         };
