@@ -19,7 +19,7 @@ from workloads import WARM_UP, WORKLOADS
 
 Result = dict[str, Any]
 LAMMPS, ONE_CORE = "LAMMPS (lmp -sf opt)", "hoomdx, mixed"
-LARGE_CELLS, LARGE_STEPS = 93, 60  # 3.2 million particles
+LARGE_CELLS, LARGE_STEPS = 93, 200  # 3.2 million particles
 
 
 def output_of(command: list[str], script: str = "") -> str:

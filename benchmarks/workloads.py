@@ -21,7 +21,7 @@ class Workload(NamedTuple):
 def fcc_crystal(
     device: hoomdx.device.Device, cells: int, density: float, kT: float
 ) -> hoomdx.Simulation:
-    """4 cells^3 particles, at exactly the temperature kT as LAMMPS's `velocity create` leaves it."""
+    """4 cells^3 particles, at exactly the temperature kT as LAMMPS starts them."""
     snapshot = hoomdx.Snapshot(device.communicator)
     if device.communicator.rank == 0:
         edge = (4 / density) ** (1 / 3)

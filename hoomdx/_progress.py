@@ -50,7 +50,7 @@ class Progress:
 
         # A launcher's pseudo-terminal reports no size.
         size = {"ncols": 80, "nrows": 24} if _columns(stream) == 0 else {"dynamic_ncols": True}
-        return tqdm(total=self._steps, initial=done, unit="step", file=stream, leave=False, **size)  # type: ignore[call-overload]
+        return tqdm(total=self._steps, initial=done, unit="step", file=stream, leave=False, **size)
 
 
 @contextlib.contextmanager

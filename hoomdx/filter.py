@@ -171,7 +171,7 @@ class SetDifference(_Combination):
 
 
 class CustomFilter(ParticleFilter, abc.ABC):
-    """The base of the user's own filters, which define ``__call__``, ``__eq__`` and ``__hash__``."""
+    """The base of users' filters, which define ``__call__``, ``__eq__`` and ``__hash__``."""
 
     @abc.abstractmethod
     def __call__(self, state: State) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import sys
 import warnings
 import weakref
 import zlib
@@ -43,10 +44,14 @@ class Simulation(metaclass=Loggable):
         self._has_run = self._outdated = self._running = self._synchronizing = False
         self._seed: int | None = None
         if seed is not None:
-            self.seed = seed
+            self.seed = seed  # type: ignore[method-assign]
         #: Kept for HOOMD-blue's scripts. The pressure is always available here.
         self.always_compute_pressure = False
-        weakref.finalize(self, _unlink_all, self._components).atexit = False
+
+    def __del__(self) -> None:
+        """Closes files and frees the engine now, though the operations may be in cycles."""
+        if getattr(self, "_components", None) and not sys.is_finalizing():
+            _unlink_all(self._components)
 
     @property
     def device(self) -> Device:
@@ -151,7 +156,7 @@ class Simulation(metaclass=Loggable):
         self._create_state(snapshot, domain_decomposition, 0)
 
     def run(self, steps: int, write_at_start: bool = False) -> None:
-        """Advances the simulation. Ctrl-C stops it after a step, and a later run goes on from there.
+        """Advances the simulation. Ctrl-C stops it after a step, and a later run goes on.
 
         Args:
             steps: How many steps.

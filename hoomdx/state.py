@@ -149,7 +149,7 @@ class State:
         for name, types in outline.types.items():
             if types != self._outline.types[name]:
                 raise RuntimeError(
-                    f"The types of {name} cannot change from {self._outline.types[name]} to {types}."
+                    f"The types of {name} are {self._outline.types[name]}, and cannot be {types}."
                 )
         self._require_same_dimensions(outline.box)
         self._device._activate()

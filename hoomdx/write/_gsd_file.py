@@ -61,11 +61,9 @@ class GSDFile:
         first, changed = FrameReader(self._file, 0), set()
         for name, now in frame.arrays.items():
             if name not in _MOVING:
-                default, then = _schema.PARTICLES[name].default, first.rows("particles", name)
-                a, b = (default if rows is None else rows for rows in (then, now))
-                if not np.allclose(
-                    a, b, rtol=1e-7 if np.result_type(a, b).kind == "f" else 0, atol=0
-                ):
+                field, then = _schema.PARTICLES[name], first.rows("particles", name)
+                a, b = (field.default if rows is None else rows for rows in (then, now))
+                if not np.allclose(a, b, rtol=1e-7 if field.dtype is np.float64 else 0, atol=0):
                     changed.add(f"particles/{name}")
         if (first.names("particles/types") or ["A"]) != frame.types["particles"]:
             changed.add("particles/types")
@@ -145,7 +143,9 @@ def _log_chunk(key: str, value: Any, category: str | None) -> Any:
     if "\0" in key:
         raise ValueError(f"The log key {key!r} has a null character.")
     if category == "string":
-        return str(value)
+        # GSD's own strings are ASCII. Other text is stored as its UTF-8 bytes.
+        text = str(value)
+        return text if text.isascii() else np.frombuffer(text.encode(), np.uint8)
     if category == "strings":
         return _character_table([str(text) for text in value])
     array = np.atleast_1d(value)

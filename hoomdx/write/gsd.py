@@ -40,12 +40,12 @@ _dynamic_name = _convert.one_of(*_CATEGORIES, *(c for cs in _CATEGORIES.values()
 _open_writers: weakref.WeakValueDictionary[int, GSD] = weakref.WeakValueDictionary()
 
 
-def _flush_all() -> None:
+def _close_all() -> None:
     for writer in list(_open_writers.values()):
-        writer._end_run()
+        writer._close()
 
 
-communicator._exit_hooks.append(_flush_all)
+communicator._exit_hooks.append(_close_all)
 
 
 class GSD(Writer):
@@ -185,5 +185,6 @@ class GSD(Writer):
 
     def _close(self) -> None:
         _open_writers.pop(id(self), None)
-        if self._file is not None:
-            self._file.close()
+        file, self._file = self._file, None
+        if file is not None:
+            file.close()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import numpy.typing as npt
@@ -36,7 +36,7 @@ class Pair(Force):
 
     #: The formula's name in the engine. The fields of `params` follow its order.
     _formula: ClassVar[str]
-    params: ClassVar[TypeParameter]
+    params: Any
 
     nlist = Parameter(_convert.instance(NeighborList), frozen=True)
     mode = Parameter(_convert.one_of("none", "shift", "xplor"))

@@ -1,0 +1,56 @@
+# Every target does its own set-up: system packages, .venv and the build.
+
+PACKAGES := g++ git cmake ninja-build ccache python3-dev python3-venv \
+            libhwy-dev libopenmpi-dev openmpi-bin libgtest-dev
+BIN := .venv/bin
+BUILD := build/dev
+JOBS := $(shell nproc)
+CXX_FILES := $(shell find cpp python tests -name '*.[ch]pp')
+CMAKE_FILES := $(shell find CMakeLists.txt cmake python tests -name CMakeLists.txt -o -name '*.cmake')
+PYTHON_FILES := $(shell find hoomdx -name '*.py')
+
+.PHONY: run test validate bench lint format build packages clean
+
+run: build  ## Melt a crystal
+	$(BIN)/python examples/lj_liquid.py
+
+test: build  ## The C++ and Python tests
+	ctest --test-dir $(BUILD) --output-on-failure --no-tests=error -j $(JOBS)
+	$(BIN)/python -m pytest
+
+validate: build  ## Long checks: wheels, other instruction sets, a build without MPI
+	$(BIN)/python -m pytest -m long
+
+bench: build  ## Speed beside LAMMPS
+	@tools/system-packages lammps
+	$(BIN)/python benchmarks/run.py lj
+
+lint: build
+	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	printf '%s\n' $(filter %.cpp,$(CXX_FILES)) | xargs -P $(JOBS) -n 1 $(BIN)/clang-tidy --quiet -p $(BUILD)
+
+format: .venv/.tools
+	$(BIN)/clang-format -i $(CXX_FILES)
+	$(BIN)/ruff format .
+
+build: .venv/.built
+
+packages:
+	@tools/system-packages $(PACKAGES)
+
+.venv/.tools: tools/requirements.txt | packages
+	test -x $(BIN)/python || python3 -m venv .venv
+	$(BIN)/python -m pip install --quiet 'pip>=23.1' -r $<
+	touch $@
+
+.venv/.built: .venv/.tools pyproject.toml $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES) | packages
+	@echo "Building hoomdx. The first time takes a few minutes."
+	CMAKE_BUILD_PARALLEL_LEVEL=$(JOBS) $(BIN)/python -m pip install --quiet --no-build-isolation \
+	    --editable . -Cbuild-dir=$(BUILD) -Ccmake.define.HOOMDX_ISA=native -Ccmake.define.HOOMDX_TESTS=ON
+	touch $@
+
+clean:
+	rm -rf build .venv

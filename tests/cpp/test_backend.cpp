@@ -1,0 +1,138 @@
+// The back end's interface against the standard library and brute force.
+#include <gtest/gtest.h>
+
+#include <numeric>
+#include <random>
+
+#include "force/pair/pair_force.hpp"
+#include "primitives.hpp"
+
+namespace hx {
+namespace {
+
+constexpr int sizes[] = {0, 1, 33, 1024, 5001};
+
+template <class T>
+std::vector<T> random_values(int n, unsigned limit) {
+    std::mt19937 random(n);
+    std::vector<T> values(n);
+    for (T& value : values) value = static_cast<T>(random() % limit);
+    return values;
+}
+
+template <class T>
+Array<T> uploaded(const std::vector<T>& values) {
+    Array<T> array;
+    array.upload(values);
+    return array;
+}
+
+double sum_of_squares(Span<int> values) {
+    const int n = static_cast<int>(values.size);
+    backend::for_each(n, [=] HX_KERNEL(int i) { values[i] *= values[i]; });
+    return backend::reduce<Sums<1>>(n, [=] HX_KERNEL(int i) { return Sums<1>{{1.0 * values[i]}}; })
+        .value[0];
+}
+
+TEST(Backend, ForEachAndReduce) {
+    for (const int n : sizes) {
+        const auto values = random_values<int>(n, 100);
+        EXPECT_EQ(sum_of_squares(uploaded(values).span()),
+                  std::inner_product(values.begin(), values.end(), values.begin(), 0));
+    }
+}
+
+TEST(Backend, Scan) {
+    for (const int n : sizes) {
+        auto values = random_values<int>(n, 9);
+        Array<int> array = uploaded(values);
+        EXPECT_EQ(backend::exclusive_scan(array.span()), std::reduce(values.begin(), values.end()));
+        std::vector<int> expected(n);
+        std::exclusive_scan(values.begin(), values.end(), expected.begin(), 0);
+        EXPECT_EQ(array.download(), expected);
+    }
+}
+
+TEST(Backend, ScanTotalExceeds32Bits) {
+    EXPECT_EQ(backend::exclusive_scan(uploaded(std::vector<int>(8, 1 << 30)).span()),
+              std::int64_t{1} << 33);
+}
+
+TEST(Backend, Select) {
+    for (const int n : sizes) {
+        const auto flags = random_values<std::uint32_t>(n, 3);
+        std::vector<int> expected;
+        for (int i = 0; i < n; ++i) {
+            if (flags[i] != 0) expected.push_back(i);
+        }
+        Array<int> indices;
+        backend::select(uploaded(flags).span(), indices);
+        EXPECT_EQ(indices.download(), expected);
+    }
+}
+
+TEST(Backend, SortIsStable) {
+    for (const int n : sizes) {
+        for (const int bits : {5, 23}) {
+            const auto keys = random_values<std::uint32_t>(n, 1U << bits);
+            std::vector<int> order(n);
+            std::iota(order.begin(), order.end(), 0);
+            Array<int> values = uploaded(order);
+            backend::sort_by_key(uploaded(keys).span(), values.span(), bits);
+            std::ranges::stable_sort(order, {}, [&](int i) { return keys[i]; });
+            EXPECT_EQ(values.download(), order);
+        }
+    }
+}
+
+TEST(Backend, ResizeKeepsContents) {
+    Array<int> array = uploaded(std::vector{1, 2, 3});
+    array.resize(10'000);
+    array.resize(2);
+    EXPECT_EQ(array.download(), (std::vector{1, 2}));
+}
+
+TEST(Backend, PairLoopAgainstBruteForce) {
+    constexpr int n = 300;
+    constexpr double edge = 7, cutoff = 2.5;
+    std::mt19937 random(1);
+    std::uniform_real_distribution<double> shake(-0.1, 0.1);
+    std::vector<Vec3> position(n);
+    for (int i = 0; i < n; ++i) {
+        const Vec3 site = vector_cast<double>(Int3{i % 7 - 3, i / 7 % 7 - 3, i / 49 - 3});
+        position[i] = site + Vec3{shake(random), shake(random), shake(random)};
+    }
+    std::vector<Vec3> expected(n);
+    for (int i = 0; i < n; ++i) {
+        for (int j = 0; j < n; ++j) {
+            const Vec3 raw = position[i] - position[j];
+            const Vec3 d{std::remainder(raw.x, edge), std::remainder(raw.y, edge),
+                         std::remainder(raw.z, edge)};
+            const double r = norm(d);
+            if (i != j && r < cutoff)
+                expected[i] += (48 * std::pow(r, -14) - 24 * std::pow(r, -8)) * d;
+        }
+    }
+
+    for (const Precision precision : {Precision::double_, Precision::mixed}) {
+        State state;
+        state.precision = precision;
+        state.box = Box({edge, edge, edge, 0, 0, 0});
+        state.particles.reset(n);
+        state.particles.position.upload(position);
+        const auto list = std::make_shared<NeighborList>(precision);
+        const std::array parameters{1.0, 1.0};
+        list->configure({&cutoff, 1}, 1, 0.3, 0);
+        list->build(state, {0, 0, 0});
+        PairForce force("LJ", list);
+        force.configure({1, parameters, {&cutoff, 1}, {&cutoff, 1}, PairMode::none, 0, 0});
+        force.compute(state, {state.particles.force.span(), {}, {}});
+        const std::vector<Vec3> found = state.particles.force.download();
+        // Single pair forces reach 500 here.
+        const double tolerance = 500 * (precision == Precision::mixed ? 1e-5 : 1e-12);
+        for (int i = 0; i < n; ++i) EXPECT_LT(norm(found[i] - expected[i]), tolerance);
+    }
+}
+
+}  // namespace
+}  // namespace hx

@@ -1,0 +1,60 @@
+#include <gtest/gtest.h>
+
+#include "base/box.hpp"
+#include "base/pair_list.hpp"
+#include "base/random.hpp"
+
+namespace hx {
+namespace {
+
+// The known-answer vectors that Philox's authors publish with Random123.
+TEST(Random, PhiloxGivesThePublishedAnswers) {
+    const auto words = [](RandomBits bits) { return std::to_array(bits.word); };
+    EXPECT_EQ(words(philox({{0, 0, 0, 0}}, 0, 0)),
+              words({{0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8}}));
+    EXPECT_EQ(words(philox({{~0U, ~0U, ~0U, ~0U}}, ~0U, ~0U)),
+              words({{0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd}}));
+    EXPECT_EQ(
+        words(philox({{0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344}}, 0xa4093822, 0x299f31d0)),
+        words({{0xd16cfe09, 0x94fdcceb, 0x5001e420, 0x24126ea1}}));
+}
+
+// Mean and variance both equal the shape, and the kurtosis is 3 + 6 / shape.
+TEST(Random, GammaHasItsMoments) {
+    constexpr int n = 100'000;
+    for (const double shape : {0.5, 1.0, 7.5, 3000.0}) {
+        RandomSequence random({1, Purpose::bussi, 0}, 0);
+        double sum = 0, squares = 0;
+        for (int k = 0; k < n; ++k) {
+            const double deviation = random.gamma(shape) - shape;
+            sum += deviation;
+            squares += deviation * deviation;
+        }
+        EXPECT_NEAR(sum / n, 0, 4.5 * std::sqrt(shape / n));
+        EXPECT_NEAR(squares / n, shape, 4.5 * shape * std::sqrt((2 + 6 / shape) / n));
+    }
+}
+
+TEST(Box, WidthsOfAShearedCube) {
+    const Box box({2, 2, 2, 1, 0, 0});
+    EXPECT_DOUBLE_EQ(box.width(0), std::numbers::sqrt2);
+    EXPECT_DOUBLE_EQ(box.width(1), 2);
+    EXPECT_DOUBLE_EQ(box.volume(), 8);
+}
+
+TEST(Box, APointOnAFaceBelongsToTheLowerOne) {
+    for (const double length : {0.1, 3.0, 49.0, 1e5 / 3}) {
+        const Box box({length, 1, 1, 0, 0, 0});
+        EXPECT_EQ(box.image_of({-length / 2, 0, 0}).x, 0);
+        EXPECT_EQ(box.image_of({length / 2, 0, 0}).x, 1);
+    }
+}
+
+TEST(Site, KeepsTheExtremeShifts) {
+    const Int3 shift = Site::shifted(0, {-Site::max_shift, Site::max_shift, -1}).shift();
+    EXPECT_EQ(std::tuple(shift.x, shift.y, shift.z),
+              std::tuple(-Site::max_shift, Site::max_shift, -1));
+}
+
+}  // namespace
+}  // namespace hx

@@ -1,0 +1,48 @@
+"""Tests marked `spmd` hold on any number of ranks. test_jobs.py runs them again under mpirun."""
+
+import os
+
+import pytest
+
+import hoomdx
+
+# Test machines may be small, and may run as root.
+os.environ.update(
+    OMPI_ALLOW_RUN_AS_ROOT="1",
+    OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
+    OMPI_MCA_rmaps_base_oversubscribe="1",
+    PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe",
+    OMP_NUM_THREADS="1",
+    OPENBLAS_NUM_THREADS="1",
+)
+os.environ.pop("HOOMDX_PRECISION", None)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """Each rank's pytest empties its temporary folder, so each needs its own."""
+    ranks = hoomdx.communicator.Communicator()
+    if ranks.num_ranks > 1 and config.option.basetemp:
+        config.option.basetemp += f"/rank{ranks.rank}"
+
+
+@pytest.fixture(params=["CPU"])
+def backend(request):
+    return getattr(hoomdx.device, request.param)
+
+
+@pytest.fixture(params=["double", "mixed"])
+def device(request, backend):
+    return backend(notice_level=1, precision=request.param)
+
+
+@pytest.fixture
+def exact(backend):
+    """One device for each back end, for tests in which precision plays no part."""
+    return backend(notice_level=1, precision="double")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A temporary folder that all ranks share."""
+    return hoomdx.communicator.Communicator()._share("a test's folder", tmp_path)[0]

@@ -1,0 +1,189 @@
+"""Trajectories as the gsd package reads them, and tables as their readers would parse them."""
+
+import csv
+import io
+from pathlib import Path
+
+import gsd.hoomd
+import numpy as np
+import pytest
+from systems import ALL, System, everywhere, lattice, liquid, lj, nve, read
+
+import hoomdx
+from hoomdx.write import GSD, Table
+
+pytestmark = pytest.mark.spmd
+EXTREMES = [0.0, 1e-300, -1e300, np.inf, np.nan]
+
+
+def frames_of(path):
+    hoomdx.communicator.Communicator().barrier()
+    with gsd.hoomd.open(path) as file:
+        frames = list(file)
+    hoomdx.communicator.Communicator().barrier()
+    return frames
+
+
+def test_frames_hold_the_state_and_the_log(exact, folder):
+    system, force = liquid(6, types=2), lj()
+    system.mass, system.types = 1.0 + system.typeid, ("<b>Å</b>", "two words")
+    simulation = system.start(exact, [force], nve())
+    logger = hoomdx.logging.Logger()
+    logger.add(force, ["energy", "forces"])
+    logger["plain"] = (lambda: "hello", "string")
+    logger["note"] = (lambda: "héllo", "string")
+    logger["extremes"] = (lambda: EXTREMES, "sequence")
+    simulation.operations += GSD(
+        5, folder / "a.gsd", dynamic=["property", "momentum"], logger=logger
+    )
+    simulation.run(10, write_at_start=True)
+    frames, state = frames_of(folder / "a.gsd"), read(simulation)
+    assert [frame.configuration.step for frame in frames] == [0, 5, 10]
+    last = frames[-1]
+    assert last.particles.types == list(system.types)
+    for name in ("position", "velocity", "mass", "typeid", "image"):
+        np.testing.assert_array_equal(
+            getattr(last.particles, name), np.float32(getattr(state, name))
+        )
+    assert last.log["md/pair/LJ/energy"] == [force.energy]
+    np.testing.assert_array_equal(last.log["md/pair/LJ/forces"], everywhere(force.forces))
+    np.testing.assert_array_equal(last.log["extremes"], EXTREMES)
+    assert (last.log["plain"], last.log["note"].tobytes().decode()) == ("hello", "héllo")
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_double_frame_restores_the_state(exact, folder, flat):
+    system = lattice((16, 16, 0, 0.1, 0, 0), 14) if flat else liquid(6)
+    simulation = system.start(exact, [lj()], nve())
+    simulation.run(12)
+    GSD.write(simulation.state, folder / "restart.gsd", precision="double")
+    restored = hoomdx.Simulation(exact)
+    restored.create_state_from_gsd(folder / "restart.gsd")
+    assert (restored.timestep, restored.state.box) == (12, simulation.state.box)
+    for name in ("position", "velocity", "image"):
+        np.testing.assert_array_equal(
+            getattr(read(restored), name), getattr(read(simulation), name)
+        )
+
+
+def test_reads_what_the_gsd_package_writes(exact, folder):
+    first, second = gsd.hoomd.Frame(), gsd.hoomd.Frame()
+    first.configuration.box, first.configuration.dimensions = (8, 8, 1, 0, 0, 0), 2
+    first.particles.N = second.particles.N = 2
+    first.particles.mass, first.particles.position = [2, 3], [(1, 0, 0), (0, 1, 0)]
+    second.configuration.step, second.particles.position = 70, [(2, 0, 0), (0, 2, 0)]
+    if exact.communicator.rank == 0:
+        with gsd.hoomd.open(folder / "theirs.gsd", "w") as file:
+            file.extend([first, second])
+    simulation = hoomdx.Simulation(exact)
+    simulation.create_state_from_gsd(folder / "theirs.gsd")
+    state = read(simulation)
+    assert (simulation.timestep, state.box, state.types) == (70, (8, 8, 0, 0, 0, 0), ("A",))
+    assert (state.mass.tolist(), state.position[:, 0].tolist()) == ([2, 3], [2, 0])
+    direct = hoomdx.Simulation(exact)
+    direct.create_state_from_snapshot(first)
+    assert read(direct).position[:, 0].tolist() == [1, 0]
+
+
+def test_a_trajectory_of_release_0_1_opens(exact):
+    simulation = hoomdx.Simulation(exact)
+    simulation.create_state_from_gsd(Path(__file__).with_name("data") / "trajectory-0.1.gsd")
+    state = read(simulation)
+    assert (simulation.timestep, state.types, state.box) == (2, ("A", "B"), (8, 8, 8, 0.5, 0, 0))
+    assert state.position.tolist() == [[1, 0, 0], [0, 0, -3.5]]
+    assert (state.image[1].tolist(), state.mass.tolist()) == ([0, 0, 1], [1, 2])
+
+
+def test_modes_filters_and_truncation(exact, folder):
+    system, path = liquid(6, types=2), folder / "b.gsd"
+
+    def write(**options):
+        simulation = system.start(exact, [], nve())
+        simulation.operations += GSD(1, path, **options)
+        simulation.run(3)
+        return frames_of(path)
+
+    assert [len(write()), len(write(mode="ab")), len(write(mode="wb"))] == [3, 6, 3]
+    with pytest.raises(FileExistsError):
+        write(mode="xb")
+    (only,) = write(truncate=True, filter=hoomdx.filter.Type(["B"]))
+    assert (only.configuration.step, only.particles.N) == (3, system.typeid.sum())
+    np.testing.assert_array_equal(
+        only.particles.velocity, np.float32(system.velocity[system.typeid == 1])
+    )
+
+
+def test_frames_stay_true_when_the_state_is_replaced(exact, folder):
+    """Values that return to their defaults, and counts that change, even to none."""
+    box = (9, 9, 9, 0, 0, 0)
+    states = [
+        System(box, [(1, 0, 0), (2, 0, 0)], mass=[2, 2]),
+        System(box, [(0, 0, 0), (0, 0, 0)], mass=[1, 1]),
+        System(box, [(1, 1, 1)] * 3, mass=[4, 5, 6]),
+        System(box, [], mass=[]),
+    ]
+    simulation = states[0].start(exact)
+    simulation.operations += GSD(1, folder / "c.gsd")
+    for state in states:
+        simulation.state.set_snapshot(state.snapshot())
+        simulation.run(2)
+    for index, frame in enumerate(frames_of(folder / "c.gsd")):
+        np.testing.assert_array_equal(frame.particles.position, states[index // 2].position)
+        np.testing.assert_array_equal(frame.particles.mass, states[index // 2].mass)
+
+
+def test_a_failing_quantity_leaves_whole_frames(exact, folder):
+    simulation = liquid(6).start(exact)
+    logger = hoomdx.logging.Logger()
+    logger["odd"] = (lambda: "text" if simulation.timestep == 3 else 1.0, "scalar")
+    simulation.operations += GSD(1, folder / "d.gsd", logger=logger)
+    with pytest.raises(ValueError, match="log/odd"):
+        simulation.run(5)
+    simulation.run(1)
+    assert [frame.configuration.step for frame in frames_of(folder / "d.gsd")] == [1, 2, 4]
+
+
+@pytest.mark.parametrize("pretty", [True, False])
+def test_table_keeps_values_and_text(exact, pretty):
+    simulation, output = liquid(6).start(exact, [], nve()), io.StringIO()
+    logger = hoomdx.logging.Logger(["scalar", "string"])
+    logger.add(simulation, ["timestep"])
+    logger.add(simulation.thermo, ["kinetic_energy"])
+    logger["a,b"] = (lambda: 'say "x",\nthen y', "string")
+    logger["extreme"] = (lambda: EXTREMES[simulation.timestep - 1], "scalar")
+    simulation.operations += Table(1, logger, output, delimiter=",", pretty=pretty)
+    simulation.run(5)
+    lines = everywhere(output.getvalue()).splitlines()
+    header, *rows = (
+        [cell.strip() for cell in row] for row in csv.reader(lines, skipinitialspace=True)
+    )
+    assert header == [
+        "Simulation.timestep",
+        "md.compute.ThermodynamicQuantities.kinetic_energy",
+        "a,b",
+        "extreme",
+    ]
+    assert [int(row[0]) for row in rows] == [1, 2, 3, 4, 5]
+    assert float(rows[0][1]) == pytest.approx(simulation.thermo.kinetic_energy, abs=1e-5)
+    assert rows[0][2] == r'say "x",\nthen y'
+    np.testing.assert_array_equal([float(row[3]) for row in rows], EXTREMES)
+
+
+def test_table_header_is_shortened_and_renewed(exact):
+    simulation, output = liquid(6).start(exact), io.StringIO()
+    logger = hoomdx.logging.Logger(["scalar"])
+    logger.add(simulation.thermo, ["volume"])
+    simulation.operations += Table(1, logger, output, max_header_len=10)
+    simulation.run(2)
+    logger.add(hoomdx.md.compute.ThermodynamicQuantities(ALL), ["pressure"])  # never attached
+    simulation.run(1)
+    rows = [line.split() for line in everywhere(output.getvalue()).splitlines()]
+    assert rows == [
+        ["volume"],
+        ["287.49600"],
+        ["287.49600"],
+        ["volume", "pressure"],
+        ["287.49600", "None"],
+    ]
+    with pytest.raises(ValueError, match="categories"):
+        Table(1, hoomdx.logging.Logger())
