@@ -97,9 +97,7 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
 
     print(f"{workload}: {WORKLOADS[workload].description}")
     print(f"{rounds[0][ONE_CORE]['device']}; medians of {args.rounds} rounds\n")
-    print(
-        f"{'':26}{'particles':>10}{'M steps/s':>11}{'/ LAMMPS':>10}{'/ mixed':>9}{'kT':>8}{'U/N':>9}"
-    )
+    print(f"{'':26} particles  M steps/s  / LAMMPS  / mixed      kT      U/N")
     faults = []
     for name in sorted(runs, key=lambda name: name != LAMMPS):
         last, peer = rounds[-1][name], rounds[-1][LAMMPS]

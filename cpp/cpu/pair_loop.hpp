@@ -18,7 +18,8 @@ class RowKernel {
     using Handle = RowBlock::Handle;
     using Cluster = ForceCluster<Real>;
     static constexpr int coefficients = int{truncation::count} + int{Formula::count};
-    static constexpr int interleave = Flavour::uniform && !Flavour::observed ? 4 : 2;
+    static constexpr int interleave =
+        Flavour::uniform && !Flavour::observed && vector_registers >= 32 ? 4 : 2;
     /// The force; then, if observed, the energy and the virial.
     static constexpr int quantities = Flavour::observed ? 10 : 3;
 
@@ -118,7 +119,6 @@ class RowKernel {
         using Wide = Pack<Real, N>;
         Vector3<Wide> d;
         Wide c[coefficients];
-        typename Wide::Mask listed;
         Reaction* reaction[N];
         HX_UNROLL for (int k = 0; k < N; ++k) {
             const Cluster& other = RowBlock::at(clusters_, cluster[k]);
@@ -126,7 +126,6 @@ class RowKernel {
             d.x.v[k] = separation(part.position.x, other.x, part.number);
             d.y.v[k] = separation(part.position.y, other.y, part.number);
             d.z.v[k] = separation(part.position.z, other.z, part.number);
-            listed.m[k] = T::mask(mask[k], part.number);
             const auto pair =
                 hn::Add(part.table_row, Tile<Index>::columns(other.type, part.number));
             HX_UNROLL for (int n = 0; n < coefficients; ++n) {
@@ -135,9 +134,11 @@ class RowKernel {
                                 : look_up(table_.column(n), table_.types * table_.types, pair);
             }
         }
-        // Pairs that are not listed are put at the cutoff.
-        const Wide r2 = where(listed, mixed ? dot(d, d) * Wide(part.unit2.v[0]) : dot(d, d),
-                              c[truncation::cutoff2]);
+        Wide r2 = dot(d, d);
+        HX_UNROLL for (int k = 0; k < N; ++k) {
+            r2.v[k] =
+                T::infinite_unless(T::part_of(mask[k], part.number), r2.v[k], part.unit2.v[0]);
+        }
         const auto inside = r2 < c[truncation::cutoff2];
         const PairTerm<Wide> term = truncated<Formula, Flavour::smooth>(r2, c);
         const Wide force_over_r = zero_unless(inside, term.force_over_r);

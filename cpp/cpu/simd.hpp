@@ -3,8 +3,10 @@
 
 #include <hwy/highway.h>
 
+#include <array>
 #include <cstdint>
 #include <cstring>
+#include <limits>
 
 #include "base/portability.hpp"
 
@@ -19,6 +21,8 @@ using Tag = hn::ScalableTag<T>;
 
 template <class T>
 inline constexpr int lanes = static_cast<int>(hn::MaxLanes(Tag<T>{}));
+
+inline constexpr int vector_registers = HWY_ARCH_X86 && lanes<float> < 16 ? 16 : 32;
 
 static_assert(lanes<float> >= 4, "hoomdx needs at least 128-bit SIMD: SSSE3 or NEON");
 
@@ -120,11 +124,31 @@ struct Tile {
         }
     }
 
-    HX_INLINE static hn::Mask<Tag<T>> mask(std::uint16_t bits, int part) {
-        const std::uint64_t mine = bits >> (part * width);
-        std::uint8_t bytes[sizeof mine];
-        std::memcpy(bytes, &mine, sizeof mine);
-        return hn::LoadMaskBits(Tag<T>{}, bytes);
+    /// The bits of a tile's mask that belong to one part.
+    HX_INLINE static unsigned part_of(unsigned bits, int part) {
+        return parts == 1 ? bits : bits >> (part * width) & ((1U << width) - 1);
+    }
+
+    /// `value` times `scale` in the lanes whose bit is set, and infinity in the others.
+    HX_INLINE static Vector infinite_unless(unsigned bits, Vector value, Vector scale) {
+        const Tag<T> d;
+        if constexpr (sizeof(hn::Mask<Tag<T>>) < sizeof(Vector)) {  // there are mask registers
+            std::uint8_t bytes[8];
+            std::memcpy(bytes, &bits, sizeof bits);
+            return hn::IfThenElse(hn::LoadMaskBits(d, bytes), hn::Mul(value, scale),
+                                  hn::Set(d, std::numeric_limits<T>::infinity()));
+        } else {
+            // Spreading bits over lanes would take five instructions.
+            alignas(64) static constexpr auto penalties = [] {
+                std::array<T, std::size_t{width} << width> table{};
+                for (std::size_t k = 0; k < table.size(); ++k) {
+                    if ((k / width >> k % width & 1) == 0)
+                        table[k] = std::numeric_limits<T>::infinity();
+                }
+                return table;
+            }();
+            return hn::MulAdd(value, scale, hn::Load(d, &penalties[std::size_t{bits} * width]));
+        }
     }
 };
 
