@@ -1,0 +1,22 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX "cuda_aware_mpi")
+add_library(ptxsim SHARED ${sources})
+target_include_directories(ptxsim SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+target_compile_options(ptxsim PRIVATE ${flags_native} -ffp-contract=off -fno-strict-aliasing -fwrapv
+                       -fno-semantic-interposition)
+target_link_options(ptxsim PRIVATE -Wl,-Bsymbolic)
+set_target_properties(ptxsim PROPERTIES CXX_VISIBILITY_PRESET default)
+
+if(HOOMDX_MPI)
+  add_library(cuda_aware_mpi SHARED cuda_aware_mpi.cpp)
+  target_link_libraries(cuda_aware_mpi PRIVATE MPI::MPI_CXX ptxsim)
+  set_target_properties(cuda_aware_mpi PROPERTIES CXX_VISIBILITY_PRESET default)
+endif()
+
+add_executable(test_ptxsim tests/test_answers.cu tests/test_faults.cu)
+target_link_libraries(test_ptxsim PRIVATE GTest::gtest_main ${CMAKE_DL_LIBS})
+set(simulate ${CMAKE_COMMAND} -E env PTXSIM_LIBRARY=$<TARGET_FILE:ptxsim> ${CMAKE_CURRENT_SOURCE_DIR}/run)
+add_test(NAME ptxsim COMMAND ${simulate} $<TARGET_FILE:test_ptxsim>)
+add_test(NAME ptxsim.shuffled COMMAND ${simulate} $<TARGET_FILE:test_ptxsim>)
+set_tests_properties(ptxsim.shuffled PROPERTIES ENVIRONMENT PTXSIM_SHUFFLE=1)
+set(simulate ${simulate} PARENT_SCOPE)
