@@ -5,21 +5,28 @@ PACKAGES := g++ git cmake ninja-build ccache python3-dev python3-venv \
 BIN := .venv/bin
 BUILD := build/dev
 JOBS := $(shell nproc)
-CXX_FILES := $(shell find cpp python tests -name '*.[ch]pp')
+CXX_FILES := $(shell find cpp cuda python tests -name '*.[ch]pp' -o -name '*.cu')
 CMAKE_FILES := $(shell find CMakeLists.txt cmake python tests -name CMakeLists.txt -o -name '*.cmake')
 PYTHON_FILES := $(shell find hoomdx -name '*.py')
 
-.PHONY: run test validate bench lint format build packages clean
+.PHONY: run test validate check-gpu bench lint format build packages clean
 
 run: build  ## Melt a crystal
 	$(BIN)/python examples/lj_liquid.py
 
 test: build  ## The C++ and Python tests
 	ctest --test-dir $(BUILD) --output-on-failure --no-tests=error -j $(JOBS)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal
 
 validate: build  ## Long checks: wheels, other instruction sets, a build without MPI
 	$(BIN)/python -m pytest -m long
+
+check-gpu: build  ## Test and time the CUDA back end on a real GPU
+	$(BIN)/python -c 'import hoomdx; hoomdx.device.GPU()'
+	$(BUILD)/tests/cpp/test_cuda
+	$(BIN)/python -m pytest -k GPU
+	@tools/system-packages lammps
+	$(BIN)/python benchmarks/run.py lj --gpu --cells 40
 
 bench: build  ## Speed beside LAMMPS
 	@tools/system-packages lammps
@@ -30,7 +37,7 @@ lint: build
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
-	printf '%s\n' $(filter %.cpp,$(CXX_FILES)) | xargs -P $(JOBS) -n 1 $(BIN)/clang-tidy --quiet -p $(BUILD)
+	$(BIN)/python tools/tidy.py $(BUILD)
 
 format: .venv/.tools
 	$(BIN)/clang-format -i $(CXX_FILES)
@@ -49,7 +56,8 @@ packages:
 .venv/.built: .venv/.tools pyproject.toml $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES) | packages
 	@echo "Building hoomdx. The first time takes a few minutes."
 	CMAKE_BUILD_PARALLEL_LEVEL=$(JOBS) $(BIN)/python -m pip install --quiet --no-build-isolation \
-	    --editable . -Cbuild-dir=$(BUILD) -Ccmake.define.HOOMDX_ISA=native -Ccmake.define.HOOMDX_TESTS=ON
+	    --editable . -Cbuild-dir=$(BUILD) -Ccmake.define.HOOMDX_ISA=native -Ccmake.define.HOOMDX_TESTS=ON \
+	    -Ccmake.define.HOOMDX_CUDA_CODE= -Cinstall.strip=false
 	touch $@
 
 clean:

@@ -20,13 +20,24 @@ def main() -> None:
     for name in ("cells", "steps", "threads"):
         parser.add_argument(f"--{name}", type=int, required=True)
     parser.add_argument("--precision", required=True)
+    parser.add_argument("--device", choices=("CPU", "GPU"), default="CPU")
     args = parser.parse_args()
 
-    device = hoomdx.device.CPU(notice_level=1, num_threads=args.threads, precision=args.precision)
+    options = {"num_threads": args.threads} if args.device == "CPU" else {}
+    kind = getattr(hoomdx.device, args.device)
+    device = kind(notice_level=1, precision=args.precision, **options)
     simulation = WORKLOADS[args.workload].build(device, args.cells)
     thermo = hoomdx.md.compute.ThermodynamicQuantities(hoomdx.filter.All())
     simulation.operations.computes.append(thermo)
     simulation.run(WARM_UP)
+    for _ in range(20):
+        if not simulation.operations.is_tuning_complete:
+            simulation.run(100)
+    if simulation.timestep > WARM_UP:  # start again, so that the result compares with the peer's
+        simulation.state.set_snapshot(
+            WORKLOADS[args.workload].build(device, args.cells).state.get_snapshot()
+        )
+        simulation.run(WARM_UP)
     start = time.perf_counter()
     simulation.run(args.steps)
     kT, energy = thermo.kinetic_temperature, thermo.potential_energy

@@ -17,8 +17,13 @@ from typing import Any
 
 from workloads import WARM_UP, WORKLOADS
 
+import hoomdx
+
+HERE = Path(__file__).resolve().parent
+SIMULATOR = HERE.parent / "tests" / "ptxsim" / "run"
 Result = dict[str, Any]
 LAMMPS, ONE_CORE = "LAMMPS (lmp -sf opt)", "hoomdx, mixed"
+ON_GPU = "hoomdx, GPU, mixed"
 LARGE_CELLS, LARGE_STEPS = 93, 200  # 3.2 million particles
 
 
@@ -28,6 +33,10 @@ def output_of(command: list[str], script: str = "") -> str:
     if done.returncode != 0:
         sys.exit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
+
+
+def has_real_gpu() -> bool:
+    return any("simulator" not in name for name in hoomdx.device.GPU.get_available_devices())
 
 
 def time_lammps(workload: str, cells: int, steps: int) -> Result:
@@ -51,11 +60,13 @@ def time_hoomdx(
     precision: str = "mixed",
     threads: int = 1,
     ranks: int = 1,
+    device: str = "CPU",
 ) -> Result:
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     options = {"cells": cells, "steps": steps, "threads": threads, "precision": precision}
+    options["device"] = device
     arguments = [f"--{name}={value}" for name, value in options.items()]
-    script = str(Path(__file__).with_name("measure.py"))
+    script = str(HERE / "measure.py")
     return json.loads(
         output_of([*launcher, sys.executable, script, workload, *arguments]).splitlines()[-1]
     )
@@ -87,6 +98,9 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
     if args.parallel > 1:
         runs[f"hoomdx, mixed, {args.parallel} threads"] = partial(ours, threads=args.parallel)
         runs[f"hoomdx, mixed, {args.parallel} ranks"] = partial(ours, ranks=args.parallel)
+    if args.gpu:
+        runs["hoomdx, GPU, double"] = partial(ours, device="GPU", precision="double")
+        runs[ON_GPU] = partial(ours, device="GPU")
     if args.large:
         runs["hoomdx, mixed, large"] = partial(time_hoomdx, workload, LARGE_CELLS, LARGE_STEPS)
     # Taking turns spreads the machine's changes of mood over all contenders.
@@ -96,7 +110,8 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
         return statistics.median(r[name]["rate"] / r[other]["rate"] for r in rounds)
 
     print(f"{workload}: {WORKLOADS[workload].description}")
-    print(f"{rounds[0][ONE_CORE]['device']}; medians of {args.rounds} rounds\n")
+    devices = " and ".join(rounds[0][name]["device"] for name in (ONE_CORE, ON_GPU) if name in runs)
+    print(f"{devices}; medians of {args.rounds} rounds\n")
     print(f"{'':26} particles  M steps/s  / LAMMPS  / mixed      kT      U/N")
     faults = []
     for name in sorted(runs, key=lambda name: name != LAMMPS):
@@ -124,7 +139,12 @@ def main() -> int:
         "--parallel", type=int, default=1, metavar="N", help="also N threads and N ranks"
     )
     parser.add_argument("--large", action="store_true", help="also 3.2 million particles")
+    parser.add_argument(
+        "--gpu", action="store_true", help="also a GPU; without one, count its work"
+    )
     args = parser.parse_args()
+    if args.gpu and not has_real_gpu():
+        return subprocess.call([SIMULATOR, sys.executable, HERE / "count.py", *args.workloads])
     if shutil.which("lmp") is None:
         sys.exit("The benchmarks need LAMMPS's lmp. On Debian, install the package lammps.")
     agreed = [compare(workload, args) for workload in args.workloads]

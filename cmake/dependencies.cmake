@@ -21,6 +21,11 @@ if(HOOMDX_MPI)
           "To build without MPI, pass -C cmake.define.HOOMDX_MPI=OFF to pip.")
 endif()
 
+if(HOOMDX_CUDA)
+  require(CUDAToolkit_FOUND "CUDA 13 or later for GPUs" cuda-toolkit-13 cuda-toolkit-13
+          "To build without CUDA, pass -C cmake.define.HOOMDX_CUDA=OFF to pip.")
+endif()
+
 if(HOOMDX_PYTHON)
   find_package(Python 3.10 QUIET COMPONENTS Interpreter Development.Module)
   require(Python_FOUND "the headers of Python 3.10 or later" python3-dev python3-devel)

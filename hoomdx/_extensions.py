@@ -23,3 +23,13 @@ def cpu() -> Any:
     if chosen not in usable:
         raise ValueError(f"HOOMDX_ISA is {chosen!r}, but the choices here are {usable}.")
     return importlib.import_module(f"hoomdx._cpu_{chosen}")
+
+
+def cuda() -> Any:
+    """The CUDA engine. Raises RuntimeError with the reason if it cannot be loaded."""
+    if not is_built("_cuda"):
+        raise RuntimeError("hoomdx was built without CUDA.")
+    try:
+        return importlib.import_module("hoomdx._cuda")
+    except ImportError as error:
+        raise RuntimeError(f"The CUDA runtime cannot be loaded ({error}).") from None

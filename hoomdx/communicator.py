@@ -128,6 +128,9 @@ class Communicator:
     def _meet(self, label: str) -> None:
         self._native.meet(label)
 
+    def _any(self, label: str, flag: object) -> bool:
+        return self._native.most(label, 1.0 if flag else 0.0) > 0
+
     def _share(self, label: str, value: _T) -> list[_T]:
         """Every rank's value."""
         if self.num_ranks == 1:

@@ -1,7 +1,10 @@
 """The hardware that a simulation runs on."""
 
+import contextlib
 import os
+import platform
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 from . import _convert, _extensions
@@ -9,6 +12,7 @@ from .communicator import Communicator
 from .error import GPUNotAvailableError
 
 _precision = _convert.one_of("mixed", "double")
+_halo = _convert.one_of("fastest", "pinned", "mapped", "direct")
 _thread_count = _convert.integer(1, 4096)
 
 
@@ -16,6 +20,7 @@ class Device:
     """The base of CPU and GPU."""
 
     _module: Any
+    _is_gpu = False
 
     def __init__(
         self,
@@ -140,7 +145,21 @@ class CPU(Device):
 
 
 class GPU(Device):
-    """Runs on an NVIDIA GPU. This version has no CUDA back end, so making one raises."""
+    """Runs on an NVIDIA GPU, one for each rank.
+
+    Args:
+        communicator: The ranks to run on; by default, all.
+        message_filename: See Device.
+        notice_level: See Device. From 2, each rank's choice of GPU is reported.
+        gpu_id: By default ranks take their machine's GPUs in turn, and pass over those that another
+            process holds in exclusive mode.
+        precision: As for CPU.
+        halo: How ghosts reach MPI: through "pinned" or "mapped" host memory, the "fastest" of those
+            two, or "direct" from the GPU. By default HOOMDX_HALO, else "direct" if MPI says that it
+            is CUDA-aware, else "fastest".
+    """
+
+    _is_gpu = True
 
     def __init__(
         self,
@@ -150,20 +169,91 @@ class GPU(Device):
         gpu_id: int | None = None,
         *,
         precision: str | None = None,
+        halo: str | None = None,
     ) -> None:
-        raise GPUNotAvailableError(self.get_unavailable_device_reasons()[0])
+        super().__init__(communicator, notice_level, message_filename, precision=precision)
+        gpu_id = _convert.checked("gpu_id", _convert.optional(_convert.integer()), gpu_id)
+        ranks = self._communicator
+        usual = "direct" if ranks._native.mpi_takes_device_memory() else "fastest"
+        self._halo = _convert.checked("halo", _halo, halo or os.environ.get("HOOMDX_HALO") or usual)
+        #: Whether to wait for every kernel, so that an error is raised where it happens.
+        self.gpu_error_checking = False
+
+        reasons = self._claim(gpu_id)
+        host = platform.node()
+        reports = ranks._share("the choice of GPUs", (host, reasons, reasons or self.device))
+        for rank, (host, failure, _) in enumerate(reports):
+            if failure:
+                where = f"Rank {rank} on {host} has" if len(reports) > 1 else "There is"
+                raise GPUNotAvailableError(f"{where} no GPU to use. {failure}")
+        for rank, (host, _, name) in enumerate(reports):
+            self.notice(f"Rank {rank} on {host} uses {name}.", level=2)
+
+    def _claim(self, gpu_id: int | None) -> str:
+        """Takes a GPU, or says why there is none."""
+        usable, reasons = _survey_gpus()
+        if gpu_id is not None:
+            usable = [gpu for gpu in usable if gpu.id == gpu_id]
+            reasons += [] if usable else [f"No usable GPU has the gpu_id {gpu_id}."]
+        for turn in range(len(usable)):
+            self._module = _extensions.cuda()
+            self._gpu = usable[(self._communicator._native.node_rank + turn) % len(usable)]
+            if not (refusal := self._module.claim_device(self._gpu.id)):
+                return ""
+            reasons.append(f"{self.device} cannot be opened: {refusal}.")
+        return " ".join(reasons)
+
+    @property
+    def device(self) -> str:
+        return _describe(self._gpu)
+
+    @property
+    def compute_capability(self) -> tuple[int, int]:
+        return self._gpu.major, self._gpu.minor
+
+    @property
+    def halo(self) -> str:
+        return self._halo
+
+    @contextlib.contextmanager
+    def enable_profiling(self) -> Iterator[None]:
+        """Marks the block for a profiler such as ``nsys profile -c cudaProfilerApi``."""
+        self._activate()
+        self._module.set_profiling(True)
+        try:
+            yield
+        finally:
+            self._module.set_profiling(False)
 
     @staticmethod
     def is_available() -> bool:
-        return False
+        return bool(_survey_gpus()[0])
 
     @staticmethod
     def get_available_devices() -> list[str]:
-        return []
+        return [_describe(gpu) for gpu in _survey_gpus()[0]]
 
     @staticmethod
     def get_unavailable_device_reasons() -> list[str]:
-        return ["hoomdx was built without CUDA."]
+        return _survey_gpus()[1]
+
+    def _activate(self) -> None:
+        halo = getattr(self._module.Halo, self._halo)
+        self._module.activate(self._gpu.id, halo, bool(self.gpu_error_checking))
+
+
+def _describe(gpu: Any) -> str:
+    return f"GPU {gpu.id} ({gpu.name}, sm_{gpu.major}{gpu.minor}, {gpu.memory / 2**30:.0f} GiB)"
+
+
+def _survey_gpus() -> tuple[list[Any], list[str]]:
+    """The usable GPUs, and why the others are not."""
+    try:
+        gpus = _extensions.cuda().list_devices()
+    except RuntimeError as error:
+        return [], [str(error)]
+    reasons = [f"{_describe(gpu)} cannot be used: {gpu.obstacle}." for gpu in gpus if gpu.obstacle]
+    return [gpu for gpu in gpus if not gpu.obstacle], reasons
 
 
 def auto_select(
@@ -173,9 +263,15 @@ def auto_select(
     *,
     precision: str | None = None,
 ) -> Device:
-    """A GPU if there is one, otherwise the CPU."""
-    kind = GPU if GPU.is_available() else CPU
-    return kind(communicator, message_filename, notice_level, precision=precision)
+    """GPUs if every rank's machine has one, otherwise the CPU."""
+    ranks = Communicator() if communicator is None else communicator
+    has_gpu = ranks._share("auto_select", GPU.is_available())
+    device = (GPU if all(has_gpu) else CPU)(
+        ranks, message_filename, notice_level, precision=precision
+    )
+    if any(has_gpu) and not all(has_gpu):
+        device.notice(f"Rank {has_gpu.index(False)} has no GPU, so all ranks use the CPU.")
+    return device
 
 
 class NoticeFile:

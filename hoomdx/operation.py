@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from . import _convert
 from ._component import Component, Parameter
 from .error import DataAccessError, MutabilityError
 from .trigger import _to_trigger
@@ -12,27 +13,47 @@ from .trigger import _to_trigger
 class AutotunedObject(Component):
     """An object whose GPU kernels choose their launch parameters while they run."""
 
+    #: What `kernel_parameters` calls the kernel of the engine's object, if it has one to tune.
+    _kernel = ""
+
     @property
     def kernel_parameters(self) -> dict[str, tuple[int, ...]]:
-        """The launch parameters by kernel. The CPU has none."""
-        self._require_run("kernel_parameters")
-        return {}
+        """By kernel: the block size, and the threads that share a particle. The CPU has none.
+
+        Setting them ends the tuning, and makes a run repeat to the bit.
+        """
+        tuners = self._tuners("kernel_parameters")
+        return {name: tuple(tuner.parameters) for name, tuner in tuners.items()}
 
     @kernel_parameters.setter
     def kernel_parameters(self, parameters: dict[str, tuple[int, ...]]) -> None:
         if not self._attached:
             raise MutabilityError("kernel_parameters")
-        for name in parameters:
-            raise ValueError(f"{type(self).__name__} has no kernel named {name!r}.")
+        tuners, rule = (
+            self._tuners("kernel_parameters"),
+            _convert.several(_convert.integer(1, 1024)),
+        )
+        for name, values in parameters.items():
+            if name not in tuners:
+                raise ValueError(f"{type(self).__name__} has no kernel named {name!r}.")
+            tuners[name].parameters = _convert.checked(f"kernel_parameters[{name!r}]", rule, values)
 
     @property
     def is_tuning_complete(self) -> bool:
-        self._require_run("is_tuning_complete")
-        return True
+        """On this rank."""
+        return all(tuner.complete for tuner in self._tuners("is_tuning_complete").values())
 
     def tune_kernel_parameters(self) -> None:
         """Starts the tuning again."""
-        self._require_run("tune_kernel_parameters")
+        for tuner in self._tuners("tune_kernel_parameters").values():
+            tuner.restart()
+
+    def _tuners(self, asked_for: str) -> dict[str, Any]:
+        self._require_run(asked_for)
+        if not self._is_open:
+            self._current_state()
+        tuner = self._native.tuner if self._kernel else None
+        return {} if tuner is None else {self._kernel: tuner}
 
     def _require_run(self, name: str) -> None:
         if not self._attached:

@@ -56,7 +56,9 @@ class Operations(Component, Collection[Operation]):
 
     @property
     def is_tuning_complete(self) -> bool:
-        return all(part.is_tuning_complete for part in self._tunable())
+        """On all ranks. Collective."""
+        complete = all(part.is_tuning_complete for part in self._tunable())
+        return not self._current_state()._ranks._any("is_tuning_complete", not complete)
 
     def tune_kernel_parameters(self) -> None:
         for part in self._tunable():

@@ -166,6 +166,7 @@ class Simulation(metaclass=Loggable):
             raise RuntimeError("Create a state before running the simulation.")
         if self._running:
             raise RuntimeError("run was called from within a run.")
+        self._state._require_no_loan("run")
         start, engine = self._state._native.step, self._state._engine
         if type(steps) is not int or not 0 <= steps <= _convert.LAST_STEP - start:
             steps = _convert.checked(
@@ -174,6 +175,8 @@ class Simulation(metaclass=Loggable):
         self._agree_on_seed(
             f"run({steps}, write_at_start={bool(write_at_start)}) from step {start}"
         )
+        self._state._enter()
+        self._state._absorb_edits()
         if not self._has_run:
             self._link_first()
         self._synchronize()
@@ -287,6 +290,8 @@ class Simulation(metaclass=Loggable):
     def _perform(self, operation: TriggeredOperation, step: int) -> None:
         if operation._simulation is self:  # an earlier operation may have removed it
             operation._act(step)
+            self.state._enter()
+            self.state._absorb_edits()
             self._synchronize()
 
 

@@ -11,6 +11,7 @@ import numpy.typing as npt
 
 from . import _convert, _schema
 from ._decomposition import choose_cuts
+from ._local import LocalSnapshot
 from ._validate import validate
 from .box import Box
 from .filter import All, ParticleFilter
@@ -87,6 +88,7 @@ class State:
         self._engine = self._module.Engine(self._ranks._native, self._precision, cuts)
         self._native = self._engine.state
         self._particles = self._native.particles
+        self._loan: LocalSnapshot | None = None
         self._load(snapshot, outline)
 
     @property
@@ -114,11 +116,22 @@ class State:
         """Where the domains meet along each axis, in fractions of the box."""
         return tuple(cuts[1:-1] for cuts in self._engine.domains.cuts)
 
+    @property
+    def cpu_local_snapshot(self) -> LocalSnapshot:
+        """For a ``with`` block: this rank's particles as NumPy views; on a GPU, as copies."""
+        return LocalSnapshot(self, on_gpu=False)
+
+    @property
+    def gpu_local_snapshot(self) -> LocalSnapshot:
+        """For a ``with`` block: this rank's particles by ``__cuda_array_interface__``."""
+        return LocalSnapshot(self, on_gpu=True)
+
     def set_box(self, box: Any) -> None:
         """Replaces the box and moves no particles, so all must lie inside the new one."""
         box = Box.from_box(box)
         box._require_volume()
         self._require_same_dimensions(box)
+        self._require_no_loan("set_box")
         self._enter()
         self._ranks._meet(f"set_box({box})")
         self._engine.set_box(self._module.Box(box._values))
@@ -128,23 +141,19 @@ class State:
         """Copies the whole system to rank 0."""
         self._enter()
         arrays = self._collect(_schema.STORED)
-        net_force = self._by_tag(
-            {"f": self._download(self._particles.find("net_force"), _schema.VECTOR)}
-        )
+        arrays |= self._by_tag({"acceleration": self._acceleration()})
         snapshot = Snapshot(self._ranks)
         if self._ranks.rank == 0:
             snapshot.configuration.box = self._box
             for name, types in self._outline.types.items():
                 getattr(snapshot, name).types = types
             snapshot.particles.N = self.N_particles
-            mass = arrays["mass"][:, None]
-            with np.errstate(all="ignore"):
-                arrays["acceleration"] = np.where(mass > 0, net_force["f"] / mass, 0)
             snapshot.particles._arrays.update(arrays)
         return snapshot
 
     def set_snapshot(self, snapshot: Snapshot) -> None:
         """Replaces the box and the particles. The types must stay the same."""
+        self._require_no_loan("set_snapshot")
         outline = self._inspect(snapshot)
         for name, types in outline.types.items():
             if types != self._outline.types[name]:
@@ -224,6 +233,33 @@ class State:
             self._particles.use(name).upload(np.ascontiguousarray(mine))
         self._outline, self._box = outline, outline.box
         self._groups: dict[ParticleFilter, Any] = {}
+        self._edited: set[str] = set()  # by local snapshots, and not yet known to other ranks
+
+    # Local snapshots.
+
+    def _require_no_loan(self, what: str) -> None:
+        if self._loan is not None:
+            raise RuntimeError(f"{what} cannot be used inside a local snapshot's block.")
+
+    def _absorb_edits(self) -> None:
+        """Acts on what any rank has written to a local snapshot. Collective."""
+        label = "a check for changes by local snapshots"
+        if self._loan is not None or not self._ranks._any(label, self._edited):
+            return
+        names: set[str] = set().union(*self._ranks._share(label, self._edited))
+        self._edited = set()
+        for name in sorted(names - {"net_force"} - {*self._outline.arrays}):
+            if self._particles.find(name) is None:
+                defaults = self._local(name)
+                self._particles.use(name).upload(defaults)
+            self._outline.arrays.append(name)
+        if names - {"velocity", "angmom", "net_force"}:
+            self._engine.particles_changed()
+        if "typeid" in names:
+            counts = np.bincount(self._local("typeid"), minlength=len(self.particle_types))
+            self._outline.type_counts[:] = sum(self._ranks._share(label, counts))
+        if names & {"typeid", "body", "moment_inertia"}:
+            self.update_group_dof()
 
     # Reading.
 
@@ -243,8 +279,25 @@ class State:
             field.defaults(self._particles.owned) if array is None else self._download(array, field)
         )
 
+    def _acceleration(self) -> _Array:
+        force = self._download(self._particles.find("net_force"), _schema.VECTOR)
+        mass = self._local("mass")[:, None]
+        with np.errstate(all="ignore"):
+            return np.where(mass > 0, force / mass, 0)
+
+    def _observe(self, forces: list[Any], with_force: bool) -> Any:
+        """Per-particle results of some of the engine's forces."""
+        if self._loan is not None:
+            with self._loan._as_the_engine_left_them():
+                return self._engine.observe(forces, with_force)
+        self._absorb_edits()
+        if (simulation := self._simulation()) is not None:
+            simulation._synchronize()
+        return self._engine.observe(forces, with_force)
+
     def _collect(self, names: Iterable[str]) -> dict[str, _Array]:
         """Whole arrays on rank 0, leaving out those that were never given values."""
+        self._absorb_edits()
         return self._by_tag(
             {n: self._local(n) for n in names if self._particles.find(n) is not None}
         )

@@ -3,6 +3,7 @@
 import os as _os
 
 from ._extensions import base as _base
+from ._extensions import is_built as _is_built
 
 with open(_os.path.join(_os.path.dirname(_base.__file__), "_build.txt"), encoding="utf-8") as _file:
     _facts = dict(line.rstrip("\n").split("=", 1) for line in _file)
@@ -18,9 +19,9 @@ build_dir: str = _facts["build_dir"]
 install_dir: str = _os.path.dirname(__file__)
 
 mpi_enabled: bool = _base.Communicator.mpi_built()
-gpu_enabled: bool = False
-gpu_platform: str = ""
-gpu_api_version: str = "0.0"
+gpu_enabled: bool = _is_built("_cuda")
+gpu_platform: str = "CUDA" if gpu_enabled else ""
+gpu_api_version: str = _facts["cuda_version"].rpartition(".")[0] if gpu_enabled else "0.0"
 md_built: bool = True
 hpmc_built: bool = False
 mpcd_built: bool = False

@@ -74,6 +74,7 @@ void bind_communicator(py::module_& m) {
         .def_static("adopt", &Communicator::adopt)
         .def_static("mpi_built", &Communicator::mpi_built)
         .def_static("mpi_started", &Communicator::mpi_started)
+        .def_static("mpi_takes_device_memory", &Communicator::mpi_takes_device_memory)
         .def_static("shut_down", &Communicator::shut_down)
         .def("partition", &Communicator::partition)
         .def("abort", &Communicator::abort)
@@ -82,6 +83,11 @@ void bind_communicator(py::module_& m) {
         .def_property_readonly("node_rank", &Communicator::node_rank)
         .def_property_readonly("core_sharers", &Communicator::core_sharers)
         .def("meet", &Communicator::meet)
+        .def("most",
+             [](const Communicator& self, std::string_view label, double value) {
+                 self.reduce(label, {&value, 1}, {});
+                 return value;
+             })
         .def("share",
              [](const Communicator& self, std::string_view label, const py::bytes& mine) {
                  py::list all;

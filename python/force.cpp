@@ -4,10 +4,12 @@
 namespace hx::python {
 
 void bind_force(py::module_& m) {
-    engine_class<Force>(m, "Force").def("additional", [](const Force& force, const State& state) {
-        const auto [energy, w] = force.additional(state);
-        return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
-    });
+    engine_class<Force>(m, "Force")
+        .def_readonly("tuner", &Force::tuner)
+        .def("additional", [](const Force& force, const State& state) {
+            const auto [energy, w] = force.additional(state);
+            return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
+        });
 
     constexpr auto inside = py::return_value_policy::reference_internal;
     engine_class<Observation>(m, "Observation")

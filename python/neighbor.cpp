@@ -11,6 +11,7 @@ void bind_neighbor(py::module_& m) {
                 std::uint64_t period) {
                  list.configure(view(cutoffs), static_cast<int>(cutoffs.shape(0)), buffer, period);
              })
+        .def_property_readonly("tuner", [](const NeighborList& list) { return list.pairs().tuner; })
         .def_property_readonly("builds", &NeighborList::builds)
         .def_property_readonly("shortest_rebuild", &NeighborList::shortest_rebuild)
         .def_property_readonly("layout",

@@ -108,9 +108,9 @@ void bind_measure(py::module_& m) {
 }  // namespace
 
 void bind_run(py::module_& m) {
-    py::register_local_exception_translator([](std::exception_ptr error) {  // NOLINT(performance-*)
+    py::register_local_exception_translator([](std::exception_ptr error) {
         try {
-            std::rethrow_exception(error);
+            std::rethrow_exception(std::move(error));
         } catch (const OutOfMemory& e) {
             py::set_error(PyExc_MemoryError, e.what());
         }
@@ -128,6 +128,13 @@ void bind_run(py::module_& m) {
         .def_property_readonly("walltime", &Engine::walltime)
         .def("reset_particles", &Engine::reset_particles)
         .def("particles_changed", &Engine::particles_changed)
+        .def("hold_order", &Engine::hold_order)
+        .def("wrap",
+             [](Engine& e) {
+                 wrap_into_box(e.state.box, e.state.particles.position.span(),
+                               e.state.particles.image.span());
+             })
+        .def_property_readonly("forces", &Engine::forces)
         .def("set_box", &Engine::set_box)
         .def("wrapped",
              [](const Engine& engine, std::string_view name) -> RawArray {

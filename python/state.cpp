@@ -11,9 +11,26 @@ py::array_t<std::uint8_t> to_host(const RawArray& array, std::size_t rows) {
     return bytes;
 }
 
+void upload(RawArray& array, const py::array& values) {
+    const bool contiguous = (values.flags() & py::array::c_style) != 0;
+    if (!contiguous || static_cast<std::size_t>(values.nbytes()) > array.bytes()) {
+        throw std::invalid_argument("The values do not fit the array.");
+    }
+    backend::upload(array.data(), values.data(), values.nbytes());
+}
+
+void assign(RawArray& to, const RawArray& from) {
+    backend::copy(to.data(), from.data(), std::min(to.bytes(), from.bytes()));
+}
+
 }  // namespace
 
 void bind_state(py::module_& m) {
+    engine_class<Autotuner>(m, "Autotuner")
+        .def_property("parameters", &Autotuner::parameters, &Autotuner::fix)
+        .def_property_readonly("complete", &Autotuner::complete)
+        .def("restart", &Autotuner::restart);
+
     py::enum_<Precision>(m, "Precision", py::module_local())
         .value("double", Precision::double_)
         .value("mixed", Precision::mixed);
@@ -22,18 +39,35 @@ void bind_state(py::module_& m) {
     engine_class<Group>(m, "Group").def(py::init<int>());
 
     engine_class<RawArray>(m, "Array")
+        .def(py::init([](const py::array& rows) {
+            RawArray array(rows.itemsize() * (rows.ndim() > 1 ? rows.shape(1) : 1));
+            array.resize(rows.shape(0));
+            upload(array, rows);
+            return array;
+        }))
         .def("__len__", &RawArray::size)
+        .def("__eq__", same_contents)
+        .def("largest_word", largest_word)
+        .def("assign", assign)
+        .def("clone",
+             [](const RawArray& a) {
+                 RawArray copy(a.element_bytes());
+                 copy.resize(a.size());
+                 assign(copy, a);
+                 return copy;
+             })
+        .def("lease",
+             [](const RawArray& a) {
+                 using Lease = std::shared_ptr<void>;
+                 return py::capsule(new Lease(a.lease()),
+                                    [](void* p) { delete static_cast<Lease*>(p); });
+             })
+        .def_property_readonly("element_bytes", &RawArray::element_bytes)
         .def_property_readonly(
             "address", [](const RawArray& a) { return reinterpret_cast<std::uintptr_t>(a.data()); })
         .def("download", [](const RawArray& a,
                             std::size_t rows) { return to_host(a, std::min(rows, a.size())); })
-        .def("upload", [](RawArray& a, const py::array& values) {
-            const bool contiguous = (values.flags() & py::array::c_style) != 0;
-            if (!contiguous || static_cast<std::size_t>(values.nbytes()) > a.bytes()) {
-                throw std::invalid_argument("The values do not fit the array.");
-            }
-            backend::upload(a.data(), values.data(), values.nbytes());
-        });
+        .def("upload", upload);
 
     constexpr auto inside = py::return_value_policy::reference_internal;
     engine_class<Particles>(m, "Particles")
@@ -55,6 +89,11 @@ void bind_state(py::module_& m) {
     });
     engine_class<Decomposition>(m, "Decomposition")
         .def_property_readonly("cuts", &Decomposition::cuts)
+        .def_property_readonly("share",
+                               [](const Decomposition& domains) {
+                                   const Vec3 share = domains.high() - domains.low();
+                                   return std::array{share.x, share.y, share.z};
+                               })
         .def("owners",
              [](const Decomposition& domains, const Box& box, const Input<double>& position) {
                  py::array_t<int> owners(position.size() / 3);

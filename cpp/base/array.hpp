@@ -2,7 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <cstddef>
+#include <memory>
 #include <span>
 #include <utility>
 #include <vector>
@@ -30,8 +32,10 @@ struct Span {
 
     HX_DEVICE T& operator[](std::ptrdiff_t i) const { return data[i]; }
     HX_INLINE bool empty() const { return size == 0; }
-    // NOLINTNEXTLINE(google-explicit-constructor): adding const is harmless
-    operator Span<const T>() const { return {data, size}; }
+    template <std::same_as<const T> Const>
+    operator Span<Const>() const {
+        return {data, size};
+    }
 };
 
 /// An array whose element type is forgotten, for code that only moves elements about.
@@ -45,22 +49,25 @@ class RawArray {
         swap(other);
         return *this;
     }
-    ~RawArray() { backend::release(data_); }
+    ~RawArray() = default;
 
     std::size_t size() const { return size_; }
     bool empty() const { return size_ == 0; }
     std::size_t element_bytes() const { return element_bytes_; }
     std::size_t bytes() const { return size_ * element_bytes_; }
-    void* data() const { return data_; }
+    void* data() const { return memory_.get(); }
+    /// Keeps the present memory from being freed, for a view that a script might not give back.
+    std::shared_ptr<void> lease() const { return memory_; }
 
     /// Keeps the contents; new elements are undefined. Spare room stops a size that fluctuates
     /// from allocating again and again.
     void resize(std::size_t size) {
         if (size > capacity_) {
             const std::size_t capacity = size + size / 8 + 64;
-            void* data = backend::allocate(capacity * element_bytes_);
-            backend::copy(data, data_, bytes());
-            backend::release(std::exchange(data_, data));
+            std::shared_ptr<void> memory(backend::allocate(capacity * element_bytes_),
+                                         backend::release);
+            backend::copy(memory.get(), data(), bytes());
+            memory_ = std::move(memory);
             capacity_ = capacity;
         }
         size_ = size;
@@ -69,23 +76,23 @@ class RawArray {
     void assign_zeros(std::size_t size) {
         size_ = 0;
         resize(size);
-        backend::zero(data_, bytes());
+        backend::zero(data(), bytes());
     }
 
     template <class T>
     Span<T> as() const {
-        return {static_cast<T*>(data_), bytes() / sizeof(T)};
+        return {static_cast<T*>(data()), bytes() / sizeof(T)};
     }
 
   private:
     void swap(RawArray& other) noexcept {
-        std::swap(data_, other.data_);
+        std::swap(memory_, other.memory_);
         std::swap(size_, other.size_);
         std::swap(capacity_, other.capacity_);
         std::swap(element_bytes_, other.element_bytes_);
     }
 
-    void* data_ = nullptr;
+    std::shared_ptr<void> memory_;
     std::size_t size_ = 0, capacity_ = 0, element_bytes_;
 };
 

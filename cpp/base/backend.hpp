@@ -37,6 +37,9 @@ class TransferBuffers {
 
     /// Once MPI is done, returns where kernels read the incoming bytes.
     virtual const void* take_back() = 0;
+
+    /// Call once the kernels that read them have been launched.
+    virtual void end() {}
 };
 
 std::unique_ptr<TransferBuffers> make_transfer_buffers();

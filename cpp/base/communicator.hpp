@@ -29,6 +29,8 @@ class Communicator {
 
     static bool mpi_built();
     static bool mpi_started();
+    /// Whether the MPI library says that it takes pointers to GPU memory.
+    static bool mpi_takes_device_memory();
 
     /// Waits until all ranks have ended the script. Ends the job if one is found still at work,
     /// or after `patience` seconds.

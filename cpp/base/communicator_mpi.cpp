@@ -1,3 +1,4 @@
+#include <dlfcn.h>
 #include <mpi.h>
 #include <sched.h>
 
@@ -188,6 +189,12 @@ bool Communicator::mpi_started() {
     int started = 0;
     MPI_Initialized(&started);
     return started != 0;
+}
+
+bool Communicator::mpi_takes_device_memory() {
+    // An extension of Open MPI and MPICH, which other libraries lack.
+    const auto query = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "MPIX_Query_cuda_support"));
+    return mpi_started() && query != nullptr && query() == 1;
 }
 
 void Communicator::shut_down(double patience) {

@@ -16,6 +16,7 @@ std::shared_ptr<Communicator> Communicator::adopt(int) {
 std::shared_ptr<Communicator> Communicator::partition(int) const { return world(); }
 bool Communicator::mpi_built() { return false; }
 bool Communicator::mpi_started() { return false; }
+bool Communicator::mpi_takes_device_memory() { return false; }
 void Communicator::shut_down(double) {}
 void Communicator::abort() const { std::_Exit(1); }
 void Communicator::reduce(std::string_view, std::span<double>, std::span<double>) const {}

@@ -2,12 +2,14 @@
 #pragma once
 
 #include <bit>
+#include <cfloat>
 #include <cstdint>
 #include <cstring>
 #include <memory>
 #include <vector>
 
 #include "base/array.hpp"
+#include "base/autotuner.hpp"
 #include "base/box.hpp"
 
 namespace hx {
@@ -59,6 +61,27 @@ struct Reach {
     bool uniform() const {
         return std::ranges::all_of(by_pair, [&](double r) { return r == longest; });
     }
+};
+
+/// Searches use floats, relative to a point among the sites. These reaches allow for the rounding.
+struct SearchRadii {
+    static constexpr int padding = 16;  // lets a SIMD register be loaded from the table
+
+    static double rounding(Vec3 extent) { return 4 * FLT_EPSILON * norm(extent); }
+
+    SearchRadii(const Reach& reach, Vec3 extent) : types(reach.types) {
+        const auto widened = [&](double r) { return r * (1 + 8 * FLT_EPSILON) + rounding(extent); };
+        longest = static_cast<float>(widened(reach.longest));
+        if (reach.uniform()) return;
+        for (const double r : reach.by_pair) {
+            squared.push_back(r > 0 ? static_cast<float>(widened(r) * widened(r)) : 0);
+        }
+        squared.resize(squared.size() + padding);
+    }
+
+    float longest;
+    int types;
+    std::vector<float> squared;  // by pair of types; empty if all are alike
 };
 
 /// Mixed precision keeps coordinates as 32-bit multiples of a small quantum, modulo 2^32. The
@@ -118,6 +141,8 @@ class PairList {
     virtual ~PairList() = default;
 
     Precision precision() const { return precision_; }
+
+    const std::shared_ptr<Autotuner> tuner = backend::make_team_tuner();
 
     /// Lists every pair within reach, and perhaps some that rounding puts just beyond it.
     virtual void build(const Sites& sites, const Reach& reach) = 0;

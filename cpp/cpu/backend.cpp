@@ -8,6 +8,7 @@
 #include <cstring>
 #include <numeric>
 
+#include "base/autotuner.hpp"
 #include "base/errors.hpp"
 #include "cpu/threads.hpp"
 
@@ -111,5 +112,7 @@ class HostBuffers final : public TransferBuffers {
 }  // namespace
 
 std::unique_ptr<TransferBuffers> make_transfer_buffers() { return std::make_unique<HostBuffers>(); }
+
+std::shared_ptr<Autotuner> make_team_tuner() { return nullptr; }
 
 }  // namespace hx::backend

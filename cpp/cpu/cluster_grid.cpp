@@ -39,10 +39,9 @@ void ClusterGrid::build(const Sites& sites) {
     place(sites);
 
     const int dimensions = sites.box.dimensions();
-    const Vec3 size = vector_cast<double>(all_.high - all_.low);
-    const double longest = std::max({size.x, size.y, size.z});
+    const double longest = std::max({extent.x, extent.y, extent.z});
     const double most_columns = 2.0 * sites.count() + 64;
-    const double narrowest = std::max({std::sqrt(size.x * size.y / most_columns),
+    const double narrowest = std::max({std::sqrt(extent.x * extent.y / most_columns),
                                        longest / most_columns, 1e-9 * sites.box.longest_edge()});
     const auto allowed = [&](double w) { return std::max(narrowest, std::min(w, longest)); };
     if (width_ == 0)
@@ -77,7 +76,7 @@ void ClusterGrid::place(const Sites& sites) {
     };
     owned_ = place_range(0, sites.owned);
     all_ = Extent::merge(owned_, place_range(sites.owned, sites.count()));
-    rounding = 4 * FLT_EPSILON * norm(vector_cast<double>(all_.high - all_.low));
+    extent = vector_cast<double>(all_.high - all_.low);
 }
 
 void ClusterGrid::choose_columns() {
@@ -124,7 +123,7 @@ void ClusterGrid::order_column(int column) {
     const std::span<Point> points(&binned_.span()[begin], n);
     const int buckets = 2 * n;
     const float low = all_.low.z;
-    const double length = all_.high.z - all_.low.z + rounding;
+    const double length = extent.z + SearchRadii::rounding(extent);
     const auto scale = static_cast<float>(length > 0 ? buckets / length : 0);
     const auto bucket = [=](const Point& p) {
         return std::clamp(static_cast<int>((p.z - low) * scale), 0, buckets - 1);

@@ -11,7 +11,7 @@
 namespace hx::cpu {
 
 template <class Coordinate, class Index>
-struct alignas(4 * cluster_size * sizeof(Coordinate)) Cluster {
+struct alignas(4 * sizeof(Coordinate) * cluster_size) Cluster {
     Coordinate x[cluster_size], y[cluster_size], z[cluster_size];
     Index type[cluster_size];
 };
@@ -43,8 +43,7 @@ class ClusterGrid {
     void build(const Sites& sites);
 
     Axis x, y;
-    /// A bound on the error of a distance in the frame of the search.
-    double rounding = 0;
+    Vec3 extent{};
     int fullest_column = 0;
 
     std::vector<int> first_cluster;  // by column, with one more at the end

@@ -59,7 +59,7 @@ HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots, con
 
 void ClusterList::build(const Sites& sites, const Reach& reach) {
     grid_.build(sites);
-    const SearchRadii radii(reach, grid_.rounding);
+    const SearchRadii radii(reach, grid_.extent);
     reach_ = radii.longest;
     blocks_.resize((grid_.homes.size() + RowBlock::rows - 1) / RowBlock::rows);
     // An operating system that overcommits would end the process rather than refuse memory.

@@ -198,7 +198,8 @@ namespace hx::backend {
 
 /// Sums a formula over the neighbours of every owned particle.
 template <class Formula, class Real>
-void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out) {
+void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out,
+               Autotuner*) {
     const auto& list = static_cast<const cpu::ClusterList&>(pairs);
     with_flavour(table, out, [&]<class Flavour>(Flavour) {
         cpu::for_even_tasks(list.shares(), [&](int share) {

@@ -196,7 +196,7 @@ class RowSearch {
             Handle* last = middle;
             for (Stretches& others : others_)
                 last = others.candidates(grid, bounds, radii.longest, last);
-            if (const std::size_t most = size + (last - first) + 2 * RowBlock::group;
+            if (const std::size_t most = size + (last - first) + std::size_t{2} * RowBlock::group;
                 cluster_.size() < most) {
                 cluster_.resize(2 * most);
                 mask_.resize(2 * most);
@@ -285,16 +285,6 @@ class RowSearch {
 };
 
 }  // namespace
-
-SearchRadii::SearchRadii(const Reach& reach, double rounding) : types(reach.types) {
-    const auto widened = [&](double r) { return r * (1 + 8 * FLT_EPSILON) + rounding; };
-    longest = static_cast<float>(widened(reach.longest));
-    if (reach.uniform()) return;
-    for (const double r : reach.by_pair) {
-        squared.push_back(r > 0 ? static_cast<float>(widened(r) * widened(r)) : 0);
-    }
-    squared.resize(squared.size() + width);
-}
 
 void find_rows(RowBlock& block, std::span<const Home> homes, Share share, const ClusterGrid& grid,
                const SearchRadii& radii) {

@@ -36,15 +36,6 @@ struct RowBlock {
     int farthest_ahead = 0;  // of a mutual entry from its home, in clusters
 };
 
-/// Squared reaches in the frame of the search, widened by its rounding.
-struct SearchRadii {
-    SearchRadii(const Reach& reach, double rounding);
-
-    float longest;
-    int types;
-    std::vector<float> squared;  // by pair of types; empty if all are alike
-};
-
 /// The homes of one thread, as a range of clusters.
 struct Share {
     int begin, end;

@@ -25,7 +25,7 @@ void run_tasks(int count, const Task& task) {
             failure = std::current_exception();
         }
     };
-    if constexpr (Even) {
+    if constexpr (Even) {  // NOLINT(bugprone-branch-clone): the pragmas differ
 #pragma omp parallel for num_threads(team) schedule(static)
         for (int t = 0; t < count; ++t) guarded(t);
     } else {

@@ -49,6 +49,7 @@ void Ghosts::update(State& state, const Decomposition& domains) {
     const std::uint32_t* arrived = route_.deliver(*state.ranks);
     backend::copy(position.data + state.particles.owned(), arrived,
                   route_.incoming() * sizeof(Vec3));
+    route_.end();
 }
 
 }  // namespace hx

@@ -98,6 +98,7 @@ void Route::unpack(std::span<RawArray* const> arrays, const std::uint32_t* recor
         copy_rows(incoming(), size, WordRows::of(*array, {}, first), {field, words_, {}});
         field += size;
     }
+    end();
 }
 
 }  // namespace hx

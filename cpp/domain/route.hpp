@@ -24,8 +24,10 @@ class Route {
 
     /// Begins an exchange of records of `words` words, and returns where to pack them.
     std::uint32_t* begin(int words);
-    /// Ends it, and returns the records that came.
+    /// Sends them, and returns the records that came.
     const std::uint32_t* deliver(const Communicator& ranks);
+    /// Call once those have been used.
+    void end() const { buffers_->end(); }
 
     /// An exchange in three parts: the arrays' elements are packed side by side, delivered, and
     /// unpacked from index `first` on. The arrays may be resized in between.

@@ -20,6 +20,8 @@ class Force {
     virtual void compute(const State& state, const ForceOutput& out) = 0;
 
     virtual AdditionalTerms additional(const State&) const { return {}; }
+
+    std::shared_ptr<Autotuner> tuner;  // of its kernel, if that has parameters
 };
 
 using Forces = std::vector<std::shared_ptr<Force>>;

@@ -30,7 +30,7 @@ bool Integrator::close_step(State& state) {
     return advance(state, pass) < infinity;
 }
 
-void report_blow_up(const State& state, Span<const Vec3> anchors, double dt) {
+std::runtime_error blow_up(const State& state, Span<const Vec3> anchors, double dt) {
     const Particles& p = state.particles;
     const Span<const Vec3> position = p.position.span(), velocity = p.velocity.span();
     Array<double> scores;
@@ -50,9 +50,9 @@ void report_blow_up(const State& state, Span<const Vec3> anchors, double dt) {
             ? "Its mass is zero."
             : text("The likely cause is overlapping particles, or a time step (dt = ", dt,
                    ") too long for the forces.");
-    throw std::runtime_error(text("The simulation blew up at step ", state.step,
-                                  ": the particle with tag ", culprit.tag, " ", symptom, ". ",
-                                  cause));
+    return std::runtime_error(text("The simulation blew up at step ", state.step,
+                                   ": the particle with tag ", culprit.tag, " ", symptom, ". ",
+                                   cause));
 }
 
 }  // namespace hx

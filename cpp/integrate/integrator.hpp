@@ -29,7 +29,7 @@ class Integrator {
     bool owed_ = false;
 };
 
-/// Collective. Throws an account of the particle that has strayed farthest from its anchor.
-[[noreturn]] void report_blow_up(const State& state, Span<const Vec3> anchors, double dt);
+/// Collective. An account of the particle that has strayed farthest from its anchor.
+std::runtime_error blow_up(const State& state, Span<const Vec3> anchors, double dt);
 
 }  // namespace hx

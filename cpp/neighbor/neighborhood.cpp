@@ -39,6 +39,10 @@ double Neighborhood::slack(const State& state) const {
 
 bool Neighborhood::validate(State& state) {
     if (valid_ && std::ranges::none_of(lists_, &NeighborList::outdated)) return false;
+    if (order_held) {
+        throw std::runtime_error(
+            "Forces cannot be brought up to date inside a local snapshot. Call run(0) before it.");
+    }
     const Culprit lost = farthest_outside(state, state.box, state.particles.position.span());
     if (lost.score > 1e6) {
         const Vec3 r = lost.position;

@@ -21,6 +21,9 @@ class Neighborhood {
     /// Call when the particles are new ones, in no spatial order.
     void forget_order() { sorted_at_.reset(); }
 
+    /// Set while a script has views of the particles, which a rebuild would scramble.
+    bool order_held = false;
+
     /// Rebuilds if anything has changed, and says whether it did.
     bool validate(State& state);
 

@@ -28,7 +28,7 @@ bool Engine::step(bool stop_wanted) {
     const double moved = std::sqrt(maxima[0]);
     if (moved > neighborhood_->slack(state) + state.box.longest_edge()) {
         neighborhood_->invalidate();
-        report_blow_up(state, neighborhood_->anchors(), integrator_.dt);
+        throw blow_up(state, neighborhood_->anchors(), integrator_.dt);
     }
     neighborhood_->follow(state, moved);
 
@@ -81,7 +81,7 @@ void Engine::settle() {
     if (!integrator_.owes_kick()) return;
     double wrecked = integrator_.close_step(state) ? 0 : 1;
     state.ranks->reduce("the end of a time step", {&wrecked, 1}, {});
-    if (wrecked != 0) report_blow_up(state, neighborhood_->anchors(), integrator_.dt);
+    if (wrecked != 0) throw blow_up(state, neighborhood_->anchors(), integrator_.dt);
 }
 
 void Engine::update_neighbors() {
@@ -117,6 +117,8 @@ void Engine::particles_changed() {
     neighborhood_->invalidate();
     forces_changed();
 }
+
+void Engine::hold_order(bool held) { neighborhood_->order_held = held; }
 
 Engine::Wrapped Engine::wrapped_particles() const {
     const Particles& p = state.particles;

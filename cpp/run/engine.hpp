@@ -37,6 +37,7 @@ class Engine {
     void reset_particles(const Box& box, std::int64_t total, int owned);
     /// Call after writing to particle arrays.
     void particles_changed();
+    void hold_order(bool held);
     /// Keeps positions. Throws, changing nothing, if one would be outside.
     void set_box(const Box& box);
 

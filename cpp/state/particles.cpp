@@ -5,6 +5,24 @@
 
 namespace hx {
 
+bool same_contents(const RawArray& a, const RawArray& b) {
+    const WordRows first = WordRows::of(a), second = WordRows::of(b);
+    const auto differ =
+        backend::reduce<Maxima<1>>(static_cast<int>(a.size()), [=] HX_KERNEL(int i) {
+            std::uint32_t bits = 0;
+            for (int w = 0; w < first.stride; ++w) bits |= first.row(i)[w] ^ second.row(i)[w];
+            return Maxima<1>{{1.0 * bits}};
+        });
+    return differ.value[0] <= 0;
+}
+
+std::uint32_t largest_word(const RawArray& array) {
+    const Span<const std::uint32_t> words = array.as<const std::uint32_t>();
+    const auto largest = backend::reduce<Maxima<1>>(
+        static_cast<int>(words.size), [=] HX_KERNEL(int i) { return Maxima<1>{{1.0 * words[i]}}; });
+    return static_cast<std::uint32_t>(std::max(largest.value[0], 0.0));
+}
+
 void Particles::reset(int count) {
     for (OptionalArray& array : optional_) {
         array.used = false;

@@ -25,6 +25,10 @@ struct Selection {
     HX_DEVICE bool contains(int i) const { return bit == 0 || (words[i] & bit) != 0; }
 };
 
+/// For arrays of whole 32-bit words and of one size.
+bool same_contents(const RawArray& a, const RawArray& b);
+std::uint32_t largest_word(const RawArray& array);
+
 class Particles {
   public:
     // Ghosts follow the owned particles in these three.

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <cstring>
 #include <stdexcept>
 
 #include "primitives.hpp"
@@ -31,8 +30,12 @@ struct WordRows {
 template <int Words>
 void copy_rows_of(int rows, WordRows to, WordRows from) {
     backend::for_each(rows, [=] HX_KERNEL(int k) {
-        // Byte copies, because the words may really be doubles.
-        std::memcpy(to.row(k), from.row(k), Words * sizeof(std::uint32_t));
+        using Word [[gnu::may_alias]] = std::uint32_t;  // the words may really be doubles
+        const Word* source = from.row(k);
+        Word* target = to.row(k);
+        std::uint32_t words[Words];
+        for (int w = 0; w < Words; ++w) words[w] = source[w];
+        for (int w = 0; w < Words; ++w) target[w] = words[w];
     });
 }
 

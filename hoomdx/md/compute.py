@@ -105,6 +105,6 @@ class ThermodynamicQuantities(Compute):
     def _potential(self) -> npt.NDArray[np.float64]:
         """The energy, then the virial."""
         state, forces = self._current_state(), self._integrator().forces
-        observed = state._engine.observe([force._native for force in forces], False)
+        observed = state._observe([force._native for force in forces], False)
         sums = state._module.sum_potential(state._native, state._group(self.filter), observed)
         return np.sum([sums, *(force._additional() for force in forces)], axis=0)

@@ -27,7 +27,7 @@ class Force(Compute):
     def energy(self) -> float:
         """The total potential energy, with ``additional_energy``."""
         state = self._current_state()
-        observed = state._engine.observe([self._native], False)
+        observed = state._observe([self._native], False)
         sums = state._module.sum_potential(state._native, state._group(All()), observed)
         return sums[0] + self.additional_energy
 
@@ -68,6 +68,6 @@ class Force(Compute):
 
     def _rows(self, name: str, field: _schema.Field) -> Any:
         state = self._current_state()
-        observed = state._engine.observe([self._native], True)
+        observed = state._observe([self._native], True)
         rows = state._by_tag({name: state._download(getattr(observed, name), field)})[name]
         return rows if state._ranks.rank == 0 else None

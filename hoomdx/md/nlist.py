@@ -37,6 +37,8 @@ class NeighborList(Compute):
     ``rebuild_check_delay`` steps. ``r_cut`` widens the list beyond what its forces need.
     """
 
+    _kernel = "search"
+
     buffer = Parameter(_convert.nonnegative)
     exclusions = Parameter(lambda names: list(_convert.several(_exclusion)(names)))
     rebuild_check_delay = Parameter(_convert.step)
@@ -78,6 +80,8 @@ class NeighborList(Compute):
     @property
     def pair_list(self) -> npt.NDArray[np.uint32] | None:
         """(M, 2) on rank 0: the tags of each listed pair, once for each image in range."""
+        self._require_run("pair_list")
+        self._current_state()._absorb_edits()
         state, rows = self._listed("pair_list")
         all_tags = state._particles.find("tag")
         tags = _schema.INDEX.from_bytes(all_tags.download(len(all_tags)))[rows[:, :2]]

@@ -3,6 +3,7 @@
 import os
 
 import pytest
+import simulator
 
 import hoomdx
 
@@ -12,10 +13,12 @@ os.environ.update(
     OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
     OMPI_MCA_rmaps_base_oversubscribe="1",
     PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe",
+    OMPI_MCA_mpi_yield_when_idle="1",
     OMP_NUM_THREADS="1",
     OPENBLAS_NUM_THREADS="1",
 )
 os.environ.pop("HOOMDX_PRECISION", None)
+simulator.load()
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -23,11 +26,20 @@ def pytest_configure(config):
     """Each rank's pytest empties its temporary folder, so each needs its own."""
     ranks = hoomdx.communicator.Communicator()
     if ranks.num_ranks > 1 and config.option.basetemp:
-        config.option.basetemp += f"/rank{ranks.rank}"
+        config.option.basetemp += str(ranks.rank)
 
 
-@pytest.fixture(params=["CPU"])
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if simulator.ACTIVE and item.get_closest_marker("heavy") and "GPU" in item.name:
+            item.add_marker("long")
+
+
+@pytest.fixture(params=["CPU", "GPU"])
 def backend(request):
+    if request.param == "GPU" and not hoomdx.version.gpu_enabled:
+        pytest.skip("this build has no CUDA")
     return getattr(hoomdx.device, request.param)
 
 

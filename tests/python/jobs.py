@@ -17,7 +17,7 @@ import numpy as np
 import hoomdx
 from hoomdx import md
 from systems import *
-device = hoomdx.device.{backend}(precision="double")
+device = hoomdx.device.{backend}(precision="double", notice_level=1)
 rank = device.communicator.rank
 """
 

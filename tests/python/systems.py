@@ -115,6 +115,13 @@ def nve():
     return [md.methods.ConstantVolume(ALL)]
 
 
+def repeatable(simulation):
+    """Ends a GPU's tuning, which changes the order of sums."""
+    for force in simulation.operations.integrator.forces:
+        force.kernel_parameters = dict.fromkeys(force.kernel_parameters, (128, 4))
+    return simulation
+
+
 def everywhere(value):
     """Rank 0's value, so that all ranks assert the same thing."""
     return hoomdx.communicator.Communicator()._share("a test's result", value)[0]

@@ -18,6 +18,7 @@ from systems import (
     lj,
     nve,
     read,
+    repeatable,
 )
 
 import hoomdx
@@ -87,9 +88,8 @@ def test_nve_has_no_drift(device):
 @pytest.mark.parametrize("method", METHODS)
 def test_splitting_or_watching_a_run_changes_no_bit(device, method):
     def start():
-        return liquid(6, kT=3).start(
-            device, [lj(r_cut=2.0, buffer=0.2)], METHODS[method](), dt=0.004
-        )
+        force = lj(r_cut=2.0, buffer=0.2)
+        return repeatable(liquid(6, kT=3).start(device, [force], METHODS[method](), dt=0.004))
 
     whole, split, watched = start(), start(), start()
     whole.run(40)

@@ -7,11 +7,13 @@ import sys
 import jobs
 import pytest
 
+import hoomdx
+
 ROOT = jobs.HERE.parents[1]
 
 
 def shell(*command, cwd, succeeds=True, **variables):
-    environment = {**os.environ, "PYTHONPATH": "", **variables}
+    environment = {**os.environ, "PYTHONPATH": "", "CUDA_VISIBLE_DEVICES": "", **variables}
     done = subprocess.run(
         list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
     )
@@ -36,6 +38,8 @@ def test_wheel_carries_every_instruction_set(python, tmp_path):
     shell(python, "-m", "pip", "wheel", "--no-deps", ROOT, cwd=tmp_path)
     shell(python, "-m", "pip", "install", *tmp_path.glob("hoomdx-*.whl"), "pytest", cwd=tmp_path)
     assert "on 2 x" in run_example(python, tmp_path, "mpirun", "-n", 2)
+    if hoomdx.version.gpu_enabled:
+        assert "x GPU 0" in run_example(python, tmp_path, CUDA_VISIBLE_DEVICES="0")
     query = "import hoomdx; print(*hoomdx._extensions.base.instruction_sets()[1:])"
     tests = [jobs.HERE / name for name in ("test_neighbors.py", "test_pair.py")]
     for isa in shell(python, "-c", query, cwd=tmp_path).split():
@@ -44,7 +48,11 @@ def test_wheel_carries_every_instruction_set(python, tmp_path):
 
 @pytest.mark.long
 def test_from_a_git_url_without_mpi(python, tmp_path):
-    options = ["-Ccmake.define.HOOMDX_MPI=OFF", "-Ccmake.define.HOOMDX_ISA=native"]
+    options = [
+        "-Ccmake.define.HOOMDX_MPI=OFF",
+        "-Ccmake.define.HOOMDX_CUDA=OFF",
+        "-Ccmake.define.HOOMDX_ISA=native",
+    ]
     shell(python, "-m", "pip", "install", *options, f"git+file://{ROOT}", cwd=tmp_path)
     assert "on 1 x" in run_example(python, tmp_path)
     assert "built without MPI" in run_example(python, tmp_path, "mpirun", "-n", 2, succeeds=False)
@@ -60,5 +68,14 @@ def test_from_a_git_url_without_mpi(python, tmp_path):
 def test_a_missing_library_names_its_package(tmp_path, hide, package):
     nowhere = f"-DCMAKE_FIND_ROOT_PATH={tmp_path}"
     assert package in shell(
-        "cmake", "-S", ROOT, "-B", "build", hide, nowhere, cwd=tmp_path, succeeds=False
+        "cmake",
+        "-S",
+        ROOT,
+        "-B",
+        "build",
+        "-DHOOMDX_CUDA=OFF",
+        hide,
+        nowhere,
+        cwd=tmp_path,
+        succeeds=False,
     )

@@ -11,7 +11,7 @@ from systems import assert_close
 
 @pytest.mark.parametrize("ranks", [2, 4, 8])
 def test_spmd_tests_on_several_ranks(tmp_path, backend, ranks):
-    options = ["-xq", "-pno:cacheprovider", "--color=no", f"--basetemp={tmp_path}"]
+    options = ["-xq", "-pno:cacheprovider", "--color=no", f"--basetemp={tmp_path}/ranks"]
     chosen = ["-m", "spmd and not heavy", "-k", backend.__name__, jobs.HERE]
     output = jobs.run(["-m", "pytest", *options, *chosen], tmp_path, ranks, timeout=1500)
     assert len(re.findall(r"\d+ passed", output)) == ranks
@@ -140,7 +140,7 @@ def test_a_plain_process_never_starts_mpi(tmp_path):
 @pytest.mark.parametrize("ranks", [None, 4])
 def test_example_melts_the_crystal(tmp_path, ranks):
     example = jobs.HERE.parents[1] / "examples" / "lj_liquid.py"
-    output = jobs.run([example, 3000], tmp_path, ranks)
+    output = jobs.run([example, 3000], tmp_path, ranks, CUDA_VISIBLE_DEVICES="")
     assert "kinetic_temperature" in output
     assert "\r" not in output
     with gsd.hoomd.open(tmp_path / "lj_liquid.gsd") as frames:

@@ -15,6 +15,8 @@ from systems import liquid, nve
 import hoomdx
 
 SLOW_RUN = """
+    device.notice_level = 2
+
     class Slow(hoomdx.trigger.Trigger):
         def compute(self, timestep):
             time.sleep(0.01)
@@ -67,7 +69,7 @@ def test_ctrl_c_stops_a_run_that_can_then_go_on(tmp_path, ranks, backend):
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
         def start():
-            return liquid(6).start(device, [lj()], [md.methods.Langevin(ALL, 1.0)])
+            return repeatable(liquid(6).start(device, [lj()], [md.methods.Langevin(ALL, 1.0)]))
 
         stopped, unbroken = start(), start()
         stopped.operations += hoomdx.write.GSD(3, "stopped.gsd")

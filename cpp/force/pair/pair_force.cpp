@@ -54,9 +54,11 @@ void PairForce::configure(const PairSettings& settings) {
 void PairForce::compute(const State& state, const ForceOutput& out) {
     if (!acts_ || !list_->active() || state.particles.owned() == 0) return contribute_nothing(out);
     if (state.precision == Precision::mixed) {
-        formula_.loop_float(list_->pairs(), {floats_.span(), types_, uniform_, smooth_}, out);
+        formula_.loop_float(list_->pairs(), {floats_.span(), types_, uniform_, smooth_}, out,
+                            tuner.get());
     } else {
-        formula_.loop_double(list_->pairs(), {doubles_.span(), types_, uniform_, smooth_}, out);
+        formula_.loop_double(list_->pairs(), {doubles_.span(), types_, uniform_, smooth_}, out,
+                             tuner.get());
     }
 }
 

@@ -23,8 +23,8 @@ struct PairFormula {
     int parameters, coefficients;
     void (*prepare)(const double* parameters, double* coefficients);
     double (*energy)(double r2, const double* coefficients);
-    void (*loop_float)(const PairList&, const PairTable<float>&, const ForceOutput&);
-    void (*loop_double)(const PairList&, const PairTable<double>&, const ForceOutput&);
+    void (*loop_float)(const PairList&, const PairTable<float>&, const ForceOutput&, Autotuner*);
+    void (*loop_double)(const PairList&, const PairTable<double>&, const ForceOutput&, Autotuner*);
 };
 
 const PairFormula& find_pair_formula(std::string_view name);
@@ -32,7 +32,9 @@ const PairFormula& find_pair_formula(std::string_view name);
 class PairForce final : public Force {
   public:
     PairForce(std::string_view formula, std::shared_ptr<const NeighborList> list)
-        : formula_(find_pair_formula(formula)), list_(std::move(list)) {}
+        : formula_(find_pair_formula(formula)), list_(std::move(list)) {
+        tuner = backend::make_team_tuner();
+    }
 
     void configure(const PairSettings& settings);
     void compute(const State& state, const ForceOutput& out) override;

@@ -43,6 +43,7 @@ class Pair(Force):
     r_cut = TypeParameter(_convert.nonnegative, pairs=True)
     r_on = TypeParameter(_convert.nonnegative, pairs=True)
 
+    _kernel = "pair"
     _transient = (*Force._transient, "_cutoffs")
 
     def __init__(

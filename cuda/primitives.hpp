@@ -1,0 +1,80 @@
+// for_each and reduce on the GPU.
+#pragma once
+
+#include <cub/block/block_reduce.cuh>
+
+#include "runtime.hpp"
+
+namespace hx::gpu {
+
+inline constexpr int block_size = 256;
+
+template <class Kernel>
+__global__ void __launch_bounds__(block_size) for_each(int n, Kernel kernel) {
+    const unsigned i = blockIdx.x * block_size + threadIdx.x;
+    if (i < static_cast<unsigned>(n)) kernel(static_cast<int>(i));
+}
+
+/// One launch: the last block to finish merges the results of all, in a fixed order, so the bits
+/// do not depend on which one that is.
+template <class Result, class Kernel>
+__global__ void __launch_bounds__(block_size)
+    reduce(int n, Kernel kernel, Result* partial, unsigned* blocks_done, Result* total) {
+    using BlockReduce = cub::BlockReduce<Result, block_size, cub::BLOCK_REDUCE_WARP_REDUCTIONS>;
+    __shared__ typename BlockReduce::TempStorage storage;
+    const auto merge = [](const Result& a, const Result& b) { return Result::merge(a, b); };
+
+    Result result = Result::identity();
+#pragma unroll 1
+    for (unsigned i = blockIdx.x * block_size + threadIdx.x; i < static_cast<unsigned>(n);
+         i += gridDim.x * block_size) {
+        result = merge(result, kernel(static_cast<int>(i)));
+    }
+    result = BlockReduce(storage).Reduce(result, merge);
+    if (gridDim.x > 1) {
+        bool last = false;
+        if (threadIdx.x == 0) {
+            partial[blockIdx.x] = result;
+            __threadfence();
+            last = atomicInc(blocks_done, gridDim.x - 1) == gridDim.x - 1;  // and wraps to 0
+            __threadfence();
+        }
+        if (__syncthreads_or(last) == 0) return;
+        result = Result::identity();
+#pragma unroll 1
+        for (unsigned b = threadIdx.x; b < gridDim.x; b += block_size) {
+            result = merge(result, partial[b]);
+        }
+        result = BlockReduce(storage).Reduce(result, merge);
+    }
+    if (threadIdx.x == 0) *total = result;
+}
+
+}  // namespace hx::gpu
+
+namespace hx::backend {
+
+/// Calls kernel(i) for i in [0, n), in any order.
+template <class Kernel>
+void for_each(int n, const Kernel& kernel) {
+    if (n <= 0) return;
+    gpu::for_each<<<gpu::blocks_for(n, gpu::block_size), gpu::block_size>>>(n, kernel);
+    gpu::check_launch();
+}
+
+/// Merges kernel(i) over [0, n). The kernel runs once for each i, and may write.
+template <class Result, class Kernel>
+Result reduce(int n, const Kernel& kernel) {
+    static_assert(sizeof(Result) <= gpu::Workspace::most_result_bytes);
+    if (n <= 0) return Result::identity();
+    gpu::Workspace& space = gpu::workspace();
+    const int blocks =
+        std::min(gpu::blocks_for(n, gpu::block_size), gpu::Workspace::most_reduction_blocks);
+    gpu::reduce<<<blocks, gpu::block_size>>>(n, kernel, space.partial.as<Result>().data,
+                                             space.blocks_done.span().data,
+                                             static_cast<Result*>(space.result.data()));
+    gpu::check_launch();
+    return space.await_result<Result>();
+}
+
+}  // namespace hx::backend

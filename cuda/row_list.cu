@@ -1,0 +1,156 @@
+#include <climits>
+
+#include "primitives.hpp"
+#include "row_list.hpp"
+#include "team.hpp"
+
+namespace hx::gpu {
+
+struct Search {
+    Cells cells;
+    const int* first_slot;
+    const SearchPoint* points;
+    const float* squared_reach;  // by pair of types; null if all are alike
+    int types;
+    int* granules;  // by type; raised where a row is too short
+    int total_granules;
+};
+
+/// A vote packs each round's hits, so a row's order does not depend on the size of the team.
+__global__ void __launch_bounds__(most_team_block)
+    find_neighbors(int log_team, Search s, Rows rows) {
+    const Team team(log_team);
+    const int i = team.particle;
+    if (i >= rows.count) return;
+    const int home = rows.home[i];
+    const SearchPoint mine = read_only(s.points + home);
+    const int row_end = i + 1 < rows.count ? rows.first_granule[i + 1] : s.total_granules;
+    const int room = (row_end - rows.first_granule[i]) * Rows::granule;
+    int* row = rows.row(i);
+    const unsigned earlier_lanes = (1U << threadIdx.x % 32) - 1;
+    const float longest2 = s.cells.width * s.cells.width;
+    const Vector3<float> u = s.cells.inverse_width * mine.r;
+    const int home_y = static_cast<int>(u.y), home_z = static_cast<int>(u.z);
+    const auto gap2 = [&](float at, int tube) {
+        const float gap = fmaxf(fmaxf(tube - at, at - (tube + 1)), 0);
+        return gap * gap * longest2;
+    };
+
+    int length = 0;
+    for (int z = max(home_z - 1, 0); z < min(home_z + 2, s.cells.spanned.z); ++z) {
+        for (int y = max(home_y - 1, 0); y < min(home_y + 2, s.cells.spanned.y); ++y) {
+            const float half = sqrtf(fmaxf(longest2 - gap2(u.y, y) - gap2(u.z, z), 0));
+            const int* first = s.first_slot + s.cells.tube(y, z);
+            const int end = first[s.cells.along(mine.r.x + half) + 1];
+#pragma unroll 1
+            for (int start = first[s.cells.along(mine.r.x - half)]; start < end;
+                 start += team.size) {
+                const int slot = start + team.member;
+                const SearchPoint other = read_only(s.points + min(slot, end - 1));
+                const Vector3<float> d = mine.r - other.r;
+                const float limit = s.squared_reach == nullptr
+                                        ? longest2
+                                        : s.squared_reach[mine.type * s.types + other.type];
+                const bool near = slot < end && slot != home && dot(d, d) < limit;
+                const unsigned votes = __ballot_sync(team.lanes, near);
+                const int place = length + __popc(votes & earlier_lanes);
+                if (near && place < room) row[place] = slot;
+                length += __popc(votes);
+            }
+        }
+    }
+    if (team.member != 0) return;
+    rows.length[i] = length;
+    if (length > room) atomicMax(s.granules + mine.type, (length + length / 8) / Rows::granule + 1);
+}
+
+void look_up_room(Span<int> room, Span<const int> type, Span<const int> by_type) {
+    backend::for_each(static_cast<int>(room.size),
+                      [=] HX_KERNEL(int i) { room[i] = by_type[type[i]]; });
+}
+
+bool RowList::search(const Sites& sites, const SearchRadii& radii) {
+    const Span<int> first = first_granule_.overwrite(sites.owned);
+    look_up_room(first, sites.type, device_granules_.span());
+    const std::int64_t granules = backend::exclusive_scan(first);
+    if (granules > INT_MAX) {
+        throw OutOfMemory(text("The neighbour list of ", sites.owned, " particles needs ",
+                               granules * Rows::granule * sizeof(int),
+                               " bytes. Are many particles in one place?"));
+    }
+    slots_.overwrite(granules * Rows::granule);
+    const Search search{grid_.cells,
+                        grid_.first_slot.span().data,
+                        grid_.points.span().data,
+                        radii.squared.empty() ? nullptr : squared_reach_.span().data,
+                        radii.types,
+                        device_granules_.span().data,
+                        static_cast<int>(granules)};
+    launch_teams(*tuner, granules > 0, sites.owned, find_neighbors, search, rows());
+    return std::exchange(granules_, device_granules_.download()) == granules_;
+}
+
+void RowList::build(const Sites& sites, const Reach& reach) {
+    length_.overwrite(sites.owned);
+    if (sites.owned == 0) return;
+    const SearchRadii radii = grid_.build(sites, reach);
+    squared_reach_.upload(radii.squared);
+    reach_ = radii.longest;
+    if (std::ssize(granules_) != reach.types) {
+        granules_.assign(reach.types, 0);
+        device_granules_.upload(granules_);
+    }
+    while (!search(sites, radii)) continue;
+    refresh(sites);
+}
+
+void RowList::refresh(const Sites& sites) {
+    if (length_.empty()) return;
+    const Span<const Site> site = grid_.sites_by_slot.span();
+    const CoordinateGrid coordinates = coordinates_ = CoordinateGrid(sites.box, reach_);
+    const int n = static_cast<int>(site.size);
+    points_.resize(n);
+    if (precision() == Precision::mixed) {
+        const auto point = points_.as<ForcePoint<float>>();
+        backend::for_each(n, [=] HX_KERNEL(int k) {
+            point[k] = {coordinates.point(sites, site[k]), sites.type[site[k].particle]};
+        });
+    } else {
+        const auto point = points_.as<ForcePoint<double>>();
+        backend::for_each(n, [=] HX_KERNEL(int k) {
+            point[k] = {sites.position_of(site[k]), sites.type[site[k].particle]};
+        });
+    }
+}
+
+Rows RowList::rows() const {
+    return {static_cast<int>(length_.size()), grid_.slot_of.span().data, first_granule_.span().data,
+            length_.as<int>().data, slots_.as<int>().data};
+}
+
+std::vector<ListedPair> RowList::pairs() const {
+    const auto first = first_granule_.download(), length = length_.download();
+    const auto slots = slots_.download();
+    const auto sites = grid_.sites_by_slot.download();
+    std::vector<ListedPair> pairs;
+    for (int i = 0; i < std::ssize(length); ++i) {
+        for (int k = 0; k < length[i]; ++k) {
+            pairs.push_back({i, sites[slots[std::ptrdiff_t{first[i]} * Rows::granule + k]]});
+        }
+    }
+    return pairs;
+}
+
+PairList::Layout RowList::layout() const {
+    const Span<const int> first = grid_.first_slot.span();
+    const auto fullest = backend::reduce<Maxima<1>>(
+        static_cast<int>(first.size) - 1,
+        [=] HX_KERNEL(int c) { return Maxima<1>{{1.0 * (first[c + 1] - first[c])}}; });
+    return {grid_.cells.stored, static_cast<int>(std::max(fullest.value[0], 0.0))};
+}
+
+}  // namespace hx::gpu
+
+std::unique_ptr<hx::PairList> hx::backend::make_pair_list(Precision precision) {
+    return std::make_unique<gpu::RowList>(precision);
+}

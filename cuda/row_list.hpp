@@ -1,0 +1,64 @@
+// The GPU's neighbour list: a full row for each owned particle, of slots in the cell grid.
+#pragma once
+
+#include "cell_grid.hpp"
+
+namespace hx::gpu {
+
+/// A site as the pair loop of each precision reads it.
+template <class Real>
+struct ForcePoint;
+template <>
+struct alignas(16) ForcePoint<float> {
+    CoordinateGrid::Point r;
+    int type;
+};
+template <>
+struct alignas(16) ForcePoint<double> {
+    Vec3 r;
+    int type;
+};
+
+struct Rows {
+    /// Rows start on 32-byte sectors.
+    static constexpr int granule = 8;
+
+    int count;
+    const int *home, *first_granule;
+    int *length, *slots;
+
+    HX_DEVICE int* row(int i) const { return slots + std::ptrdiff_t{first_granule[i]} * granule; }
+};
+
+class RowList final : public PairList {
+  public:
+    using PairList::PairList;
+
+    void build(const Sites& sites, const Reach& reach) override;
+    void refresh(const Sites& sites) override;
+    std::vector<ListedPair> pairs() const override;
+    Layout layout() const override;
+
+    Rows rows() const;
+    double quantum() const { return coordinates_.quantum(); }
+    template <class Real>
+    const ForcePoint<Real>* points() const {
+        return static_cast<const ForcePoint<Real>*>(points_.data());
+    }
+
+  private:
+    /// Says whether all rows fitted, and widens those of the types that did not.
+    bool search(const Sites& sites, const SearchRadii& radii);
+
+    CellGrid grid_;
+    Array<int> first_granule_, length_, slots_;
+    std::vector<int> granules_;  // the room in a row, by type
+    Array<int> device_granules_;
+    Array<float> squared_reach_;
+    double reach_ = 0;
+    CoordinateGrid coordinates_;
+    RawArray points_{precision() == Precision::mixed ? sizeof(ForcePoint<float>)
+                                                     : sizeof(ForcePoint<double>)};
+};
+
+}  // namespace hx::gpu

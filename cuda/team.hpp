@@ -1,0 +1,63 @@
+// Teams of w threads within a warp that share one particle's neighbours (Glaser et al., Comput.
+// Phys. Commun. 192, 97, section 5.1).
+#pragma once
+
+#include <bit>
+
+#include "base/vector.hpp"
+#include "timed_tuner.hpp"
+
+namespace hx::gpu {
+
+inline constexpr int most_team_block = 512;
+
+struct Team {
+    int particle, size, member;
+    unsigned lanes;
+
+    HX_DEVICE explicit Team(int log_size)
+        : particle(
+              static_cast<int>(blockIdx.x * (blockDim.x >> log_size) + (threadIdx.x >> log_size))),
+          size(1 << log_size),
+          member(static_cast<int>(threadIdx.x) & (size - 1)),
+          lanes(~0U >> (32 - size) << (threadIdx.x % 32 - member)) {}
+
+    /// Gives every member the sum of each value.
+    template <class... T>
+    HX_DEVICE void sum(T&... values) const {
+#pragma unroll 1
+        for (int step = size / 2; step > 0; step /= 2) {
+            ((values += __shfl_xor_sync(lanes, values, step)), ...);
+        }
+    }
+};
+
+/// Launches kernel(log2 of the team size, arguments...) with a team for each particle. Only the
+/// launches that do the usual work should be `timed`.
+template <class Kernel, class... Arguments>
+void launch_teams(Autotuner& autotuner, bool timed, int particles, Kernel kernel,
+                  const Arguments&... arguments) {
+    auto& tuner = static_cast<TimedTuner&>(autotuner);
+    const Autotuner::Parameters chosen = timed ? tuner.begin() : tuner.parameters();
+    const int block = chosen[0], team = chosen[1];
+    if (timed) tuner.start_lap();
+    kernel<<<blocks_for(particles, block / team), block>>>(std::countr_zero<unsigned>(team),
+                                                           arguments...);
+    if (timed) tuner.end_lap();
+    check_launch();
+}
+
+/// Reads 16 or 32 bytes at once through the read-only cache.
+template <class T>
+HX_DEVICE T read_only(const T* address) {
+    static_assert(sizeof(T) % sizeof(int4) == 0 && alignof(T) >= alignof(int4));
+    int4 words[sizeof(T) / sizeof(int4)];
+    for (unsigned k = 0; k < sizeof(T) / sizeof(int4); ++k) {
+        words[k] = __ldg(reinterpret_cast<const int4*>(address) + k);
+    }
+    T value;
+    memcpy(&value, words, sizeof value);
+    return value;
+}
+
+}  // namespace hx::gpu
