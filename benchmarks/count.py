@@ -44,8 +44,9 @@ def assemble(kernels: set[str], architecture: str) -> dict[str, str]:
 
 def short(name: str) -> str:
     """A kernel's own name, or that of the function whose lambda it runs."""
-    owner = re.search(r"&\(?(?:[\w:]+ )?([\w:]+)", name)
-    return (owner or re.search(r"([\w:]+)[<(]", name))[1].removeprefix("hx::")[-36:]
+    own = re.search(r"(\w+)[<(]", name)[1]
+    owner = re.search(r"hx::((?:\w+::)*\w+)(?:<[^()]*>)?\([^()]*\)(?: const)?::\{lambda", name)
+    return (f"{own} in {owner[1].removeprefix('gpu::')}" if owner else own)[:36]
 
 
 def report(workload: str) -> None:

@@ -9,7 +9,7 @@ namespace hx::gpu {
 
 /// Separations are in multiples of `unit`.
 template <class Formula, class Real, class Flavour>
-__global__ void __launch_bounds__(most_team_block)
+__global__ void __launch_bounds__(most_team_block, 1)
     pair_forces(int log_team, Rows rows, const ForcePoint<Real>* points, PairTable<Real> table,
                 double unit, Real unit2, ForceOutput out) {
     constexpr int coefficients = int{truncation::count} + int{Formula::count};

@@ -17,7 +17,7 @@ struct Search {
 };
 
 /// A vote packs each round's hits, so a row's order does not depend on the size of the team.
-__global__ void __launch_bounds__(most_team_block)
+__global__ void __launch_bounds__(most_team_block, 1)
     find_neighbors(int log_team, Search s, Rows rows) {
     const Team team(log_team);
     const int i = team.particle;
@@ -96,11 +96,12 @@ void RowList::build(const Sites& sites, const Reach& reach) {
     const SearchRadii radii = grid_.build(sites, reach);
     squared_reach_.upload(radii.squared);
     reach_ = radii.longest;
-    if (std::ssize(granules_) != reach.types) {
+    // Rows that were too long to allocate must not be asked for again.
+    if (!std::exchange(fitted_, false) || std::ssize(granules_) != reach.types) {
         granules_.assign(reach.types, 0);
         device_granules_.upload(granules_);
     }
-    while (!search(sites, radii)) continue;
+    while (!fitted_) fitted_ = search(sites, radii);
     refresh(sites);
 }
 

@@ -55,6 +55,7 @@ class RowList final : public PairList {
     std::vector<int> granules_;  // the room in a row, by type
     Array<int> device_granules_;
     Array<float> squared_reach_;
+    bool fitted_ = false;
     double reach_ = 0;
     CoordinateGrid coordinates_;
     RawArray points_{precision() == Precision::mixed ? sizeof(ForcePoint<float>)

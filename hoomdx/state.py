@@ -243,7 +243,7 @@ class State:
 
     def _absorb_edits(self) -> None:
         """Acts on what any rank has written to a local snapshot. Collective."""
-        label = "a check for changes by local snapshots"
+        label = "a reading of the state"
         if self._loan is not None or not self._ranks._any(label, self._edited):
             return
         names: set[str] = set().union(*self._ranks._share(label, self._edited))

@@ -9,7 +9,7 @@ import pytest
 from systems import assert_close
 
 
-@pytest.mark.parametrize("ranks", [2, 4, 8])
+@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.long), 8])
 def test_spmd_tests_on_several_ranks(tmp_path, backend, ranks):
     options = ["-xq", "-pno:cacheprovider", "--color=no", f"--basetemp={tmp_path}/ranks"]
     chosen = ["-m", "spmd and not heavy", "-k", backend.__name__, jobs.HERE]
@@ -77,7 +77,7 @@ def test_ranks_settle_on_rank_zeros_seed_and_file_name(tmp_path):
         ("raise ValueError('only here')", "only here"),
         ("sys.exit(0)", "end of the script"),
         ("simulation.run(7)", r"out of step.*run\(7"),
-        ("simulation.state.get_snapshot()", "out of step.*gathering"),
+        ("simulation.state.get_snapshot()", "out of step.*reading of the state"),
         ("force.params['A', 'A']['epsilon'] = 2", "out of step.*setting up of"),
         ("os.kill(os.getpid(), 9)", "signal 9"),
     ],
