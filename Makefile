@@ -29,8 +29,8 @@ check-gpu: build  ## Test and time the CUDA back end on a real GPU
 	$(BIN)/python benchmarks/run.py lj --gpu --cells 40
 
 bench: build  ## Speed beside LAMMPS
-	@tools/system-packages lammps
-	$(BIN)/python benchmarks/run.py lj
+	@tools/system-packages lammps lammps-examples
+	$(BIN)/python benchmarks/run.py lj chain dpd
 
 lint: build
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)

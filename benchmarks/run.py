@@ -113,7 +113,7 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
     devices = " and ".join(rounds[0][name]["device"] for name in (ONE_CORE, ON_GPU) if name in runs)
     print(f"{devices}; medians of {args.rounds} rounds\n")
     print(f"{'':26} particles  M steps/s  / LAMMPS  / mixed      kT      U/N")
-    faults = []
+    faults, stand_in = [], WORKLOADS[workload].stand_in
     for name in sorted(runs, key=lambda name: name != LAMMPS):
         last, peer = rounds[-1][name], rounds[-1][LAMMPS]
         rate = statistics.median(r[name]["rate"] for r in rounds) / 1e6
@@ -123,9 +123,10 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
         )
         if last["particles"] != peer["particles"]:
             print(f"{'':26}peak memory {last['memory'] / last['particles']:.0f} bytes a particle")
-        elif fault := disagreement(last, peer):
+        elif not stand_in and (fault := disagreement(last, peer)):
             faults.append(f"{name}: {fault}")
-    print("\n" + ("\n".join(faults) or "Temperature and energy agree with LAMMPS."))
+    verdict = "" if stand_in else "Temperature and energy agree with LAMMPS.\n"
+    print("\n" + ("\n".join(faults) or verdict))
     return not faults
 
 

@@ -17,13 +17,13 @@ string(APPEND CMAKE_CUDA_FLAGS " -arch=compute_75 -code=${code} --no-compress --
        " --expt-relaxed-constexpr --prec-div=false --prec-sqrt=false -Werror=cross-execution-space-call")
 
 # nvcc spends ten seconds on the headers of every file, so it is given a few large ones: one for
-# each family of forces, and one for the rest.
+# each large family of forces, and one for the rest.
 file(GLOB cuda_sources CONFIGURE_DEPENDS cuda/*.cpp cuda/algorithms.cu)
 file(GLOB list_sources CONFIGURE_DEPENDS cuda/*.cu)
 list(REMOVE_ITEM list_sources ${cuda_sources})
 foreach(source IN LISTS engine_sources list_sources)
   set(unit core)
-  if(source MATCHES "/cpp/force/([a-z]+)/[^/]*$")
+  if(source MATCHES "/cpp/force/(pair)/[^/]*$")
     set(unit ${CMAKE_MATCH_1})
   endif()
   list(APPEND units ${unit})

@@ -7,21 +7,32 @@
 namespace hx::gpu {
 namespace {
 
-Cells choose_cells(Vec3 extent, float width, int sites) {
+Cells choose_cells(Vec3 extent, const float (&reach)[Reach::most_classes], int sites, int first) {
+    constexpr float widest_span = 6;  // in tubes, each way
+    float longest = 0, shortest = FLT_MAX;
+    for (const float r : reach) {
+        longest = std::max(longest, r);
+        if (r > 0) shortest = std::min(shortest, r);
+    }
+    const float width = std::max(shortest, longest / widest_span);
     const auto across = [&](double length) {
         return static_cast<int>(length / width * 1.00001) + 1;
     };
     const Int3 spanned{1, across(extent.y), across(extent.z)};
+    // Folding keeps enough tubes that a search meets none twice.
+    const double least = 2 * std::ceil(longest / width) + 3;
     Int3 stored = spanned;
-    // At least three, so that a search meets no tube twice.
-    while (1.0 * stored.y * stored.z > std::max(sites / 2, 25)) {
+    for (int halving = 0; halving < 64; ++halving) {
+        if (1.0 * stored.y * stored.z <= std::max(sites / 2.0, 4 * least * least)) break;
         int& most = stored.y > stored.z ? stored.y : stored.z;
         most = (most + 1) / 2;
     }
     const double room = 2.0 * sites / stored.y / stored.z;
     stored.x = static_cast<int>(std::min(4 * extent.x / width, room)) + 1;
     const double length = std::max<double>(extent.x, width) / stored.x;
-    return {width, 1 / width, static_cast<float>(1 / length), spanned, stored};
+    Cells cells{width, 1 / width, static_cast<float>(1 / length), spanned, stored, first, {}};
+    std::ranges::copy(reach, cells.reach);
+    return cells;
 }
 
 }  // namespace
@@ -35,13 +46,22 @@ SearchRadii CellGrid::build(const Sites& sites, const Reach& reach) {
     const double* b = bounds.value;
     const Vec3 low{-b[0], -b[1], -b[2]}, extent = Vec3{b[3], b[4], b[5]} - low;
     SearchRadii radii(reach, extent);
-    const Cells grid = cells = choose_cells(extent, radii.longest, n);
-    const int count = grid.stored.x * grid.stored.y * grid.stored.z;
+    std::vector<Cells> chosen;
+    int count = 0;
+    for (int c = 0; c < reach.classes; ++c) {
+        chosen.push_back(choose_cells(extent, radii.by_class[c], n / reach.classes, count));
+        count += chosen[c].stored.x * chosen[c].stored.y * chosen[c].stored.z;
+    }
+    cells.upload(chosen);
+    size_class.upload(reach.size_class);
+    const Span<const Cells> grids = cells.span();
+    const Span<const int> class_of = size_class.span();
 
     const Span<std::uint32_t> key = keys_.overwrite(n);
     const Span<int> order = order_.overwrite(n);
     backend::for_each(n, [=] HX_KERNEL(int s) {
         const auto r = vector_cast<float>(sites.position_of(sites[s]) - low);
+        const Cells& grid = grids[class_of[sites.type[sites[s].particle]]];
         const Int3 tube = vector_cast<int>(grid.inverse_width * Vector3<float>{0, r.y, r.z});
         key[s] = grid.tube(tube.y, tube.z) + grid.along(r.x);
         order[s] = s;

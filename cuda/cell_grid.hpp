@@ -1,5 +1,6 @@
 // Sorts sites into tubes along x that are one reach wide, finely divided along their length. A
-// search visits nine tubes, and in each just the stretch that its sphere cuts.
+// search visits nine tubes, and in each just the stretch that its sphere cuts. Each size class has
+// a grid of its own.
 #pragma once
 
 #include "base/pair_list.hpp"
@@ -17,6 +18,8 @@ struct alignas(16) SearchPoint {
 struct Cells {
     float width, inverse_width, inverse_length;  // of a cell
     Int3 spanned, stored;                        // x is never folded
+    int first;
+    float reach[Reach::most_classes];  // from each size class to this one
 
     HX_INLINE int along(float x) const {
         const int cell = static_cast<int>(x * inverse_length);
@@ -24,7 +27,7 @@ struct Cells {
     }
     /// The first cell of a tube.
     HX_INLINE int tube(int y, int z) const {
-        return (z % stored.z * stored.y + y % stored.y) * stored.x;
+        return first + (z % stored.z * stored.y + y % stored.y) * stored.x;
     }
 };
 
@@ -33,7 +36,8 @@ class CellGrid {
     /// Returns the reaches, widened by the rounding of the search points.
     SearchRadii build(const Sites& sites, const Reach& reach);
 
-    Cells cells{};
+    Array<Cells> cells;     // by size class
+    Array<int> size_class;  // by type
     Array<int> first_slot;  // by cell, with one more at the end
     Array<Site> sites_by_slot;
     Array<SearchPoint> points;  // by slot

@@ -29,9 +29,11 @@ __global__ void __launch_bounds__(most_team_block, 1)
     Symmetric<Real> w{};
     const int* row = rows.row(i);
     const int length = rows.length[i];
+    const PairSources& sources = table.sources;
 #pragma unroll 1
     for (int k = team.member; k < length; k += team.size) {
-        const ForcePoint<Real> other = read_only(points + __ldg(row + k));
+        const int slot = __ldg(row + k);
+        const ForcePoint<Real> other = read_only(points + slot);
         Vector3<Real> d;
         if constexpr (std::is_same_v<Real, float>) {
             d = vector_cast<float>(vector_cast<int>(mine.r - other.r));
@@ -39,28 +41,40 @@ __global__ void __launch_bounds__(most_team_block, 1)
             d = mine.r - other.r;
         }
         if (!Flavour::uniform) load_coefficients(mine.type * table.types + other.type);
-        // No branch on the cutoff: some lane of the warp is nearly always inside.
         const Real r2 = dot(d, d) * unit2;
-        const PairTerm<Real> term = truncated<Formula, Flavour::smooth>(r2, c);
         const bool inside = r2 < c[truncation::cutoff2];
-        const Vector3<Real> force = (inside ? term.force_over_r : 0) * d;
-        f += force;
+        // Some lane of the warp is nearly always inside, so a branch saves little.
+        if (!Formula::cheap && !inside) continue;
+        PairInputs<Real, Real> in{0, 0, 0, table.samples};
+        if constexpr ((Formula::inputs & needs::charges) != 0) {
+            in.charges = sources.charges<Real>(i, rows.sites[slot].particle);
+        }
+        if constexpr ((Formula::inputs & needs::motion) != 0) {
+            const int j = rows.sites[slot].particle;
+            in.r_dot_v =
+                static_cast<Real>(unit) * dot(d, vector_cast<Real>(sources.velocity[i]) -
+                                                     vector_cast<Real>(sources.velocity[j]));
+            in.noise = table.noise_amplitude *
+                       sources.unit_pair_noise<Real>(sources.tag[i], sources.tag[j]);
+        }
+        const PairTerm<Real> term = truncated<Formula>(r2, c, in, Flavour::smooth && table.smooth);
+        constexpr bool thermal = (Formula::inputs & needs::motion) != 0;
+        const Real whole = thermal ? term.force_over_r + term.thermal_over_r : term.force_over_r;
+        f += (inside ? whole : 0) * d;
         if constexpr (Flavour::observed) {
             energy += inside ? term.energy : 0;
-            w = w + outer(d, force);
+            w = w + outer(d, (!inside                  ? 0
+                              : sources.thermal_virial ? whole
+                                                       : term.force_over_r) *
+                                 d);
         }
     }
 
     team.sum(f.x, f.y, f.z);
     if constexpr (Flavour::observed) team.sum(energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz);
     if (team.member != 0) return;
-    if constexpr (Flavour::observed) {
-        const double h = 0.5 * unit * unit;  // each end of a pair gets half
-        out.put(i, unit * vector_cast<double>(f), 0.5 * energy,
-                {h * w.xx, h * w.xy, h * w.xz, h * w.yy, h * w.yz, h * w.zz});
-    } else {
-        out.put(i, unit * vector_cast<double>(f));
-    }
+    const Real sums[] = {f.x, f.y, f.z, energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
+    put_pair_sums<Flavour::observed>(out, i, unit, [&](int k) { return sums[k]; });
 }
 
 }  // namespace hx::gpu
@@ -73,8 +87,8 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
                Autotuner* tuner) {
     const auto& list = static_cast<const gpu::RowList&>(pairs);
     const double unit = std::is_same_v<Real, float> ? list.quantum() : 1;
-    with_flavour(table, out, [&]<class Flavour>(Flavour) {
-        gpu::launch_teams(*tuner, !Flavour::observed, list.rows().count,
+    with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
+        gpu::launch_teams(*tuner, !out.force.empty(), list.rows().count,
                           gpu::pair_forces<Formula, Real, Flavour>, list.rows(),
                           list.points<Real>(), table, unit, static_cast<Real>(unit * unit), out);
     });

@@ -7,7 +7,11 @@
 namespace hx::gpu {
 
 struct Search {
-    Cells cells;
+    Sites sites;
+    Exclusions exclusions;
+    const Cells* cells;  // by size class
+    int classes;
+    const int* size_class;
     const int* first_slot;
     const SearchPoint* points;
     const float* squared_reach;  // by pair of types; null if all are alike
@@ -28,34 +32,44 @@ __global__ void __launch_bounds__(most_team_block, 1)
     const int room = (row_end - rows.first_granule[i]) * Rows::granule;
     int* row = rows.row(i);
     const unsigned earlier_lanes = (1U << threadIdx.x % 32) - 1;
-    const float longest2 = s.cells.width * s.cells.width;
-    const Vector3<float> u = s.cells.inverse_width * mine.r;
-    const int home_y = static_cast<int>(u.y), home_z = static_cast<int>(u.z);
-    const auto gap2 = [&](float at, int tube) {
-        const float gap = fmaxf(fmaxf(tube - at, at - (tube + 1)), 0);
-        return gap * gap * longest2;
-    };
+    const bool excludes = !s.exclusions.window.empty() && s.exclusions.window[i] != 0;
 
     int length = 0;
-    for (int z = max(home_z - 1, 0); z < min(home_z + 2, s.cells.spanned.z); ++z) {
-        for (int y = max(home_y - 1, 0); y < min(home_y + 2, s.cells.spanned.y); ++y) {
-            const float half = sqrtf(fmaxf(longest2 - gap2(u.y, y) - gap2(u.z, z), 0));
-            const int* first = s.first_slot + s.cells.tube(y, z);
-            const int end = first[s.cells.along(mine.r.x + half) + 1];
+    const auto test_slots = [&](int begin, int end, float reach2) {
 #pragma unroll 1
-            for (int start = first[s.cells.along(mine.r.x - half)]; start < end;
-                 start += team.size) {
-                const int slot = start + team.member;
-                const SearchPoint other = read_only(s.points + min(slot, end - 1));
-                const Vector3<float> d = mine.r - other.r;
-                const float limit = s.squared_reach == nullptr
-                                        ? longest2
-                                        : s.squared_reach[mine.type * s.types + other.type];
-                const bool near = slot < end && slot != home && dot(d, d) < limit;
-                const unsigned votes = __ballot_sync(team.lanes, near);
-                const int place = length + __popc(votes & earlier_lanes);
-                if (near && place < room) row[place] = slot;
-                length += __popc(votes);
+        for (int start = begin; start < end; start += team.size) {
+            const int slot = start + team.member;
+            const SearchPoint other = read_only(s.points + min(slot, end - 1));
+            const Vector3<float> d = mine.r - other.r;
+            const float limit = s.squared_reach == nullptr
+                                    ? reach2
+                                    : s.squared_reach[mine.type * s.types + other.type];
+            bool near = slot < end && slot != home && dot(d, d) < limit;
+            if (excludes && near) near = !s.exclusions.apply(s.sites, {i, 0}, rows.sites[slot]);
+            const unsigned votes = __ballot_sync(team.lanes, near);
+            const int place = length + __popc(votes & earlier_lanes);
+            if (near && place < room) row[place] = slot;
+            length += __popc(votes);
+        }
+    };
+    for (int c = 0; c < s.classes; ++c) {
+        const Cells cells = s.cells[c];
+        const float reach = s.cells[c].reach[s.size_class[mine.type]];
+        if (reach == 0) continue;
+        const Vector3<float> u = cells.inverse_width * mine.r;
+        const float span = reach * cells.inverse_width;
+        const auto gap2 = [&](float at, int tube) {
+            const float gap = fmaxf(fmaxf(tube - at, at - (tube + 1)), 0) * cells.width;
+            return gap * gap;
+        };
+        const int last_y = min(static_cast<int>(u.y + span), cells.spanned.y - 1);
+        const int last_z = min(static_cast<int>(u.z + span), cells.spanned.z - 1);
+        for (int z = max(static_cast<int>(u.z - span), 0); z <= last_z; ++z) {
+            for (int y = max(static_cast<int>(u.y - span), 0); y <= last_y; ++y) {
+                const float half = sqrtf(fmaxf(reach * reach - gap2(u.y, y) - gap2(u.z, z), 0));
+                const int* first = s.first_slot + cells.tube(y, z);
+                test_slots(first[cells.along(mine.r.x - half)],
+                           first[cells.along(mine.r.x + half) + 1], reach * reach);
             }
         }
     }
@@ -69,7 +83,7 @@ void look_up_room(Span<int> room, Span<const int> type, Span<const int> by_type)
                       [=] HX_KERNEL(int i) { room[i] = by_type[type[i]]; });
 }
 
-bool RowList::search(const Sites& sites, const SearchRadii& radii) {
+bool RowList::search(const Sites& sites, const SearchRadii& radii, const Exclusions& exclusions) {
     const Span<int> first = first_granule_.overwrite(sites.owned);
     look_up_room(first, sites.type, device_granules_.span());
     const std::int64_t granules = backend::exclusive_scan(first);
@@ -79,7 +93,11 @@ bool RowList::search(const Sites& sites, const SearchRadii& radii) {
                                " bytes. Are many particles in one place?"));
     }
     slots_.overwrite(granules * Rows::granule);
-    const Search search{grid_.cells,
+    const Search search{sites,
+                        exclusions,
+                        grid_.cells.span().data,
+                        static_cast<int>(grid_.cells.size()),
+                        grid_.size_class.span().data,
                         grid_.first_slot.span().data,
                         grid_.points.span().data,
                         radii.squared.empty() ? nullptr : squared_reach_.span().data,
@@ -90,7 +108,7 @@ bool RowList::search(const Sites& sites, const SearchRadii& radii) {
     return std::exchange(granules_, device_granules_.download()) == granules_;
 }
 
-void RowList::build(const Sites& sites, const Reach& reach) {
+void RowList::build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) {
     length_.overwrite(sites.owned);
     if (sites.owned == 0) return;
     const SearchRadii radii = grid_.build(sites, reach);
@@ -101,7 +119,7 @@ void RowList::build(const Sites& sites, const Reach& reach) {
         granules_.assign(reach.types, 0);
         device_granules_.upload(granules_);
     }
-    while (!fitted_) fitted_ = search(sites, radii);
+    while (!fitted_) fitted_ = search(sites, radii, exclusions);
     refresh(sites);
 }
 
@@ -125,8 +143,9 @@ void RowList::refresh(const Sites& sites) {
 }
 
 Rows RowList::rows() const {
-    return {static_cast<int>(length_.size()), grid_.slot_of.span().data, first_granule_.span().data,
-            length_.as<int>().data, slots_.as<int>().data};
+    return {static_cast<int>(length_.size()), grid_.sites_by_slot.span().data,
+            grid_.slot_of.span().data,        first_granule_.span().data,
+            length_.as<int>().data,           slots_.as<int>().data};
 }
 
 std::vector<ListedPair> RowList::pairs() const {
@@ -147,7 +166,8 @@ PairList::Layout RowList::layout() const {
     const auto fullest = backend::reduce<Maxima<1>>(
         static_cast<int>(first.size) - 1,
         [=] HX_KERNEL(int c) { return Maxima<1>{{1.0 * (first[c + 1] - first[c])}}; });
-    return {grid_.cells.stored, static_cast<int>(std::max(fullest.value[0], 0.0))};
+    return {grid_.cells.empty() ? Int3{} : grid_.cells.download()[0].stored,
+            static_cast<int>(std::max(fullest.value[0], 0.0))};
 }
 
 }  // namespace hx::gpu

@@ -24,6 +24,7 @@ struct Rows {
     static constexpr int granule = 8;
 
     int count;
+    const Site* sites;  // by slot
     const int *home, *first_granule;
     int *length, *slots;
 
@@ -34,7 +35,7 @@ class RowList final : public PairList {
   public:
     using PairList::PairList;
 
-    void build(const Sites& sites, const Reach& reach) override;
+    void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) override;
     void refresh(const Sites& sites) override;
     std::vector<ListedPair> pairs() const override;
     Layout layout() const override;
@@ -48,7 +49,7 @@ class RowList final : public PairList {
 
   private:
     /// Says whether all rows fitted, and widens those of the types that did not.
-    bool search(const Sites& sites, const SearchRadii& radii);
+    bool search(const Sites& sites, const SearchRadii& radii, const Exclusions& exclusions);
 
     CellGrid grid_;
     Array<int> first_granule_, length_, slots_;

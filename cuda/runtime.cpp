@@ -68,6 +68,12 @@ void* allocate(std::size_t bytes) {
 
 void release(void* memory) noexcept { cudaFree(memory); }
 
+std::shared_ptr<void> allocate_mailbox(std::size_t bytes) {
+    const auto buffer = std::make_shared<gpu::HostBuffer>();
+    buffer->reserve(bytes);
+    return {buffer, buffer->data()};
+}
+
 void upload(void* device, const void* host, std::size_t bytes) {
     if (bytes > 0) check(cudaMemcpy(device, host, bytes, cudaMemcpyHostToDevice), "uploading");
 }

@@ -61,6 +61,21 @@ class Parameter(Generic[T]):
             raise
 
 
+class Variable(Parameter[T]):
+    """A parameter that the engine changes as it runs, such as a thermostat's momentum. The
+    engine's object has an attribute of the same name."""
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is not None and instance._is_open:
+            instance.__dict__[self.name] = tuple(getattr(instance._native, self.name))
+        return super().__get__(instance, owner)
+
+    def store(self, instance: Component, value: T) -> None:
+        instance.__dict__[self.name] = value
+        if instance._is_open:
+            setattr(instance._native, self.name, value)
+
+
 class WatchedList(MutableSequence[T]):
     """A list of components, which it tells apart by identity."""
 
@@ -116,10 +131,32 @@ class WatchedList(MutableSequence[T]):
         return len(self._items)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, list | WatchedList) and self._items == list(other)
+        return isinstance(other, list | tuple | WatchedList) and self._items == list(other)
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+class ValueList(WatchedList[Any]):
+    """A list of plain values, which it tells apart by equality."""
+
+    def _checked(self, items: Iterable[Any]) -> list[Any]:
+        owner = type(self._owner)
+        rule = _convert.several(getattr(owner, self._name).convert)
+        return list(_convert.checked(f"{owner.__name__}.{self._name}", rule, items))
+
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        return self._items.index(value, start, len(self) if stop is None else stop)
+
+    def __contains__(self, value: object) -> bool:
+        return value in self._items
+
+
+class ValueListParameter(Parameter[Any]):
+    """Declares a ValueList. `convert` checks one element."""
+
+    def adapt(self, instance: Component, value: Any) -> Any:
+        return ValueList(instance, self.name, object, value)
 
 
 class ListParameter(Parameter[WatchedList[T]]):
@@ -133,13 +170,13 @@ class ListParameter(Parameter[WatchedList[T]]):
 
 class Component(metaclass=Loggable):
     #: What a pickle or a copy leaves behind.
-    _transient: tuple[str, ...] = ("_link", "_native", "_is_open", "_outdated")
+    _transient: tuple[str, ...] = ("_link", "_native", "_is_open", "_is_ready", "_outdated")
     #: Parameters that may differ between ranks, because only rank 0's are used.
     _root_only: tuple[str, ...] = ()
 
     _link: weakref.ref[Simulation] | None = None
     _native: Any = None
-    _is_open = False
+    _is_open = _is_ready = False
     _outdated = True
 
     # What subclasses fill in.
@@ -149,6 +186,9 @@ class Component(metaclass=Loggable):
 
     def _configure(self, state: State) -> None:
         """Gives the engine the parameters. Children have been configured before."""
+
+    def _ready(self, simulation: Simulation) -> None:
+        """Called once after _open, when all that the simulation has can be read."""
 
     def _close(self) -> None:
         """Undoes _open. Never collective: the garbage collector may be the caller."""
@@ -161,15 +201,28 @@ class Component(metaclass=Loggable):
     def _parameters(self) -> dict[str, Any]:
         kind = type(self)
         return {
-            k: v for k, v in vars(self).items() if isinstance(getattr(kind, k, None), Parameter)
+            k: getattr(self, k) for k in vars(self) if isinstance(getattr(kind, k, None), Parameter)
         }
+
+    def _variables(self) -> dict[str, Any]:
+        kind = type(self)
+        return {
+            k: getattr(self, k) for k in vars(self) if isinstance(getattr(kind, k, None), Variable)
+        }
+
+    def _start(self, state: State) -> None:
+        variables = self._variables()
+        self._open(state)
+        self._is_open = self._outdated = True
+        for name, value in variables.items():
+            setattr(self, name, value)
 
     def _children(self) -> Iterator[Component]:
         for value in self._parameters().values():
             if isinstance(value, Component):
                 yield value
             elif isinstance(value, WatchedList):
-                yield from value
+                yield from (item for item in value if isinstance(item, Component))
 
     def _check_free(self, simulation: Simulation) -> None:
         if self._simulation not in (None, simulation):
@@ -183,6 +236,7 @@ class Component(metaclass=Loggable):
     def _unlink(self) -> None:
         try:
             if self._is_open:
+                vars(self).update(self._variables())
                 self._close()
         finally:
             for name in self._transient:
@@ -218,12 +272,13 @@ class Component(metaclass=Loggable):
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in self._transient}
+        kept = {name: value for name, value in vars(self).items() if name not in self._transient}
+        return kept | self._variables()
 
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
         assert isinstance(other, Component)
-        return self._parameters() == other._parameters()
+        return _convert.same(self._parameters(), other._parameters())
 
     __hash__ = object.__hash__

@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,12 +15,17 @@ T = TypeVar("T")
 LAST_STEP = 2**64 - 1
 
 
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) < 200 else f"{text[:200]}..."
+
+
 def checked(name: str, convert: Callable[[Any], T], value: Any) -> T:
     """Converts a value, and names the parameter if that fails."""
     try:
         return convert(value)
     except (TypeError, ValueError, OverflowError) as error:
-        raise TypeConversionError(f"{name} cannot be {value!r}: {error}") from None
+        raise TypeConversionError(f"{name} cannot be {_brief(value)}: {error}") from None
 
 
 def suggestion(name: object, choices: Iterable[str], cutoff: float = 0.6) -> str:
@@ -111,3 +116,35 @@ def several(
         return converted
 
     return convert_all
+
+
+vector = several(real, 3)
+
+
+def between(low: float, high: float) -> Callable[[Any], float]:
+    def convert(value: Any) -> float:
+        if not low <= real(value) <= high:
+            raise ValueError(f"it must be from {low} to {high}.")
+        return float(value)
+
+    return convert
+
+
+def samples(values: Any) -> Any:
+    """A read-only copy of a column of numbers."""
+    array = np.array(values, dtype=float)
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise ValueError("it must be a list of finite numbers.")
+    array.flags.writeable = False
+    return array
+
+
+def same(a: Any, b: Any) -> bool:
+    """Equality of values that may hold arrays."""
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b)
+    if isinstance(a, tuple) and isinstance(b, list):
+        return a == tuple(b)
+    return bool(a == b)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _convert, _schema
+from . import _convert, _schema, _topology
 from ._guarded import DeviceArray, HostArray, Permit, Window
 from .box import Box
 
@@ -53,6 +54,12 @@ class Loan:
         view = mirror[rows.start : rows.stop]
         view.flags.writeable = writable
         return HostArray(view, self._permit)
+
+    def _lend_copy(self, values: Any) -> Any:
+        """Lends what the host has worked out."""
+        field = _schema.Field(values.dtype.type, np.zeros(values.shape[1:]))
+        self._state._device._activate()
+        return self._lend(self._state._module.Array(values), field, range(len(values)), False)
 
 
 class Columns:
@@ -102,12 +109,17 @@ class LocalSnapshot(Loan):
 
     ``particles`` has the arrays of a snapshot, and ``tag``, ``rtag``, ``net_force``,
     ``net_torque``, ``net_energy`` and ``net_virial``. Those of a snapshot can be written, except
-    ``acceleration``. ``ghost_position``, ``position_with_ghost`` and so on are read-only.
+    ``acceleration``. ``ghost_position``, ``position_with_ghost`` and so on are read-only. So are
+    ``bonds``, ``angles`` and so on, which have ``group``, ``typeid``, ``tag`` and ``rtag``.
     """
 
     def __init__(self, state: State, on_gpu: bool) -> None:
         super().__init__(state, on_gpu)
         self.particles = Columns(with_ghost_forms(_FIELDS), self._fetch)
+        self.bonds, self.angles, self.dihedrals, self.impropers, self.pairs = (
+            Columns(["group", "typeid", "tag", "rtag"], functools.partial(self._fetch_groups, name))
+            for name in _topology.SECTIONS
+        )
 
     @property
     def global_box(self) -> Box:
@@ -120,7 +132,8 @@ class LocalSnapshot(Loan):
 
     def __enter__(self) -> LocalSnapshot:
         state = self._state
-        state._require_no_loan("A local snapshot")
+        if state._loan is not None:
+            raise RuntimeError("A local snapshot cannot be opened inside another.")
         state._enter()
         self._arrays: dict[str, Any] = {}
         self._before: dict[str, Any] = {}  # copies, which tell whether the script wrote anything
@@ -184,13 +197,21 @@ class LocalSnapshot(Loan):
             self._before[name] = array.clone()
         return self._lend(array, _FIELDS[name], rows, writable)
 
+    def _fetch_groups(self, section: str, name: str) -> Any:
+        topology = self._state._topology
+        columns = topology.local(section)
+        if name == "rtag":
+            columns[name] = np.full(topology._next_id[section], NOT_HERE, np.uint32)
+            columns[name][columns["tag"]] = np.arange(len(columns["tag"]))
+        return self._lend_copy(columns[name])
+
     def _find(self, name: str) -> Any:
         state, particles = self._state, self._state._particles
         if name in _WRAPPED and not self._unwrapped:
             self._unwrapped = {each: particles.find(each).clone() for each in _WRAPPED}
             state._engine.wrap()
-        if name in ("net_energy", "net_virial"):
-            observed = state._observe(state._engine.forces, False)
+        if name in ("net_energy", "net_virial", "net_torque"):
+            observed = state._observe(state._engine.forces, name == "net_torque")
             return getattr(observed, name.removeprefix("net_")).clone()
         if name == "rtag":
             tags = _schema.INDEX.from_bytes(particles.find("tag").download(NOT_HERE))
@@ -198,7 +219,7 @@ class LocalSnapshot(Loan):
             values[tags[::-1]] = np.arange(len(tags))[::-1]  # an owned particle wins over its ghost
         elif name == "acceleration":
             values = state._acceleration()
-        elif name == "net_torque" or particles.find(name) is None:
+        elif particles.find(name) is None:
             values = _FIELDS[name].defaults(len(particles.find("tag")))
         else:
             return particles.find(name)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -20,6 +21,16 @@ Key = Any  # a name, or a sorted tuple of two
 
 class UnknownFieldError(TypeConversionError, KeyError):
     __str__ = ValueError.__str__
+
+
+class Optional(NamedTuple):
+    """The converter of a field that has a default."""
+
+    convert: Converter
+    default: Any
+
+    def __call__(self, value: Any) -> Any:
+        return self.convert(value)
 
 
 class Record(MutableMapping[str, Any]):
@@ -49,6 +60,9 @@ class Record(MutableMapping[str, Any]):
     def __repr__(self) -> str:
         return repr(self._values())
 
+    def __eq__(self, other: object) -> bool:
+        return _convert.same(self._values(), other)
+
     def to_base(self) -> dict[str, Any]:
         """A plain copy."""
         return dict(self._values())
@@ -72,7 +86,7 @@ class TypeTable(MutableMapping[Key, Any]):
 
     def _types(self) -> list[str] | None:
         simulation = self._owner._simulation
-        return None if simulation is None else simulation.state.particle_types
+        return None if simulation is None else simulation.state._outline.types[self._rules.section]
 
     def _expand(self, keys: Any) -> list[Key]:
         def names(part: Any) -> list[str]:
@@ -111,9 +125,10 @@ class TypeTable(MutableMapping[Key, Any]):
 
     def _resolve(self, key: Key) -> Any:
         value = self._entries.get(key, self._default)
-        if isinstance(value, dict) and self._default:
-            return {**self._default, **value}
-        return value
+        return self._completed(value) if isinstance(value, dict) else value
+
+    def _completed(self, entry: dict[str, Any]) -> dict[str, Any]:
+        return {**self._rules.defaults, **(self._default or {}), **entry}
 
     def _require_complete(self, key: Key, value: Any) -> None:
         rule = self._rules.rule
@@ -151,7 +166,7 @@ class TypeTable(MutableMapping[Key, Any]):
                     if name not in types:
                         raise KeyError(f"{self._label(key)}: the state has no type {name!r}.")
                 if isinstance(entry, dict):
-                    self._require_complete(key, {**(self._default or {}), **entry})
+                    self._require_complete(key, self._completed(entry))
         self._entries.update(entries)
         self._owner._changed()
 
@@ -172,8 +187,10 @@ class TypeTable(MutableMapping[Key, Any]):
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, TypeTable):
-            return (self._entries, self._default) == (other._entries, other._default)
-        return self.to_base() == other
+            return _convert.same(self._entries, other._entries) and _convert.same(
+                self._default, other._default
+            )
+        return _convert.same(self.to_base(), other)
 
     def __repr__(self) -> str:
         return f"{dict(sorted(self._entries.items()))!r}, by default {self._default!r}"
@@ -197,6 +214,27 @@ class TypeTable(MutableMapping[Key, Any]):
             else types
         )
 
+    def _each(self, types: Sequence[str]) -> Iterator[tuple[tuple[int, ...], Key, Any]]:
+        """Type indices, key and value. Raises if one is missing."""
+        index = {name: i for i, name in enumerate(types)}
+        for key in self._all_keys(types):
+            self._require_complete(key, value := self._resolve(key))
+            yield tuple(index[name] for name in self._names_in(key)), key, value
+
+    @contextlib.contextmanager
+    def _naming_singular(self, types: Sequence[str]) -> Iterator[None]:
+        """The engine refuses a row of the table by its number."""
+        try:
+            yield
+        except ZeroDivisionError as error:
+            first, second = divmod(int(str(error)), len(types))
+            key = (
+                tuple(sorted((types[first], types[second]))) if self._rules.pairs else types[second]
+            )
+            raise ValueError(
+                f"{self._label(key)} is {self._resolve(key)}, which makes it singular."
+            ) from None
+
     def _array(self, types: Sequence[str]) -> npt.NDArray[np.float64]:
         """The values by type index, then by field. Raises if one is missing."""
         rule, index = self._rules.rule, {name: i for i, name in enumerate(types)}
@@ -204,12 +242,14 @@ class TypeTable(MutableMapping[Key, Any]):
         def numbers(key: Key) -> Any:
             value = self._resolve(key)
             self._require_complete(key, value)
-            return [value[field] for field in rule] if isinstance(rule, Mapping) else value
+            return np.hstack([value[f] for f in rule]) if isinstance(rule, Mapping) else value
 
         unknown = sorted({n for key in self._entries for n in self._names_in(key)} - index.keys())
         shape = (len(types),) * (2 if self._rules.pairs else 1)
         unset = next((key for key in self._all_keys(types) if key not in self._entries), None)
-        table = np.zeros((*shape, len(rule)) if isinstance(rule, Mapping) else shape)
+        table = np.zeros(
+            (*shape, *(np.shape(numbers(next(iter(self._all_keys(types))))) if types else ()))
+        )
         if unset is not None:
             table[...] = numbers(unset)
             # Spare keys are harmless unless one may be a misspelling that the default hides.
@@ -229,9 +269,17 @@ class TypeTable(MutableMapping[Key, Any]):
 class TypeParameter(Parameter[TypeTable]):
     """Declares a TypeTable. `rule` converts a value, or maps the names of fields to converters."""
 
-    def __init__(self, rule: Converter | Mapping[str, Converter], *, pairs: bool = False) -> None:
+    def __init__(
+        self,
+        rule: Converter | Mapping[str, Converter],
+        *,
+        pairs: bool = False,
+        section: str = "particles",
+    ) -> None:
         super().__init__(dict)  # type: ignore[arg-type]
-        self.rule, self.pairs = rule, pairs
+        self.rule, self.pairs, self.section = rule, pairs, section
+        fields = rule.items() if isinstance(rule, Mapping) else ()
+        self.defaults = {name: how.default for name, how in fields if isinstance(how, Optional)}
 
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from . import _schema
+from . import _schema, _topology
 from .snapshot import Snapshot
 
 #: In box lengths. Files store positions as floats, which can round onto or over a face.
@@ -23,11 +23,11 @@ def validate(snapshot: Snapshot, ranks: int) -> None:
     _check_size(particles.N, ranks)
     for name in _schema.TYPED_SECTIONS:
         _check_types(name, getattr(snapshot, name).types)
-    for name in _schema.TOPOLOGY:
-        if count := getattr(snapshot, name).N:
-            raise NotImplementedError(
-                f"The system has {count} {name}, and this version has no bonded interactions."
-            )
+    if count := snapshot.constraints.N:
+        raise NotImplementedError(f"The system has {count} constraints, which this version lacks.")
+    for name in _topology.SECTIONS:
+        section = getattr(snapshot, name)
+        _topology.check_groups(name, section.group, section.typeid, particles.N, section.types)
     if particles.N and not particles.types:
         raise ValueError("particles.types is empty. Name at least one type.")
 

@@ -96,12 +96,15 @@ class Tags(ParticleFilter):
         return np.frombuffer(self._key, dtype=np.uint32)
 
     def _select(self, state: State) -> _Mask:
+        return np.isin(state._local("tag"), self._within(state))
+
+    def _within(self, state: State) -> npt.NDArray[np.uint32]:
         tags = self.tags
         if len(tags) and tags[-1] >= state.N_particles:
             raise ValueError(
                 f"A filter asks for tag {tags[-1]}, but there are {state.N_particles} particles."
             )
-        return np.isin(state._local("tag"), tags)
+        return tags
 
     def __repr__(self) -> str:
         return f"Tags({self.tags})"

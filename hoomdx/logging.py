@@ -166,7 +166,8 @@ class Logger(MutableMapping[Any, Any]):
 
     def add(self, obj: Any, quantities: Any = None, user_name: str | None = None) -> None:
         """Adds an object's quantities, under ``user_name`` in place of the name of its class."""
-        marks = _marks(type(obj))
+        kind = getattr(obj, "_logged_class", type(obj))
+        marks = _marks(kind)
         if quantities is None:
             names = [name for name, mark in marks.items() if mark.default or not self._only_default]
         else:
@@ -177,7 +178,7 @@ class Logger(MutableMapping[Any, Any]):
                     f"{type(obj).__name__} has no loggable quantity {name!r}."
                     + _convert.suggestion(name, marks)
                 )
-        *modules, own_name = _namespace(type(obj))
+        *modules, own_name = _namespace(kind)
         for name in names:
             if marks[name].category not in self._categories:
                 continue

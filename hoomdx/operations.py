@@ -8,6 +8,7 @@ from typing import Any
 from . import _convert
 from ._component import Component, ListParameter, Parameter, WatchedList
 from .operation import AutotunedObject, Compute, Integrator, Operation, Tuner, Updater, Writer
+from .tune import ParticleSorter
 
 
 class Operations(Component, Collection[Operation]):
@@ -20,13 +21,8 @@ class Operations(Component, Collection[Operation]):
     computes = ListParameter(Compute)
 
     def __init__(self) -> None:
-        self.tuners, self.updaters, self.integrator, self.writers, self.computes = (
-            [],
-            [],
-            None,
-            [],
-            [],
-        )
+        self.tuners, self.updaters, self.integrator = [ParticleSorter()], [], None
+        self.writers, self.computes = [], []
 
     def _list_for(self, operation: Operation) -> WatchedList[Any]:
         for name in ("tuners", "updaters", "writers", "computes"):

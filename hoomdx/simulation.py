@@ -11,17 +11,20 @@ import weakref
 import zlib
 from typing import Any
 
-from . import _convert
+from . import _convert, _display
 from ._component import Component, WatchedList
 from ._gsd_reader import read_frame
 from ._progress import Progress
 from .device import Device
 from .logging import Loggable, log
 from .md._assembly import assemble
+from .md.force import Custom
 from .operation import TriggeredOperation
 from .operations import Operations
 from .snapshot import Snapshot
 from .state import State
+from .trigger import Or
+from .tune import ParticleSorter
 
 _ANY_GRID = (None, None, None)
 _SEEDS = 2**32
@@ -180,6 +183,8 @@ class Simulation(metaclass=Loggable):
         if not self._has_run:
             self._link_first()
         self._synchronize()
+        if any(isinstance(part, Custom) for part in self._components):
+            engine.forces_changed()  # the script may have changed what such a force depends on
 
         progress = Progress(self._device, steps)
         self._running = True
@@ -188,10 +193,13 @@ class Simulation(metaclass=Loggable):
             engine.run(steps, bool(write_at_start), lambda: progress.show(self.timestep - start))
         finally:
             self._running = False
-            engine.set_schedule([], [])  # C++ must not keep this simulation alive
+            engine.set_schedule([], [], None, None)  # C++ must not keep this simulation alive
             progress.close(self.timestep - start)
             for component in self._components:
                 component._end_run()
+
+    def _repr_html_(self) -> str:
+        return _display.simulation_html(self)
 
     def _require_no_state(self) -> None:
         if self._state is not None:
@@ -254,8 +262,7 @@ class Simulation(metaclass=Loggable):
             self._compare_ranks()
             for component in self._components:
                 if not component._is_open:
-                    component._open(state)
-                    component._is_open = component._outdated = True
+                    component._start(state)
             # A parent may depend on its children's parameters, so it follows them.
             for component in self._components:
                 component._outdated |= any(child._outdated for child in component._children())
@@ -269,7 +276,11 @@ class Simulation(metaclass=Loggable):
             self._synchronizing = False
         if self._running:
             self._schedule()
-        return state
+        for component in list(self._components):
+            if not component._is_ready and component._is_open:
+                component._is_ready = True
+                component._ready(self)
+        return self._synchronize()  # which has nothing to do, unless one of those changed something
 
     def _compare_ranks(self) -> None:
         ranks = self._device.communicator
@@ -284,8 +295,17 @@ class Simulation(metaclass=Loggable):
             ]
 
         operations = self._operations
-        before = [*operations.tuners, *operations.updaters]
-        self.state._engine.set_schedule(scheduled(before), scheduled([*operations.writers]))
+        before = [
+            op
+            for op in (*operations.tuners, *operations.updaters)
+            if not isinstance(op, ParticleSorter)
+        ]
+        sort = Or([op.trigger for op in operations.tuners if isinstance(op, ParticleSorter)])
+        hook = getattr(operations.integrator, "half_step_hook", None)
+        after_forces = None if hook is None else self.state._mid_step(hook.update)
+        self.state._engine.set_schedule(
+            scheduled(before), scheduled([*operations.writers]), sort._compile(), after_forces
+        )
 
     def _perform(self, operation: TriggeredOperation, step: int) -> None:
         if operation._simulation is self:  # an earlier operation may have removed it
@@ -306,7 +326,7 @@ def _fingerprint(component: Component) -> str:
     texts = [
         repr(value)
         for name, value in component._parameters().items()
-        if name not in component._root_only and not isinstance(value, WatchedList)
+        if name not in component._root_only and type(value) is not WatchedList
     ]
     checksum = zlib.crc32("".join(text for text in texts if " at 0x" not in text).encode())
     return f"{type(component).__name__} (parameters {checksum:08x})"

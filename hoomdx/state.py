@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Iterable
+import zlib
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
-from . import _convert, _schema
+from . import _convert, _schema, _topology
 from ._decomposition import choose_cuts
 from ._local import LocalSnapshot
 from ._validate import validate
@@ -32,6 +33,7 @@ class _Outline(NamedTuple):
     types: dict[str, list[str]]
     type_counts: _Array
     arrays: list[str]
+    groups: dict[str, int]
 
 
 def _outline(snapshot: Snapshot, ranks: int) -> _Outline:
@@ -49,11 +51,40 @@ def _outline(snapshot: Snapshot, ranks: int) -> _Outline:
         {name: list(getattr(snapshot, name).types) for name in _schema.TYPED_SECTIONS},
         np.bincount(particles.typeid, minlength=len(particles.types)),
         arrays,
+        {name: getattr(snapshot, name).N for name in _topology.SECTIONS},
     )
 
 
 def _types_of(section: str) -> Any:
     return property(lambda state: list(state._outline.types[section]))
+
+
+def _count_of(section: str) -> Any:
+    return property(lambda state: state._topology.counts[section])
+
+
+def _editors(section: str) -> tuple[Any, Any]:
+    def add(state: State, group: Any, typeid: Any = None) -> None:
+        """Adds groups, between runs or from an updater. All ranks must give the same ones.
+
+        Args:
+            group: The tags of one group, or a row for each.
+            typeid: A type's name or index, or one for each row. Optional if there is one type.
+        """
+        rows, types = _topology.read_groups(section, group), state._outline.types[section]
+        typeids = _topology.read_types(section, typeid, len(rows), types)
+        _topology.check_groups(section, rows, typeids, state.N_particles, types)
+        state._edit_topology(f"the addition of {section}", np.column_stack([rows, typeids]))
+        state._topology.add(section, rows, typeids)
+
+    def remove(state: State, group: Any) -> None:
+        """Removes every group with these tags, in this order or, except impropers, its reverse."""
+        rows = _topology.read_groups(section, group)
+        _topology.check_groups(section, rows, np.zeros(len(rows)), state.N_particles, [""])
+        state._edit_topology(f"the removal of {section}", rows)
+        state._topology.remove(section, rows)
+
+    return add, remove
 
 
 class State:
@@ -69,10 +100,19 @@ class State:
     improper_types = _types_of("impropers")
     special_pair_types = _types_of("pairs")
 
-    # A snapshot with any of these is refused.
-    N_bonds = N_angles = N_dihedrals = N_impropers = N_special_pairs = N_constraints = property(
-        lambda state: 0
-    )
+    N_bonds = _count_of("bonds")
+    N_angles = _count_of("angles")
+    N_dihedrals = _count_of("dihedrals")
+    N_impropers = _count_of("impropers")
+    N_special_pairs = _count_of("pairs")
+    N_constraints = property(lambda state: 0)  # a snapshot with any is refused
+
+    add_bonds, remove_bonds = _editors("bonds")
+    add_angles, remove_angles = _editors("angles")
+    add_dihedrals, remove_dihedrals = _editors("dihedrals")
+    add_impropers, remove_impropers = _editors("impropers")
+    add_special_pairs, remove_special_pairs = _editors("pairs")
+    add_pairs, remove_pairs = add_special_pairs, remove_special_pairs
 
     def __init__(
         self, simulation: Simulation, snapshot: Snapshot, domain_decomposition: Any
@@ -89,6 +129,7 @@ class State:
         self._native = self._engine.state
         self._particles = self._native.particles
         self._loan: LocalSnapshot | None = None
+        self._in_callback = False
         self._load(snapshot, outline)
 
     @property
@@ -104,7 +145,11 @@ class State:
     @property
     def box(self) -> Box:
         """A copy of the box. Change it with ``set_box``."""
-        return Box.from_box(self._box)
+        return self._box
+
+    @property
+    def _box(self) -> Box:
+        return Box(*self._native.box)
 
     @property
     def domain_decomposition(self) -> tuple[int, ...]:
@@ -128,20 +173,24 @@ class State:
 
     def set_box(self, box: Any) -> None:
         """Replaces the box and moves no particles, so all must lie inside the new one."""
+        self._engine.set_box(self._accept_box(box, "set_box"))
+
+    def _accept_box(self, box: Any, what: str) -> tuple[float, ...]:
         box = Box.from_box(box)
         box._require_volume()
         self._require_same_dimensions(box)
-        self._require_no_loan("set_box")
+        self._require_no_loan(what)
         self._enter()
-        self._ranks._meet(f"set_box({box})")
-        self._engine.set_box(self._module.Box(box._values))
-        self._box = box
+        self._absorb_edits()
+        self._ranks._meet(f"{what}({box})")
+        return box._values
 
     def get_snapshot(self) -> Snapshot:
         """Copies the whole system to rank 0."""
         self._enter()
         arrays = self._collect(_schema.STORED)
         arrays |= self._by_tag({"acceleration": self._acceleration()})
+        topology = self._topology.collect()
         snapshot = Snapshot(self._ranks)
         if self._ranks.rank == 0:
             snapshot.configuration.box = self._box
@@ -149,6 +198,9 @@ class State:
                 getattr(snapshot, name).types = types
             snapshot.particles.N = self.N_particles
             snapshot.particles._arrays.update(arrays)
+            for name, columns in topology.items():
+                getattr(snapshot, name).N = len(columns["typeid"])
+                getattr(snapshot, name)._arrays.update(columns)
         return snapshot
 
     def set_snapshot(self, snapshot: Snapshot) -> None:
@@ -187,7 +239,7 @@ class State:
         self._enter()
         if (simulation := self._simulation()) is not None:
             simulation._agree_on_seed(f"thermalize_particle_momenta(kT={kT})")
-        self._module.thermalize(self._native, self._mark(filter, _SCRATCH_GROUP), kT)
+        self._module.thermalize(self._native, self._mark_for_now(filter), kT)
 
     # Loading.
 
@@ -208,9 +260,10 @@ class State:
     def _load(self, snapshot: Snapshot, outline: _Outline) -> None:
         ranks, native_box = self._ranks, self._module.Box(outline.box._values)
         order: Any = slice(None)
+        owners = None
 
         def assign_owners() -> list[int]:
-            nonlocal order
+            nonlocal order, owners
             if ranks.num_ranks == 1:
                 return [outline.particles]
             owners = self._engine.domains.owners(native_box, snapshot.particles.position)
@@ -218,7 +271,7 @@ class State:
             return np.bincount(owners, minlength=ranks.num_ranks).tolist()
 
         counts = ranks._on_root("a new state", assign_owners)
-        self._engine.reset_particles(native_box, outline.particles, counts[ranks.rank])
+        self._engine.reset_particles(outline.box._values, outline.particles, counts[ranks.rank])
         tags = np.arange(outline.particles if ranks.rank == 0 else 0, dtype=np.uint32)
         self._particles.use("tag").upload(ranks._scatter(tags[order], counts))
         if "mass" not in outline.arrays:
@@ -231,20 +284,45 @@ class State:
                 mine = mine.copy()
                 mine[:, 2] = 0
             self._particles.use(name).upload(np.ascontiguousarray(mine))
-        self._outline, self._box = outline, outline.box
+        self._outline = outline
+        self._topology = _topology.Topology(self, outline.groups)
+        self._topology.load(snapshot, owners)
         self._groups: dict[ParticleFilter, Any] = {}
         self._edited: set[str] = set()  # by local snapshots, and not yet known to other ranks
 
+    def _edit_topology(self, what: str, rows: _Array) -> None:
+        self._require_no_loan(what)
+        self._enter()
+        self._ranks._meet(f"{what} (checksum {zlib.crc32(rows.tobytes()):08x})")
+        self.update_group_dof()
+
     # Local snapshots.
+
+    def _mid_step(self, work: Callable[[int], None]) -> Callable[[int], None]:
+        """Wraps a user's function that the engine calls while it is computing."""
+        alive = weakref.ref(self)
+
+        def call(step: int) -> None:
+            state = alive()
+            assert state is not None
+            previous, state._in_callback = state._in_callback, True
+            try:
+                work(step)
+            finally:
+                state._in_callback = previous
+
+        return call
 
     def _require_no_loan(self, what: str) -> None:
         if self._loan is not None:
             raise RuntimeError(f"{what} cannot be used inside a local snapshot's block.")
+        if self._in_callback:
+            raise RuntimeError(f"{what} cannot be used by a custom force or a half-step hook.")
 
     def _absorb_edits(self) -> None:
         """Acts on what any rank has written to a local snapshot. Collective."""
         label = "a reading of the state"
-        if self._loan is not None or not self._ranks._any(label, self._edited):
+        if self._loan is not None or self._in_callback or not self._ranks._any(label, self._edited):
             return
         names: set[str] = set().union(*self._ranks._share(label, self._edited))
         self._edited = set()
@@ -323,11 +401,18 @@ class State:
         self._particles.assign(group, filter._select(self))
         return group
 
+    def _mark_for_now(self, filter: ParticleFilter) -> Any:
+        return self._mark(filter, _SCRATCH_GROUP)
+
     def _group(self, filter: ParticleFilter) -> Any:
         """The engine's name for a filter's particles, chosen when it is first used on them."""
         if filter not in self._groups:
             self._groups[filter] = self._mark(filter, _SCRATCH_GROUP + 1 + len(self._groups))
         return self._groups[filter]
+
+    def _refresh_group(self, filter: ParticleFilter) -> None:
+        if filter in self._groups:
+            self._mark(filter, _SCRATCH_GROUP + 1 + list(self._groups).index(filter))
 
     def _count(self, first: ParticleFilter, second: ParticleFilter | None = None) -> int:
         """The number of particles that the filters have in common."""

@@ -6,7 +6,10 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <functional>
 #include <span>
+
+#include "base/array.hpp"
 
 namespace hx::python {
 
@@ -46,6 +49,18 @@ class Callback {
   private:
     std::shared_ptr<py::object> function_;
 };
+
+/// Empty for None.
+inline std::function<void(std::uint64_t)> as_action(const py::object& function) {
+    if (function.is_none()) return {};
+    return [callback = Callback(function)](std::uint64_t step) { callback.call(step); };
+}
+
+/// Binds an array that is a member.
+template <class Owner, class T>
+auto member_array(Array<T> Owner::* member) {
+    return [member](Owner& owner) -> RawArray& { return owner.*member; };
+}
 
 using WithoutGil = py::call_guard<py::gil_scoped_release>;
 

@@ -1,7 +1,29 @@
 #include "bindings.hpp"
+#include "force/bonded/bonded_force.hpp"
+#include "force/external/fields.hpp"
+#include "force/external/walls.hpp"
 #include "force/pair/pair_force.hpp"
 
 namespace hx::python {
+namespace {
+
+template <class Results>
+void bind_results(auto binding) {
+    binding.def_property_readonly("force", member_array(&Results::force))
+        .def_property_readonly("torque", member_array(&Results::torque))
+        .def_property_readonly("energy", member_array(&Results::energy))
+        .def_property_readonly("virial", member_array(&Results::virial));
+}
+
+/// For a force that takes a row of numbers for each type.
+template <class Binding>
+void bind_by_type(Binding binding) {
+    binding.def("configure", [](typename Binding::type& force, const Input<double>& values) {
+        force.configure(view(values), static_cast<int>(values.shape(1)));
+    });
+}
+
+}  // namespace
 
 void bind_force(py::module_& m) {
     engine_class<Force>(m, "Force")
@@ -11,14 +33,35 @@ void bind_force(py::module_& m) {
             return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
         });
 
-    constexpr auto inside = py::return_value_policy::reference_internal;
-    engine_class<Observation>(m, "Observation")
-        .def_property_readonly(
-            "force", [](const Observation& o) -> const RawArray& { return o.force; }, inside)
-        .def_property_readonly(
-            "energy", [](const Observation& o) -> const RawArray& { return o.energy; }, inside)
-        .def_property_readonly(
-            "virial", [](const Observation& o) -> const RawArray& { return o.virial; }, inside);
+    bind_results<Observation>(engine_class<Observation>(m, "Observation"));
+    bind_results<ScriptedForce>(engine_class<ScriptedForce, Force>(m, "ScriptedForce")
+                                    .def(py::init([](const py::object& fill) {
+                                        auto force = std::make_unique<ScriptedForce>();
+                                        force->fill = as_action(fill);
+                                        return force;
+                                    })));
+
+    bind_by_type(
+        engine_class<BondedForce, Force>(m, "BondedForce").def(py::init<std::string_view, int>()));
+    bind_by_type(engine_class<FieldForce, Force>(m, "FieldForce")
+                     .def(py::init<std::string_view>())
+                     .def_readwrite("group", &FieldForce::group));
+    engine_class<WallForce, Force>(m, "WallForce")
+        .def(py::init<std::string_view>())
+        .def("configure",
+             [](WallForce& force, const Input<double>& shapes, const Input<double>& values) {
+                 std::vector<Wall> walls;
+                 for (py::ssize_t k = 0; k < shapes.shape(0); ++k) {
+                     const double* w = shapes.data(k);
+                     walls.push_back({static_cast<Wall::Shape>(w[0]),
+                                      {w[1], w[2], w[3]},
+                                      {w[4], w[5], w[6]},
+                                      w[7],
+                                      w[8] != 0,
+                                      w[9] != 0});
+                 }
+                 force.configure(walls, view(values), static_cast<int>(values.shape(1)));
+             });
 
     py::enum_<PairMode>(m, "PairMode", py::module_local())
         .value("none", PairMode::none)
@@ -27,12 +70,22 @@ void bind_force(py::module_& m) {
 
     engine_class<PairForce, Force>(m, "PairForce")
         .def(py::init<std::string_view, std::shared_ptr<NeighborList>>())
-        .def("configure",
-             [](PairForce& force, const Input<double>& parameters, const Input<double>& r_cut,
-                const Input<double>& r_on, PairMode mode, double tail_energy, double tail_virial) {
-                 force.configure({static_cast<int>(r_cut.shape(0)), view(parameters), view(r_cut),
-                                  view(r_on), mode, tail_energy, tail_virial});
-             });
+        .def_readwrite("kT", &PairForce::kT)
+        .def_readwrite("thermal_virial", &PairForce::thermal_virial)
+        .def("energy",
+             [](const PairForce& force, const Input<double>& r2, const Input<int>& types,
+                const Input<double>& charges) {
+                 double sum = 0;
+                 for (py::ssize_t k = 0; k < r2.size(); ++k)
+                     sum += force.energy(r2.at(k), types.at(k), charges.at(k));
+                 return sum;
+             })
+        .def("configure", [](PairForce& force, const Input<double>& parameters,
+                             const Input<double>& r_cut, const Input<double>& r_on, PairMode mode,
+                             double tail_energy, double tail_virial, const Input<double>& samples) {
+            force.configure({static_cast<int>(r_cut.shape(0)), view(parameters), view(r_cut),
+                             view(r_on), mode, tail_energy, tail_virial, view(samples)});
+        });
 }
 
 }  // namespace hx::python

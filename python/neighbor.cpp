@@ -8,8 +8,9 @@ void bind_neighbor(py::module_& m) {
         .def(py::init<Precision>())
         .def("configure",
              [](NeighborList& list, const Input<double>& cutoffs, double buffer,
-                std::uint64_t period) {
-                 list.configure(view(cutoffs), static_cast<int>(cutoffs.shape(0)), buffer, period);
+                std::uint64_t period, unsigned groups, bool bodies) {
+                 list.configure(view(cutoffs), static_cast<int>(cutoffs.shape(0)), buffer, period,
+                                {groups, bodies});
              })
         .def_property_readonly("tuner", [](const NeighborList& list) { return list.pairs().tuner; })
         .def_property_readonly("builds", &NeighborList::builds)

@@ -5,6 +5,7 @@
 
 #include "base/errors.hpp"
 #include "bindings.hpp"
+#include "force/pair/recipe.hpp"
 #include "run/engine.hpp"
 
 namespace hx::python {
@@ -87,8 +88,7 @@ using Operations = std::vector<std::pair<std::shared_ptr<trigger::Trigger>, py::
 std::vector<Scheduled> scheduled(const Operations& operations) {
     std::vector<Scheduled> all;
     for (const auto& [trigger, act] : operations) {
-        all.push_back(
-            {trigger, [callback = Callback(act)](std::uint64_t step) { callback.call(step); }});
+        all.push_back({trigger, as_action(act)});
     }
     return all;
 }
@@ -113,6 +113,8 @@ void bind_run(py::module_& m) {
             std::rethrow_exception(std::move(error));
         } catch (const OutOfMemory& e) {
             py::set_error(PyExc_MemoryError, e.what());
+        } catch (const SingularParameters& e) {
+            py::set_error(PyExc_ZeroDivisionError, e.what());
         }
     });
     bind_measure(m);
@@ -136,6 +138,8 @@ void bind_run(py::module_& m) {
              })
         .def_property_readonly("forces", &Engine::forces)
         .def("set_box", &Engine::set_box)
+        .def("scale_box", &Engine::scale_box)
+        .def("particles_moved", &Engine::particles_moved)
         .def("wrapped",
              [](const Engine& engine, std::string_view name) -> RawArray {
                  Engine::Wrapped copy = engine.wrapped_particles();
@@ -149,9 +153,11 @@ void bind_run(py::module_& m) {
         .def("update_neighbors", &Engine::update_neighbors, WithoutGil())
         .def("observe", &Engine::observe, inside, WithoutGil())
         .def("set_schedule",
-             [](Engine& engine, const Operations& before_step, const Operations& after_step) {
+             [](Engine& engine, const Operations& before_step, const Operations& after_step,
+                std::shared_ptr<trigger::Trigger> sort, const py::object& after_forces) {
                  engine.schedule = std::make_shared<Schedule>(
-                     Schedule{scheduled(before_step), scheduled(after_step)});
+                     Schedule{scheduled(before_step), scheduled(after_step), std::move(sort),
+                              as_action(after_forces)});
              })
         .def("run", &run);
 }

@@ -73,6 +73,14 @@ void bind_state(py::module_& m) {
     engine_class<Particles>(m, "Particles")
         .def_property_readonly("owned", &Particles::owned)
         .def("find", &Particles::find, inside)
+        .def_property_readonly("memberships", member_array(&Particles::memberships))
+        .def("set_memberships",
+             [](Particles& p, const Input<std::uint8_t>& bytes, const Input<int>& counts,
+                unsigned kinds) {
+                 const auto* records = reinterpret_cast<const Membership*>(bytes.data());
+                 p.set_memberships({records, bytes.size() / sizeof(Membership)}, view(counts),
+                                   kinds);
+             })
         .def("use", &Particles::use, inside)
         .def("assign", [](Particles& p, Group group, const Input<std::uint8_t>& is_member) {
             p.assign(group, view(is_member));
@@ -80,6 +88,7 @@ void bind_state(py::module_& m) {
 
     engine_class<State>(m, "State")
         .def_readwrite("step", &State::step)
+        .def_readonly("box", &State::box_parameters)
         .def_readwrite("seed", &State::seed)
         .def_property_readonly(
             "particles", [](State& s) -> Particles& { return s.particles; }, inside);

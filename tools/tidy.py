@@ -47,7 +47,11 @@ def main() -> int:
                 units[top, cuda, path.name in APART and path.name].append(path)
 
     def check(key: tuple[str, bool, object]) -> int:
-        flags = [*AS_CUDA, f"--cuda-path={toolkit}"] if key[1] else [f"-I{ROOT}/cpp/cpu"]
+        flags = (
+            [*AS_CUDA, f"--cuda-path={toolkit}", f"-isystem{toolkit}/include/cccl"]
+            if key[1]
+            else [f"-I{ROOT}/cpp/cpu"]
+        )
         with tempfile.NamedTemporaryFile("w", suffix=".cpp") as unit:
             unit.writelines(f'#include "{path}"  // NOLINT\n' for path in units[key])
             unit.flush()

@@ -23,6 +23,8 @@ void download(void* host, const void* device, std::size_t bytes);
 void copy(void* to, const void* from, std::size_t bytes);
 void zero(void* device, std::size_t bytes);
 std::size_t memory_size();
+/// Memory that kernels write and the host reads, once a reduction has waited for them.
+std::shared_ptr<void> allocate_mailbox(std::size_t bytes);
 }  // namespace backend
 
 template <class T>

@@ -44,7 +44,7 @@ class Autotuner {
                 for (const int value : candidate) {
                     choices += text(choices.ends_with(')') || choices.empty() ? " (" : ", ", value);
                 }
-                choices += ")";
+                choices += ')';
             }
             throw std::invalid_argument(
                 text("The kernel's parameters must be one of", choices, "."));

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "base/vector.hpp"
+#include "base/matrix.hpp"
 
 namespace hx {
 
@@ -18,6 +18,11 @@ class Box {
           c_{p[4] * p[2], p[5] * p[2], p[2]},
           inverse_length_{1 / p[0], 1 / p[1], p[2] > 0 ? 1 / p[2] : 0} {}
 
+    /// The edges as columns. A flat box has a third of unit length.
+    Triangular matrix() const {
+        return {a_.x, b_.x, c_.x, b_.y, c_.y, dimensions() == 3 ? c_.z : 1};
+    }
+
     HX_INLINE int dimensions() const { return c_.z > 0 ? 3 : 2; }
     HX_INLINE Vec3 edge(int axis) const { return axis == 0 ? a_ : axis == 1 ? b_ : c_; }
 
@@ -31,6 +36,8 @@ class Box {
         return volume() / norm(cross(edges[(axis + 1) % 3], edges[(axis + 2) % 3]));
     }
 
+    double least_width() const { return std::min({width(0), width(1), width(dimensions() - 1)}); }
+
     double longest_edge() const { return std::fmax(norm(a_), std::fmax(norm(b_), norm(c_))); }
 
     /// A distance as a fraction of each width, rounded up so that no tie is lost.
@@ -42,11 +49,14 @@ class Box {
     }
 
     /// Coordinates along the edges, in [0, 1) inside the box.
-    HX_INLINE Vec3 fraction(Vec3 r) const {
+    HX_INLINE Vec3 fraction(Vec3 r) const { return centred(r) + Vec3{0.5, 0.5, 0.5}; }
+
+    /// The same, from the centre.
+    HX_INLINE Vec3 centred(Vec3 r) const {
         const double z = r.z * inverse_length_.z;
         const double y = (r.y - z * c_.y) * inverse_length_.y;
         const double x = (r.x - y * b_.x - z * c_.x) * inverse_length_.x;
-        return {x + 0.5, y + 0.5, z + 0.5};
+        return {x, y, z};
     }
 
     HX_INLINE Vec3 translation(Int3 n) const {
@@ -59,6 +69,24 @@ class Box {
         const Vec3 s = fraction(r);
         return vector_cast<int>(
             Vec3{std::floor(s.x + tie), std::floor(s.y + tie), std::floor(s.z + tie)});
+    }
+
+    /// The lattice vector to take from a separation to bring it within half a box.
+    HX_INLINE Int3 nearest_image(Vec3 separation) const {
+        const Vec3 s = fraction(separation);
+        return vector_cast<int>(Vec3{std::floor(s.x), std::floor(s.y), std::floor(s.z)});
+    }
+
+    /// Brings a separation within half a box.
+    HX_INLINE Vec3 shortest(Vec3 separation) const {
+        return separation - translation(nearest_image(separation));
+    }
+
+    HX_INLINE Vec3 wrapped(Vec3 r) const { return r - translation(image_of(r)); }
+
+    /// The gradient of the coordinate along an edge.
+    HX_INLINE Vec3 reciprocal(int axis) const {
+        return {centred({1, 0, 0})[axis], centred({0, 1, 0})[axis], centred({0, 0, 1})[axis]};
     }
 
   private:

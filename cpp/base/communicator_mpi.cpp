@@ -234,8 +234,9 @@ void Communicator::abort() const {
 void Communicator::reduce(std::string_view label, std::span<double> maxima,
                           std::span<double> sums) const {
     if (size_ == 1) return;
-    if (maxima.size() > most_maxima || sums.size() > most_sums) {
-        throw std::logic_error("Too many values for one reduction.");
+    if (maxima.size() > most_maxima) throw std::logic_error("Too many maxima for one reduction.");
+    for (; sums.size() > most_sums; sums = sums.subspan(most_sums)) {
+        reduce(label, {}, sums.first(most_sums));
     }
     if (mpi_ended()) throw std::runtime_error("MPI has already been finalised.");
     Ballot ballot(label);

@@ -2,87 +2,17 @@
 #pragma once
 
 #include <bit>
-#include <cfloat>
 #include <cstdint>
 #include <cstring>
 #include <memory>
 #include <vector>
 
-#include "base/array.hpp"
 #include "base/autotuner.hpp"
-#include "base/box.hpp"
+#include "base/sites.hpp"
 
 namespace hx {
 
 enum class Precision : std::uint8_t { double_, mixed };
-
-/// A particle, owned or ghost, or one of its periodic images.
-struct Site {
-    static constexpr int max_shift = 511;
-
-    int particle;
-    std::uint32_t image;  // three signed 10-bit shifts; 0 is the particle itself
-
-    HX_INLINE static Site shifted(int particle, Int3 n) {
-        return {particle,
-                static_cast<std::uint32_t>((n.x & 1023) | (n.y & 1023) << 10 | (n.z & 1023) << 20)};
-    }
-    HX_INLINE Int3 shift() const {
-        return {static_cast<int>(image << 22) >> 22, static_cast<int>(image << 12) >> 22,
-                static_cast<int>(image << 2) >> 22};
-    }
-};
-
-/// Everything a list searches: the particles, then the images that periodic faces call for.
-struct Sites {
-    Box box;
-    int owned;
-    Span<const Vec3> position;  // owned particles, then ghosts
-    Span<const int> type;
-    Span<const Site> images;
-
-    HX_INLINE int count() const { return static_cast<int>(position.size + images.size); }
-    HX_DEVICE Site operator[](int s) const {
-        const int particles = static_cast<int>(position.size);
-        return s < particles ? Site{s, 0} : images[s - particles];
-    }
-    HX_DEVICE Vec3 position_of(Site site) const {
-        const Vec3 r = position[site.particle];
-        return site.image == 0 ? r : r + box.translation(site.shift());
-    }
-};
-
-/// How far to search: cutoff plus buffer, or 0 for a pair of types that does not interact.
-struct Reach {
-    int types = 0;
-    std::vector<double> by_pair;
-    double longest = 0;
-
-    bool uniform() const {
-        return std::ranges::all_of(by_pair, [&](double r) { return r == longest; });
-    }
-};
-
-/// Searches use floats, relative to a point among the sites. These reaches allow for the rounding.
-struct SearchRadii {
-    static constexpr int padding = 16;  // lets a SIMD register be loaded from the table
-
-    static double rounding(Vec3 extent) { return 4 * FLT_EPSILON * norm(extent); }
-
-    SearchRadii(const Reach& reach, Vec3 extent) : types(reach.types) {
-        const auto widened = [&](double r) { return r * (1 + 8 * FLT_EPSILON) + rounding(extent); };
-        longest = static_cast<float>(widened(reach.longest));
-        if (reach.uniform()) return;
-        for (const double r : reach.by_pair) {
-            squared.push_back(r > 0 ? static_cast<float>(widened(r) * widened(r)) : 0);
-        }
-        squared.resize(squared.size() + padding);
-    }
-
-    float longest;
-    int types;
-    std::vector<float> squared;  // by pair of types; empty if all are alike
-};
 
 /// Mixed precision keeps coordinates as 32-bit multiples of a small quantum, modulo 2^32. The
 /// difference of two that are listed as neighbours is then exact, however large the box, and
@@ -145,7 +75,7 @@ class PairList {
     const std::shared_ptr<Autotuner> tuner = backend::make_team_tuner();
 
     /// Lists every pair within reach, and perhaps some that rounding puts just beyond it.
-    virtual void build(const Sites& sites, const Reach& reach) = 0;
+    virtual void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) = 0;
 
     /// Takes new positions of the sites it was built for.
     virtual void refresh(const Sites& sites) = 0;

@@ -1,26 +1,47 @@
 // What the pair loops of both back ends do with one pair, given a formula.
-//
-// A formula is a type with
-//     enum { ..., count };                          // names of its coefficients
-//     static PairTerm<T> evaluate(T r2, const T* c) // for float, double or a SIMD pack
 #pragma once
 
 #include "base/array.hpp"
-#include "base/vector.hpp"
+#include "base/dual.hpp"
+#include "base/force_output.hpp"
+#include "base/random.hpp"
 
 namespace hx {
 
 template <class T>
 struct PairTerm {
     T energy;
-    T force_over_r;  // -U'(r) / r
+    T force_over_r;       // -U'(r) / r
+    T thermal_over_r{0};  // friction and noise
 };
 
-/// The scalar twin of a SIMD pack's lane-by-lane choice.
-template <class T>
-HX_INLINE T where(bool condition, T yes, T no) {
-    return condition ? yes : no;
+/// What a formula may ask to know of a pair besides its distance.
+namespace needs {
+enum : unsigned { charges = 1, motion = 2 };
 }
+
+template <class T, class Real>
+struct PairInputs {
+    T charges;  // the product
+    T r_dot_v;  // of the separation and the relative velocity
+    T noise;    // the same from both ends, with variance 2 kT / dt
+    const Real* samples;
+};
+
+/// A formula derives from this. It names its coefficients c, the user's parameters first, in
+///     enum : int { ..., count };
+/// and has one function template, for T = float, double or a SIMD pack: either
+///     static Dual<T> energy(Dual<T> r2, const T* c)
+///     static PairTerm<T> evaluate(T r2, const T* c, const PairInputs<T, Real>& in)
+struct PairFormulaDefaults {
+    /// If the first so many parameters are all zero, the pair does not interact.
+    static constexpr int strengths = 1;
+    static constexpr unsigned inputs = 0;
+    /// So cheap that it is best evaluated for whole tiles of pairs, in range or not.
+    static constexpr bool cheap = false;
+    /// Fills in the coefficients that follow the parameters.
+    static void prepare(double* /*c*/, double /*cutoff*/) {}
+};
 
 /// The columns of a pair table that come before the formula's own coefficients.
 namespace truncation {
@@ -33,6 +54,24 @@ enum : int {
 };
 }
 
+/// Where the loops find a formula's inputs. Arrays cover ghosts too.
+struct PairSources {
+    Span<const double> charge;  // empty if all are zero
+    Span<const Vec3> velocity;
+    Span<const std::uint32_t> tag;
+    RandomKey random{};
+    bool thermal_virial = false;  // whether friction and noise count in the virial
+
+    template <class Real>
+    HX_DEVICE Real charges(int i, int j) const {
+        return charge.empty() ? 0 : static_cast<Real>(charge[i]) * static_cast<Real>(charge[j]);
+    }
+    template <class Real>
+    HX_INLINE Real unit_pair_noise(std::uint32_t a, std::uint32_t b) const {
+        return unit_noise<Real>(random.bits(a < b ? a : b, a < b ? b : a).word[0]);
+    }
+};
+
 /// Coefficients by column, then by pair of types.
 template <class Real>
 struct PairTable {
@@ -42,15 +81,28 @@ struct PairTable {
     int types;
     bool uniform;  // all pairs of types are alike
     bool smooth;   // some pair is switched off gradually
+    Real longest_cutoff2, noise_amplitude;
+    const Real* samples;
+    PairSources sources;
 
     HX_DEVICE const Real* column(int k) const { return &values[std::ptrdiff_t{k} * types * types]; }
 };
 
+template <class Formula, class T, class Real>
+HX_INLINE PairTerm<T> untruncated(T r2, const T* c, const PairInputs<T, Real>& in) {
+    if constexpr (requires { Formula::evaluate(r2, c, in); }) {
+        return Formula::evaluate(r2, c, in);
+    } else {
+        const Dual<T> u = Formula::energy(Dual<T>{r2, T(1)}, c);
+        return {u.value, T(-2) * u.slope};
+    }
+}
+
 /// Shifts and smooths a formula. Valid inside the cutoff only.
-template <class Formula, bool Smooth, class T>
-HX_INLINE PairTerm<T> truncated(T r2, const T* c) {
-    PairTerm<T> term = Formula::evaluate(r2, c + truncation::count);
-    if constexpr (Smooth) {
+template <class Formula, class T, class Real>
+HX_INLINE PairTerm<T> truncated(T r2, const T* c, const PairInputs<T, Real>& in, bool smooth) {
+    PairTerm<T> term = untruncated<Formula>(r2, c + truncation::count, in);
+    if (smooth) {
         // XPLOR's switch is the cubic t^2 (3 - 2t), with t linear in r^2 from 1 to 0.
         const T window = c[truncation::inverse_window];
         const T t =
@@ -59,28 +111,27 @@ HX_INLINE PairTerm<T> truncated(T r2, const T* c) {
         term.force_over_r = s * term.force_over_r + T(12) * t * (T(1) - t) * window * term.energy;
         term.energy = s * term.energy;
     }
-    term.energy = term.energy - c[truncation::energy_shift];
+    T shift = c[truncation::energy_shift];
+    if constexpr ((Formula::inputs & needs::charges) != 0) {
+        shift = shift * Formula::charge_factor(c + truncation::count, in);
+    }
+    term.energy = term.energy - shift;
     return term;
 }
 
-/// Where a force puts its results, by owned particle. Any of the arrays may be empty; energy and
-/// virial come together.
-struct ForceOutput {
-    Span<Vec3> force;
-    Span<double> energy;
-    Span<Virial> virial;
-    bool accumulate = false;  // add to what is there; otherwise every element must be written
-
-    HX_INLINE bool observed() const { return !energy.empty(); }
-
-    HX_DEVICE void put(int i, Vec3 f) const { force[i] = accumulate ? force[i] + f : f; }
-
-    HX_DEVICE void put(int i, Vec3 f, double u, const Virial& w) const {
-        if (!force.empty()) put(i, f);
-        energy[i] = accumulate ? energy[i] + u : u;
-        virial[i] = accumulate ? virial[i] + w : w;
+/// Stores a particle's sums over its pairs, whose separations were in multiples of `unit`. sum(k)
+/// gives the force, and if observed the energy and the virial, of which each end gets half.
+template <bool Observed, class Sum>
+HX_DEVICE void put_pair_sums(const ForceOutput& out, int i, double unit, const Sum& sum) {
+    const Vec3 force = unit * Vec3{sum(0), sum(1), sum(2)};
+    if constexpr (Observed) {
+        const double h = 0.5 * unit * unit;
+        out.put(i, force, 0.5 * sum(3),
+                {h * sum(4), h * sum(5), h * sum(6), h * sum(7), h * sum(8), h * sum(9)});
+    } else {
+        out.put(i, force);
     }
-};
+}
 
 /// Which variant of a pair loop is compiled.
 template <bool Uniform, bool Smooth, bool Observed>
@@ -88,17 +139,19 @@ struct PairFlavour {
     static constexpr bool uniform = Uniform, smooth = Smooth, observed = Observed;
 };
 
-/// Calls `loop` with the leanest flavour that serves. Five of the eight are compiled.
-template <class Real, class Loop>
+/// Calls `loop` with the leanest flavour that serves. Five of the eight are compiled for a cheap
+/// formula, and two for another.
+template <class Formula, class Real, class Loop>
 void with_flavour(const PairTable<Real>& table, const ForceOutput& out, const Loop& loop) {
-    const bool simple = table.uniform && !table.smooth;
-    if (out.observed()) {
-        simple ? loop(PairFlavour<true, false, true>{}) : loop(PairFlavour<false, true, true>{});
-    } else if (table.smooth) {
-        loop(PairFlavour<false, true, false>{});
-    } else {
-        simple ? loop(PairFlavour<true, false, false>{}) : loop(PairFlavour<false, false, false>{});
+    if constexpr (Formula::cheap) {
+        if (!table.smooth && table.uniform) {
+            return out.observed() ? loop(PairFlavour<true, false, true>{})
+                                  : loop(PairFlavour<true, false, false>{});
+        }
+        if (!table.smooth && !out.observed()) return loop(PairFlavour<false, false, false>{});
     }
+    out.observed() ? loop(PairFlavour<false, true, true>{})
+                   : loop(PairFlavour<false, true, false>{});
 }
 
 }  // namespace hx

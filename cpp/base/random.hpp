@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <numbers>
 
-#include "base/portability.hpp"
+#include "base/vector.hpp"
 
 namespace hx {
 
@@ -16,7 +16,7 @@ struct RandomBits {
 
 /// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC'11).
 HX_INLINE RandomBits philox(RandomBits counter, std::uint32_t key0, std::uint32_t key1) {
-    for (int round = 0; round < 10; ++round) {
+    HX_UNROLL for (int round = 0; round < 10; ++round) {
         const std::uint64_t p = std::uint64_t{0xD2511F53} * counter.word[0];
         const std::uint64_t q = std::uint64_t{0xCD9E8D57} * counter.word[2];
         counter = {{static_cast<std::uint32_t>(q >> 32) ^ counter.word[1] ^ key0,
@@ -30,7 +30,16 @@ HX_INLINE RandomBits philox(RandomBits counter, std::uint32_t key0, std::uint32_
 }
 
 /// Each use has a stream of its own. Renumbering one changes users' trajectories.
-enum class Purpose : std::uint8_t { thermalize = 1, langevin = 2, bussi = 3 };
+enum class Purpose : std::uint8_t {
+    thermalize = 1,
+    langevin = 2,
+    bussi = 3,
+    pair_noise = 4,
+    brownian = 5,
+    thermostat = 6,
+    barostat = 7,
+    piston = 8
+};
 
 struct RandomKey {
     std::uint32_t seed;
@@ -45,8 +54,20 @@ struct RandomKey {
 };
 
 /// A uniform variate with zero mean and unit variance, from 16 bits.
-HX_INLINE double unit_noise(std::uint32_t bits) {
-    return (static_cast<int>(bits & 0xFFFF) - 32767.5) * (std::numbers::sqrt3 / 32768);
+template <class Real = double>
+HX_INLINE Real unit_noise(std::uint32_t bits) {
+    return (static_cast<Real>(static_cast<int>(bits & 0xFFFF)) - Real(32767.5)) *
+           Real(std::numbers::sqrt3 / 32768);
+}
+
+/// Three normal variates, by Box and Muller's transform.
+HX_INLINE Vec3 normal_vector(RandomBits bits) {
+    const auto radius = [&](int k) {
+        return std::sqrt(-2 * std::log((bits.word[k] + 0.5) * 0x1p-32));
+    };
+    const auto angle = [&](int k) { return bits.word[k] * (2 * std::numbers::pi * 0x1p-32); };
+    return {radius(0) * std::cos(angle(1)), radius(0) * std::sin(angle(1)),
+            radius(2) * std::cos(angle(3))};
 }
 
 /// As many variates as one owner needs.

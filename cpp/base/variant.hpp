@@ -5,6 +5,8 @@
 #include <cmath>
 #include <cstdint>
 
+#include "base/errors.hpp"
+
 namespace hx::variant {
 
 struct Variant {
@@ -60,3 +62,15 @@ struct Power : Variant {
 };
 
 }  // namespace hx::variant
+
+namespace hx {
+
+/// A temperature, refused if the user's variant gives nonsense.
+inline double temperature_at(const variant::Variant& kT, std::uint64_t step) {
+    const double value = kT.at(step);
+    if (value >= 0 && std::isfinite(value)) return value;
+    throw std::invalid_argument(
+        text("kT is ", value, " at step ", step, ". It must be finite and not negative."));
+}
+
+}  // namespace hx

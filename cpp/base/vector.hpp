@@ -58,7 +58,11 @@ struct Symmetric {
 
 using Virial = Symmetric<double>;
 
-/// The tensor a b of two parallel vectors.
+HX_INLINE Virial operator*(double s, const Virial& w) {
+    return {s * w.xx, s * w.xy, s * w.xz, s * w.yy, s * w.yz, s * w.zz};
+}
+
+/// The upper triangle of the tensor a b.
 template <class T>
 HX_INLINE Symmetric<T> outer(Vector3<T> a, Vector3<T> b) {
     return {a.x * b.x, a.x * b.y, a.x * b.z, a.y * b.y, a.y * b.z, a.z * b.z};

@@ -40,6 +40,8 @@ void* allocate(std::size_t bytes) {
 
 void release(void* memory) noexcept { std::free(memory); }
 
+std::shared_ptr<void> allocate_mailbox(std::size_t bytes) { return {allocate(bytes), release}; }
+
 void copy(void* to, const void* from, std::size_t bytes) {
     if (bytes > 0) std::memcpy(to, from, bytes);
 }

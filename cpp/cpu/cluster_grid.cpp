@@ -32,34 +32,54 @@ ClusterGrid::Axis make_axis(double low, double high, double owned_low, double ow
 
 }  // namespace
 
-void ClusterGrid::build(const Sites& sites) {
+void ClusterGrid::build(const Sites& sites, const Reach& reach) {
     homes.clear();
     slots.resize(0);
     if (sites.owned == 0) return;
     place(sites);
+    Point* const points = points_.span().data;
+    binned_.overwrite(points_.size());
+    sheets.resize(reach.classes);
+    for (int c = 0, begin = 0, columns = 0; c < reach.classes; ++c) {
+        const auto in_class = [&](const Point& p) {
+            return reach.size_class[sites.type[sites[p.site].particle]] == c;
+        };
+        Point* end = points + points_.size();
+        if (c + 1 < reach.classes) end = std::stable_partition(points + begin, end, in_class);
+        sheets[c].first_column = columns;
+        arrange(sheets[c], begin, static_cast<int>(end - points), sites.box);
+        begin = static_cast<int>(end - points);
+        columns += sheets[c].columns();
+    }
+    cut_into_clusters(sites);
+}
 
-    const int dimensions = sites.box.dimensions();
+/// Puts a range of the points into ordered columns.
+void ClusterGrid::arrange(Sheet& sheet, int begin, int end, const Box& box) {
+    const int dimensions = box.dimensions(), n = end - begin;
     const double longest = std::max({extent.x, extent.y, extent.z});
-    const double most_columns = 2.0 * sites.count() + 64;
+    const double most_columns = 2.0 * n + 64;
     const double narrowest = std::max({std::sqrt(extent.x * extent.y / most_columns),
-                                       longest / most_columns, 1e-9 * sites.box.longest_edge()});
+                                       longest / most_columns, 1e-9 * box.longest_edge()});
     const auto allowed = [&](double w) { return std::max(narrowest, std::min(w, longest)); };
-    if (width_ == 0)
-        width_ = longest * std::pow(1.0 * cluster_size / sites.count(), 1.0 / dimensions);
-    width_ = allowed(width_);
+    double& width = sheet.width;
+    if (width == 0) width = longest * std::pow(1.0 * cluster_size / (n + 1), 1.0 / dimensions);
+    width = allowed(width);
 
     // The mean density says little about a droplet, so the width is checked against what the
     // columns turn out to hold. A small error is left for the next build to correct.
     for (int attempt = 0; attempt < 8; ++attempt) {
-        choose_columns();
-        bin_into_columns();
-        for_columns(x.bins * y.bins, [&](int column) { order_column(column); });
-        const double change = allowed(better_width(dimensions)) / width_;
+        sheet.x = make_axis(all_.low.x, all_.high.x, owned_.low.x, owned_.high.x, width);
+        sheet.y = make_axis(all_.low.y, all_.high.y, owned_.low.y, owned_.high.y, width);
+        bin_into_columns(sheet, begin, end);
+        if (n == 0) break;
+        for_columns(sheet.columns(),
+                    [&](int column) { order_column(sheet.first_column + column); });
+        const double change = allowed(better_width(sheet, dimensions)) / width;
         const bool close = change > 0.75 && change < 1.33;
-        width_ *= close ? std::sqrt(change) : change;
+        width *= close ? std::sqrt(change) : change;
         if (close) break;
     }
-    cut_into_clusters(sites);
 }
 
 void ClusterGrid::place(const Sites& sites) {
@@ -79,38 +99,32 @@ void ClusterGrid::place(const Sites& sites) {
     extent = vector_cast<double>(all_.high - all_.low);
 }
 
-void ClusterGrid::choose_columns() {
-    x = make_axis(all_.low.x, all_.high.x, owned_.low.x, owned_.high.x, width_);
-    y = make_axis(all_.low.y, all_.high.y, owned_.low.y, owned_.high.y, width_);
-}
-
 /// A stable counting sort, with a histogram for each thread's share of the points.
-void ClusterGrid::bin_into_columns() {
-    const int n = static_cast<int>(points_.size());
-    const int columns = x.bins * y.bins;
+void ClusterGrid::bin_into_columns(const Sheet& sheet, int begin, int end) {
+    const int n = end - begin, columns = sheet.columns();
     const int shares = std::clamp(n / std::max(columns, 4096), 1, threads());
-    const Span<const Point> points = points_.span();
-    const Span<Point> binned = binned_.overwrite(n);
+    const Point* points = points_.span().data + begin;
+    const Span<Point> binned = binned_.span();
     std::vector<std::vector<int>> next(shares, std::vector<int>(columns));
     const auto for_points = [&](const auto& visit) {
         for_even_tasks(shares, [&](int share) {
-            const Axis along_x = x, along_y = y;
+            const Axis along_x = sheet.x, along_y = sheet.y;
             int* counter = next[share].data();
-            const std::int64_t end = std::int64_t{n} * (share + 1) / shares;
-            for (std::int64_t s = std::int64_t{n} * share / shares; s < end; ++s) {
+            const std::int64_t stop = std::int64_t{n} * (share + 1) / shares;
+            for (std::int64_t s = std::int64_t{n} * share / shares; s < stop; ++s) {
                 const Point p = points[s];
                 visit(p, counter[along_x.bin(p.x) * along_y.bins + along_y.bin(p.y)]);
             }
         });
     };
     for_points([](const Point&, int& count) { ++count; });
-    first_point_.resize(columns + 1);
-    int total = 0;
+    first_point_.resize(sheet.first_column + columns + 1);
+    int total = begin;
     for (int column = 0; column < columns; ++column) {
-        first_point_[column] = total;
+        first_point_[sheet.first_column + column] = total;
         for (auto& counts : next) total += std::exchange(counts[column], total);
     }
-    first_point_[columns] = total;
+    first_point_.back() = total;
     for_points([=](const Point& p, int& slot) { binned[slot++] = p; });
 }
 
@@ -145,31 +159,33 @@ void ClusterGrid::order_column(int column) {
 }
 
 /// The width at which a cube of that side around a typical site holds about one cluster.
-double ClusterGrid::better_width(int dimensions) const {
+double ClusterGrid::better_width(const Sheet& sheet, int dimensions) const {
     const Span<const Point> points = binned_.span();
-    const int n = static_cast<int>(points.size);
+    const int first = first_point_[sheet.first_column], n = first_point_.back() - first;
     const int samples = std::min(n, 256);
     constexpr int enough = 4096;
     int found = 0;
     for (int k = 0; k < samples; ++k) {
-        const int s = static_cast<int>(std::int64_t{n} * (2 * k + 1) / (2 * std::int64_t{samples}));
-        const int column = x.bin(points[s].x) * y.bins + y.bin(points[s].y);
+        const int s =
+            first + static_cast<int>(std::int64_t{n} * (2 * k + 1) / (2 * std::int64_t{samples}));
+        const int column = sheet.column_of(points[s].x, points[s].y);
         const int begin = std::max(first_point_[column], s - enough);
         const int end = s + std::min(first_point_[column + 1] - s, enough);
-        const auto near = [&](int t) { return std::abs(points[t].z - points[s].z) < width_; };
+        const auto near = [&](int t) { return std::abs(points[t].z - points[s].z) < sheet.width; };
         for (int t = s + 1; t < end && near(t); ++t) ++found;
         for (int t = s - 1; t >= begin && near(t); --t) ++found;
         ++found;
     }
     // The count is over two cubes, whose sides the axes may have rounded.
-    const double cube_share = x.width / width_ * (dimensions == 3 ? y.width / width_ : 1);
+    const double cube_share =
+        sheet.x.width / sheet.width * (dimensions == 3 ? sheet.y.width / sheet.width : 1);
     const double per_cube = found / (2 * cube_share * samples);
     constexpr double best_per_cube = 5.3;  // gives a liquid the fewest tiles
-    return width_ * std::pow(best_per_cube / per_cube, 1.0 / dimensions);
+    return sheet.width * std::pow(best_per_cube / per_cube, 1.0 / dimensions);
 }
 
 void ClusterGrid::cut_into_clusters(const Sites& sites) {
-    const int columns = x.bins * y.bins;
+    const int columns = static_cast<int>(first_point_.size()) - 1;
     const Span<const Point> points = binned_.span();
     const auto clusters_for = [](int count) { return (count + cluster_size - 1) / cluster_size; };
     std::vector<int> first_owned(columns);

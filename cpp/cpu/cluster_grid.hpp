@@ -31,6 +31,15 @@ class ClusterGrid {
             return std::clamp(static_cast<int>((x - origin) * inverse_width), 0, bins - 1);
         }
         float edge(int bin) const { return origin + static_cast<float>(bin) * width; }
+
+        /// The bins that come within `reach` of a bin of another axis, and one past the last.
+        std::pair<int, int> around(const Axis& other, int bin, double reach) const {
+            const double low = double{other.origin} - origin + double{other.width} * bin;
+            const auto at = [&](double x) {
+                return static_cast<int>(std::clamp(x / width, 0.0, bins - 1.0));
+            };
+            return {at(low - reach), at(low + other.width + reach) + 1};
+        }
     };
 
     /// A cluster that gets a row of the list. A column's homes run from its first owned particle
@@ -40,9 +49,21 @@ class ClusterGrid {
         unsigned owned;  // a bit for each slot
     };
 
-    void build(const Sites& sites);
+    /// The columns of one size class.
+    struct Sheet {
+        Axis x, y;
+        int first_column = 0;
+        double width = 0;  // wanted of a column; follows the density from build to build
 
-    Axis x, y;
+        int columns() const { return x.bins * y.bins; }
+        int column_of(float px, float py) const {
+            return first_column + x.bin(px) * y.bins + y.bin(py);
+        }
+    };
+
+    void build(const Sites& sites, const Reach& reach);
+
+    std::vector<Sheet> sheets{1};
     Vec3 extent{};
     int fullest_column = 0;
 
@@ -75,15 +96,14 @@ class ClusterGrid {
     };
 
     void place(const Sites& sites);
-    void choose_columns();
-    void bin_into_columns();
+    void arrange(Sheet& sheet, int begin, int end, const Box& box);
+    void bin_into_columns(const Sheet& sheet, int begin, int end);
     void order_column(int column);
-    double better_width(int dimensions) const;
+    double better_width(const Sheet& sheet, int dimensions) const;
     void cut_into_clusters(const Sites& sites);
     void fill_column(const Sites& sites, int column, int first_owned);
 
     Extent all_{}, owned_{};
-    double width_ = 0;  // of a column; follows the density from build to build
     Array<Point> points_, binned_;
     std::vector<int> first_point_;  // by column
 };

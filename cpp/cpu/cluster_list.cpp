@@ -3,11 +3,14 @@
 #include <atomic>
 
 #include "base/errors.hpp"
+#include "cpu/exclusion.hpp"
 #include "cpu/primitives.hpp"
 
 namespace hx::cpu {
 
 namespace {
+
+constexpr std::size_t dense_row = 20;
 
 HX_INLINE void load_cluster(ForceCluster<double>& cluster, const Site* slots, const Sites& sites,
                             const CoordinateGrid&) {
@@ -57,8 +60,12 @@ HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots, con
 
 }  // namespace
 
-void ClusterList::build(const Sites& sites, const Reach& reach) {
-    grid_.build(sites);
+void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) {
+    grid_.build(sites, reach);
+    const Span<const Site> slots = grid_.slots.span();
+    const Span<std::uint32_t> tags = tags_.overwrite(exclusions.window.empty() ? 0 : slots.size);
+    backend::for_each(static_cast<int>(tags.size),
+                      [=](int s) { tags[s] = exclusions.tag[slots[s].particle]; });
     const SearchRadii radii(reach, grid_.extent);
     reach_ = radii.longest;
     blocks_.resize((grid_.homes.size() + RowBlock::rows - 1) / RowBlock::rows);
@@ -74,6 +81,7 @@ void ClusterList::build(const Sites& sites, const Reach& reach) {
         const Share homes{homes_of(first_block(share)).front().cluster,
                           homes_of(first_block(share + 1) - 1).back().cluster + 1};
         find_rows(blocks_[b], homes_of(b), homes, grid_, radii);
+        if (!tags.empty()) exclude(blocks_[b], homes_of(b), {sites, exclusions, slots, tags});
         entries += blocks_[b].cluster.size();
     });
     if (entries > most_entries) {
@@ -82,6 +90,7 @@ void ClusterList::build(const Sites& sites, const Reach& reach) {
                                " particles needs over half of "
                                "this machine's memory. Are many particles in one place?"));
     }
+    dense_ = entries > dense_row * grid_.homes.size();
     clusters_.resize(0);
     clusters_.resize(grid_.slots.size() / cluster_size);
     precision() == Precision::mixed ? load<float>(sites, true) : load<double>(sites, true);

@@ -13,15 +13,27 @@ struct ForceCluster<float> : Cluster<std::uint32_t, std::int32_t> {};
 template <>
 struct ForceCluster<double> : Cluster<double, std::int64_t> {};
 
+/// One part of a tile's separations along one axis, in multiples of the list's unit.
+template <class Real, class Coordinate>
+HX_INLINE hn::Vec<Tag<Real>> separation(hn::Vec<Tag<Coordinate>> from, const Coordinate* to,
+                                        int part) {
+    const auto exact = hn::Sub(from, Tile<Coordinate>::columns(to, part));
+    if constexpr (std::is_integral_v<Coordinate>) {
+        return hn::ConvertTo(Tag<float>{}, hn::BitCast(Tag<std::int32_t>{}, exact));
+    } else {
+        return exact;
+    }
+}
+
 class ClusterList final : public PairList {
   public:
     using PairList::PairList;
 
-    void build(const Sites& sites, const Reach& reach) override;
+    void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) override;
     void refresh(const Sites& sites) override;
     std::vector<ListedPair> pairs() const override;
     Layout layout() const override {
-        return {{grid_.x.bins, grid_.y.bins, 1}, grid_.fullest_column};
+        return {{grid_.sheets[0].x.bins, grid_.sheets[0].y.bins, 1}, grid_.fullest_column};
     }
 
     const ClusterGrid& grid() const { return grid_; }
@@ -31,7 +43,9 @@ class ClusterList final : public PairList {
     int first_block(int share) const {
         return static_cast<int>(std::ssize(blocks_) * share / shares_);
     }
-    double quantum() const { return coordinates_.quantum(); }
+    double unit() const { return precision() == Precision::mixed ? coordinates_.quantum() : 1; }
+    /// Whether rows are long, and so their tiles well filled.
+    bool dense() const { return dense_; }
 
     std::span<const ClusterGrid::Home> homes_of(int block) const {
         const auto rest = std::span(grid_.homes).subspan(std::size_t{RowBlock::rows} * block);
@@ -50,6 +64,8 @@ class ClusterList final : public PairList {
     ClusterGrid grid_;
     std::vector<RowBlock> blocks_;
     int shares_ = 1, owned_ = 0;
+    bool dense_ = false;
+    Array<std::uint32_t> tags_;  // by slot, if there are exclusions
     double reach_ = 0;
     CoordinateGrid coordinates_;
     RawArray clusters_{precision() == Precision::mixed ? sizeof(ForceCluster<float>)

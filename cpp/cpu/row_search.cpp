@@ -40,7 +40,10 @@ struct Bounds {
 /// range form a window that only moves up, so each is found from where the last one was.
 class Stretches {
   public:
-    void clear() {
+    void clear(const ClusterGrid::Sheet& sheet, float reach) {
+        width_x_ = sheet.x.width;
+        width_y_ = sheet.y.width;
+        reach_ = reach;
         count_ = clusters_ = 0;
         bottom_ = FLT_MAX;
         top_ = -FLT_MAX;
@@ -64,13 +67,15 @@ class Stretches {
     int clusters() const { return clusters_; }
 
     /// Drops the clusters of the first stretch that come before `cluster`.
-    void skip_to(int cluster) { begin_[0] = cluster; }
+    void skip_to(int cluster) {
+        if (count_ > 0) begin_[0] = cluster;
+    }
 
     /// Appends the clusters that may be in reach. May write one register beyond them.
-    Handle* candidates(const ClusterGrid& grid, const Bounds& home, float reach, Handle* out) {
-        const float low = home.low.z, high = home.high.z;
+    Handle* candidates(const ClusterGrid& grid, const Bounds& home, Handle* out) {
+        const float low = home.low.z, high = home.high.z, reach = reach_;
         if (low - reach > top_ || high + reach < bottom_) return out;
-        find_heights(grid, home, reach);
+        find_heights(home);
         const Tag<Handle> d;
         const auto steps = hn::Mul(hn::Iota(d, 0), hn::Set(d, RowBlock::handle(1)));
         const float* tops = grid.top.data();
@@ -96,7 +101,7 @@ class Stretches {
 
   private:
     /// How far above and below the home cluster each column is within reach; -FLT_MAX if nowhere.
-    void find_heights(const ClusterGrid& grid, const Bounds& home, float reach) {
+    void find_heights(const Bounds& home) {
         const Tag<float> d;
         const auto gap = [&](const float* corners, float column_width, float low, float high) {
             const auto corner = hn::LoadU(d, corners);
@@ -105,16 +110,16 @@ class Stretches {
             return Floats(hn::Max(outside, hn::Zero(d)));
         };
         for (int k = 0; k < count_; k += width) {
-            const Floats dx = gap(&corner_x_[k], grid.x.width, home.low.x, home.high.x);
-            const Floats dy = gap(&corner_y_[k], grid.y.width, home.low.y, home.high.y);
-            const Floats left = Floats(reach * reach) - dx * dx - dy * dy;
+            const Floats dx = gap(&corner_x_[k], width_x_, home.low.x, home.high.x);
+            const Floats dy = gap(&corner_y_[k], width_y_, home.low.y, home.high.y);
+            const Floats left = Floats(reach_ * reach_) - dx * dx - dy * dy;
             hn::StoreU(where(Floats(0.F) < left, sqrt(left), Floats(-FLT_MAX)).v[0], d,
                        &height_[k]);
         }
     }
 
     int count_ = 0, clusters_ = 0;
-    float bottom_ = 0, top_ = 0;
+    float bottom_ = 0, top_ = 0, width_x_ = 0, width_y_ = 0, reach_ = 0;
     std::vector<int> begin_, end_;
     std::vector<float> corner_x_, corner_y_, height_;
 };
@@ -187,15 +192,13 @@ class RowSearch {
         block.farthest_ahead = 0;
         for (std::size_t r = 0; r < homes.size(); ++r) {
             const Home& home = homes[r];
-            if (r == 0 || home.column != homes[r - 1].column)
-                survey(grid, home, share, radii.longest);
+            if (r == 0 || home.column != homes[r - 1].column) survey(grid, home, share, radii);
             const Bounds bounds(grid, home.cluster);
             ahead_.skip_to(home.cluster + 1);
             Handle* first = candidates_.data();
-            Handle* middle = ahead_.candidates(grid, bounds, radii.longest, first);
+            Handle* middle = ahead_.candidates(grid, bounds, first);
             Handle* last = middle;
-            for (Stretches& others : others_)
-                last = others.candidates(grid, bounds, radii.longest, last);
+            for (Stretches& others : others_) last = others.candidates(grid, bounds, last);
             if (const std::size_t most = size + (last - first) + std::size_t{2} * RowBlock::group;
                 cluster_.size() < most) {
                 cluster_.resize(2 * most);
@@ -242,44 +245,54 @@ class RowSearch {
 
   private:
     /// Sorts the columns around a home into stretches, in rising order of cluster.
-    void survey(const ClusterGrid& grid, const Home& home, Share share, float reach) {
-        const auto range = [&](const ClusterGrid::Axis& axis, int bin) {
-            const float bins = std::min(reach * axis.inverse_width, static_cast<float>(axis.bins));
-            const int span = static_cast<int>(bins) + 1;
-            return std::pair{std::max(bin - span, 0), std::min(bin + span + 1, axis.bins)};
-        };
-        const auto [x_begin, x_end] = range(grid.x, home.column / grid.y.bins);
-        const auto [y_begin, y_end] = range(grid.y, home.column % grid.y.bins);
-        auto& [below, above, beside] = others_;
-        for (Stretches* s : {&ahead_, &below, &above, &beside}) s->clear();
-        for (int a = x_begin; a < x_end; ++a) {
-            for (int b = y_begin; b < y_end; ++b) {
-                const int column = a * grid.y.bins + b;
-                const auto add = [&](Stretches& stretches, int begin, int end) {
-                    stretches.add(grid, begin, end, grid.x.edge(a), grid.y.edge(b));
-                };
-                const int begin = grid.first_cluster[column], end = grid.first_cluster[column + 1];
-                const int homes = grid.first_home[column + 1] - grid.first_home[column];
-                const int first = homes > 0 ? grid.homes[grid.first_home[column]].cluster : 0;
-                const int ours = std::max(first, share.begin),
-                          ours_end = std::min(first + homes, share.end);
-                if (ours >= ours_end) {
-                    add(beside, begin, end);
-                    continue;
+    void survey(const ClusterGrid& grid, const Home& home, Share share, const SearchRadii& radii) {
+        const int classes = static_cast<int>(grid.sheets.size());
+        int own = classes - 1;
+        while (grid.sheets[own].first_column > home.column) --own;
+        const ClusterGrid::Sheet& mine = grid.sheets[own];
+        const int place = home.column - mine.first_column;
+        others_.resize(2 + classes);
+        Stretches &below = others_[0], &above = others_[1];
+        for (Stretches* s : {&ahead_, &below, &above}) s->clear(mine, radii.by_class[own][own]);
+        for (int c = 0; c < classes; ++c) {
+            const ClusterGrid::Sheet& sheet = grid.sheets[c];
+            const float reach = radii.by_class[own][c];
+            Stretches& beside = others_[2 + c];
+            beside.clear(sheet, reach);
+            if (reach == 0) continue;
+            const auto [x_begin, x_end] = sheet.x.around(mine.x, place / mine.y.bins, reach);
+            const auto [y_begin, y_end] = sheet.y.around(mine.y, place % mine.y.bins, reach);
+            for (int a = x_begin; a < x_end; ++a) {
+                for (int b = y_begin; b < y_end; ++b) {
+                    const int column = sheet.first_column + a * sheet.y.bins + b;
+                    const auto add = [&](Stretches& stretches, int begin, int end) {
+                        stretches.add(grid, begin, end, sheet.x.edge(a), sheet.y.edge(b));
+                    };
+                    const int begin = grid.first_cluster[column],
+                              end = grid.first_cluster[column + 1];
+                    const int homes = grid.first_home[column + 1] - grid.first_home[column];
+                    const int first = homes > 0 ? grid.homes[grid.first_home[column]].cluster : 0;
+                    const int ours = std::max(first, share.begin),
+                              ours_end = std::min(first + homes, share.end);
+                    if (ours >= ours_end || c != own) {
+                        add(beside, begin, end);
+                        continue;
+                    }
+                    add(below, begin, ours);
+                    add(above, ours_end, end);
+                    if (column >= home.column) add(ahead_, ours, ours_end);
                 }
-                add(below, begin, ours);
-                add(above, ours_end, end);
-                if (column >= home.column) add(ahead_, ours, ours_end);
             }
         }
-        const std::size_t most =
-            ahead_.clusters() + below.clusters() + above.clusters() + beside.clusters();
-        if (candidates_.size() < most + width) candidates_.resize(most + width);
+        std::size_t most = ahead_.clusters() + width;
+        for (const Stretches& others : others_) most += others.clusters();
+        if (candidates_.size() < most) candidates_.resize(most);
     }
 
     Stretches ahead_;  // the share's later homes, starting with those of this column
-    /// The rest, in three sets so that those at the ends of columns can be passed over together.
-    std::array<Stretches, 3> others_;
+    /// The rest: the lower and upper ends of columns, which can mostly be passed over together, and
+    /// then other columns by size class.
+    std::vector<Stretches> others_;
     std::vector<Handle> candidates_, cluster_;
     std::vector<std::uint16_t> mask_;
 };

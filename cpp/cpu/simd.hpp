@@ -3,14 +3,14 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
 #include <array>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <limits>
 
 #include "base/portability.hpp"
-
-#define HX_UNROLL _Pragma("GCC unroll 32")
 
 namespace hx::cpu {
 
@@ -45,6 +45,7 @@ struct Pack {
     HX_UNROLL for (int k = 0; k < N; ++k) result.member[k] = (expression); \
     return result
 
+    HX_INLINE friend Pack operator-(Pack a) { HX_FOR_REGISTERS(Pack, v, hn::Neg(a.v[k])); }
     HX_INLINE friend Pack operator+(Pack a, Pack b) {
         HX_FOR_REGISTERS(Pack, v, hn::Add(a.v[k], b.v[k]));
     }
@@ -127,6 +128,29 @@ struct Tile {
     /// The bits of a tile's mask that belong to one part.
     HX_INLINE static unsigned part_of(unsigned bits, int part) {
         return parts == 1 ? bits : bits >> (part * width) & ((1U << width) - 1);
+    }
+
+    /// The numbers of the lanes whose bit is set, first to last.
+    HX_INLINE static auto lanes_of(unsigned bits) {
+        using Index = hwy::MakeSigned<T>;
+        const Tag<Index> d;
+        constexpr static int table_width = std::min(width, 8);
+        alignas(64) static constexpr auto table = [] {
+            std::array<Index, std::size_t{table_width} << table_width> lanes{};
+            for (unsigned set = 0; set < 1U << table_width; ++set) {
+                Index* next = &lanes[std::size_t{set} * table_width];
+                for (unsigned left = set; left != 0; left &= left - 1)
+                    *next++ = std::countr_zero(left);
+            }
+            return lanes;
+        }();
+        if constexpr (width == table_width) {
+            return hn::Load(d, &table[std::size_t{bits} * width]);
+        } else {
+            std::uint8_t bytes[8];
+            std::memcpy(bytes, &bits, sizeof bits);
+            return hn::Compress(hn::Iota(d, 0), hn::LoadMaskBits(d, bytes));
+        }
     }
 
     /// `value` times `scale` in the lanes whose bit is set, and infinity in the others.

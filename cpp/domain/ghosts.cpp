@@ -1,8 +1,72 @@
 #include "domain/ghosts.hpp"
 
+#include "base/bits.hpp"
+
 namespace hx {
 
-void Ghosts::exchange(State& state, const Decomposition& domains, double width) {
+struct GroupWalk {
+    Span<const Range> range;
+    Span<const Membership> membership;
+    unsigned kinds;
+
+    /// Visits the tags of the other members of a particle's groups.
+    template <class Visit>
+    HX_DEVICE void operator()(int i, const Visit& visit) const {
+        for (int k = range[i].first; k < range[i].end(); ++k) {
+            const Membership& group = membership[k];
+            if ((kinds >> group.kind & 1) == 0) continue;
+            for (int m = 0; m < group_kind::members(group.kind); ++m) {
+                if (m != group.place) visit(group.tag[m]);
+            }
+        }
+    }
+};
+
+/// A particle with a partner elsewhere announces its tag to every neighbouring rank. Whoever owns
+/// a partner of that tag then knows where to send it. This serves the end of Glaser et al.,
+/// Comput. Phys. Commun. 192, 97, section 4.3.4, without tracking the ranks of members.
+void Ghosts::address_partners(State& state, const Decomposition& domains, unsigned kinds) {
+    Particles& particles = state.particles;
+    const int n = particles.owned();
+    // One rank may lie in several directions, and is told once.
+    std::array<std::uint32_t, direction::count> same_rank{};
+    std::uint32_t everyone = 0;
+    for (int d = 0; d < direction::count; ++d) {
+        for (int e = 0; e < direction::count; ++e) {
+            const bool both = domains.leads_somewhere(d) && domains.leads_somewhere(e);
+            if (both && domains.neighbor(d) == domains.neighbor(e)) same_rank[d] |= 1U << e;
+        }
+        everyone |= same_rank[d] & -same_rank[d];
+    }
+    const GroupWalk walk{particles.membership_range.span(), particles.memberships.span(), kinds};
+    const TagMap::View owned = map_.build(particles.tag.span());
+    const Span<std::uint32_t> announced = announced_.overwrite(n);
+    backend::for_each(n, [=] HX_KERNEL(int i) {
+        bool apart = false;
+        walk(i, [&](std::uint32_t tag) { apart = apart || owned.find(tag) < 0; });
+        announced[i] = apart ? everyone : 0;
+    });
+    announcements_.plan(*state.ranks, domains, announced);
+    announcements_.pack(std::array<RawArray*, 1>{&particles.tag});
+    const std::uint32_t* records = announcements_.deliver(*state.ranks);
+    heard_.overwrite(announcements_.incoming());
+    announcements_.unpack(std::array<RawArray*, 1>{&heard_}, records, 0);
+
+    const TagMap::View heard = map_.build(heard_.span());
+    const Route::Offsets from = announcements_.arrivals();
+    const Span<std::uint32_t> directions = directions_.span();
+    backend::for_each(n, [=] HX_KERNEL(int i) {
+        if (announced[i] == 0) return;
+        walk(i, [&](std::uint32_t tag) {
+            const int record = heard.find(tag);
+            if (record < 0) return;
+            const int d = lower_bound(from.data(), direction::count + 1, record + 1) - 1;
+            if ((directions[i] & same_rank[d]) == 0) directions[i] |= 1U << d;
+        });
+    });
+}
+
+void Ghosts::exchange(State& state, const Decomposition& domains, double width, GhostNeeds needs) {
     Particles& particles = state.particles;
     const int n = particles.owned();
     const Box box = state.box;
@@ -20,15 +84,11 @@ void Ghosts::exchange(State& state, const Decomposition& domains, double width) 
         }
         directions[i] = bits & ~(1U << direction::here);
     });
+    if (needs.groups != 0) address_partners(state, domains, needs.groups);
     route_.plan(*state.ranks, domains, directions);
-
-    const std::array<RawArray*, 2> identity{&particles.type, &particles.tag};
-    route_.pack(identity);
-    const std::uint32_t* records = route_.deliver(*state.ranks);
-    const std::size_t total = static_cast<std::size_t>(n) + route_.incoming();
-    for (RawArray* array : identity) array->resize(total);
-    route_.unpack(identity, records, n);
-    particles.position.resize(total);
+    route_.append(*state.ranks, particles.carried_by_ghosts(), n);
+    particles.position.resize(particles.tag.size());
+    with_velocities_ = needs.velocities;
     update(state, domains);
 }
 
@@ -50,6 +110,10 @@ void Ghosts::update(State& state, const Decomposition& domains) {
     backend::copy(position.data + state.particles.owned(), arrived,
                   route_.incoming() * sizeof(Vec3));
     route_.end();
+    if (with_velocities_) {
+        route_.append(*state.ranks, std::array<RawArray*, 1>{&state.particles.velocity},
+                      state.particles.owned());
+    }
 }
 
 }  // namespace hx

@@ -9,15 +9,21 @@ namespace hx {
 
 class Ghosts {
   public:
-    /// Chooses and fetches all particles within `width` of this domain.
-    void exchange(State& state, const Decomposition& domains, double width);
+    /// Chooses and fetches all particles within `width` of this domain, and those that share a
+    /// needed group with an owned one, however far into a neighbouring domain they are.
+    void exchange(State& state, const Decomposition& domains, double width, GhostNeeds needs);
 
-    /// Fetches new positions of the same ghosts.
+    /// Fetches new positions of the same ghosts, and their velocities if those are needed.
     void update(State& state, const Decomposition& domains);
 
+    /// Adds the directions in which particles must go for their groups' sake.
+    void address_partners(State& state, const Decomposition& domains, unsigned kinds);
+
   private:
-    Route route_;
-    Array<std::uint32_t> directions_;
+    Route route_, announcements_;
+    Array<std::uint32_t> directions_, announced_, heard_;
+    TagMap map_;
+    bool with_velocities_ = false;
 };
 
 }  // namespace hx

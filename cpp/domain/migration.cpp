@@ -29,6 +29,18 @@ int Migration::hop(State& state, const Decomposition& domains) {
         directions[i] = d == direction::here ? 0 : 1U << d;
     });
     route_.plan(*state.ranks, domains, directions);
+    const int old_memberships = static_cast<int>(particles.memberships.size());
+    if (particles.group_kinds() != 0) {
+        // Routes keep the order, so the records arrive in that of their owners.
+        const Span<const Range> range = particles.membership_range.span();
+        const Span<std::uint32_t> along = membership_directions_.overwrite(old_memberships);
+        backend::for_each(n, [=] HX_KERNEL(int i) {
+            for (int k = range[i].first; k < range[i].end(); ++k) along[k] = directions[i];
+        });
+        membership_route_.plan(*state.ranks, domains, along);
+        membership_route_.append(*state.ranks, std::array<RawArray*, 1>{&particles.memberships},
+                                 old_memberships);
+    }
     const std::vector<RawArray*> arrays = particles.arrays();
     route_.pack(arrays);
 
@@ -49,6 +61,15 @@ int Migration::hop(State& state, const Decomposition& domains) {
     const std::uint32_t* arrivals = route_.deliver(*state.ranks);
     particles.resize(staying + route_.incoming());
     route_.unpack(arrays, arrivals, staying);
+    if (particles.group_kinds() != 0) {
+        Range* range = particles.membership_range.span().data + staying;
+        const Span<int> first = first_arrival_.overwrite(route_.incoming());
+        backend::for_each(route_.incoming(), [=] HX_KERNEL(int k) { first[k] = range[k].count; });
+        backend::exclusive_scan(first);
+        backend::for_each(route_.incoming(),
+                          [=] HX_KERNEL(int k) { range[k].first = old_memberships + first[k]; });
+    }
+    particles.compact_memberships();
     return leaving;
 }
 

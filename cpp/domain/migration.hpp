@@ -13,8 +13,9 @@ class Migration {
     int hop(State& state, const Decomposition& domains);
 
   private:
-    Route route_;
-    Array<std::uint32_t> directions_, stays_;
+    Route route_, membership_route_;
+    Array<std::uint32_t> directions_, membership_directions_, stays_;
+    Array<int> first_arrival_;
     Array<int> holes_, fillers_;
 };
 

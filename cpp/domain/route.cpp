@@ -90,6 +90,13 @@ void Route::pack(std::span<RawArray* const> arrays) {
     }
 }
 
+void Route::append(const Communicator& ranks, std::span<RawArray* const> arrays, int first) {
+    pack(arrays);
+    const std::uint32_t* records = deliver(ranks);
+    for (RawArray* array : arrays) array->resize(static_cast<std::size_t>(first) + incoming());
+    unpack(arrays, records, first);
+}
+
 void Route::unpack(std::span<RawArray* const> arrays, const std::uint32_t* records,
                    int first) const {
     auto* field = const_cast<std::uint32_t*>(records);

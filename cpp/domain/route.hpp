@@ -18,6 +18,9 @@ class Route {
 
     int outgoing() const { return send_offset_.back(); }
     int incoming() const { return receive_offset_.back(); }
+    using Offsets = std::array<int, direction::count + 1>;
+    /// Where the records from each direction begin.
+    const Offsets& arrivals() const { return receive_offset_; }
     /// For each outgoing record.
     Span<const int> particle() const { return particle_.span(); }
     Span<const std::uint32_t> direction() const { return direction_.span(); }
@@ -33,9 +36,10 @@ class Route {
     /// unpacked from index `first` on. The arrays may be resized in between.
     void pack(std::span<RawArray* const> arrays);
     void unpack(std::span<RawArray* const> arrays, const std::uint32_t* records, int first) const;
+    /// All three, with the arrays cut to `first` elements and then extended by the arrivals.
+    void append(const Communicator& ranks, std::span<RawArray* const> arrays, int first);
 
   private:
-    using Offsets = std::array<int, direction::count + 1>;
     struct Link {
         int direction, rank;
     };

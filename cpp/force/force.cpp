@@ -10,6 +10,7 @@ void contribute_nothing(const ForceOutput& out) {
 }
 
 void compute_sum(const Forces& forces, const State& state, ForceOutput out) {
+    backend::zero(out.torque.data, out.torque.size * sizeof(Vec3));
     for (const auto& force : forces) {
         force->compute(state, out);
         out.accumulate = true;
@@ -22,7 +23,8 @@ void Observation::make(const Forces& forces, const State& state, bool with_force
     current_ = false;
     const int n = state.particles.owned();
     compute_sum(forces, state,
-                {force.overwrite(with_force ? n : 0), energy.overwrite(n), virial.overwrite(n)});
+                {force.overwrite(with_force ? n : 0), energy.overwrite(n), virial.overwrite(n),
+                 torque.overwrite(with_force ? n : 0)});
     source_ = forces;
     has_force_ = with_force;
     current_ = true;

@@ -1,7 +1,9 @@
 // What every force is, and the sum of those that drive the dynamics.
 #pragma once
 
-#include "base/pair_term.hpp"
+#include <optional>
+
+#include "base/force_output.hpp"
 #include "state/state.hpp"
 
 namespace hx {
@@ -20,6 +22,8 @@ class Force {
     virtual void compute(const State& state, const ForceOutput& out) = 0;
 
     virtual AdditionalTerms additional(const State&) const { return {}; }
+
+    virtual GhostNeeds needs() const { return {}; }
 
     std::shared_ptr<Autotuner> tuner;  // of its kernel, if that has parameters
 };
@@ -40,7 +44,7 @@ class Observation {
     void make(const Forces& forces, const State& state, bool with_force);
     void forget() { current_ = false; }
 
-    Array<Vec3> force;
+    Array<Vec3> force, torque;
     Array<double> energy;
     Array<Virial> virial;
 

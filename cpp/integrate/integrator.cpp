@@ -2,41 +2,49 @@
 
 #include "base/errors.hpp"
 #include "primitives.hpp"
+#include "state/blame.hpp"
 
 namespace hx {
 
-void Integrator::prepare(State& state, const Pass& pass) {
-    for (int k = 0; k < std::ssize(methods); ++k) methods[k]->prepare(state, pass, k);
-}
-
-double Integrator::advance(State& state, const Pass& pass) {
+Outcome Integrator::advance(State& state, Pass pass, bool stop_wanted) {
+    pass.closes = owed_;
+    for (int k = 0; k < std::ssize(methods); ++k) {
+        methods[k]->index = k;
+        methods[k]->prepare(state, pass);
+    }
     owed_ = false;
-    double farthest = 0;
-    for (const auto& method : methods) farthest = std::max(farthest, method->advance(state, pass));
-    return farthest;
+    Tally all;
+    std::vector<std::size_t> first_sum;
+    for (const auto& method : methods) {
+        const Tally tally = method->advance(state, pass);
+        all.displacement2 = std::max(all.displacement2, tally.displacement2);
+        all.speed2 = std::max(all.speed2, tally.speed2);
+        first_sum.push_back(all.sums.size());
+        all.sums.insert(all.sums.end(), tally.sums.begin(), tally.sums.end());
+    }
+    if (methods.empty() || !pass.opens) state.faults.await();  // no reduction may have waited
+
+    std::array<double, 4> maxima{all.displacement2, all.speed2, state.faults.raised() ? 1.0 : 0.0,
+                                 stop_wanted ? 1.0 : 0.0};
+    state.ranks->reduce(pass.opens ? "a time step" : "the end of a time step", maxima, all.sums);
+
+    double overshoot = 0;
+    for (std::size_t k = 0; k < methods.size(); ++k) {
+        overshoot =
+            std::max(overshoot,
+                     methods[k]->conclude(state, pass, std::span(all.sums).subspan(first_sum[k])));
+    }
+    const double displacement = std::sqrt(maxima[0]) + overshoot * std::sqrt(maxima[1]);
+    return {nan_to_infinity(displacement), maxima[2] > 0, maxima[3] > 0};
 }
 
-double Integrator::kick_and_drift(State& state, Span<const Vec3> anchors) {
-    const bool owed = owed_;
-    if (std::ranges::any_of(methods, &Method::reads_velocities)) close_step(state);
-    prepare(state, {dt, owed, true, anchors});
-    return advance(state, {dt, owed_, true, anchors});
-}
-
-bool Integrator::close_step(State& state) {
-    if (!owed_) return true;
-    const Pass pass{dt, true, false, {}};
-    prepare(state, pass);
-    return advance(state, pass) < infinity;
-}
-
-std::runtime_error blow_up(const State& state, Span<const Vec3> anchors, double dt) {
+std::runtime_error blow_up(const State& state, Span<const Vec3> anchors) {
     const Particles& p = state.particles;
     const Span<const Vec3> position = p.position.span(), velocity = p.velocity.span();
-    Array<double> scores;
-    const Span<double> score = scores.overwrite(p.owned());
+    const Span<const Vec3> force = p.force.span();
+    const Span<double> score = state.scores.overwrite(p.owned());
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
-        const bool finite = dot(velocity[i], velocity[i]) < infinity;
+        const bool finite = dot(velocity[i], velocity[i]) + dot(force[i], force[i]) < infinity;
         score[i] = finite ? nan_to_infinity(norm(position[i] - anchors[i])) : infinity;
     });
     const Culprit culprit = find_culprit(state, score);
@@ -48,7 +56,7 @@ std::runtime_error blow_up(const State& state, Span<const Vec3> anchors, double 
     const std::string cause =
         culprit.mass == 0
             ? "Its mass is zero."
-            : text("The likely cause is overlapping particles, or a time step (dt = ", dt,
+            : text("The likely cause is overlapping particles, or a time step (dt = ", state.dt,
                    ") too long for the forces.");
     return std::runtime_error(text("The simulation blew up at step ", state.step,
                                    ": the particle with tag ", culprit.tag, " ", symptom, ". ",

@@ -5,31 +5,31 @@
 
 namespace hx {
 
+/// What all ranks agree on after a pass.
+struct Outcome {
+    double displacement;  // a bound on any particle's from its anchor; infinite for a wreck
+    bool fault, stop;
+};
+
 class Integrator {
   public:
-    double dt = 0;
     std::vector<std::shared_ptr<Method>> methods;
 
-    /// Closes the last step if need be, then kicks and drifts. Returns this rank's largest squared
-    /// distance from an anchor.
-    double kick_and_drift(State& state, Span<const Vec3> anchors);
+    bool needs_virial() const { return std::ranges::any_of(methods, &Method::needs_virial); }
 
-    /// Call once the new forces are in place.
+    /// Closes the last step if that is owed, and opens the next if `pass` says so. This is the one
+    /// collective of a step, so it also carries the faults and the wish to stop.
+    Outcome advance(State& state, Pass pass, bool stop_wanted);
+
     void owe_kick() { owed_ = !methods.empty(); }
+    void forgive_kick() { owed_ = false; }
     bool owes_kick() const { return owed_; }
 
-    /// Brings velocities up to the time of the positions. Returns false if one of this rank's is
-    /// no longer finite.
-    bool close_step(State& state);
-
   private:
-    void prepare(State& state, const Pass& pass);
-    double advance(State& state, const Pass& pass);
-
     bool owed_ = false;
 };
 
 /// Collective. An account of the particle that has strayed farthest from its anchor.
-std::runtime_error blow_up(const State& state, Span<const Vec3> anchors, double dt);
+std::runtime_error blow_up(const State& state, Span<const Vec3> anchors);
 
 }  // namespace hx

@@ -30,23 +30,19 @@ struct Friction {
     }
 };
 
-void Langevin::prepare(State& state, const Pass&, int) {
-    kT_now_ = temperature_at(*kT, state.step);
-}
-
-double Langevin::advance(State& state, const Pass& pass) {
+Tally Langevin::advance(State& state, const Pass& pass) {
     const Friction friction{gamma.span(),
                             state.particles.type.span(),
                             state.particles.tag.span(),
                             state.random(Purpose::langevin),
                             kT_now_,
-                            pass.dt,
+                            state.dt,
                             pass.closes,
                             pass.opens,
                             state.box.dimensions() == 2};
-    const PassResult result = verlet_pass(state, group, pass, friction);
-    if (tally) heat += result.sum;
-    return result.displacement2;
+    const PassResult<1> result = verlet_pass(state, group, pass, friction, Unlimited{});
+    if (tally) heat += result.sums.value[0];
+    return {result.largest.value[0]};
 }
 
 }  // namespace hx

@@ -2,17 +2,26 @@
 #pragma once
 
 #include "base/variant.hpp"
-#include "state/state.hpp"
+#include "integrate/thermostat.hpp"
 
 namespace hx {
 
 /// One pass over the particles. A time step is kick, drift, force, kick; its last kick is put off
 /// so that it can share a pass with the first kick and the drift of the next.
 struct Pass {
-    double dt;
     bool closes;  // the last step, with its second half kick
     bool opens;   // the next, with its first half kick and its drift
     Span<const Vec3> anchors;
+    /// Of the net force, if a method asks for it.
+    Span<const Virial> virial;
+    Virial additional_virial;
+};
+
+/// What a pass found on this rank.
+struct Tally {
+    double displacement2 = 0;  // the largest from an anchor; infinite for a wrecked particle
+    double speed2 = 0;
+    std::vector<double> sums{};
 };
 
 class Method {
@@ -20,69 +29,119 @@ class Method {
     virtual ~Method() = default;
 
     Group group;
+    /// Tells an integrator's methods apart in random streams.
+    int index = 0;
 
-    /// Whether a step must be closed before `prepare` can plan the next.
-    virtual bool reads_velocities() const { return false; }
+    virtual bool needs_virial() const { return false; }
 
-    /// Does all that can fail, such as calling the user's variants, before any particle moves.
-    /// `index` tells the integrator's methods apart in random streams.
-    virtual void prepare(State& state, const Pass& pass, int index) = 0;
+    /// Calls the user's variants, which may fail, before any particle moves.
+    virtual void prepare(const State&, const Pass&) {}
 
-    /// Returns the largest squared distance from an anchor, or infinity for a wrecked particle.
-    virtual double advance(State& state, const Pass& pass) = 0;
+    /// A method that needs global sums between two steps only closes the last one here, and
+    /// predicts the displacements of the next.
+    virtual Tally advance(State& state, const Pass& pass) = 0;
+
+    /// It goes on here, with the sums over all ranks. Returns how much farther than predicted a
+    /// particle may have gone, for each unit of its speed.
+    virtual double conclude(State&, const Pass&, std::span<const double> /*sums*/) { return 0; }
 };
 
-/// Rescales all velocities at the start of each step.
-class Thermostat {
-  public:
-    virtual ~Thermostat() = default;
-
-    std::shared_ptr<variant::Variant> kT;
-
-    struct Heat {
-        double kinetic_energy, degrees_of_freedom;
-    };
-    virtual double velocity_factor(const State& state, Heat heat, double dt, int index) = 0;
-};
-
-/// Stochastic velocity rescaling (Bussi, Donadio and Parrinello, J. Chem. Phys. 126, 014101).
-class Bussi final : public Thermostat {
-  public:
-    double tau = 0;
-    double velocity_factor(const State& state, Heat heat, double dt, int index) override;
-};
-
-/// Velocity Verlet.
-class ConstantVolume final : public Method {
+class Thermostatted : public Method {
   public:
     std::shared_ptr<Thermostat> thermostat;
     double degrees_of_freedom = 0;
 
-    bool reads_velocities() const override { return thermostat != nullptr; }
-    void prepare(State& state, const Pass& pass, int index) override;
-    double advance(State& state, const Pass& pass) override;
+    void prepare(const State& state, const Pass&) override {
+        if (thermostat) thermostat->prepare(state);
+    }
+
+  protected:
+    double closing_factor(const State& state) const {
+        return thermostat ? thermostat->closing_factor(state.dt) : 1;
+    }
+    /// Returns the factor that opens the next step.
+    double run_thermostat(const State& state, const Pass& pass, double kinetic_energy) const {
+        // A wrecked particle is left for the step to find and name.
+        if (!thermostat || degrees_of_freedom <= 0 || !(kinetic_energy < infinity)) return 1;
+        const Heat heat{kinetic_energy, degrees_of_freedom, index};
+        if (pass.closes) thermostat->close(state, heat);
+        return pass.opens ? thermostat->open(state, heat) : 1;
+    }
+};
+
+/// Velocity Verlet.
+class ConstantVolume final : public Thermostatted {
+  public:
+    /// Limits the displacement in one step, if there is no thermostat.
+    std::shared_ptr<variant::Variant> cap;
+
+    void prepare(const State& state, const Pass& pass) override;
+    Tally advance(State& state, const Pass& pass) override;
+    double conclude(State& state, const Pass& pass, std::span<const double> sums) override;
 
   private:
-    double factor_ = 1, twice_kinetic_energy_ = 0;
+    double cap_now_ = 0;
+};
+
+/// Martyna, Tobias and Klein, J. Chem. Phys. 101, 4177, with an optional Langevin piston.
+class ConstantPressure final : public Thermostatted {
+  public:
+    /// Tensors are in the order xx, xy, xz, yy, yz, zz.
+    std::array<std::shared_ptr<variant::Variant>, 6> stress;
+    std::array<bool, 6> free{};
+    std::array<bool, 3> coupled{};
+    std::array<double, 6> rate{};  // of strain
+    double tau = 1, gamma = 0;
+    bool rescale_all = false;
+
+    bool needs_virial() const override { return true; }
+    void prepare(const State& state, const Pass& pass) override;
+    Tally advance(State& state, const Pass& pass) override;
+    double conclude(State& state, const Pass& pass, std::span<const double> sums) override;
+
+    void thermalize(const State& state);
+    double energy(const State& state) const;
+
+  private:
+    double bath_temperature(const State& state) const;
+    double piston_mass(const State& state) const;
+    /// Makes a change to the rate respect the couplings and the freedoms of the box.
+    std::array<double, 6> allowed(const State& state, std::array<double, 6> change) const;
+    std::array<double, 6> thermal_rate(const State& state, Purpose purpose) const;
+    Triangular strain_rate(const State& state) const;
+    Triangular half_step_damping(const State& state, double factor) const;
+
+    std::array<double, 6> stress_now_{};
+};
+
+/// The base of methods in which particles feel a drag.
+class Damped : public Method {
+  public:
+    std::shared_ptr<variant::Variant> kT;  // null for no noise
+    Array<double> gamma;                   // by type
+
+    void prepare(const State& state, const Pass&) override {
+        kT_now_ = kT ? temperature_at(*kT, state.step) : 0;
+    }
+
+  protected:
+    double kT_now_ = 0;
 };
 
 /// Velocity Verlet between two half steps of friction and noise (Bussi and Parrinello, Phys. Rev.
 /// E 75, 056707). Positions and velocities are its whole state.
-class Langevin final : public Method {
+class Langevin final : public Damped {
   public:
-    std::shared_ptr<variant::Variant> kT;
-    Array<double> gamma;  // by type
     bool tally = false;
     double heat = 0;  // that this rank's particles have given to the bath
 
-    void prepare(State& state, const Pass& pass, int index) override;
-    double advance(State& state, const Pass& pass) override;
-
-  private:
-    double kT_now_ = 0;
+    Tally advance(State& state, const Pass& pass) override;
 };
 
-/// Draws the group's velocities from Maxwell's distribution, and removes its net momentum.
-void thermalize(State& state, Group group, double kT);
+/// Euler and Maruyama's scheme for motion without inertia.
+class Overdamped final : public Damped {
+  public:
+    Tally advance(State& state, const Pass& pass) override;
+};
 
 }  // namespace hx

@@ -6,49 +6,79 @@
 
 namespace hx {
 
+template <int N>
 struct PassResult {
-    double displacement2;  // the largest
-    double sum;            // of whatever the bath reports
+    Maxima<2> largest;  // squared displacement and speed
+    Sums<N> sums;
 
-    HX_INLINE static PassResult identity() { return {0, 0}; }
-    HX_INLINE static PassResult merge(PassResult a, PassResult b) {
-        return {a.displacement2 > b.displacement2 ? a.displacement2 : b.displacement2,
-                a.sum + b.sum};
+    HX_INLINE static PassResult identity() { return {}; }
+    HX_INLINE static PassResult merge(const PassResult& a, const PassResult& b) {
+        return {Maxima<2>::merge(a.largest, b.largest), Sums<N>::merge(a.sums, b.sums)};
     }
 };
 
-/// `bath(i, mass, 1 / mass, v)` acts on the velocity between two steps, and returns a number to
-/// be summed. One kernel serves fused and separate passes, so both give the same bits.
-template <class Bath>
-PassResult verlet_pass(State& state, Group group, Pass pass, Bath bath) {
-    Particles& p = state.particles;
-    const Selection members = p.selection(group);
-    const Span<Vec3> position = p.position.span(), velocity = p.velocity.span();
-    const Span<const Vec3> force = p.force.span();
-    const Span<const double> mass = p.mass.span();
-    const bool flat = state.box.dimensions() == 2;
-    return backend::reduce<PassResult>(p.owned(), [=] HX_KERNEL(int i) -> PassResult {
-        if (!members.contains(i)) return PassResult::identity();
-        const double inverse_mass = 1 / mass[i];
-        const double half_step = 0.5 * pass.dt * inverse_mass;
-        // Not const: GCC 12 passes const structs through the stack.
-        Vec3 f = force[i];
-        Vec3 v = velocity[i];
-        if (pass.closes) v += half_step * f;
-        const double sum = bath(i, mass[i], inverse_mass, v);
-        if (pass.opens) v += half_step * f;
-        if (flat) v.z = 0;
-        velocity[i] = v;
-        if (!pass.opens) return {dot(v, v) < infinity ? 0 : infinity, sum};
-        Vec3 anchor = pass.anchors[i];
-        Vec3 r = position[i] + pass.dt * v;
-        position[i] = r;
-        Vec3 moved = r - anchor;
-        return {nan_to_infinity(dot(moved, moved)), sum};
-    });
-}
+/// A group's particles as a pass sees them.
+struct Movers {
+    Selection members;
+    Span<Vec3> position, velocity;
+    Span<const Vec3> force, anchors;
+    Span<const double> mass;
+    double dt;
+    bool flat;
 
-/// A temperature, refused if the user's variant gives nonsense.
-double temperature_at(const variant::Variant& kT, std::uint64_t step);
+    Movers(State& state, Group group, const Pass& pass)
+        : members(state.particles.selection(group)),
+          position(state.particles.position.span()),
+          velocity(state.particles.velocity.span()),
+          force(state.particles.force.span()),
+          anchors(pass.anchors),
+          mass(state.particles.mass.span()),
+          dt(state.dt),
+          flat(state.box.dimensions() == 2) {}
+
+    HX_INLINE Vec3 in_plane(Vec3 v) const { return {v.x, v.y, flat ? 0 : v.z}; }
+    HX_DEVICE Vec3 half_kick(int i) const { return 0.5 * dt / mass[i] * force[i]; }
+
+    HX_DEVICE double distance2(int i, Vec3 r) const {
+        Vec3 anchor = anchors[i];  // not const: GCC 12 passes const structs through the stack
+        Vec3 moved = r - anchor;
+        return nan_to_infinity(dot(moved, moved));
+    }
+
+    /// Returns the squared distance from the anchor.
+    HX_DEVICE double drift(int i, Vec3 step) const {
+        Vec3 r = position[i] + step;
+        position[i] = r;
+        return distance2(i, r);
+    }
+};
+
+HX_INLINE double infinite_if_wrecked(Vec3 v) { return dot(v, v) < infinity ? 0 : infinity; }
+
+struct Unlimited {
+    HX_INLINE Vec3 operator()(Vec3 v) const { return v; }
+};
+
+/// `bath(i, mass, 1 / mass, v)` acts on the velocity between two steps, and returns a number to
+/// be summed. `limit` acts on the velocity of the drift. One kernel serves fused and separate
+/// passes, so both give the same bits.
+template <class Bath, class Limit>
+PassResult<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Limit limit) {
+    const Movers p(state, group, pass);
+    const bool closes = pass.closes, opens = pass.opens;
+    return backend::reduce<PassResult<1>>(
+        state.particles.owned(), [=] HX_KERNEL(int i) -> PassResult<1> {
+            if (!p.members.contains(i)) return {};
+            const double inverse_mass = 1 / p.mass[i];
+            const double half_step = 0.5 * p.dt * inverse_mass;
+            Vec3 f = p.force[i];
+            Vec3 v = p.velocity[i];
+            if (closes) v += half_step * f;
+            const double sum = bath(i, p.mass[i], inverse_mass, v);
+            if (opens) v = limit(v + half_step * f);
+            p.velocity[i] = v = p.in_plane(v);
+            return {{{opens ? p.drift(i, p.dt * v) : infinite_if_wrecked(v), 0}}, {{sum}}};
+        });
+}
 
 }  // namespace hx

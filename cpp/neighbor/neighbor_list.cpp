@@ -31,16 +31,38 @@ struct ImageRange {
     }
 };
 
+/// A few types are each a class of their own. Many are grouped by their shortest reach.
+void classify_by_size(Reach& reach) {
+    constexpr double ratio = 2.5;
+    std::vector<double> shortest(reach.types, reach.longest);
+    for (std::size_t pair = 0; pair < reach.by_pair.size(); ++pair) {
+        double& least = shortest[pair / reach.types];
+        if (reach.by_pair[pair] > 0) least = std::min(least, reach.by_pair[pair]);
+    }
+    if (reach.longest == 0) return;
+    const double smallest = reach.shortest = std::ranges::min(shortest);
+    if (reach.longest < ratio * smallest) return;
+    for (int type = 0; type < reach.types; ++type) {
+        const auto step = static_cast<int>(std::log(shortest[type] / smallest) / std::log(ratio));
+        reach.size_class[type] =
+            reach.types <= Reach::most_classes ? type : std::min(step, Reach::most_classes - 1);
+    }
+    reach.classes = std::ranges::max(reach.size_class) + 1;
+}
+
 }  // namespace
 
 void NeighborList::configure(std::span<const double> cutoffs, int types, double buffer,
-                             std::uint64_t period) {
-    Reach reach{types, {}, 0};
+                             std::uint64_t period, ExclusionKinds excluded) {
+    Reach reach{types, {}, 0, 0, 1, std::vector<int>(types)};
     for (const double cutoff : cutoffs) {
         reach.by_pair.push_back(cutoff > 0 ? cutoff + buffer : 0);
         reach.longest = std::max(reach.longest, reach.by_pair.back());
     }
-    outdated_ = outdated_ || reach.by_pair != reach_.by_pair || buffer != buffer_;
+    outdated_ =
+        outdated_ || reach.by_pair != reach_.by_pair || buffer != buffer_ || excluded != excluded_;
+    classify_by_size(reach);
+    excluded_ = excluded;
     reach_ = std::move(reach);
     buffer_ = buffer;
     period_ = period;
@@ -67,7 +89,8 @@ void NeighborList::check_limits(const State& state) const {
         copies *= 1 + 2 * box.layer(r)[axis];
     }
     const auto n = static_cast<double>(state.total_particles);
-    const double sphere = std::numbers::pi * r * r * (box.dimensions() == 3 ? 4 * r / 3 : 1);
+    const double s = reach_.shortest;  // the others may belong to rare types
+    const double sphere = std::numbers::pi * s * s * (box.dimensions() == 3 ? 4 * s / 3 : 1);
     const double neighbors = n * sphere / box.volume();
     if (neighbors > most_neighbors || copies > 10 * most_neighbors) {
         refuse(text("in a volume of ", box.volume(), " each particle would have about ", neighbors,
@@ -121,7 +144,8 @@ void NeighborList::build(const State& state, Int3 split) {
                 }
             }
         });
-        pairs_->build(sites(state), reach_);
+        const bool thin = state.box.least_width() < 2.01 * reach();
+        pairs_->build(sites(state), reach_, exclusions_.update(state.particles, excluded_, thin));
     }
     if (!outdated_ && state.step > built_at_) {
         shortest_rebuild_ =

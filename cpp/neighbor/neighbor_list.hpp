@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "state/state.hpp"
+#include "neighbor/exclusion_list.hpp"
 
 namespace hx {
 
@@ -14,7 +14,8 @@ class NeighborList {
 
     /// `cutoffs` is a square matrix by type, with 0 where types do not interact. A `period` other
     /// than 0 asks for a build at least that often.
-    void configure(std::span<const double> cutoffs, int types, double buffer, std::uint64_t period);
+    void configure(std::span<const double> cutoffs, int types, double buffer, std::uint64_t period,
+                   ExclusionKinds excluded = {});
 
     double buffer() const { return buffer_; }
     double reach() const { return reach_.longest; }
@@ -45,6 +46,8 @@ class NeighborList {
     Reach reach_;
     double buffer_ = 0;
     bool outdated_ = true;
+    ExclusionKinds excluded_;
+    ExclusionList exclusions_;
     Array<Site> images_;
     Array<int> first_image_;
 

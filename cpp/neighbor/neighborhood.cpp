@@ -3,15 +3,9 @@
 #include "base/errors.hpp"
 
 namespace hx {
-namespace {
-
-constexpr std::uint64_t sort_period = 200;
-
-}  // namespace
 
 Culprit farthest_outside(const State& state, const Box& box, Span<const Vec3> position) {
-    Array<double> scores;
-    const Span<double> score = scores.overwrite(state.particles.owned());
+    const Span<double> score = state.scores.overwrite(state.particles.owned());
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         const Vec3 s = box.fraction(position[i]);
         const auto beyond = [](double x) { return nan_to_infinity(std::fabs(x - 0.5) - 0.5); };
@@ -20,29 +14,52 @@ Culprit farthest_outside(const State& state, const Box& box, Span<const Vec3> po
     return find_culprit(state, score);
 }
 
-void Neighborhood::set_lists(std::vector<std::shared_ptr<NeighborList>> lists) {
-    if (lists != lists_) invalidate();
+void Neighborhood::set_lists(std::vector<std::shared_ptr<NeighborList>> lists, GhostNeeds needs) {
+    if (lists != lists_ || needs != needs_) invalidate();
+    needs_ = needs;
     lists_ = std::move(lists);
 }
 
 double Neighborhood::slack(const State& state) const {
     // Without lists, particles need only be kept near their domains.
     double slack = std::min(state.box.width(0), state.box.width(1)) / 4;
+    // A box that has been compressed since the rebuild has used up part of each buffer.
+    const double shrinkage = 1 - (state.box.matrix() * anchor_box_.inverse()).least_stretch();
+    const double lost = state.box.matrix() == anchor_box_ ? 0 : std::max(shrinkage, 0.0);
     bool listed = false;
     for (const auto& list : lists_) {
         if (!list->active()) continue;
-        slack =
-            std::exchange(listed, true) ? std::min(slack, list->buffer() / 2) : list->buffer() / 2;
+        const double own = (list->buffer() - lost * list->reach()) / 2;
+        slack = std::exchange(listed, true) ? std::min(slack, own) : own;
     }
     return slack;
 }
 
+double Neighborhood::displacement(const State& state, double reported) const {
+    if (!(reported < infinity) || (!moved_ && state.box.matrix() == anchor_box_)) return reported;
+    const Triangular deformation = state.box.matrix() * anchor_box_.inverse();
+    const Span<const Vec3> position = state.particles.position.span(), anchor = anchors();
+    auto farthest = backend::reduce<Maxima<1>>(state.particles.owned(), [=] HX_KERNEL(int i) {
+        const Vec3 d = position[i] - deformation * anchor[i];
+        return Maxima<1>{{nan_to_infinity(dot(d, d))}};
+    });
+    state.ranks->reduce("a change of the box", farthest.value, {});
+    return std::sqrt(std::max(farthest.value[0], 0.0));
+}
+
+bool Neighborhood::make_current(State& state) {
+    if (validate(state)) return true;
+    const std::uint64_t before = rebuilds_;
+    if (moved_) follow(state, displacement(state, 0));
+    return rebuilds_ != before;
+}
+
+void Neighborhood::share_velocities(State& state) {
+    if (has_ghosts_ && needs_.velocities) ghosts_.update(state, domains_);
+}
+
 bool Neighborhood::validate(State& state) {
     if (valid_ && std::ranges::none_of(lists_, &NeighborList::outdated)) return false;
-    if (order_held) {
-        throw std::runtime_error(
-            "Forces cannot be brought up to date inside a local snapshot. Call run(0) before it.");
-    }
     const Culprit lost = farthest_outside(state, state.box, state.particles.position.span());
     if (lost.score > 1e6) {
         const Vec3 r = lost.position;
@@ -50,6 +67,7 @@ bool Neighborhood::validate(State& state) {
             text("The particle with tag ", lost.tag, " is at (", r.x, ", ", r.y, ", ", r.z,
                  "), far outside the box. Restore the state with set_snapshot."));
     }
+    state.particles.touch();
     rebuild(state, infinity);
     return true;
 }
@@ -59,12 +77,19 @@ void Neighborhood::follow(State& state, double displacement) {
     if (displacement > slack(state) || std::ranges::any_of(lists_, due)) {
         return rebuild(state, displacement);
     }
+    moved_ = false;
     if (has_ghosts_) ghosts_.update(state, domains_);
     for (const auto& list : lists_) list->refresh(state);
 }
 
 void Neighborhood::rebuild(State& state, double displacement) {
-    valid_ = false;
+    if (holders > 0) {
+        throw std::runtime_error(
+            "Forces cannot be brought up to date while a script has local arrays. Call run(0) "
+            "first.");
+    }
+    valid_ = moved_ = false;
+    ++rebuilds_;
     double ghost_width = 0;
     for (const auto& list : lists_) {
         list->check_limits(state);
@@ -85,15 +110,17 @@ void Neighborhood::rebuild(State& state, double displacement) {
             moving = migration_.hop(state, domains_);
         }
     }
-    if (!sorted_at_ || state.step - *sorted_at_ >= sort_period) {
-        sort_.apply(state, domains_.low(), domains_.high());
-        sorted_at_ = state.step;
-    }
+    if (std::exchange(sort_wanted_, false)) sort_.apply(state, domains_.low(), domains_.high());
+    anchor_box_ = state.box.matrix();
     backend::copy(anchors_.overwrite(particles.owned()).data, particles.position.data(),
                   particles.position.bytes());
 
-    has_ghosts_ = domains_.ranks() > 1 && ghost_width > 0;
-    if (has_ghosts_) ghosts_.exchange(state, domains_, ghost_width);
+    const GhostNeeds needs{needs_.groups & particles.group_kinds(), needs_.velocities};
+    has_ghosts_ = domains_.ranks() > 1 && (ghost_width > 0 || needs.groups != 0);
+    if (has_ghosts_) ghosts_.exchange(state, domains_, ghost_width, needs);
+    if (resolved_order_ != particles.order())
+        state.topology.resolve(particles, needs.groups, state.alarm());
+    resolved_order_ = particles.order();
     for (const auto& list : lists_) list->build(state, domains_.split());
     valid_ = true;
 }

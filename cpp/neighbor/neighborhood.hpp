@@ -5,6 +5,7 @@
 #include "domain/ghosts.hpp"
 #include "domain/migration.hpp"
 #include "neighbor/neighbor_list.hpp"
+#include "state/blame.hpp"
 
 namespace hx {
 
@@ -14,21 +15,30 @@ class Neighborhood {
 
     const Decomposition& domains() const { return domains_; }
     const std::vector<std::shared_ptr<NeighborList>>& lists() const { return lists_; }
-    void set_lists(std::vector<std::shared_ptr<NeighborList>> lists);
+    void set_lists(std::vector<std::shared_ptr<NeighborList>> lists, GhostNeeds needs);
+    GhostNeeds needs() const { return needs_; }
 
     /// Call when particles or the box have changed other than by a time step.
     void invalidate() { valid_ = false; }
-    /// Call when the particles are new ones, in no spatial order.
-    void forget_order() { sorted_at_.reset(); }
+    /// Call when they have only been moved, or deformed with the box. Lists may survive that.
+    void mark_moved() { moved_ = true; }
+    /// The next rebuild puts the particles in spatial order.
+    void request_sort() { sort_wanted_ = true; }
 
-    /// Set while a script has views of the particles, which a rebuild would scramble.
-    bool order_held = false;
+    /// Counts the scripts that are looking at the particles, whom a rebuild would confuse.
+    int holders = 0;
 
-    /// Rebuilds if anything has changed, and says whether it did.
+    /// Rebuilds if that cannot wait, and says whether it did.
     bool validate(State& state);
+    /// Also catches up with particles that were moved. Says whether it rebuilt.
+    bool make_current(State& state);
 
-    /// Catches up after a time step, given how far any particle is from `anchors`.
+    /// How far any particle is from `anchors`, given how far the integrator says that it is.
+    double displacement(const State& state, double reported) const;
+    /// Catches up after a time step.
     void follow(State& state, double displacement);
+    /// Fetches the ghosts' velocities again, if forces need them.
+    void share_velocities(State& state);
 
     /// Where the owned particles were at the last rebuild.
     Span<const Vec3> anchors() const { return anchors_.span(); }
@@ -45,8 +55,10 @@ class Neighborhood {
     Ghosts ghosts_;
     SpatialSort sort_;
     Array<Vec3> anchors_;
-    bool valid_ = false, has_ghosts_ = false;
-    std::optional<std::uint64_t> sorted_at_;
+    Triangular anchor_box_{};
+    GhostNeeds needs_;
+    std::uint64_t resolved_order_ = 0, rebuilds_ = 0;
+    bool valid_ = false, moved_ = false, has_ghosts_ = false, sort_wanted_ = true;
 };
 
 /// The particle that is farthest outside the box, scored by how many box lengths that is.

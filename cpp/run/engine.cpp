@@ -1,9 +1,31 @@
 #include "run/engine.hpp"
 
 #include "base/errors.hpp"
+#include "integrate/adjustments.hpp"
 #include "neighbor/neighborhood.hpp"
 
 namespace hx {
+namespace {
+
+/// While forces and hooks may call the user's script, the particles must keep their places.
+class MidStep {
+  public:
+    MidStep(bool& flag, int& holders)
+        : flag_(flag), was_(std::exchange(flag, true)), holders_(++holders) {}
+    MidStep(const MidStep&) = delete;
+    MidStep& operator=(const MidStep&) = delete;
+    ~MidStep() {
+        flag_ = was_;
+        --holders_;
+    }
+
+  private:
+    bool& flag_;
+    bool was_;
+    int& holders_;
+};
+
+}  // namespace
 
 Engine::Engine(std::shared_ptr<const Communicator> ranks, Precision precision,
                Decomposition::Cuts cuts)
@@ -15,26 +37,42 @@ Engine::Engine(std::shared_ptr<const Communicator> ranks, Precision precision,
 Engine::~Engine() = default;
 
 bool Engine::step(bool stop_wanted) {
-    update_neighbors();
+    if (neighborhood_->validate(state)) note_rebuild();
     if (!forces_valid_) update_forces();
+    if (schedule->sort && schedule->sort->compute(state.step)) neighborhood_->request_sort();
+    if (minimizer_ && minimizer_->converged) {
+        ++state.step;
+        return !Integrator().advance(state, {}, stop_wanted).stop;
+    }
+    if (minimizer_) minimizer_->begin_step(state, integrator_.methods);
 
-    const double moved2 = integrator_.kick_and_drift(state, neighborhood_->anchors());
+    const Outcome outcome = integrator_.advance(state, pass(true), stop_wanted);
     ++state.step;
     forces_changed();
-
-    // The step's one collective: is a rebuild due, and does any rank want to stop?
-    std::array<double, 2> maxima{moved2, stop_wanted ? 1.0 : 0.0};
-    state.ranks->reduce("a time step", maxima, {});
-    const double moved = std::sqrt(maxima[0]);
-    if (moved > neighborhood_->slack(state) + state.box.longest_edge()) {
+    const double moved = neighborhood_->displacement(state, outcome.displacement);
+    if (outcome.fault || moved > neighborhood_->slack(state) + state.box.longest_edge()) {
         neighborhood_->invalidate();
-        throw blow_up(state, neighborhood_->anchors(), integrator_.dt);
+        throw outcome.fault ? take_fault(state) : blow_up(state, neighborhood_->anchors());
     }
-    neighborhood_->follow(state, moved);
-
-    update_forces();
     integrator_.owe_kick();
-    return maxima[1] == 0;
+    neighborhood_->follow(state, moved);
+    update_forces();
+
+    if (const auto current = schedule; current->after_forces) {
+        const MidStep guard(mid_step_, neighborhood_->holders);
+        current->after_forces(state.step);
+    }
+    if (minimizer_) {
+        settle();
+        minimizer_->end_step(state, integrator_.methods, energy_.span());
+    }
+    return !outcome.stop;
+}
+
+Pass Engine::pass(bool opens) const {
+    Virial additional{};
+    for (const auto& force : forces_) additional = additional + force->additional(state).virial;
+    return {false, opens, neighborhood_->anchors(), virial_.span(), additional};
 }
 
 bool Engine::run(std::uint64_t steps, bool write_at_start,
@@ -45,6 +83,7 @@ bool Engine::run(std::uint64_t steps, bool write_at_start,
     started_ = last_step_ended_ = Clock::now();
     for (const auto& list : neighborhood_->lists()) list->reset_statistics();
     update_forces();
+    raise_any_fault();
     if (write_at_start) perform(&Schedule::after_step);
 
     bool stop_wanted = false, stopped = false;
@@ -78,38 +117,66 @@ double Engine::walltime() const {
 }
 
 void Engine::settle() {
-    if (!integrator_.owes_kick()) return;
-    double wrecked = integrator_.close_step(state) ? 0 : 1;
-    state.ranks->reduce("the end of a time step", {&wrecked, 1}, {});
-    if (wrecked != 0) throw blow_up(state, neighborhood_->anchors(), integrator_.dt);
+    if (!integrator_.owes_kick() || !forces_valid_ || mid_step_) return;
+    const Outcome outcome = integrator_.advance(state, pass(false), false);
+    if (!outcome.fault && outcome.displacement < infinity) return;
+    particles_changed();
+    throw outcome.fault ? take_fault(state) : blow_up(state, neighborhood_->anchors());
+}
+
+void Engine::raise_any_fault() {
+    if (neighborhood_->needs().groups == 0) return;
+    double raised = state.faults.await() ? 1 : 0;
+    state.ranks->reduce("a check of the bonds", {&raised, 1}, {});
+    if (raised == 0) return;
+    particles_changed();
+    throw take_fault(state);
+}
+
+void Engine::note_rebuild() {
+    ++state.configuration;
+    observation_.forget();
+    if (integrator_.needs_virial()) forces_valid_ = false;  // the virials did not travel
 }
 
 void Engine::update_neighbors() {
-    if (neighborhood_->validate(state)) observation_.forget();
+    if (neighborhood_->make_current(state)) note_rebuild();
 }
 
 void Engine::update_forces() {
     update_neighbors();
-    if (forces_valid_ && !box_changed_) return;
-    compute_sum(forces_, state, {state.particles.force.span(), {}, {}});
+    if (forces_valid_ && !moved_) return;
+    const int n = integrator_.needs_virial() || minimizer_ ? state.particles.owned() : 0;
+    if (!integrator_.owes_kick()) neighborhood_->share_velocities(state);
+    const MidStep guard(mid_step_, neighborhood_->holders);
+    compute_sum(Forces(forces_), state,
+                {state.particles.force.span(), energy_.overwrite(n), virial_.overwrite(n)});
     forces_valid_ = true;
-    box_changed_ = false;
+    moved_ = false;
 }
 
 const Observation& Engine::observe(const Forces& forces, bool with_force) {
     update_neighbors();
-    observation_.make(forces, state, with_force);
+    if (neighborhood_->needs().velocities && !mid_step_) {
+        observation_.forget();
+        if (neighborhood_->holders == 0) neighborhood_->share_velocities(state);
+    }
+    {
+        const MidStep guard(mid_step_, neighborhood_->holders);
+        observation_.make(forces, state, with_force);
+    }
+    if (neighborhood_->holders == 0) raise_any_fault();
     return observation_;
 }
 
 const Decomposition& Engine::domains() const { return neighborhood_->domains(); }
 
-void Engine::reset_particles(const Box& box, std::int64_t total, int owned) {
-    integrator_ = {};
-    state.box = box;
+void Engine::reset_particles(const BoxParameters& box, std::int64_t total, int owned) {
+    integrator_.forgive_kick();
+    state.set_box(box);
     state.total_particles = total;
     state.particles.reset(owned);
-    neighborhood_->forget_order();
+    neighborhood_->request_sort();
     particles_changed();
 }
 
@@ -118,7 +185,14 @@ void Engine::particles_changed() {
     forces_changed();
 }
 
-void Engine::hold_order(bool held) { neighborhood_->order_held = held; }
+void Engine::hold_order(bool held) { neighborhood_->holders += held ? 1 : -1; }
+
+void Engine::particles_moved() {
+    neighborhood_->mark_moved();
+    moved_ = true;
+    ++state.configuration;
+    observation_.forget();
+}
 
 Engine::Wrapped Engine::wrapped_particles() const {
     const Particles& p = state.particles;
@@ -130,35 +204,56 @@ Engine::Wrapped Engine::wrapped_particles() const {
     return copy;
 }
 
-void Engine::set_box(const Box& box) {
+void Engine::set_box(const BoxParameters& box) {
     constexpr double tolerance = 1e-5;  // as for snapshots, which may have been stored as floats
-    const Culprit outside = farthest_outside(state, box, wrapped_particles().position.span());
+    const Culprit outside = farthest_outside(state, Box(box), wrapped_particles().position.span());
     if (outside.score > tolerance) {
         throw std::invalid_argument(
             text("The particle with tag ", outside.tag,
                  " would be outside the new box. set_box moves no particles."));
     }
     wrap_into_box(state.box, state.particles.position.span(), state.particles.image.span());
-    state.box = box;
-    // Within a run, the next half kick still belongs to the old forces.
-    box_changed_ = true;
+    state.set_box(box);
     neighborhood_->invalidate();
-    observation_.forget();
+    particles_moved();
 }
 
-void Engine::set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods) {
-    integrator_.dt = dt;
+void Engine::scale_box(const BoxParameters& box, Group group) {
+    if (group.id != Group::everything) {  // the others' images are those of the old box
+        wrap_into_box(state.box, state.particles.position.span(), state.particles.image.span());
+        neighborhood_->invalidate();
+    }
+    deform(state, group, Box(box).matrix() * state.box.matrix().inverse());
+    state.set_box(box);
+    particles_moved();
+}
+
+void Engine::set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods,
+                            std::shared_ptr<Fire> minimizer) {
+    const bool had_virial = integrator_.needs_virial();
     integrator_.methods = std::move(methods);
+    const bool noise_changes = neighborhood_->needs().velocities && dt != state.dt;
+    if (noise_changes || had_virial != integrator_.needs_virial()) forces_changed();
+    state.dt = dt;
+    minimizer_ = std::move(minimizer);
 }
 
-void Engine::set_forces(Forces forces, std::vector<std::shared_ptr<NeighborList>> lists) {
+void Engine::set_forces(Forces forces, const Forces& others,
+                        std::vector<std::shared_ptr<NeighborList>> lists) {
     if (forces != forces_) forces_changed();
     forces_ = std::move(forces);
-    neighborhood_->set_lists(std::move(lists));
+    GhostNeeds all;
+    for (const Forces& some : {forces_, others}) {
+        for (const auto& force : some) {
+            all = {all.groups | force->needs().groups, all.velocities || force->needs().velocities};
+        }
+    }
+    neighborhood_->set_lists(std::move(lists), all);
 }
 
 void Engine::forces_changed() {
     forces_valid_ = false;
+    ++state.configuration;
     observation_.forget();
 }
 

@@ -6,6 +6,7 @@
 
 #include "base/trigger.hpp"
 #include "domain/decomposition.hpp"
+#include "integrate/fire.hpp"
 #include "integrate/integrator.hpp"
 #include "measure/thermo.hpp"
 #include "neighbor/neighbor_list.hpp"
@@ -22,6 +23,8 @@ struct Scheduled {
 /// What a run does besides stepping.
 struct Schedule {
     std::vector<Scheduled> before_step, after_step;
+    std::shared_ptr<trigger::Trigger> sort;
+    std::function<void(std::uint64_t)> after_forces;  // and before the step's second half kick
 };
 
 class Engine {
@@ -34,12 +37,17 @@ class Engine {
     const Decomposition& domains() const;
 
     /// Discards the particles, and makes room for this rank's `owned` of a new `total`.
-    void reset_particles(const Box& box, std::int64_t total, int owned);
+    using BoxParameters = std::array<double, 6>;
+    void reset_particles(const BoxParameters& box, std::int64_t total, int owned);
     /// Call after writing to particle arrays.
     void particles_changed();
+    /// Call after shifting them between the forces and the next step, which keeps the old forces.
+    void particles_moved();
     void hold_order(bool held);
     /// Keeps positions. Throws, changing nothing, if one would be outside.
-    void set_box(const Box& box);
+    void set_box(const BoxParameters& box);
+    /// Deforms the group with the box.
+    void scale_box(const BoxParameters& box, Group group);
 
     struct Wrapped {
         Array<Vec3> position;
@@ -48,8 +56,11 @@ class Engine {
     /// Between rebuilds particles stray from the box. This is a copy with them brought back.
     Wrapped wrapped_particles() const;
 
-    void set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods);
-    void set_forces(Forces forces, std::vector<std::shared_ptr<NeighborList>> lists);
+    void set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods,
+                        std::shared_ptr<Fire> minimizer);
+    /// `others` are only read.
+    void set_forces(Forces forces, const Forces& others,
+                    std::vector<std::shared_ptr<NeighborList>> lists);
     const Forces& forces() const { return forces_; }
     /// Call after changing a force's parameters.
     void forces_changed();
@@ -76,14 +87,21 @@ class Engine {
     using Clock = std::chrono::steady_clock;
 
     bool step(bool stop_wanted);
+    Pass pass(bool opens) const;
+    void note_rebuild();
+    void raise_any_fault();
     void perform(std::vector<Scheduled> Schedule::* operations);
 
     std::unique_ptr<Neighborhood> neighborhood_;
     Integrator integrator_;
     Forces forces_;
     Observation observation_;
+    std::shared_ptr<Fire> minimizer_;
+    Array<double> energy_;  // of the net force, for a barostat or a minimiser
+    Array<Virial> virial_;
     bool forces_valid_ = false;  // the net force suits these particles and these parameters
-    bool box_changed_ = false;   // since the net force was computed
+    bool moved_ = false;         // since the net force was computed
+    bool mid_step_ = false;
     Clock::time_point started_, last_step_ended_;
 };
 

@@ -29,6 +29,7 @@ void Particles::reset(int count) {
         array.values = RawArray(array.values.element_bytes());
     }
     groups_.clear();
+    set_memberships({}, {}, 0);
     for (RawArray* array : arrays()) array->assign_zeros(count);
     owned_ = count;
 }
@@ -64,8 +65,46 @@ std::vector<RawArray*> Particles::arrays() {
     for (OptionalArray& array : optional_) {
         if (array.used) all.push_back(&array.values);
     }
+    if (group_kinds_ != 0) all.push_back(&membership_range);
     for (RawArray& words : groups_) all.push_back(&words);
     return all;
+}
+
+std::vector<RawArray*> Particles::carried_by_ghosts() {
+    std::vector<RawArray*> all{&type, &tag};
+    for (const std::string_view name : {"charge", "diameter", "body"}) {
+        if (RawArray* array = find(name)) all.push_back(array);
+    }
+    return all;
+}
+
+void Particles::set_memberships(std::span<const Membership> records, std::span<const int> counts,
+                                unsigned kinds) {
+    if (records.size() > INT32_MAX)
+        throw std::runtime_error("One rank has too many bonded groups. Use more ranks.");
+    std::vector<Range> ranges;
+    for (const int count : counts)
+        ranges.push_back({ranges.empty() ? 0 : ranges.back().end(), count});
+    membership_range.upload(ranges);
+    memberships.upload(records);
+    group_kinds_ = kinds;
+    touch();
+}
+
+void Particles::compact_memberships() {
+    touch();
+    if (group_kinds_ == 0) return;
+    const Span<Range> range = membership_range.span();
+    const Span<int> first = spare_first_.overwrite(owned_);
+    backend::for_each(owned_, [=] HX_KERNEL(int i) { first[i] = range[i].count; });
+    const Span<Membership> to = spare_memberships_.overwrite(backend::exclusive_scan(first));
+    const Span<const Membership> from = memberships.span();
+    backend::for_each(owned_, [=] HX_KERNEL(int i) {
+        const Range old = range[i];
+        for (int k = 0; k < old.count; ++k) to[first[i] + k] = from[old.first + k];
+        range[i].first = first[i];
+    });
+    std::swap(memberships, spare_memberships_);
 }
 
 void Particles::assign(Group group, std::span<const std::uint8_t> is_member) {
@@ -96,6 +135,7 @@ void Particles::reorder(Span<const int> order) {
         copy_rows(owned_, words, {spare.data, words, {}}, WordRows::of(*array, order));
         backend::copy(array->data(), spare.data, array->bytes());
     }
+    compact_memberships();
 }
 
 }  // namespace hx

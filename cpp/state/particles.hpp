@@ -8,6 +8,7 @@
 
 #include "base/array.hpp"
 #include "base/vector.hpp"
+#include "state/membership.hpp"
 
 namespace hx {
 
@@ -31,7 +32,7 @@ std::uint32_t largest_word(const RawArray& array);
 
 class Particles {
   public:
-    // Ghosts follow the owned particles in these three.
+    // Ghosts follow the owned particles in these three, and in the arrays of `carried_by_ghosts`.
     Array<Vec3> position;
     Array<int> type;
     Array<std::uint32_t> tag;
@@ -40,6 +41,22 @@ class Particles {
     Array<Vec3> force;  // the net force that the next half kick uses
     Array<double> mass;
     Array<Int3> image;
+
+    // Bonded groups, if there are any. Each particle's records are in order of kind and id.
+    Array<Range> membership_range;
+    Array<Membership> memberships;
+
+    /// Takes all records in order of particle, and how many each has. `kinds` has a bit for each
+    /// kind that any rank has.
+    void set_memberships(std::span<const Membership> records, std::span<const int> counts,
+                         unsigned kinds);
+    unsigned group_kinds() const { return group_kinds_; }
+    /// Puts the records in order of particle again, and drops those of particles that have left.
+    void compact_memberships();
+
+    /// Changes whenever particles may have changed places or properties.
+    std::uint64_t order() const { return order_; }
+    void touch() { ++order_; }
 
     int owned() const { return owned_; }
 
@@ -52,6 +69,14 @@ class Particles {
     RawArray* find(std::string_view name);
     /// The same, brought into use if it was not. All ranks must use the same arrays.
     RawArray& use(std::string_view name);
+    /// Empty if it is left at its default.
+    template <class T>
+    Span<const T> optional(std::string_view name) const {
+        const RawArray* array = const_cast<Particles*>(this)->find(name);
+        return array == nullptr ? Span<const T>{} : array->as<const T>();
+    }
+    /// What ghosts keep from one rebuild to the next.
+    std::vector<RawArray*> carried_by_ghosts();
     /// Every array in use, in an order that all ranks share.
     std::vector<RawArray*> arrays();
 
@@ -70,6 +95,10 @@ class Particles {
     };
 
     int owned_ = 0;
+    unsigned group_kinds_ = 0;
+    std::uint64_t order_ = 1;
+    Array<int> spare_first_;
+    Array<Membership> spare_memberships_;
     OptionalArray optional_[6] = {
         {"charge", RawArray(sizeof(double))},     {"diameter", RawArray(sizeof(double))},
         {"body", RawArray(sizeof(int))},          {"orientation", RawArray(sizeof(Quaternion))},

@@ -55,29 +55,4 @@ void SpatialSort::apply(State& state, Vec3 low, Vec3 high) {
     state.particles.reorder(order);
 }
 
-Culprit find_culprit(const State& state, Span<const double> score) {
-    constexpr std::string_view label = "an error report";
-    const Particles& p = state.particles;
-    const Span<const std::uint32_t> tag = p.tag.span();
-    const Span<const Vec3> position = p.position.span(), velocity = p.velocity.span();
-    const Span<const double> mass = p.mass.span();
-
-    auto worst = backend::reduce<Maxima<1>>(p.owned(),
-                                            [=] HX_KERNEL(int i) { return Maxima<1>{{score[i]}}; });
-    state.ranks->reduce(label, worst.value, {});
-    auto first = backend::reduce<Maxima<1>>(p.owned(), [=] HX_KERNEL(int i) {
-        return Maxima<1>{{score[i] == worst.value[0] ? -static_cast<double>(tag[i]) : -infinity}};
-    });
-    state.ranks->reduce(label, first.value, {});
-    if (first.value[0] == -infinity) return {};
-    const auto culprit = static_cast<std::uint32_t>(-first.value[0]);
-    auto facts = backend::reduce<Sums<7>>(p.owned(), [=] HX_KERNEL(int i) {
-        const Vec3 r = position[i], v = velocity[i];
-        return tag[i] == culprit ? Sums<7>{{r.x, r.y, r.z, v.x, v.y, v.z, mass[i]}} : Sums<7>{};
-    });
-    state.ranks->reduce(label, {}, facts.value);
-    const double* f = facts.value;
-    return {worst.value[0], culprit, {f[0], f[1], f[2]}, {f[3], f[4], f[5]}, f[6]};
-}
-
 }  // namespace hx

@@ -6,21 +6,46 @@
 #include "base/communicator.hpp"
 #include "base/pair_list.hpp"
 #include "base/random.hpp"
-#include "state/particles.hpp"
+#include "state/topology.hpp"
 
 namespace hx {
+
+/// What forces need of other ranks' particles, besides the positions of those nearby.
+struct GhostNeeds {
+    unsigned groups = 0;  // a bit for each kind whose members must all be here
+    bool velocities = false;
+
+    bool operator==(const GhostNeeds&) const = default;
+};
 
 struct State {
     std::shared_ptr<const Communicator> ranks;
     Precision precision = Precision::mixed;
 
     Box box;
+    std::array<double, 6> box_parameters{};  // (Lx, Ly, Lz, xy, xz, yz)
     Particles particles;
+    Topology topology;
     std::int64_t total_particles = 0;
     std::uint64_t step = 0;
     std::uint32_t seed = 0;
 
+    double dt = 0;
+    /// Changes whenever forces may have.
+    std::uint64_t configuration = 0;
+    FaultLine faults;
+    mutable Array<double> scores;  // scratch for find_culprit
+
     RandomKey random(Purpose purpose) const { return {seed, purpose, step}; }
+    Alarm alarm() const { return faults.alarm(step); }
+
+    void set_box(const std::array<double, 6>& parameters) {
+        box = Box(box_parameters = parameters);
+    }
+    void set_box(const Triangular& h) {
+        const bool flat = box.dimensions() == 2;
+        set_box(std::array{h.xx, h.yy, flat ? 0 : h.zz, h.xy / h.yy, h.xz / h.zz, h.yz / h.zz});
+    }
 };
 
 /// Brings particles back into the box and counts the crossings.
@@ -36,14 +61,5 @@ class SpatialSort {
     Array<std::uint32_t> cell_;
     Array<int> order_;
 };
-
-/// The lowest tag among the particles with the highest score, over all ranks.
-struct Culprit {
-    double score = -infinity;
-    std::uint32_t tag = 0;
-    Vec3 position{}, velocity{};
-    double mass = 0;
-};
-Culprit find_culprit(const State& state, Span<const double> score);
 
 }  // namespace hx

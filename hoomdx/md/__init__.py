@@ -3,10 +3,43 @@
 from typing import NoReturn
 
 from .._absent import explain_absence as _explain_absence
-from . import compute, force, methods, nlist, pair
+from . import (
+    angle,
+    bond,
+    compute,
+    dihedral,
+    external,
+    force,
+    improper,
+    methods,
+    minimize,
+    nlist,
+    pair,
+    special_pair,
+    tune,
+    update,
+)
+from .half_step_hook import HalfStepHook
 from .integrate import Integrator
 
-__all__ = ["Integrator", "compute", "force", "methods", "nlist", "pair"]
+__all__ = [
+    "HalfStepHook",
+    "Integrator",
+    "angle",
+    "bond",
+    "compute",
+    "dihedral",
+    "external",
+    "force",
+    "improper",
+    "methods",
+    "minimize",
+    "nlist",
+    "pair",
+    "special_pair",
+    "tune",
+    "update",
+]
 
 
 def __getattr__(name: str) -> NoReturn:

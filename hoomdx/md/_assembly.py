@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._component import Component
+from .force import Force
 from .integrate import Integrator
 from .nlist import NeighborList
 from .pair import Pair
@@ -24,5 +25,7 @@ def assemble(state: State, integrator: Component | None, components: Sequence[Co
     if not isinstance(integrator, Integrator):
         integrator = Integrator(dt=0)
     natives = [force._native for force in integrator.forces]
-    state._engine.set_forces(natives, [nlist._native for nlist in lists])
-    state._engine.set_integrator(integrator.dt, [method._native for method in integrator.methods])
+    everything = [part._native for part in components if isinstance(part, Force)]
+    state._engine.set_forces(natives, everything, [nlist._native for nlist in lists])
+    methods = [method._native for method in integrator.methods]
+    state._engine.set_integrator(integrator.dt, methods, integrator._native)

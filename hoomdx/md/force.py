@@ -1,16 +1,23 @@
-"""The base of all forces."""
+"""The base of all forces, constant forces, and those that a script computes."""
 
 from __future__ import annotations
 
-from typing import Any
+import weakref
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
 
-from .. import _schema
-from ..filter import All
+from .. import _convert, _schema
+from .._component import Parameter
+from .._type_parameter import TypeParameter
+from ..filter import All, ParticleFilter
 from ..logging import log
 from ..operation import Compute
+from ._local import LocalForceArrays
+
+if TYPE_CHECKING:
+    from ..state import State
 
 _Rows = npt.NDArray[np.float64] | None
 
@@ -49,8 +56,7 @@ class Force(Compute):
     @log(category="particle", requires_run=True)
     def torques(self) -> _Rows:
         """(N, 3)"""
-        state = self._current_state()
-        return np.zeros((state.N_particles, 3)) if state._ranks.rank == 0 else None
+        return self._rows("torque", _schema.VECTOR)
 
     @log(category="particle", requires_run=True)
     def virials(self) -> _Rows:
@@ -62,6 +68,28 @@ class Force(Compute):
         """The virial that belongs to no particle."""
         return np.array(self._additional()[1:])
 
+    @property
+    def cpu_local_force_arrays(self) -> LocalForceArrays:
+        """For a ``with`` block: this rank's results as NumPy arrays."""
+        return self._local_arrays(on_gpu=False)
+
+    @property
+    def gpu_local_force_arrays(self) -> LocalForceArrays:
+        """For a ``with`` block: this rank's results by ``__cuda_array_interface__``."""
+        return self._local_arrays(on_gpu=True)
+
+    def _local_arrays(self, on_gpu: bool) -> LocalForceArrays:
+        self._require_run("local_force_arrays")
+        state = self._current_state()
+        return LocalForceArrays(state, on_gpu, state._observe([self._native], True), False)
+
+    def _require_formula(self) -> None:
+        if not hasattr(self, "_formula"):
+            raise TypeError(f"{type(self).__name__} is a base class. Use one of its subclasses.")
+
+    def _open(self, state: State) -> None:
+        raise TypeError("Force is a base class. To write a force, subclass md.force.Custom.")
+
     def _additional(self) -> list[float]:
         state = self._current_state()
         return self._native.additional(state._native)
@@ -71,3 +99,57 @@ class Force(Compute):
         observed = state._observe([self._native], True)
         rows = state._by_tag({name: state._download(getattr(observed, name), field)})[name]
         return rows if state._ranks.rank == 0 else None
+
+
+class Constant(Force):
+    """``constant_force`` and ``constant_torque``, by type, on the filter's particles."""
+
+    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    constant_force = TypeParameter(_convert.vector)
+    constant_torque = TypeParameter(_convert.vector)
+
+    def __init__(self, filter: ParticleFilter) -> None:
+        self.filter = filter
+        self.constant_force.default = self.constant_torque.default = (0, 0, 0)
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.FieldForce("Constant")
+
+    def _configure(self, state: State) -> None:
+        self._native.group = state._group(self.filter)
+        if types := state.particle_types:
+            self._native.configure(
+                np.hstack([self.constant_force._array(types), self.constant_torque._array(types)])
+            )
+        state._engine.forces_changed()
+
+
+class Custom(Force):
+    """Subclass this, and fill the local force arrays in ``set_forces``.
+
+    They are zero at each call. ``self._state`` is the simulation's state.
+
+    Args:
+        aniso: Whether the force exerts torques.
+    """
+
+    _transient = (*Force._transient, "_state")
+
+    def __init__(self, aniso: bool = False) -> None:
+        self._aniso = _convert.checked("aniso", _convert.boolean, aniso)
+
+    def set_forces(self, timestep: int) -> None:
+        """Called on every rank, once for each configuration."""
+        raise NotImplementedError(f"{type(self).__name__} must define set_forces(timestep).")
+
+    def _open(self, state: State) -> None:
+        myself = weakref.proxy(self)  # the engine's object must not keep this one alive
+        self._native = state._module.ScriptedForce(
+            state._mid_step(lambda step: myself.set_forces(step))
+        )
+        self._state = state
+
+    def _local_arrays(self, on_gpu: bool) -> LocalForceArrays:
+        if self._is_open and self._state._in_callback:
+            return LocalForceArrays(self._state, on_gpu, self._native, True)
+        return super()._local_arrays(on_gpu)

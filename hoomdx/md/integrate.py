@@ -12,7 +12,8 @@ from ..error import SimulationDefinitionError
 from ..filter import All, ParticleFilter
 from ..logging import log
 from .force import Force
-from .methods import Method
+from .half_step_hook import HalfStepHook
+from .methods import ConstantPressure, Method
 
 if TYPE_CHECKING:
     from ..state import State
@@ -37,7 +38,7 @@ class Integrator(operation.Integrator):
         constraints: Must be empty.
         methods: The integration methods. No particle may belong to two.
         rigid: Must be None.
-        half_step_hook: Must be None.
+        half_step_hook: A HalfStepHook, or None.
     """
 
     dt = Parameter(_convert.real)
@@ -46,7 +47,7 @@ class Integrator(operation.Integrator):
     constraints = ListParameter(_NoConstraint)
     methods = ListParameter(Method)
     rigid = Parameter(_unsupported)
-    half_step_hook = Parameter(_unsupported)
+    half_step_hook = Parameter(_convert.optional(_convert.instance(HalfStepHook)))
 
     def __init__(
         self,
@@ -72,6 +73,15 @@ class Integrator(operation.Integrator):
         if self.integrate_rotational_dof and "moment_inertia" in state._outline.arrays:
             raise NotImplementedError(
                 "This version cannot integrate rotational degrees of freedom."
+            )
+        if sum(isinstance(method, ConstantPressure) for method in self.methods) > 1:
+            raise SimulationDefinitionError("Only one method can control the pressure.")
+        baths = [
+            id(bath) for method in self.methods for bath in method._children() if bath._variables()
+        ]
+        if len(set(baths)) < len(baths):
+            raise SimulationDefinitionError(
+                "Two methods share an MTTK thermostat. Give each its own."
             )
         for first, second in itertools.combinations(self.methods, 2):
             if shared := state._count(first.filter, second.filter):

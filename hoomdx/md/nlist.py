@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert, _schema
-from .._component import Parameter
+from .. import _convert, _schema, _topology
+from .._component import Parameter, ValueListParameter
 from .._type_parameter import TypeParameter
 from ..logging import log
 from ..operation import Compute
+from ._local import LocalNeighborArrays
 
 if TYPE_CHECKING:
     from ..state import State
@@ -21,6 +22,17 @@ if TYPE_CHECKING:
 _exclusion = _convert.one_of(
     "bond", "angle", "constraint", "dihedral", "special_pair", "body", "1-3", "1-4", "meshbond"
 )
+
+
+#: Each excludes the first and last members of a kind of group.
+_EXCLUDED_GROUPS = {
+    "bond": "bonds",
+    "angle": "angles",
+    "dihedral": "dihedrals",
+    "special_pair": "pairs",
+    "1-3": "1-3",
+    "1-4": "1-4",
+}
 
 
 def _no_mesh(value: Any) -> None:
@@ -40,7 +52,7 @@ class NeighborList(Compute):
     _kernel = "search"
 
     buffer = Parameter(_convert.nonnegative)
-    exclusions = Parameter(lambda names: list(_convert.several(_exclusion)(names)))
+    exclusions = ValueListParameter(_exclusion)
     rebuild_check_delay = Parameter(_convert.step)
     check_dist = Parameter(_convert.boolean)
     mesh = Parameter(_no_mesh)
@@ -89,6 +101,18 @@ class NeighborList(Compute):
         pairs = state._ranks._gather(mine, state._ranks._share("pair_list", len(mine)))
         return pairs if state._ranks.rank == 0 else None
 
+    @property
+    def cpu_local_nlist_arrays(self) -> LocalNeighborArrays:
+        """For a ``with`` block: this rank's full list, converted to rows on the host."""
+        state, rows = self._listed("cpu_local_nlist_arrays")
+        return LocalNeighborArrays(state, False, rows)
+
+    @property
+    def gpu_local_nlist_arrays(self) -> LocalNeighborArrays:
+        """The same, copied back to the GPU."""
+        state, rows = self._listed("gpu_local_nlist_arrays")
+        return LocalNeighborArrays(state, True, rows)
+
     def _listed(self, name: str) -> tuple[State, npt.NDArray[np.int32]]:
         self._require_run(name)
         state = self._current_state()
@@ -100,11 +124,13 @@ class NeighborList(Compute):
 
     def _cover(self, state: State, cutoffs: list[npt.NDArray[np.float64]]) -> None:
         """Makes the list serve these matrices of cutoffs."""
-        if "body" in self.exclusions and "body" in state._outline.arrays:
-            raise NotImplementedError("This version cannot exclude pairs within a body.")
+        kinds = {_EXCLUDED_GROUPS[name] for name in self.exclusions if name in _EXCLUDED_GROUPS}
+        for name in sorted(kinds - {*_topology.SECTIONS}):
+            state._topology.derive(name)
+        groups = sum(1 << _topology.KINDS[name] for name in kinds)
         longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(state.particle_types))
         period = 0 if self.check_dist else max(1, self.rebuild_check_delay)
-        self._native.configure(longest, self.buffer, period)
+        self._native.configure(longest, self.buffer, period, groups, "body" in self.exclusions)
 
 
 def _once(rows: npt.NDArray[np.int32], first: Any, second: Any) -> npt.NDArray[np.bool_]:
@@ -151,3 +177,42 @@ class Cell(NeighborList):
         """The slots in this rank's fullest cell."""
         self._current_state()
         return self._native.layout[3]
+
+
+class Stencil(NeighborList):
+    """The same search as Cell, which gives each size of particle a grid of its own.
+
+    ``cell_width`` has no effect. Other arguments are as for Cell.
+    """
+
+    cell_width = Parameter(_convert.positive)
+    deterministic = Parameter(_convert.boolean)
+
+    def __init__(
+        self,
+        cell_width: float,
+        buffer: float,
+        exclusions: Iterable[str] = ("bond",),
+        rebuild_check_delay: int = 1,
+        check_dist: bool = True,
+        deterministic: bool = False,
+        mesh: None = None,
+        default_r_cut: float = 0.0,
+    ) -> None:
+        super().__init__(buffer, exclusions, rebuild_check_delay, check_dist, mesh, default_r_cut)
+        self.cell_width, self.deterministic = cell_width, deterministic
+
+
+class Tree(NeighborList):
+    """The same search as Cell, which gives each size of particle a grid of its own."""
+
+    def __init__(
+        self,
+        buffer: float,
+        exclusions: Iterable[str] = ("bond",),
+        rebuild_check_delay: int = 1,
+        check_dist: bool = True,
+        mesh: None = None,
+        default_r_cut: float = 0.0,
+    ) -> None:
+        super().__init__(buffer, exclusions, rebuild_check_delay, check_dist, mesh, default_r_cut)

@@ -1,5 +1,6 @@
 """Variants are values that change with the time step."""
 
+from . import box
 from .scalar import Constant, Cycle, Power, Ramp, Variant
 
-__all__ = ["Constant", "Cycle", "Power", "Ramp", "Variant"]
+__all__ = ["Constant", "Cycle", "Power", "Ramp", "Variant", "box"]

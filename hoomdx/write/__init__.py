@@ -1,6 +1,11 @@
 """Writers store the state and logged quantities."""
 
+from .custom_writer import CustomWriter
+from .dcd import DCD
 from .gsd import GSD
+from .gsd_burst import Burst
+from .hdf5 import HDF5Log
+from .memory import Memory
 from .table import Table
 
-__all__ = ["GSD", "Table"]
+__all__ = ["DCD", "GSD", "Burst", "CustomWriter", "HDF5Log", "Memory", "Table"]

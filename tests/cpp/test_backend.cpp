@@ -117,7 +117,7 @@ TEST(Backend, PairLoopAgainstBruteForce) {
     for (const Precision precision : {Precision::double_, Precision::mixed}) {
         State state;
         state.precision = precision;
-        state.box = Box({edge, edge, edge, 0, 0, 0});
+        state.set_box(std::array{edge, edge, edge, 0.0, 0.0, 0.0});
         state.particles.reset(n);
         state.particles.position.upload(position);
         const auto list = std::make_shared<NeighborList>(precision);

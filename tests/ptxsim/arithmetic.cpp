@@ -47,8 +47,10 @@ Instruction& real_operation(Statement& s, bool coarse) {
     }
     if (op == "neg") return s.apply<T, T>(std::negate{});
     if (op == "abs") return s.apply<T, T>([](T a) { return std::fabs(a); });
-    if (op == "min") return s.apply<T, T, T>([](T a, T b) { return a < b || b != b ? a : b; });
-    if (op == "max") return s.apply<T, T, T>([](T a, T b) { return a > b || b != b ? a : b; });
+    if (op == "min")
+        return s.apply<T, T, T>([](T a, T b) { return a < b || std::isnan(b) ? a : b; });
+    if (op == "max")
+        return s.apply<T, T, T>([](T a, T b) { return a > b || std::isnan(b) ? a : b; });
     if (op == "copysign") return s.apply<T, T, T>([](T a, T b) { return std::copysign(b, a); });
     if (op == "sqrt") return s.apply<T, T>([](T a) { return std::sqrt(a); });
     if (coarse) {  // these give the high word only
@@ -135,7 +137,7 @@ template <class To, class From>
 To converted(From a) {
     if constexpr (std::is_floating_point_v<From> && std::is_integral_v<To>) {
         using Limits = std::numeric_limits<To>;
-        if (a != a)
+        if (std::isnan(a))
             return sizeof(From) == 8 || sizeof(To) == 8 ? To(To{1} << (8 * sizeof(To) - 1)) : 0;
         if (a <= static_cast<From>(Limits::min())) return Limits::min();
         if (a >= static_cast<From>(Limits::max())) return Limits::max();

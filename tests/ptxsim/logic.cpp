@@ -147,7 +147,8 @@ void on_bits(Statement& s) {
         }
         if (op == "bfi") {
             s.apply<U, U, U, U32, U32>([](U field, U base, U32 start, U32 length) {
-                if ((start &= 255) >= width) return base;
+                start &= 255;
+                if (start >= width) return base;
                 const U mask = field_mask<U>(length & 255) << start;
                 return (base & ~mask) | (field << start & mask);
             });

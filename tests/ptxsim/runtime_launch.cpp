@@ -71,10 +71,10 @@ Symbol& find(const void* host) {
 
 void add(void** binary, const void* host, const char* name) {
     const auto held = lock();
-    symbols()[host] = {std::bit_cast<Binary*>(binary), name, nullptr};
+    symbols()[host] = {reinterpret_cast<Binary*>(binary), name, nullptr};
 }
 
-char* address_of(const void* variable) {
+char* device_copy_of(const void* variable) {
     const auto held = lock();
     const Symbol& symbol = find(variable);
     Module& module = symbol.binary->module();
@@ -172,12 +172,12 @@ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, 
 
 cudaError_t cudaMemcpyToSymbol(const void* symbol, const void* from, size_t bytes, size_t offset,
                                cudaMemcpyKind kind) {
-    return cudaMemcpy(address_of(symbol) + offset, from, bytes, kind);
+    return cudaMemcpy(device_copy_of(symbol) + offset, from, bytes, kind);
 }
 
 cudaError_t cudaMemcpyFromSymbol(void* to, const void* symbol, size_t bytes, size_t offset,
                                  cudaMemcpyKind kind) {
-    return cudaMemcpy(to, address_of(symbol) + offset, bytes, kind);
+    return cudaMemcpy(to, device_copy_of(symbol) + offset, bytes, kind);
 }
 
 // NOLINTBEGIN(bugprone-reserved-identifier, readability-non-const-parameter): nvcc's names
@@ -185,7 +185,7 @@ extern "C" {
 
 void** __cudaRegisterFatBinary(void* wrapper) {
     const auto* fat = static_cast<const __fatBinC_Wrapper_t*>(wrapper)->data;
-    return std::bit_cast<void**>(new Binary{reinterpret_cast<const char*>(fat), nullptr});
+    return reinterpret_cast<void**>(new Binary{reinterpret_cast<const char*>(fat), nullptr});
 }
 
 void __cudaRegisterFatBinaryEnd(void**) {}
@@ -215,7 +215,7 @@ cudaError_t __cudaPopCallConfiguration(dim3* grid, dim3* block, size_t* shared, 
 }
 
 cudaError_t __cudaGetKernel(cudaKernel_t* kernel, const void* function) {
-    *kernel = std::bit_cast<cudaKernel_t>(function);
+    *kernel = static_cast<cudaKernel_t>(const_cast<void*>(function));
     return cudaSuccess;
 }
 

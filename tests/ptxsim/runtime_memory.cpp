@@ -18,7 +18,8 @@ struct End {
     char* host;
     bool on_device = false, pageable = true;
 
-    End(const void* pointer, std::size_t bytes) : host(std::bit_cast<char*>(pointer)) {
+    End(const void* pointer, std::size_t bytes)
+        : host(static_cast<char*>(const_cast<void*>(pointer))) {
         const std::uint64_t address = address_of(pointer);
         if (const Region* region = memory().find(address, bytes)) {
             host = region->host + (address - region->begin);

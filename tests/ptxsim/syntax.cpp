@@ -87,7 +87,7 @@ Text Tokens::block() {
         const char c = rest_.at(length);
         depth += c == '{' ? 1 : c == '}' ? -1 : 0;
     }
-    const Text whole(token_.data(), length + 1);
+    const Text whole(token_.begin(), length + 1);
     rest_.remove_prefix(length);
     next();
     return whole;

@@ -1,40 +1,56 @@
 // Compiles the back end's pair loop for each formula.
-#include <cstring>
-#include <map>
-
-#include "base/errors.hpp"
-#include "force/pair/lennard_jones.hpp"
+#include "force/pair/dissipative.hpp"
+#include "force/pair/exponentials.hpp"
 #include "force/pair/pair_force.hpp"
+#include "force/pair/screened.hpp"
+#include "force/pair/tabulated.hpp"
+#include "force/registry.hpp"
 #include "pair_loop.hpp"
 
 namespace hx {
 namespace {
 
 template <class Formula>
-PairFormula compile() {
-    using Parameters = typename Formula::Parameters;
-    return {sizeof(Parameters) / sizeof(double),
-            Formula::count,
-            [](const double* values, double* coefficients) {
-                Parameters parameters;
-                std::memcpy(&parameters, values, sizeof parameters);
-                Formula::prepare(parameters, coefficients);
-            },
-            [](double r2, const double* c) { return Formula::evaluate(r2, c).energy; },
-            backend::pair_loop<Formula, float>,
+PairFormula compile_pair() {
+    return {PairRecipe::of<Formula>(), backend::pair_loop<Formula, float>,
             backend::pair_loop<Formula, double>};
 }
 
 }  // namespace
 
 const PairFormula& find_pair_formula(std::string_view name) {
-    static const std::map<std::string_view, PairFormula> formulas = {
-        {"LJ", compile<LennardJones>()},
-    };
-    const auto found = formulas.find(name);
-    if (found == formulas.end())
-        throw std::invalid_argument(text("No pair formula is named ", name, "."));
-    return found->second;
+#define HX_PAIR(Formula)                        \
+    {                                           \
+        #Formula, compile_pair<pair::Formula>() \
+    }
+    static const Registry<PairFormula> formulas{HX_PAIR(Buckingham),
+                                                HX_PAIR(DLVO),
+                                                HX_PAIR(DPD),
+                                                HX_PAIR(DPDConservative),
+                                                HX_PAIR(DPDLJ),
+                                                HX_PAIR(Ewald),
+                                                HX_PAIR(ExpandedGaussian),
+                                                HX_PAIR(ExpandedLJ),
+                                                HX_PAIR(ForceShiftedLJ),
+                                                HX_PAIR(Fourier),
+                                                HX_PAIR(Gaussian),
+                                                HX_PAIR(LJ),
+                                                HX_PAIR(LJ0804),
+                                                HX_PAIR(LJ1208),
+                                                HX_PAIR(LJGauss),
+                                                HX_PAIR(Mie),
+                                                HX_PAIR(Moliere),
+                                                HX_PAIR(Morse),
+                                                HX_PAIR(OPP),
+                                                HX_PAIR(ReactionField),
+                                                HX_PAIR(Table),
+                                                HX_PAIR(TWF),
+                                                HX_PAIR(WangFrenkel),
+                                                HX_PAIR(Yukawa),
+                                                HX_PAIR(ZBL),
+                                                HX_PAIR(Zetterling)};
+#undef HX_PAIR
+    return find_formula(formulas, name);
 }
 
 }  // namespace hx

@@ -2,64 +2,79 @@
 
 namespace hx {
 
-std::vector<double> PairForce::row_for(const PairSettings& settings, int pair) const {
-    std::vector<double> row(truncation::count + formula_.coefficients);
-    double* own = &row[truncation::count];
-    formula_.prepare(&settings.parameters[static_cast<std::size_t>(pair) * formula_.parameters],
-                     own);
-    const double cutoff = settings.r_cut[pair], on = settings.r_on[pair];
-    // A pair with no strength gets no range either, so that it adds nothing even at r = 0.
-    if (cutoff <= 0 ||
-        std::all_of(own, own + formula_.coefficients, [](double c) { return c == 0; })) {
-        return std::vector<double>(row.size());
-    }
-    const bool smoothed = settings.mode == PairMode::xplor && on < cutoff;
-    row[truncation::cutoff2] = cutoff * cutoff;
-    row[truncation::switch_on2] = smoothed ? on * on : cutoff * cutoff;
-    if (smoothed) {
-        row[truncation::inverse_window] = 1 / (cutoff * cutoff - on * on);
-    } else if (settings.mode != PairMode::none) {
-        row[truncation::energy_shift] = formula_.energy(cutoff * cutoff, own);
-    }
-    return row;
+PairForce::PairForce(std::string_view formula, std::shared_ptr<const NeighborList> list)
+    : formula_(find_pair_formula(formula)), list_(std::move(list)) {
+    tuner = backend::make_team_tuner();
 }
 
 void PairForce::configure(const PairSettings& settings) {
     const std::size_t pairs = static_cast<std::size_t>(settings.types) * settings.types;
-    if (settings.parameters.size() != pairs * formula_.parameters ||
-        settings.r_cut.size() != pairs || settings.r_on.size() != pairs || pairs == 0) {
+    if (pairs == 0 || settings.r_cut.size() != pairs || settings.r_on.size() != pairs) {
         throw std::invalid_argument("The pair tables have the wrong shape.");
     }
-    const std::vector<double> first = row_for(settings, 0);
+    const std::size_t given = settings.parameters.size() / pairs;
+    const auto row_for = [&](std::size_t pair) {
+        return formula_.row(settings.parameters.subspan(pair * given, given), settings.r_cut[pair],
+                            settings.r_on[pair], settings.mode, pair);
+    };
+    const std::vector<double> first = row_for(0);
     std::vector<double> table(first.size() * pairs + PairTable<double>::padding);
     uniform_ = true;
-    smooth_ = acts_ = false;
+    smooth_ = false;
+    longest_cutoff2_ = 0;
     for (std::size_t pair = 0; pair < pairs; ++pair) {
-        const std::vector<double> row = row_for(settings, static_cast<int>(pair));
+        const std::vector<double> row = row_for(pair);
         for (std::size_t k = 0; k < row.size(); ++k) table[k * pairs + pair] = row[k];
         uniform_ = uniform_ && row == first;
         smooth_ = smooth_ || row[truncation::inverse_window] != 0;
-        acts_ = acts_ || row[truncation::cutoff2] > 0;
+        longest_cutoff2_ = std::max(longest_cutoff2_, row[truncation::cutoff2]);
     }
-    if (list_->pairs().precision() == Precision::mixed) {
-        floats_.upload(std::vector<float>(table.begin(), table.end()));
-    } else {
+    first_sample_ = table.size();
+    table.insert(table.end(), settings.samples.begin(), settings.samples.end());
+    if (list_->pairs().precision() == Precision::double_) {
         doubles_.upload(table);
+    } else {
+        floats_.upload(std::vector<float>(table.begin(), table.end()));
     }
+    host_ = std::move(table);
     types_ = settings.types;
     tail_energy_ = settings.tail_energy;
     tail_virial_ = settings.tail_virial;
 }
 
+template <class Real>
+PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) const {
+    const Particles& p = state.particles;
+    const double noise =
+        kT && state.dt > 0 ? std::sqrt(2 * temperature_at(*kT, state.step) / state.dt) : 0;
+    return {values.span(),
+            types_,
+            uniform_,
+            smooth_,
+            static_cast<Real>(longest_cutoff2_),
+            static_cast<Real>(noise),
+            values.span().data + first_sample_,
+            {p.optional<double>("charge"), p.velocity.span(), p.tag.span(),
+             state.random(Purpose::pair_noise), thermal_virial}};
+}
+
 void PairForce::compute(const State& state, const ForceOutput& out) {
-    if (!acts_ || !list_->active() || state.particles.owned() == 0) return contribute_nothing(out);
-    if (state.precision == Precision::mixed) {
-        formula_.loop_float(list_->pairs(), {floats_.span(), types_, uniform_, smooth_}, out,
-                            tuner.get());
+    const bool acts = longest_cutoff2_ > 0 && list_->active() && state.particles.owned() > 0;
+    if (kT) temperature_at(*kT, state.step);  // a bad one must stop empty ranks too
+    if (!acts) return contribute_nothing(out);
+    if (state.precision == Precision::double_) {
+        formula_.loop_double(list_->pairs(), table(state, doubles_), out, tuner.get());
     } else {
-        formula_.loop_double(list_->pairs(), {doubles_.span(), types_, uniform_, smooth_}, out,
-                             tuner.get());
+        formula_.loop_float(list_->pairs(), table(state, floats_), out, tuner.get());
     }
+}
+
+double PairForce::energy(double r2, int pair_of_types, double charges) const {
+    const std::size_t pairs = static_cast<std::size_t>(types_) * types_;
+    if (!(r2 < host_.at(pair_of_types))) return 0;
+    std::vector<double> row(formula_.row_size());
+    for (std::size_t k = 0; k < row.size(); ++k) row[k] = host_[k * pairs + pair_of_types];
+    return formula_.evaluate(r2, row.data(), {charges, 0, 0, host_.data() + first_sample_}).energy;
 }
 
 AdditionalTerms PairForce::additional(const State& state) const {

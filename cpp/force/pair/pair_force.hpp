@@ -1,55 +1,63 @@
 // An isotropic pair force: the tables that turn a formula into a truncated potential by type.
 #pragma once
 
+#include "base/variant.hpp"
 #include "force/force.hpp"
+#include "force/pair/recipe.hpp"
 #include "neighbor/neighbor_list.hpp"
 
 namespace hx {
 
-enum class PairMode : std::uint8_t { none, shift, xplor };
-
 /// The arrays run over the square matrix of types.
 struct PairSettings {
     int types;
-    std::span<const double> parameters;  // the user's, in the order of the Python class
+    std::span<const double> parameters;  // the user's, in the order of the formula
     std::span<const double> r_cut, r_on;
     PairMode mode;
     /// The long-range corrections to the energy and to each diagonal virial, times the volume.
     double tail_energy, tail_virial;
+    std::span<const double> samples{};  // of a tabulated formula
 };
 
-/// What PairForce needs of a formula, with its type forgotten.
-struct PairFormula {
-    int parameters, coefficients;
-    void (*prepare)(const double* parameters, double* coefficients);
-    double (*energy)(double r2, const double* coefficients);
-    void (*loop_float)(const PairList&, const PairTable<float>&, const ForceOutput&, Autotuner*);
-    void (*loop_double)(const PairList&, const PairTable<double>&, const ForceOutput&, Autotuner*);
+struct PairFormula : PairRecipe {
+    template <class Real>
+    using Loop = void (*)(const PairList&, const PairTable<Real>&, const ForceOutput&, Autotuner*);
+    Loop<float> loop_float;
+    Loop<double> loop_double;
 };
 
 const PairFormula& find_pair_formula(std::string_view name);
 
 class PairForce final : public Force {
   public:
-    PairForce(std::string_view formula, std::shared_ptr<const NeighborList> list)
-        : formula_(find_pair_formula(formula)), list_(std::move(list)) {
-        tuner = backend::make_team_tuner();
-    }
+    PairForce(std::string_view formula, std::shared_ptr<const NeighborList> list);
 
     void configure(const PairSettings& settings);
     void compute(const State& state, const ForceOutput& out) override;
     AdditionalTerms additional(const State& state) const override;
+    GhostNeeds needs() const override { return {0, (formula_.inputs & needs::motion) != 0}; }
+
+    /// Of one pair, on the host.
+    double energy(double r2, int pair_of_types, double charges) const;
+
+    // For a formula with a thermostat.
+    std::shared_ptr<variant::Variant> kT;
+    bool thermal_virial = false;
 
   private:
-    std::vector<double> row_for(const PairSettings& settings, int pair) const;
+    /// Coefficients by column, and samples after them.
+    template <class Real>
+    PairTable<Real> table(const State& state, const Array<Real>& values) const;
 
     const PairFormula& formula_;
     std::shared_ptr<const NeighborList> list_;
+    std::vector<double> host_;
     Array<float> floats_;
     Array<double> doubles_;
+    std::size_t first_sample_ = 0;
     int types_ = 0;
-    bool uniform_ = true, smooth_ = false, acts_ = false;
-    double tail_energy_ = 0, tail_virial_ = 0;
+    bool uniform_ = true, smooth_ = false;
+    double longest_cutoff2_ = 0, tail_energy_ = 0, tail_virial_ = 0;
 };
 
 }  // namespace hx

@@ -1,6 +1,18 @@
 """Integration methods. Each moves the particles that its filter chooses."""
 
 from . import thermostats
-from .methods import ConstantVolume, Langevin, Method, Thermostatted
+from .barostat import ConstantPressure
+from .damped import Brownian, Langevin, OverdampedViscous
+from .methods import ConstantVolume, DisplacementCapped, Method, Thermostatted
 
-__all__ = ["ConstantVolume", "Langevin", "Method", "Thermostatted", "thermostats"]
+__all__ = [
+    "Brownian",
+    "ConstantPressure",
+    "ConstantVolume",
+    "DisplacementCapped",
+    "Langevin",
+    "Method",
+    "OverdampedViscous",
+    "Thermostatted",
+    "thermostats",
+]

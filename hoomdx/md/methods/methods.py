@@ -1,4 +1,4 @@
-"""Methods that integrate Newton's and Langevin's equations."""
+"""Methods that integrate Newton's equations."""
 
 from __future__ import annotations
 
@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from ... import _convert
 from ..._component import Parameter
-from ..._type_parameter import TypeParameter
 from ...filter import ParticleFilter
-from ...logging import log
 from ...operation import AutotunedObject
-from ...variant.scalar import _to_temperature
+from ...variant.scalar import _to_variant
 from .thermostats import Thermostat
 
 if TYPE_CHECKING:
@@ -36,6 +34,18 @@ class Thermostatted(Method):
 
     thermostat = Parameter(_convert.optional(_convert.instance(Thermostat)))
 
+    _conserves_momentum = True
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        self._native.thermostat = None if self.thermostat is None else self.thermostat._native
+
+    def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
+        if self.thermostat is not None:
+            _require_forward(dt, self.thermostat)
+            self.thermostat._degrees_of_freedom = degrees_of_freedom
+        self._native.degrees_of_freedom = degrees_of_freedom
+
 
 class ConstantVolume(Thermostatted):
     """Velocity Verlet: NVE, or NVT with a thermostat.
@@ -45,67 +55,32 @@ class ConstantVolume(Thermostatted):
         thermostat: A Thermostat, or None.
     """
 
-    _conserves_momentum = True
-
     def __init__(self, filter: ParticleFilter, thermostat: Thermostat | None = None) -> None:
         self.filter, self.thermostat = filter, thermostat
 
     def _open(self, state: State) -> None:
         self._native = state._module.ConstantVolume()
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
-        self._native.thermostat = None if self.thermostat is None else self.thermostat._native
 
-    def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
-        if self.thermostat is not None:
-            _require_forward(dt, self.thermostat)
-        self._native.degrees_of_freedom = degrees_of_freedom
-
-
-class Langevin(Method):
-    """Langevin dynamics: m dv/dt = F - gamma v + noise.
+class DisplacementCapped(ConstantVolume):
+    """Velocity Verlet with a speed limit, for pushing overlapping particles apart.
 
     Args:
         filter: The particles to move.
-        kT: The temperature, a number or a Variant.
-        tally_reservoir_energy: Keep count of the energy that the bath takes.
-        default_gamma: The default of ``gamma``, the drag coefficient of each type.
-        default_gamma_r: The default of ``gamma_r``, the rotational drag.
+        maximum_displacement: In one step; a number or a Variant.
     """
 
-    kT = Parameter(_to_temperature)
-    tally_reservoir_energy = Parameter(_convert.boolean)
-    gamma = TypeParameter(_convert.nonnegative)
-    gamma_r = TypeParameter(_convert.several(_convert.nonnegative, 3))
+    maximum_displacement = Parameter(_to_variant)
 
-    def __init__(
-        self,
-        filter: ParticleFilter,
-        kT: Any,
-        tally_reservoir_energy: bool = False,
-        default_gamma: float = 1.0,
-        default_gamma_r: tuple[float, float, float] = (1.0, 1.0, 1.0),
-    ) -> None:
-        self.filter, self.kT, self.tally_reservoir_energy = filter, kT, tally_reservoir_energy
-        self.gamma.default, self.gamma_r.default = default_gamma, default_gamma_r
-
-    @log(requires_run=True)
-    def reservoir_energy(self) -> float:
-        """The energy that the bath has taken while it was being tallied."""
-        ranks = self._current_state()._ranks
-        return sum(ranks._share("reservoir_energy", self._native.heat))
-
-    def _open(self, state: State) -> None:
-        self._native = state._module.Langevin()
+    def __init__(self, filter: ParticleFilter, maximum_displacement: Any) -> None:
+        super().__init__(filter)
+        self.maximum_displacement = maximum_displacement
 
     def _configure(self, state: State) -> None:
+        if self.thermostat is not None:
+            raise ValueError("DisplacementCapped cannot have a thermostat.")
         super()._configure(state)
-        self._native.kT, self._native.tally = self.kT._compile(), self.tally_reservoir_energy
-        self._native.set_gamma(self.gamma._array(state.particle_types))
-
-    def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
-        _require_forward(dt, self)
+        self._native.cap = self.maximum_displacement._compile()
 
 
 def _require_forward(dt: float, bath: object) -> None:

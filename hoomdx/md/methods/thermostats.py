@@ -1,11 +1,13 @@
-"""Thermostats for ConstantVolume."""
+"""Thermostats for ConstantVolume and ConstantPressure."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 from ... import _convert
-from ..._component import Component, Parameter
+from ..._component import Component, Parameter, Variable
+from ...error import DataAccessError
+from ...logging import log
 from ...variant.scalar import _to_temperature
 
 if TYPE_CHECKING:
@@ -20,12 +22,19 @@ class Thermostat(Component):
     """
 
     kT = Parameter(_to_temperature)
+    tau: Any
+
+    _transient = (*Component._transient, "_degrees_of_freedom")
+    _degrees_of_freedom = 0.0
 
     def __init__(self, kT: Any) -> None:
         self.kT = kT
 
     def _open(self, state: State) -> None:
         raise TypeError("Thermostat is a base class. Use one such as Bussi.")
+
+    def _configure(self, state: State) -> None:
+        self._native.kT, self._native.tau = self.kT._compile(), self.tau
 
 
 class Bussi(Thermostat):
@@ -47,5 +56,48 @@ class Bussi(Thermostat):
     def _open(self, state: State) -> None:
         self._native = state._module.Bussi()
 
-    def _configure(self, state: State) -> None:
-        self._native.kT, self._native.tau = self.kT._compile(), self.tau
+
+class Berendsen(Thermostat):
+    """Relaxes the temperature towards kT over the time tau. It does not sample the canonical
+    ensemble, so use it only to equilibrate. The velocities must not all be zero."""
+
+    tau = Parameter(_convert.positive)
+
+    def __init__(self, kT: Any, tau: float) -> None:
+        super().__init__(kT)
+        self.tau = tau
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.Berendsen()
+
+
+class MTTK(Thermostat):
+    """Nosé and Hoover's thermostat: a friction xi with d xi / dt = (T / kT - 1) / tau^2.
+
+    ``translational_dof`` is xi and its time integral; ``rotational_dof`` is the same for rotation.
+    """
+
+    tau = Parameter(_convert.positive)
+    translational_dof = Variable(_convert.several(_convert.real, 2))
+    rotational_dof = Parameter(_convert.several(_convert.real, 2))
+
+    def __init__(self, kT: Any, tau: float) -> None:
+        super().__init__(kT)
+        self.tau, self.translational_dof, self.rotational_dof = tau, (0, 0), (0, 0)
+
+    @log(requires_run=True)
+    def energy(self) -> float:
+        """What the thermostat adds to the conserved energy."""
+        step = self._current_state()._native.step
+        xi, eta = self.translational_dof
+        return self._degrees_of_freedom * self.kT(step) * ((xi * self.tau) ** 2 / 2 + eta)
+
+    def thermalize_dof(self) -> None:
+        """Draws xi from its equilibrium distribution."""
+        if not self._attached:
+            raise DataAccessError("thermalize_dof")
+        state = self._current_state()
+        self._native.thermalize(state._native, self._degrees_of_freedom, 0)
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.MTTK()

@@ -1,5 +1,61 @@
 """Isotropic pair forces."""
 
-from .pair import LJ, Pair
+from .dissipative import DPD, DPDLJ, DPDConservative
+from .pair import Pair
+from .potentials import (
+    DLVO,
+    LJ,
+    LJ0804,
+    LJ1208,
+    OPP,
+    TWF,
+    ZBL,
+    Buckingham,
+    Ewald,
+    ExpandedGaussian,
+    ExpandedLJ,
+    ExpandedMie,
+    ForceShiftedLJ,
+    Fourier,
+    Gaussian,
+    LJGauss,
+    Mie,
+    Moliere,
+    Morse,
+    ReactionField,
+    Table,
+    WangFrenkel,
+    Yukawa,
+    Zetterling,
+)
 
-__all__ = ["LJ", "Pair"]
+__all__ = [
+    "DLVO",
+    "DPD",
+    "DPDLJ",
+    "LJ",
+    "LJ0804",
+    "LJ1208",
+    "OPP",
+    "TWF",
+    "ZBL",
+    "Buckingham",
+    "DPDConservative",
+    "Ewald",
+    "ExpandedGaussian",
+    "ExpandedLJ",
+    "ExpandedMie",
+    "ForceShiftedLJ",
+    "Fourier",
+    "Gaussian",
+    "LJGauss",
+    "Mie",
+    "Moliere",
+    "Morse",
+    "Pair",
+    "ReactionField",
+    "Table",
+    "WangFrenkel",
+    "Yukawa",
+    "Zetterling",
+]

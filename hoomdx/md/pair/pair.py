@@ -1,8 +1,7 @@
-"""The pair force, and the formulas that it can use."""
+"""The base of isotropic pair forces."""
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy.typing as npt
 from ... import _convert
 from ..._component import Parameter
 from ..._type_parameter import TypeParameter
+from ...filter import Tags
 from ..force import Force
 from ..nlist import NeighborList
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ...state import State
 
 _Array = npt.NDArray[np.float64]
+_NO_SAMPLES = np.empty(0)
 
 
 class Pair(Force):
@@ -53,61 +54,65 @@ class Pair(Force):
         default_r_on: float = 0.0,
         mode: str = "none",
     ) -> None:
-        if not hasattr(self, "_formula"):
-            raise TypeError("Pair is a base class. Use a potential such as LJ.")
+        self._require_formula()
         self.nlist, self.mode, self.params = nlist, mode, {}
         self.r_cut.default, self.r_on.default = default_r_cut, default_r_on
+
+    def compute_energy(self, tags1: Any, tags2: Any) -> float:
+        """The energy between two sets of particles, by nearest images and without exclusions.
+
+        Collective. It is summed on rank 0's host, over all pairs.
+        """
+        self._require_run("compute_energy")
+        state = self._current_state()
+        first, second = (Tags(tags)._within(state) for tags in (tags1, tags2))
+        arrays = state._collect(["position", "typeid", "charge"])
+
+        def total() -> float:
+            box, kind, energy = state._box, arrays["typeid"], 0.0
+            charge = arrays.get("charge", np.zeros(len(kind)))
+            for i in first:
+                j = second[second != i]
+                d = arrays["position"][j] - arrays["position"][i]
+                d -= np.round(box._fractions(d)) @ box.to_matrix().T
+                pair = kind[i] * len(self._cutoffs) + kind[j]
+                energy += self._native.energy((d * d).sum(axis=1), pair, charge[i] * charge[j])
+            return energy
+
+        return state._ranks._on_root("compute_energy", total)
 
     def _open(self, state: State) -> None:
         self._native = state._module.PairForce(self._formula, self.nlist._native)
 
     def _configure(self, state: State) -> None:
         types = state.particle_types
-        parameters, self._cutoffs = self.params._array(types), self.r_cut._array(types)
+        self._cutoffs = self.r_cut._array(types)
         if types:
+            parameters, samples = self._tables(types)
             mode = getattr(state._module.PairMode, self.mode)
-            tail = self._tail(state, parameters)
-            self._native.configure(parameters, self._cutoffs, self.r_on._array(types), mode, *tail)
+            r_on, tail = self.r_on._array(types), self._tail(state, parameters)
+            with self.params._naming_singular(types):
+                self._native.configure(parameters, self._cutoffs, r_on, mode, *tail, samples)
         state._engine.forces_changed()
+
+    def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
+        """The formula's parameters by pair of types, and any samples that they point to."""
+        return self.params._array(types), _NO_SAMPLES
 
     def _tail(self, state: State, parameters: _Array) -> tuple[float, float]:
         """The corrections to the energy and to each diagonal virial, times the volume."""
         return 0.0, 0.0
 
 
-class LJ(Pair):
-    """Lennard-Jones: U = 4 epsilon [(sigma/r)^12 - (sigma/r)^6].
+class _Unswitched(Pair):
+    """A potential that has no ``r_on`` and one mode."""
 
-    Args:
-        tail_correction: Add the energy and pressure of a uniform fluid beyond the cutoff.
-            Needs ``mode="none"``.
-    """
+    mode = Parameter(_convert.one_of("none"))
 
-    _formula = "LJ"
-    params = TypeParameter({"epsilon": _convert.real, "sigma": _convert.real}, pairs=True)
-    tail_correction = Parameter(_convert.boolean)
+    def __init__(self, nlist: NeighborList, default_r_cut: float | None = None) -> None:
+        super().__init__(nlist, default_r_cut)
 
-    def __init__(
-        self,
-        nlist: NeighborList,
-        default_r_cut: float | None = None,
-        default_r_on: float = 0.0,
-        mode: str = "none",
-        tail_correction: bool = False,
-    ) -> None:
-        super().__init__(nlist, default_r_cut, default_r_on, mode)
-        self.tail_correction = tail_correction
 
-    def _tail(self, state: State, parameters: _Array) -> tuple[float, float]:
-        if not self.tail_correction:
-            return 0.0, 0.0
-        if self.mode != "none":
-            raise ValueError(f"LJ.tail_correction needs mode='none', not {self.mode!r}.")
-        d, counts = state._box.dimensions, state._outline.type_counts.astype(float)
-        acting = self._cutoffs > 0
-        (epsilon, sigma), cutoff = parameters[acting].T, self._cutoffs[acting]
-        # Half of N_i N_j times the integral of each power over the space beyond the cutoff.
-        surface = 4 * math.pi if d == 3 else 2 * math.pi
-        weight = 2 * epsilon * surface * np.outer(counts, counts)[acting] * cutoff**d
-        repulsion, attraction = (np.sum(weight * (sigma / cutoff) ** n) / (n - d) for n in (12, 6))
-        return float(repulsion - attraction), float(12 * repulsion - 6 * attraction) / d
+def _params(*names: str, **special: Any) -> TypeParameter:
+    """Real numbers, unless a converter is given. Names set the order."""
+    return TypeParameter({**dict.fromkeys(names, _convert.real), **special}, pairs=True)

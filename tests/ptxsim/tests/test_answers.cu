@@ -121,7 +121,7 @@ __global__ void teams(int* out) {
     }
     mirror[63 - t] = t;
     const int odd = __syncthreads_count(t % 2);
-    int* mine = out + 6 * t;
+    int* mine = out + 6L * t;
     mine[0] = sum;
     mine[1] = __shfl_up_sync(~0U, t, 3, 16);
     mine[2] = __popc(__ballot_sync(~0U, t % 4 == 0) >> lane);

@@ -9,7 +9,7 @@
 
 namespace {
 
-__global__ void fill(int* out, int stride) { out[threadIdx.x * stride] = 7; }
+__global__ void fill(int* out, std::size_t stride) { out[threadIdx.x * stride] = 7; }
 
 __global__ void shared_overrun(int* out, int k) {
     __shared__ int few[32];

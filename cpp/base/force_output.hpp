@@ -1,0 +1,29 @@
+#pragma once
+
+#include "base/array.hpp"
+#include "base/vector.hpp"
+
+namespace hx {
+
+/// Where a force puts its results, by owned particle. Any of the arrays may be empty; energy and
+/// virial come together.
+struct ForceOutput {
+    Span<Vec3> force;
+    Span<double> energy;
+    Span<Virial> virial;
+    Span<Vec3> torque{};      // starts at zero, and is only ever added to
+    bool accumulate = false;  // add to what is there; otherwise every element must be written
+
+    HX_INLINE bool observed() const { return !energy.empty(); }
+
+    HX_DEVICE void put(int i, Vec3 f) const { force[i] = accumulate ? force[i] + f : f; }
+
+    HX_DEVICE void put(int i, Vec3 f, double u, const Virial& w) const {
+        if (!force.empty()) put(i, f);
+        if (!observed()) return;
+        energy[i] = accumulate ? energy[i] + u : u;
+        virial[i] = accumulate ? virial[i] + w : w;
+    }
+};
+
+}  // namespace hx

@@ -1,0 +1,247 @@
+#include "cpu/batch_loop.hpp"
+
+#include "cpu/threads.hpp"
+
+namespace hx::cpu {
+namespace {
+
+/// Works through one thread's share of the rows.
+template <class Real, bool Observed>
+class BatchLoop {
+    using T = Tile<Real>;
+    using Index = hwy::MakeSigned<Real>;
+    using Cluster = ForceCluster<Real>;
+    using Coordinate = std::remove_extent_t<decltype(Cluster::x)>;
+    template <class Value>
+    using Column = typename PairBatch<Real>::template Column<Value>;
+    using Quad [[gnu::vector_size(4 * sizeof(Real))]] = Real;
+
+    /// The force; then, if observed, the energy and the virial.
+    static constexpr int quads = Observed ? 3 : 1;
+    struct Sum {
+        Quad quad[quads];
+    };
+
+  public:
+    BatchLoop(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
+              BatchFormula<Real> formula, int share)
+        : list_(list), table_(table), out_(out), formula_(formula), unit_(list.unit()) {
+        const int begin = list.first_block(share), end = list.first_block(share + 1);
+        // As in the tile loop, a ring holds the sums that are still open.
+        unsigned span = 0;
+        for (int b = begin; b < end; ++b) {
+            const auto homes = list.homes_of(b);
+            span = std::max<unsigned>(span, homes.back().cluster - homes.front().cluster +
+                                                list.blocks()[b].farthest_ahead);
+        }
+        ring_size_ = cluster_size * std::bit_ceil(span + 1);
+        ring_ = static_cast<Sum*>(zeroed_scratch((ring_size_ + 1) * sizeof(Sum)));
+        for (int b = begin; b < end; ++b) {
+            collect(list.blocks()[b], list.homes_of(b));
+            for (const ClusterGrid::Home& home : list.homes_of(b)) finish(home);
+        }
+        ring_[ring_size_] = {};
+    }
+
+  private:
+    /// Marks a home slot whose partner gets no reaction.
+    static constexpr Index one_sided = Index{1} << 31;
+
+    void collect(const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
+        using C = Tile<Coordinate>;
+        const Tag<Real> d;
+        const Tag<Index> di;
+        const Cluster* clusters = list_.clusters<Real>();
+        // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
+        const Pack<Real> limit(
+            static_cast<Real>(table_.longest_cutoff2 * (1 + 1e-6) / (unit_ * unit_)));
+        int count = 0;
+        for (std::size_t r = 0; r < homes.size(); ++r) {
+            const RowBlock::Row row = block.row[r];
+            const RowBlock::Handle* handle = block.cluster.data() + row.begin;
+            const std::uint16_t* mask = block.mask.data() + row.begin;
+            const Cluster& home = clusters[homes[r].cluster];
+            Vector3<typename C::Vector> from[T::parts];
+            HX_UNROLL for (int p = 0; p < T::parts; ++p) {
+                from[p] = {C::rows(home.x, p), C::rows(home.y, p), C::rows(home.z, p)};
+            }
+            const Index first_slot = Index{homes[r].cluster} * cluster_size;
+            for (int e = 0; e < row.mutual + row.one_sided; ++e) {
+                const Cluster& other = RowBlock::at(clusters, handle[e]);
+                const auto mine = hn::Set(di, first_slot | (e < row.mutual ? 0 : one_sided));
+                const auto theirs = hn::Set(di, handle[e] * 2);  // 16 for each cluster
+                const unsigned listed = mask[e];
+                HX_UNROLL for (int p = 0; p < T::parts; ++p) {
+                    const Vector3<Pack<Real>> s{
+                        Pack<Real>(separation<Real>(from[p].x, other.x, p)),
+                        Pack<Real>(separation<Real>(from[p].y, other.y, p)),
+                        Pack<Real>(separation<Real>(from[p].z, other.z, p))};
+                    const unsigned near =
+                        bits_of<Real>((dot(s, s) < limit).m[0]) & listed >> (p * T::width);
+                    const auto chosen = T::lanes_of(near);
+                    const auto order = hn::IndicesFromVec(d, chosen);
+                    hn::StoreU(hn::TableLookupLanes(s.x.v[0], order), d, x_.at + count);
+                    hn::StoreU(hn::TableLookupLanes(s.y.v[0], order), d, y_.at + count);
+                    hn::StoreU(hn::TableLookupLanes(s.z.v[0], order), d, z_.at + count);
+                    hn::StoreU(mine, di, mine_.at + count);
+                    hn::StoreU(theirs + (chosen + hn::Set(di, p * T::width)), di,
+                               theirs_.at + count);
+                    count += std::popcount(near);
+                }
+                if (count >= PairBatch<Real>::capacity) process(std::exchange(count, 0));
+            }
+        }
+        if (count > 0) process(count);
+    }
+
+    [[gnu::noinline]] void process(int count) {
+        batch_.count = count;
+        const int padded = (count + T::width - 1) / T::width * T::width;
+        for (int k = count; k < count + T::width; ++k) {
+            x_.at[k] = y_.at[k] = z_.at[k] = static_cast<Real>(1 / unit_);
+            mine_.at[k] = theirs_.at[k] = 0;
+        }
+        const auto unit2 = static_cast<Real>(unit_ * unit_);
+        const std::uint32_t ring_size = ring_size_;
+        for (int k = 0; k < padded; ++k) {
+            const auto home = static_cast<std::uint32_t>(mine_.at[k]);
+            const auto code = static_cast<std::uint32_t>(theirs_.at[k]);
+            const std::uint32_t i = i_.at[k] = (home & INT32_MAX) | (code >> 2 & 3);
+            const std::uint32_t j = j_.at[k] = (code >> 2 & ~3U) | (code & 3);
+            ring_i_.at[k] = (i & (ring_size - 1)) * sizeof(Sum);
+            ring_j_.at[k] = (home >> 31 != 0 ? ring_size : j & (ring_size - 1)) * sizeof(Sum);
+        }
+        for (int k = 0; k < padded; k += T::width) {
+            const Vector3<Pack<Real>> s = separation_at(k);
+            hn::Store((dot(s, s) * Pack<Real>(unit2)).v[0], Tag<Real>{}, batch_.r2.at + k);
+        }
+        fetch_inputs(padded);
+        formula_.evaluate(batch_, table_);
+        scatter(count);
+    }
+
+    HX_INLINE static Pack<Real> load(const Column<Real>& column, int k) {
+        return Pack<Real>(hn::Load(Tag<Real>{}, column.at + k));
+    }
+    HX_INLINE Vector3<Pack<Real>> separation_at(int k) const {
+        return {load(x_, k), load(y_, k), load(z_, k)};
+    }
+
+    void fetch_inputs(int count) {
+        if (!table_.uniform) {
+            const Cluster* clusters = list_.clusters<Real>();
+            const auto type = [=](std::uint32_t slot) { return clusters[slot / 4].type[slot % 4]; };
+            for (int k = 0, types = table_.types; k < count; ++k) {
+                batch_.pair_of_types.at[k] = type(i_.at[k]) * types + type(j_.at[k]);
+            }
+        }
+        const PairSources sources = table_.sources;
+        const Span<const Site> slots = list_.grid().slots.span();
+        if ((formula_.inputs & needs::charges) != 0) {
+            for (int k = 0; k < count; ++k) {
+                batch_.charges.at[k] =
+                    sources.charges<Real>(slots[i_.at[k]].particle, slots[j_.at[k]].particle);
+            }
+        }
+        if ((formula_.inputs & needs::motion) == 0) return;
+        Column<std::uint32_t> tag_i, tag_j;
+        Column<Real> vx, vy, vz;
+        for (int k = 0; k < count; ++k) {
+            const int i = slots[i_.at[k]].particle, j = slots[j_.at[k]].particle;
+            const Vec3 &a = sources.velocity[i], &b = sources.velocity[j];
+            vx.at[k] = static_cast<Real>(a.x - b.x);
+            vy.at[k] = static_cast<Real>(a.y - b.y);
+            vz.at[k] = static_cast<Real>(a.z - b.z);
+            tag_i.at[k] = sources.tag[i];
+            tag_j.at[k] = sources.tag[j];
+        }
+        for (int k = 0; k < count; k += T::width) {
+            const Vector3<Pack<Real>> v{load(vx, k), load(vy, k), load(vz, k)};
+            hn::Store((dot(separation_at(k), v) * Pack<Real>(static_cast<Real>(unit_))).v[0],
+                      Tag<Real>{}, batch_.r_dot_v.at + k);
+        }
+        const Real amplitude = table_.noise_amplitude;
+        for (int k = 0; k < count; ++k) {
+            batch_.noise.at[k] =
+                amplitude * sources.unit_pair_noise<Real>(tag_i.at[k], tag_j.at[k]);
+        }
+    }
+
+    void scatter(int count) {
+        const Tag<Real> d;
+        const bool apart = (formula_.inputs & needs::motion) != 0 && !table_.sources.thermal_virial;
+        const Column<Real>& in_virial = apart ? batch_.conservative_over_r : batch_.force_over_r;
+        alignas(64) Quad terms[quads][PairBatch<Real>::capacity + 32];
+        for (int k = 0; k < count; k += T::width) {
+            const auto put = [&](int q, Pack<Real> a, Pack<Real> b, Pack<Real> c, Pack<Real> e) {
+                hn::StoreInterleaved4(a.v[0], b.v[0], c.v[0], e.v[0], d,
+                                      reinterpret_cast<Real*>(terms[q] + k));
+            };
+            const Vector3<Pack<Real>> s = separation_at(k), f = load(batch_.force_over_r, k) * s;
+            put(0, f.x, f.y, f.z, f.z);
+            if constexpr (Observed) {
+                const Symmetric<Pack<Real>> w = outer(s, load(in_virial, k) * s);
+                put(1, load(batch_.energy, k), w.xx, w.xy, w.xz);
+                put(2, w.yy, w.yz, w.zz, w.zz);
+            }
+        }
+        char* ring = reinterpret_cast<char*>(ring_);
+        for (int k = 0; k < count; ++k) {
+            Sum& mine = *reinterpret_cast<Sum*>(ring + ring_i_.at[k]);
+            Sum& theirs = *reinterpret_cast<Sum*>(ring + ring_j_.at[k]);
+            HX_UNROLL for (int q = 0; q < quads; ++q) {
+                const Quad term = terms[q][k];
+                mine.quad[q] += term;
+                theirs.quad[q] += q == 0 ? -term : term;
+            }
+        }
+    }
+
+    HX_INLINE void finish(const ClusterGrid::Home& home) {
+        const std::uint32_t first_slot = home.cluster * cluster_size;
+        Sum* sums = ring_ + (first_slot & (ring_size_ - 1));
+        const Site* sites = list_.grid().slots.span().data + first_slot;
+        for (int i = 0; i < cluster_size; ++i) {
+            const Sum sum = std::exchange(sums[i], {});
+            if ((home.owned >> i & 1) == 0) continue;
+            put_pair_sums<Observed>(out_, sites[i].particle, unit_, [&](int k) {
+                return k < 3 ? sum.quad[0][k] : sum.quad[(k + 1) / 4][(k + 1) % 4];
+            });
+        }
+    }
+
+    const ClusterList& list_;
+    const PairTable<Real>& table_;
+    const ForceOutput out_;
+    const BatchFormula<Real> formula_;
+    const double unit_;
+    Sum* ring_;  // by slot, and then one that takes unwanted reactions
+    std::uint32_t ring_size_;
+
+    Column<Real> x_, y_, z_;  // in multiples of the unit
+    Column<Index> mine_, theirs_;
+    Column<std::uint32_t> i_, j_;
+    Column<std::size_t> ring_i_, ring_j_;  // in bytes
+    PairBatch<Real> batch_;
+};
+
+}  // namespace
+
+template <class Real>
+void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
+                    BatchFormula<Real> formula) {
+    for_even_tasks(list.shares(), [&](int share) {
+        if (out.observed()) {
+            const BatchLoop<Real, true> loop(list, table, out, formula, share);
+        } else {
+            const BatchLoop<Real, false> loop(list, table, out, formula, share);
+        }
+    });
+}
+
+template void sum_in_batches(const ClusterList&, const PairTable<float>&, const ForceOutput&,
+                             BatchFormula<float>);
+template void sum_in_batches(const ClusterList&, const PairTable<double>&, const ForceOutput&,
+                             BatchFormula<double>);
+
+}  // namespace hx::cpu

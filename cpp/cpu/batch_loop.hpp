@@ -1,0 +1,70 @@
+// The pair loop in three stages: collect a batch of pairs that are in range, evaluate the formula
+// on full registers, and scatter the results. Only the middle one is compiled for each formula.
+#pragma once
+
+#include "base/pair_term.hpp"
+#include "cpu/cluster_list.hpp"
+#include "cpu/simd_math.hpp"
+
+namespace hx::cpu {
+
+template <class Real>
+struct PairBatch {
+    static constexpr int capacity = 256;
+    template <class T>
+    struct alignas(64) Column {
+        T at[capacity + 32];
+    };
+
+    int count = 0;
+    Column<Real> r2, charges, r_dot_v, noise;
+    Column<hwy::MakeSigned<Real>> pair_of_types;
+    Column<Real> energy, force_over_r, conservative_over_r;
+};
+
+template <class Real>
+struct BatchFormula {
+    unsigned inputs;
+    void (*evaluate)(PairBatch<Real>&, const PairTable<Real>&);
+};
+
+template <class Formula, class Real>
+void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
+    using P = Pack<Real>;
+    const Tag<Real> d;
+    constexpr int coefficients = int{truncation::count} + int{Formula::count};
+    const bool uniform = table.uniform, smooth = table.smooth;
+    P c[coefficients];
+    HX_UNROLL for (int n = 0; n < coefficients; ++n) c[n] = P(*table.column(n));
+    for (int k = 0, count = batch.count; k < count; k += lanes<Real>) {
+        if (!uniform) {
+            const auto pair = hn::Load(Tag<hwy::MakeSigned<Real>>{}, batch.pair_of_types.at + k);
+            HX_UNROLL for (int n = 0; n < coefficients; ++n) {
+                c[n] = P(look_up(table.column(n), table.types * table.types, pair));
+            }
+        }
+        const auto load = [&](const auto& column) { return P(hn::Load(d, column.at + k)); };
+        const P r2 = load(batch.r2);
+        const PairTerm<P> term =
+            truncated<Formula>(r2, c,
+                               PairInputs<P, Real>{load(batch.charges), load(batch.r_dot_v),
+                                                   load(batch.noise), table.samples},
+                               smooth);
+        const auto store = [&](P value, auto& column) {
+            hn::Store(zero_unless(r2 < c[truncation::cutoff2], value).v[0], d, column.at + k);
+        };
+        store(term.energy, batch.energy);
+        if constexpr ((Formula::inputs & needs::motion) != 0) {
+            store(term.force_over_r, batch.conservative_over_r);
+            store(term.force_over_r + term.thermal_over_r, batch.force_over_r);
+        } else {
+            store(term.force_over_r, batch.force_over_r);
+        }
+    }
+}
+
+template <class Real>
+void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
+                    BatchFormula<Real> formula);
+
+}  // namespace hx::cpu

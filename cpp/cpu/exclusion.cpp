@@ -1,0 +1,63 @@
+#include "cpu/exclusion.hpp"
+
+namespace hx::cpu {
+namespace {
+
+using Words = Tile<std::uint32_t>;
+
+/// For the pairs that the home cluster's windows cannot settle. One end of each is owned, or an
+/// image of an owned particle, unless nobody here needs the pair.
+unsigned excluded_one_by_one(unsigned pairs, const Site* mine, const Site* theirs,
+                             const SlotExclusions& by) {
+    unsigned excluded = 0;
+    for (; pairs != 0; pairs &= pairs - 1) {
+        const int lane = std::countr_zero(pairs);
+        Site a = mine[lane / cluster_size], b = theirs[lane % cluster_size];
+        if (a.particle >= by.sites.owned) std::swap(a, b);
+        if (a.particle < by.sites.owned && by.rules.apply(by.sites, a, b)) excluded |= 1U << lane;
+    }
+    return excluded;
+}
+
+}  // namespace
+
+void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const SlotExclusions& by) {
+    const Tag<std::uint32_t> d;
+    for (std::size_t r = 0; r < homes.size(); ++r) {
+        const std::ptrdiff_t first_slot = std::ptrdiff_t{homes[r].cluster} * cluster_size;
+        const Site* mine = &by.slots[first_slot];
+        alignas(16) std::uint32_t windows[cluster_size];
+        unsigned irregular = 0;
+        for (int k = 0; k < cluster_size; ++k) {
+            const int particle = mine[k].particle;
+            const std::uint32_t window =
+                particle < by.sites.owned ? by.rules.window[particle] : ~0U;
+            const bool odd = window >> Exclusions::irregular != 0;
+            irregular |= (odd ? 0xFU : 0) << (cluster_size * k);
+            windows[k] = odd ? 0 : window;
+        }
+        Words::Vector window[Words::parts], lowest[Words::parts];
+        HX_UNROLL for (int p = 0; p < Words::parts; ++p) {
+            window[p] = Words::rows(windows, p);
+            lowest[p] = Words::rows(&by.tags[first_slot], p) - hn::Set(d, Exclusions::centre);
+        }
+        const RowBlock::Row row = block.row[r];
+        const RowBlock::Handle* handle = block.cluster.data() + row.begin;
+        std::uint16_t* mask = block.mask.data() + row.begin;
+        for (int e = 0; e < row.mutual + row.one_sided; ++e) {
+            const std::ptrdiff_t other = std::ptrdiff_t{RowBlock::index(handle[e])} * cluster_size;
+            const auto tags = Words::columns(&by.tags[other], 0);
+            unsigned excluded = 0;
+            HX_UNROLL for (int p = 0; p < Words::parts; ++p) {
+                const auto bit = hn::Min(tags - lowest[p], hn::Set(d, Exclusions::irregular));
+                excluded |= bits_of<std::uint32_t>(hn::TestBit(window[p] >> bit, hn::Set(d, 1)))
+                            << (p * Words::width);
+            }
+            if (irregular != 0)
+                excluded |= excluded_one_by_one(mask[e] & irregular, mine, &by.slots[other], by);
+            mask[e] &= ~excluded;
+        }
+    }
+}
+
+}  // namespace hx::cpu

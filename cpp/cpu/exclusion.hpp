@@ -1,0 +1,17 @@
+// Clears the bits of excluded pairs in a block of rows.
+#pragma once
+
+#include "cpu/row_search.hpp"
+
+namespace hx::cpu {
+
+struct SlotExclusions {
+    const Sites& sites;
+    const Exclusions& rules;
+    Span<const Site> slots;
+    Span<const std::uint32_t> tags;  // by slot
+};
+
+void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const SlotExclusions& by);
+
+}  // namespace hx::cpu

@@ -1,0 +1,65 @@
+// Elementary functions of SIMD packs.
+#pragma once
+
+#include <hwy/contrib/math/math-inl.h>
+
+#include "cpu/simd.hpp"
+
+namespace hx::cpu {
+
+// Not inlined: they are long, and declaring them pure lets a repeated call be dropped.
+#define HX_ELEMENTARY(name, Highway)                 \
+    template <class V>                               \
+    [[gnu::const, gnu::noinline]] V name##_of(V x) { \
+        return hn::Highway(hn::DFromV<V>{}, x);      \
+    }                                                \
+    template <class T>                               \
+    HX_INLINE Pack<T> name(Pack<T> a) {              \
+        return Pack<T>(name##_of(a.v[0]));           \
+    }
+HX_ELEMENTARY(exp, Exp)
+HX_ELEMENTARY(log, Log)
+HX_ELEMENTARY(sin, Sin)
+HX_ELEMENTARY(cos, Cos)
+#undef HX_ELEMENTARY
+
+template <class T>
+HX_INLINE Pack<T> floor(Pack<T> a) {
+    return Pack<T>(hn::Floor(a.v[0]));
+}
+
+template <class T>
+HX_INLINE Pack<T> gather(const T* table, Pack<T> index) {
+    return Pack<T>(
+        hn::GatherIndex(Tag<T>{}, table, hn::ConvertTo(Tag<hwy::MakeSigned<T>>{}, index.v[0])));
+}
+
+/// erfc(x) = t exp(-x^2) P(2t - 1), with t = 3 / (3 + x). P is a Chebyshev fit for x up to 30, good
+/// to 2e-8 for floats and 4e-17 for doubles.
+template <class T>
+HX_INLINE Pack<T> erfc(Pack<T> x) {
+    using P = Pack<T>;
+    constexpr double coarse[] = {9.32674843e-05, -0.000132491165, -0.00102737138, -0.000431795532,
+                                 0.00895300819,  0.0398490371,    0.103486847,    0.196742244,
+                                 0.29446494,     0.35800231};
+    constexpr double fine[] = {
+        1.0662399062690184e-09,  -6.181506681637171e-10,  -1.2482255298255007e-08,
+        1.4690358733183687e-08,  7.190503924269232e-08,   -1.3434522142816198e-07,
+        -3.281240159389748e-07,  9.202330602127651e-07,   1.5805625756135636e-06,
+        -5.8226994477469894e-06, -1.013187660276534e-05,  3.585357070796148e-05,
+        9.225910050261637e-05,   -0.00018276984889123267, -0.0010113539764818448,
+        -0.00040413888087025696, 0.00894241153973068,     0.039842587096037003,
+        0.10348908730024971,     0.1967427857013617,      0.2944648177232939,
+        0.3580023023627799};
+    const P t = P(3) / (P(3) + P(hn::Abs(x.v[0]))), u = t + t - P(1);
+    P sum(0);
+    if constexpr (sizeof(T) == 4) {
+        HX_UNROLL for (const double c : coarse) sum = sum * u + P(static_cast<T>(c));
+    } else {
+        HX_UNROLL for (const double c : fine) sum = sum * u + P(c);
+    }
+    const P tail = t * sum * exp(-(x * x));
+    return where(x < P(0), P(2) - tail, tail);
+}
+
+}  // namespace hx::cpu

@@ -1,0 +1,179 @@
+// The pair loop that evaluates a formula on whole tiles.
+#pragma once
+
+#include "base/pair_term.hpp"
+#include "cpu/cluster_list.hpp"
+#include "cpu/threads.hpp"
+
+namespace hx::cpu {
+
+/// Works through one thread's share of the rows.
+template <class Formula, class Real, class Flavour>
+class RowKernel {
+    static constexpr bool mixed = std::is_same_v<Real, float>;
+    using P = Pack<Real>;
+    using T = Tile<Real>;
+    using Index = hwy::MakeSigned<Real>;
+    using Coordinate = std::conditional_t<mixed, std::uint32_t, double>;
+    using Handle = RowBlock::Handle;
+    using Cluster = ForceCluster<Real>;
+    static constexpr int coefficients = int{truncation::count} + int{Formula::count};
+    static constexpr int interleave =
+        Flavour::uniform && !Flavour::observed && vector_registers >= 32 ? 4 : 2;
+    /// The force; then, if observed, the energy and the virial.
+    static constexpr int quantities = Flavour::observed ? 10 : 3;
+
+    /// What earlier rows have done to a cluster, still spread over the lanes of a register: adding
+    /// a whole register costs less than folding it first.
+    struct alignas(sizeof(P)) Reaction {
+        static constexpr int width = std::max(T::width, cluster_size);
+        Real value[quantities][width];
+    };
+
+    /// One register's part of a row.
+    struct Part {
+        int number;
+        Vector3<typename Tile<Coordinate>::Vector> position;
+        typename Tile<Index>::Vector table_row;
+        P common[coefficients], unit2;
+        P sum[quantities];
+    };
+
+  public:
+    RowKernel(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out)
+        : clusters_(list.clusters<Real>()),
+          slots_(list.grid().slots.span()),
+          table_(table),
+          out_(out),
+          unit_(list.unit()) {}
+
+    void run(const ClusterList& list, int share) {
+        const int begin = list.first_block(share), end = list.first_block(share + 1);
+        // A cluster's reaction is complete when its own row comes up, so a ring that spans the
+        // farthest entry holds all that are open, and stays in the cache.
+        unsigned farthest = 0;
+        for (int b = begin; b < end; ++b)
+            farthest = std::max<unsigned>(farthest, list.blocks()[b].farthest_ahead);
+        const std::size_t length = std::bit_ceil(farthest + 1);
+        ring_mask_ = RowBlock::handle(static_cast<int>(length - 1));
+        ring_ = static_cast<Reaction*>(zeroed_scratch(length * sizeof(Reaction)));
+        for (int b = begin; b < end; ++b) run_block(*this, list.blocks()[b], list.homes_of(b));
+    }
+
+  private:
+    /// Takes a copy of the kernel, which stores to the ring cannot alias.
+    static void run_block(const RowKernel kernel, const RowBlock& block,
+                          std::span<const ClusterGrid::Home> homes) {
+        for (std::size_t r = 0; r < homes.size(); ++r) {
+            const RowBlock::Row row = block.row[r];
+            const Handle* cluster = block.cluster.data() + row.begin;
+            const std::uint16_t* mask = block.mask.data() + row.begin;
+            alignas(64) Real sums[quantities][cluster_size * cluster_size];
+            for (int number = 0; number < T::parts; ++number) {
+                Part part = kernel.start(kernel.clusters_[homes[r].cluster], number);
+                kernel.template add_entries<true>(part, cluster, mask, row.mutual);
+                kernel.template add_entries<false>(part, cluster + row.mutual, mask + row.mutual,
+                                                   row.one_sided);
+                HX_UNROLL for (int q = 0; q < quantities; ++q) {
+                    hn::Store(part.sum[q].v[0], Tag<Real>{}, &sums[q][number * T::width]);
+                }
+            }
+            kernel.finish(homes[r], sums);
+        }
+    }
+
+    HX_INLINE Part start(const Cluster& home, int number) const {
+        using C = Tile<Coordinate>;
+        Part part;
+        part.number = number;
+        part.position = {C::rows(home.x, number), C::rows(home.y, number), C::rows(home.z, number)};
+        alignas(32) Index offsets[cluster_size];
+        for (int k = 0; k < cluster_size; ++k) offsets[k] = home.type[k] * table_.types;
+        part.table_row = Tile<Index>::rows(offsets, number);
+        HX_UNROLL for (int n = 0; n < coefficients; ++n) part.common[n] = P(*table_.column(n));
+        part.unit2 = P(static_cast<Real>(unit_ * unit_));
+        HX_UNROLL for (P& sum : part.sum) sum = P(Real{0});
+        return part;
+    }
+
+    template <bool Mutual>
+    HX_INLINE void add_entries(Part& part, const Handle* cluster, const std::uint16_t* mask,
+                               int count) const {
+        for (int e = 0; e < count; e += interleave)
+            add_tiles<Mutual, interleave>(part, cluster + e, mask + e);
+    }
+
+    template <bool Mutual, int N>
+    HX_INLINE void add_tiles(Part& part, const Handle* cluster, const std::uint16_t* mask) const {
+        using Wide = Pack<Real, N>;
+        Vector3<Wide> d;
+        Wide c[coefficients];
+        Reaction* reaction[N];
+        HX_UNROLL for (int k = 0; k < N; ++k) {
+            const Cluster& other = RowBlock::at(clusters_, cluster[k]);
+            reaction[k] = &RowBlock::at(ring_, cluster[k] & ring_mask_);
+            d.x.v[k] = separation<Real>(part.position.x, other.x, part.number);
+            d.y.v[k] = separation<Real>(part.position.y, other.y, part.number);
+            d.z.v[k] = separation<Real>(part.position.z, other.z, part.number);
+            const auto pair =
+                hn::Add(part.table_row, Tile<Index>::columns(other.type, part.number));
+            HX_UNROLL for (int n = 0; n < coefficients; ++n) {
+                c[n].v[k] = Flavour::uniform
+                                ? part.common[n].v[0]
+                                : look_up(table_.column(n), table_.types * table_.types, pair);
+            }
+        }
+        Wide r2 = dot(d, d);
+        HX_UNROLL for (int k = 0; k < N; ++k) {
+            r2.v[k] =
+                T::infinite_unless(T::part_of(mask[k], part.number), r2.v[k], part.unit2.v[0]);
+        }
+        const auto inside = r2 < c[truncation::cutoff2];
+        const PairTerm<Wide> term =
+            truncated<Formula>(r2, c, PairInputs<Wide, Real>{}, Flavour::smooth);
+        const Wide force_over_r = zero_unless(inside, term.force_over_r);
+        const Wide energy = zero_unless(inside, term.energy);
+
+        HX_UNROLL for (int k = 0; k < N; ++k) {
+            const Vector3<P> r{d.x[k], d.y[k], d.z[k]};
+            const Vector3<P> f = force_over_r[k] * r;
+            const Symmetric<P> w = outer(r, f);
+            const P terms[] = {f.x, f.y, f.z, energy[k], w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
+            HX_UNROLL for (int q = 0; q < quantities; ++q) {
+                part.sum[q] = part.sum[q] + terms[q];
+                if constexpr (Mutual) {
+                    Real* theirs = reaction[k]->value[q] + part.number * T::width % Reaction::width;
+                    hn::Store((P(hn::Load(Tag<Real>{}, theirs)) + terms[q]).v[0], Tag<Real>{},
+                              theirs);
+                }
+            }
+        }
+    }
+
+    /// Folds a row's sums and its reaction into results for four particles.
+    HX_INLINE void finish(const ClusterGrid::Home& home,
+                          const Real (&sums)[quantities][cluster_size * cluster_size]) const {
+        Reaction& reaction = RowBlock::at(ring_, RowBlock::handle(home.cluster) & ring_mask_);
+        Real total[quantities][cluster_size];
+        HX_UNROLL for (int q = 0; q < quantities; ++q) {
+            T::fold(sums[q], reaction.value[q], q < 3 ? Real{-1} : Real{1}, total[q]);
+        }
+        reaction = {};
+        for (int i = 0; i < cluster_size; ++i) {
+            if ((home.owned >> i & 1) == 0) continue;
+            const int particle = slots_[std::ptrdiff_t{home.cluster} * cluster_size + i].particle;
+            put_pair_sums<Flavour::observed>(out_, particle, unit_,
+                                             [&](int q) { return total[q][i]; });
+        }
+    }
+
+    const Cluster* clusters_;
+    Span<const Site> slots_;
+    PairTable<Real> table_;
+    ForceOutput out_;
+    double unit_;
+    Reaction* ring_ = nullptr;
+    Handle ring_mask_ = 0;
+};
+
+}  // namespace hx::cpu

@@ -1,0 +1,94 @@
+#include "force/bonded/bonded_force.hpp"
+
+#include "force/bonded/potentials.hpp"
+#include "force/registry.hpp"
+#include "primitives.hpp"
+
+namespace hx {
+
+/// Each member works out the whole group and keeps its own force, so there are no conflicting
+/// writes, and a particle's sum has the same order on any rank. Members share the energy and the
+/// virial equally.
+template <class Formula, bool Observed>
+void sum_terms(const State& state, BondedParameters parameters, ForceOutput out) {
+    constexpr int members = Formula::Shape::members;
+    const Particles& p = state.particles;
+    const Terms<members> terms = state.topology.terms<members>(parameters.kind);
+    const Span<const Vec3> position = p.position.span();
+    const Span<const std::uint32_t> tag = p.tag.span();
+    const Span<const double> charge = p.optional<double>("charge");
+    const Box box = state.box;
+    const double safe2 = std::pow(0.49 * box.least_width(), 2);  // no nearer image is possible
+    const Alarm alarm = state.alarm();
+    const char* complaint = Formula::complaint;
+    backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
+        Vec3 force{};
+        double energy = 0;
+        Virial virial{};
+        for (int k = terms.first[i]; k < terms.first[i + 1]; ++k) {
+            const Term<members>& term = terms.term[k];
+            if (term.place == members) continue;
+            Vec3 b[members - 1];
+            HX_UNROLL for (int m = 0; m < members - 1; ++m) {
+                b[m] = position[term.member[m + 1]] - position[term.member[m]];
+                if (dot(b[m], b[m]) > safe2) b[m] = box.shortest(b[m]);
+            }
+            auto q = Formula::Shape::of(b);
+            const double* c = &parameters.values[std::ptrdiff_t{term.type} * parameters.stride];
+            if (!Formula::allows(q.value, c)) {
+                std::uint32_t tags[Membership::most_members]{};
+                for (int m = 0; m < members; ++m) tags[m] = tag[term.member[m]];
+                alarm.raise(complaint, parameters.kind, tags, norm(b[0]));
+                continue;
+            }
+            Dual<double> u = Formula::energy({q.value, 1}, c);
+            if (Formula::charged)
+                u = (charge.empty() ? 0 : charge[term.member[0]] * charge[term.member[1]]) * u;
+            Vec3 from_first{};
+            HX_UNROLL for (int m = 0; m < members; ++m) {
+                force += (m == term.place ? -u.slope : 0) * q.gradient[m];
+                if (!Observed || m == 0) continue;
+                from_first += b[m - 1];
+                virial = virial + outer(-u.slope * q.gradient[m], from_first);
+            }
+            if (Observed) energy += u.value;
+        }
+        Observed ? out.put(i, force, energy / members, 1.0 / members * virial) : out.put(i, force);
+    });
+}
+
+template <class Formula>
+void sum_bonded(const State& state, BondedParameters parameters, ForceOutput out) {
+    (out.observed() ? sum_terms<Formula, true> : sum_terms<Formula, false>)(state, parameters, out);
+}
+
+BondedForce::BondedForce(std::string_view formula, int kind) : kind_(kind) {
+    using namespace bonded;
+    static const Registry<decltype(sum_)> formulas{
+        {"bond.Harmonic", sum_bonded<HarmonicBond>},
+        {"bond.FENEWCA", sum_bonded<FENEWCA>},
+        {"bond.Tether", sum_bonded<Tether>},
+        {"bond.Table", sum_bonded<Table<geometry::SquaredLength>>},
+        {"pair.LJ", sum_bonded<SpecialLJ>},
+        {"pair.Coulomb", sum_bonded<SpecialCoulomb>},
+        {"angle.Harmonic", sum_bonded<HarmonicAngle>},
+        {"angle.CosineSquared", sum_bonded<CosineSquared>},
+        {"angle.Table", sum_bonded<Table<geometry::Angle>>},
+        {"torsion.Periodic", sum_bonded<PeriodicTorsion>},
+        {"torsion.OPLS", sum_bonded<OPLS>},
+        {"torsion.Harmonic", sum_bonded<HarmonicImproper>},
+        {"torsion.Table", sum_bonded<Table<geometry::Torsion>>}};
+    sum_ = find_formula(formulas, formula);
+}
+
+void BondedForce::configure(std::span<const double> values, int stride) {
+    values_.upload(values);
+    stride_ = stride;
+}
+
+void BondedForce::compute(const State& state, const ForceOutput& out) {
+    if ((state.particles.group_kinds() >> kind_ & 1) == 0) return contribute_nothing(out);
+    sum_(state, {kind_, values_.span(), stride_}, out);
+}
+
+}  // namespace hx

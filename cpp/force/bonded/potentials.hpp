@@ -1,0 +1,150 @@
+// A bonded potential names its geometry, and gives its energy as a function of that coordinate and
+// of the user's parameters c. It may also say which values of the coordinate are fatal.
+#pragma once
+
+#include "force/bonded/geometry.hpp"
+#include "force/pair/power_laws.hpp"
+
+namespace hx::bonded {
+
+using Number = Dual<double>;
+
+template <class Geometry>
+struct Over {
+    using Shape = Geometry;
+    static constexpr const char* complaint = "";
+    static constexpr bool charged = false;  // scaled by the product of the charges
+    HX_INLINE static bool allows(double, const double*) { return true; }
+};
+
+struct HarmonicBond : Over<geometry::SquaredLength> {
+    enum : int { k, r0 };
+
+    HX_INLINE static Number energy(Number r2, const double* c) {
+        return 0.5 * c[k] *
+               (c[r0] == 0 || r2.value == 0 ? r2 + c[r0] * c[r0] : square(sqrt(r2) - c[r0]));
+    }
+};
+
+/// Kremer and Grest, J. Chem. Phys. 92, 5057.
+struct FENEWCA : Over<geometry::SquaredLength> {
+    enum : int { k, r0, epsilon, sigma, delta };
+    static constexpr const char* complaint =
+        "is broken: a FENE bond must be shorter than r0 + delta";
+
+    HX_INLINE static bool allows(double r2, const double* c) {
+        return !(r2 >= (c[r0] + c[delta]) * (c[r0] + c[delta]));
+    }
+
+    HX_INLINE static Number energy(Number r2, const double* c) {
+        const Number x2 = c[delta] == 0 ? r2 : square(sqrt(r2) - c[delta]);
+        const double limit2 = c[r0] * c[r0], room = limit2 - x2.value;
+        const Number spring =
+            x2.chain(-0.5 * c[k] * limit2 * log(room / limit2), 0.5 * c[k] * limit2 / room);
+        constexpr double minimum2 = 1.2599210498948732;  // the cube root of 2
+        if (c[epsilon] == 0 || !(x2.value < minimum2 * c[sigma] * c[sigma])) return spring;
+        return spring + pair::lennard_jones(x2, c[epsilon], c[sigma]) + c[epsilon];
+    }
+};
+
+/// Noguchi and Gompper, Phys. Rev. E 72, 011901.
+struct Tether : Over<geometry::SquaredLength> {
+    enum : int { k_b, l_min, l_c1, l_c0, l_max };
+    static constexpr const char* complaint = "is broken: a tether must be between l_min and l_max";
+
+    HX_INLINE static bool allows(double r2, const double* c) {
+        return !(r2 <= c[l_min] * c[l_min] || r2 >= c[l_max] * c[l_max]);
+    }
+
+    HX_INLINE static Number energy(Number r2, const double* c) {
+        const Number r = sqrt(r2);
+        Number u{0, 0};
+        if (r.value > c[l_c0]) u = exp(1 / (c[l_c0] - r)) / (c[l_max] - r);
+        if (r.value < c[l_c1]) u = u + exp(1 / (r - c[l_c1])) / (r - c[l_min]);
+        return c[k_b] * u;
+    }
+};
+
+struct SpecialLJ : Over<geometry::SquaredLength> {
+    enum : int { r_cut, epsilon, sigma };
+
+    HX_INLINE static Number energy(Number r2, const double* c) {
+        const bool acts = r2.value < c[r_cut] * c[r_cut] && c[epsilon] != 0;
+        return acts ? pair::lennard_jones(r2, c[epsilon], c[sigma]) : Number{0, 0};
+    }
+};
+
+struct SpecialCoulomb : Over<geometry::SquaredLength> {
+    enum : int { r_cut, alpha };
+    static constexpr bool charged = true;
+
+    HX_INLINE static Number energy(Number r2, const double* c) {
+        return r2.value < c[r_cut] * c[r_cut] && c[alpha] != 0 ? c[alpha] / sqrt(r2) : Number{0, 0};
+    }
+};
+
+struct HarmonicAngle : Over<geometry::Angle> {
+    enum : int { k, t0 };
+
+    HX_INLINE static Number energy(Number theta, const double* c) {
+        return 0.5 * c[k] * square(theta - c[t0]);
+    }
+};
+
+struct CosineSquared : Over<geometry::Cosine> {
+    enum : int { k, cos_t0 };
+
+    HX_INLINE static Number energy(Number cosine, const double* c) {
+        return 0.5 * c[k] * square(cosine - c[cos_t0]);
+    }
+};
+
+struct PeriodicTorsion : Over<geometry::Torsion> {
+    enum : int { k, d, n, phi0 };
+
+    HX_INLINE static Number energy(Number phi, const double* c) {
+        return 0.5 * c[k] * (1 + c[d] * cos(c[n] * phi - c[phi0]));
+    }
+};
+
+struct OPLS : Over<geometry::Torsion> {
+    enum : int { k1, k2, k3, k4 };
+
+    HX_INLINE static Number energy(Number phi, const double* c) {
+        const Number c1 = cos(phi), c2 = 2 * square(c1) - 1;
+        return 0.5 * (c[k1] * (1 + c1) + c[k2] * (1 - c2) + c[k3] * (1 + c1 * (2 * c2 - 1)) +
+                      c[k4] * (2 - 2 * square(c2)));
+    }
+};
+
+/// In the unsigned angle between the two planes.
+struct HarmonicImproper : Over<geometry::Torsion> {
+    enum : int { k, chi0 };
+
+    HX_INLINE static Number energy(Number phi, const double* c) {
+        return 0.5 * c[k] * square((phi.value < 0 ? -phi : phi) - c[chi0]);
+    }
+};
+
+/// Energies and forces at evenly spaced points, both ends included, each interpolated linearly.
+template <class Geometry>
+struct Table : Over<Geometry> {
+    enum : int { low, high, points, samples };
+    static constexpr bool radial = Geometry::members == 2;
+    static constexpr const char* complaint = "is outside its table";
+
+    HX_INLINE static bool allows(double r2, const double* c) {
+        return !radial || !(r2 < c[low] * c[low] || r2 > c[high] * c[high]);
+    }
+
+    HX_INLINE static Number energy(Number coordinate, const double* c) {
+        const Number q = radial ? sqrt(coordinate) : coordinate;
+        const double x = (q.value - c[low]) / (c[high] - c[low]) * (c[points] - 1);
+        const int knot = static_cast<int>(std::fmin(std::fmax(x, 0.0), c[points] - 2));
+        const double* at = c + samples + 2L * knot;
+        const double t = x - knot;
+        return q.chain(at[0] + t * (at[2] - at[0]), -(at[1] + t * (at[3] - at[1])));
+    }
+};
+
+}  // namespace hx::bonded

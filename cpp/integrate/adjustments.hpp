@@ -1,0 +1,28 @@
+// Changes that scripts and updaters make to the particles between steps. All are collective.
+#pragma once
+
+#include "state/state.hpp"
+
+namespace hx {
+
+/// Draws the group's velocities from Maxwell's distribution, and removes its net momentum.
+void thermalize(State& state, Group group, double kT);
+
+/// Subtracts the velocity of the group's centre of mass.
+void remove_momentum(State& state, Group group);
+
+/// Shifts all particles so that their mean displacement from `reference`, by tag, is zero.
+void remove_drift(State& state, Span<const Vec3> reference);
+
+void deform(State& state, Group group, Triangular deformation);
+
+/// Müller-Plathe, Phys. Rev. E 59, 4894.
+struct MomentumSwap {
+    int slab_axis, flow_axis, slabs;
+    int giving_slab, taking_slab;
+};
+/// Lets the particle with the most momentum along the flow in one slab collide elastically with
+/// that with the least in the other. Returns the momentum moved, or 0 if none could be.
+double swap_momentum(State& state, Group group, MomentumSwap swap);
+
+}  // namespace hx

@@ -1,0 +1,142 @@
+// With the strain rate nu: dr/dt = v + nu r, dv/dt = F/m - (nu + tr nu / Nf) v, and
+// W d nu/dt = V (P - S) + 2K / Nf. The box's edges follow the particles.
+#include "integrate/verlet.hpp"
+
+namespace hx {
+
+constexpr int diagonal_entries[] = {0, 3, 5};
+
+double ConstantPressure::bath_temperature(const State& state) const {
+    return thermostat ? temperature_at(*thermostat->kT, state.step) : 1;
+}
+
+double ConstantPressure::piston_mass(const State& state) const {
+    const double d = state.box.dimensions();
+    return (degrees_of_freedom + d) / d * bath_temperature(state) * tau * tau;
+}
+
+std::array<double, 6> ConstantPressure::allowed(const State& state,
+                                                std::array<double, 6> change) const {
+    const int dimensions = state.box.dimensions();
+    const auto joined = [&](int axis) { return coupled[axis] && free[diagonal_entries[axis]]; };
+    double sum = 0, count = 0;
+    for (int axis = 0; axis < dimensions; ++axis) {
+        sum += joined(axis) ? change[diagonal_entries[axis]] : 0;
+        count += joined(axis) ? 1 : 0;
+    }
+    // Coupled edges are one degree of freedom, with the mass of all. Its noise is their mean too.
+    for (int axis = 0; axis < dimensions; ++axis) {
+        if (joined(axis)) change[diagonal_entries[axis]] = sum / count;
+    }
+    for (int k = 0; k < 6; ++k) {
+        if (!free[k] || (dimensions == 2 && (k == 2 || k >= 4))) change[k] = 0;
+    }
+    return change;
+}
+
+std::array<double, 6> ConstantPressure::thermal_rate(const State& state, Purpose purpose) const {
+    RandomSequence random(state.random(purpose), index);
+    std::array<double, 6> drawn{};
+    for (double& x : drawn)
+        x = random.normal() * std::sqrt(bath_temperature(state) / piston_mass(state));
+    return allowed(state, drawn);
+}
+
+void ConstantPressure::thermalize(const State& state) {
+    rate = thermal_rate(state, Purpose::barostat);
+}
+
+double ConstantPressure::energy(const State& state) const {
+    double sum = 0;
+    for (const double x : rate) sum += x * x;
+    return piston_mass(state) * sum / 2;
+}
+
+Triangular ConstantPressure::strain_rate(const State& state) const {
+    const auto r = allowed(state, rate);
+    return {r[0], r[1], r[2], r[3], r[4], r[5]};
+}
+
+Triangular ConstantPressure::half_step_damping(const State& state, double factor) const {
+    const Triangular nu = strain_rate(state);
+    const double share = degrees_of_freedom > 0 ? nu.trace() / degrees_of_freedom : 0;
+    return factor * (-state.dt / 2 * (nu + Triangular::scaling(share))).exponential();
+}
+
+void ConstantPressure::prepare(const State& state, const Pass& pass) {
+    Thermostatted::prepare(state, pass);
+    if (!(piston_mass(state) > 0))
+        throw std::invalid_argument("ConstantPressure needs a positive kT.");
+    for (int k = 0; k < 6; ++k) stress_now_[k] = stress[k]->at(state.step);
+}
+
+Tally ConstantPressure::advance(State& state, const Pass& pass) {
+    const Movers p(state, group, pass);
+    const Span<const Virial> virial = pass.virial;
+    const Triangular damping = half_step_damping(state, closing_factor(state));
+    const bool closes = pass.closes;
+    const auto result = backend::reduce<PassResult<7>>(
+        state.particles.owned(), [=] HX_KERNEL(int i) -> PassResult<7> {
+            if (!p.members.contains(i)) return {};
+            Vec3 v = p.velocity[i];
+            if (closes) v = damping * p.in_plane(v + p.half_kick(i));
+            p.velocity[i] = v = p.in_plane(v);
+            const Virial w = outer(p.mass[i] * v, v) + virial[i];
+            return {{{infinite_if_wrecked(v + p.half_kick(i)), 0}},
+                    {{w.xx, w.xy, w.xz, w.yy, w.yz, w.zz, p.mass[i] * dot(v, v)}}};
+        });
+    return {
+        result.largest.value[0], 0, {std::begin(result.sums.value), std::end(result.sums.value)}};
+}
+
+double ConstantPressure::conclude(State& state, const Pass& pass, std::span<const double> sums) {
+    const Virial& extra = pass.additional_virial;
+    const double additional[] = {extra.xx, extra.xy, extra.xz, extra.yy, extra.yz, extra.zz};
+    std::array<double, 6> push{};
+    for (int k = 0; k < 6; ++k)
+        push[k] = sums[k] + additional[k] - stress_now_[k] * state.box.volume();
+    for (const int k : diagonal_entries)
+        push[k] += degrees_of_freedom > 0 ? sums[6] / degrees_of_freedom : 0;
+    if (!std::ranges::all_of(push, [](double x) { return std::isfinite(x); })) return infinity;
+    push = allowed(state, push);
+    const double half_step = state.dt / 2 / piston_mass(state);
+    const auto kick_piston = [&] {
+        for (int k = 0; k < 6; ++k) rate[k] += half_step * push[k];
+    };
+
+    if (pass.closes) kick_piston();
+    const double factor = run_thermostat(state, pass, sums[6] / 2);
+    if (!pass.opens) return 0;
+    if (gamma > 0) {
+        const double memory = std::exp(-gamma * state.dt);
+        const auto noise = thermal_rate(state, Purpose::piston);
+        for (int k = 0; k < 6; ++k)
+            rate[k] = memory * rate[k] + std::sqrt(1 - memory * memory) * noise[k];
+    }
+    kick_piston();
+    rate = allowed(state, rate);
+
+    const Triangular strain = state.dt * strain_rate(state);
+    if (std::ranges::any_of(rate, [&](double x) { return std::fabs(x * state.dt) > 0.5; })) {
+        rate = {};
+        throw std::runtime_error(
+            text("The box blew up at step ", state.step,
+                 ". The likely cause is overlapping particles, or too short a tauS."));
+    }
+    const Triangular stretch = strain.exponential(), travel = state.dt * strain.mean_growth();
+    const Triangular damping = half_step_damping(state, factor);
+    const Movers p(state, group, pass);
+    const bool all = rescale_all;
+    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+        const bool member = p.members.contains(i);
+        if (member || all) p.position[i] = stretch * p.position[i];
+        if (!member) return;
+        Vec3 v = p.in_plane(damping * p.velocity[i] + p.half_kick(i));
+        p.velocity[i] = v;
+        p.drift(i, travel * v);
+    });
+    state.set_box(stretch * state.box.matrix());
+    return 0;
+}
+
+}  // namespace hx

@@ -1,0 +1,63 @@
+#include "integrate/fire.hpp"
+
+#include "integrate/verlet.hpp"
+
+namespace hx {
+
+/// v = keep v + steer F
+void mix_velocities(State& state, Fire::Methods methods, double keep, double steer) {
+    for (const auto& method : methods) {
+        const Movers p(state, method->group, {});
+        backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+            if (p.members.contains(i))
+                p.velocity[i] = p.in_plane(keep * p.velocity[i] + steer * p.force[i]);
+        });
+    }
+}
+
+void Fire::begin_step(State& state, Methods methods) {
+    if (steps_ < 0) {
+        steps_ = steps_downhill_ = 0;
+        alpha_ = first_alpha;
+        dt_ = longest_dt / 10;
+        mix_velocities(state, methods, 0, 0);
+    }
+    state.dt = dt_ = std::min(dt_, longest_dt);
+}
+
+void Fire::end_step(State& state, Methods methods, Span<const double> energies) {
+    Sums<5> sums{};
+    for (const auto& method : methods) {
+        const Movers p(state, method->group, {});
+        sums = Sums<5>::merge(
+            sums, backend::reduce<Sums<5>>(state.particles.owned(), [=] HX_KERNEL(int i) {
+                const Vec3 f = p.in_plane(p.force[i]), v = p.velocity[i];
+                return p.members.contains(i)
+                           ? Sums<5>{{dot(f, v), dot(f, f), dot(v, v), energies[i], 1}}
+                           : Sums<5>{};
+            }));
+    }
+    state.ranks->reduce("a step of FIRE", {}, sums.value);
+    const auto [power, force2, speed2, total, movers] = sums.value;
+    const double count = std::max(movers, 1.0);
+    const double change = std::fabs(total / count - energy);
+    energy = total / count;
+    converged = std::sqrt(force2 / (count * state.box.dimensions())) < force_tolerance &&
+                change < energy_tolerance && steps_ >= std::max(least_steps, 1);
+    ++steps_;
+    if (converged) return;
+    if (power < 0) {
+        mix_velocities(state, methods, 0, 0);
+        dt_ *= dt_cut;
+        alpha_ = first_alpha;
+        steps_downhill_ = 0;
+        return;
+    }
+    mix_velocities(state, methods, 1 - alpha_,
+                   force2 > 0 ? alpha_ * std::sqrt(speed2 / force2) : 0);
+    if (++steps_downhill_ <= steps_before_growth) return;
+    dt_ *= dt_growth;
+    alpha_ *= alpha_cut;
+}
+
+}  // namespace hx

@@ -1,0 +1,34 @@
+// Bonded groups are stored with their members: each member has a record of its own, which travels
+// with it. No rank holds a group in which it has no part, and nothing needs merging on arrival.
+#pragma once
+
+#include <cstdint>
+
+#include "base/portability.hpp"
+
+namespace hx {
+
+namespace group_kind {
+/// The last two are pairs derived from the bonds, which only exclude.
+enum : int { bond, angle, dihedral, improper, pair, one_three, one_four, count };
+HX_INLINE constexpr int members(int kind) {
+    return kind == angle ? 3 : kind == dihedral || kind == improper ? 4 : 2;
+}
+}  // namespace group_kind
+
+struct Membership {
+    static constexpr int most_members = 4;
+
+    std::uint32_t id;  // orders the groups of a kind
+    std::uint16_t type;
+    std::uint8_t kind, place;  // the owner is tag[place]
+    std::uint32_t tag[most_members];
+};
+
+struct Range {
+    int first, count;
+
+    HX_INLINE int end() const { return first + count; }
+};
+
+}  // namespace hx

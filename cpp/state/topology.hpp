@@ -1,0 +1,40 @@
+// The memberships of owned particles, with tags turned into indices.
+#pragma once
+
+#include "state/fault.hpp"
+#include "state/particles.hpp"
+#include "state/tag_map.hpp"
+
+namespace hx {
+
+/// One particle's part in one group.
+template <int Members>
+struct Term {
+    std::uint16_t type, place;
+    int member[Members];
+};
+
+template <int Members>
+struct Terms {
+    Span<const int> first;  // by owned particle, with one more at the end
+    Span<const Term<Members>> term;
+};
+
+class Topology {
+  public:
+    /// Resolves the kinds that have their bit set. A group with a member that is neither owned nor
+    /// a ghost raises the alarm.
+    void resolve(const Particles& particles, unsigned kinds, Alarm alarm);
+
+    template <int Members>
+    Terms<Members> terms(int kind) const {
+        return {first_[kind].span(), words_[kind].as<const Term<Members>>()};
+    }
+
+  private:
+    Array<int> first_[group_kind::count];
+    Array<std::uint32_t> words_[group_kind::count];
+    TagMap map_;
+};
+
+}  // namespace hx

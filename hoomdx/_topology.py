@@ -1,0 +1,208 @@
+"""Bonded groups between snapshots and the engine, where each member has a record of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import numpy.typing as npt
+
+from . import _convert, _schema
+
+if TYPE_CHECKING:
+    from .snapshot import Snapshot
+    from .state import State
+
+_Array = npt.NDArray[Any]
+
+#: The engine's kinds, in its order, with their numbers of members. The last two are derived from
+#: the bonds when a neighbour list asks for them.
+MEMBERS = {"bonds": 2, "angles": 3, "dihedrals": 4, "impropers": 4, "pairs": 2, "1-3": 2, "1-4": 2}
+KINDS = {name: kind for kind, name in enumerate(MEMBERS)}
+SECTIONS = tuple(MEMBERS)[:5]
+_RECORD = np.dtype(
+    [("id", "u4"), ("type", "u2"), ("kind", "u1"), ("place", "u1"), ("tag", "u4", 4)]
+)
+
+
+def check_groups(
+    section: str, group: _Array, typeid: _Array, particles: int, types: list[str]
+) -> None:
+    """Raises an exception that names the first fault."""
+    ordered = np.sort(group, axis=1)
+    faults = {
+        f"but there are {particles} particles": (ordered[:, -1] >= particles) | (ordered[:, 0] < 0),
+        "which repeats a particle": (ordered[:, 1:] == ordered[:, :-1]).any(axis=1),
+        f"with a typeid beyond the types {types}": (typeid >= len(types)) | (typeid < 0),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            row = int(rows.argmax())
+            raise ValueError(f"Row {row} of {section} has the tags {group[row]}, {fault}.")
+
+
+def _records(name: str, group: _Array, typeid: Any, first_id: int) -> _Array:
+    records = np.zeros(group.shape, _RECORD)
+    records["id"] = first_id + np.arange(len(group))[:, None]
+    records["type"], records["kind"] = np.reshape(typeid, (-1, 1)), KINDS[name]
+    records["place"] = np.arange(group.shape[1])
+    records["tag"][..., : group.shape[1]] = group[:, None]
+    return records.ravel()
+
+
+def _owners(records: _Array) -> _Array:
+    return records["tag"][np.arange(len(records)), records["place"]]
+
+
+def _keys(group: _Array, name: str) -> _Array:
+    """One value for each group, the same whichever end it is read from, except an improper's."""
+    backwards = (group[:, :1] > group[:, -1:]) & (name != "impropers")
+    rows = np.ascontiguousarray(np.where(backwards, group[:, ::-1], group), np.uint32)
+    return rows.view(f"V{4 * rows.shape[1]}").ravel()
+
+
+def _ends_of_paths(bonds: _Array, length: int) -> _Array:
+    """The pairs that a walk along so many bonds joins, each once."""
+    edges = np.unique(np.concatenate([bonds, bonds[:, ::-1]]), axis=0)
+    paths = edges
+    for _ in range(length - 1):
+        first, last = (
+            np.searchsorted(edges[:, 0], paths[:, -1], side) for side in ("left", "right")
+        )  # type: ignore[call-overload]
+        counts = last - first
+        steps = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        paths = np.column_stack([np.repeat(paths, counts, axis=0), edges[steps, 1]])
+        paths = paths[paths[:, -1] != paths[:, -3]]
+    return np.unique(paths[paths[:, 0] < paths[:, -1]][:, [0, -1]], axis=0)
+
+
+class Topology:
+    """A state's groups. Methods are collective, except `local`."""
+
+    def __init__(self, state: State, counts: dict[str, int]) -> None:
+        self._ranks, self._particles, self._engine = state._ranks, state._particles, state._engine
+        self.counts, self._next_id = dict(counts), dict(counts)
+
+    def load(self, snapshot: Snapshot, owner_by_tag: _Array | None) -> None:
+        """Gives each rank its records. `owner_by_tag` is needed on rank 0 of several."""
+        if not any(self.counts.values()):
+            return
+        ranks, records, counts = self._ranks, np.empty(0, _RECORD), [0]
+        if ranks.rank == 0:
+            sections = {name: getattr(snapshot, name) for name in SECTIONS}
+            records = np.concatenate(
+                [_records(n, s.group, s.typeid, 0) for n, s in sections.items()]
+            )
+            if owner_by_tag is not None:
+                owners = owner_by_tag[_owners(records)]
+                records = records[np.argsort(owners, kind="stable")]
+                counts = np.bincount(owners, minlength=ranks.num_ranks).tolist()
+        self._store(ranks._scatter(records, ranks._share("a new state", counts)[0]))
+
+    def local(self, name: str) -> dict[str, _Array]:
+        """The groups in which this rank's particles take part, in order of id."""
+        records = self._fetch()
+        records = records[records["kind"] == KINDS[name]]
+        return self._columns(name, records[np.unique(records["id"], return_index=True)[1]])
+
+    def collect(self, names: Iterable[str] = SECTIONS) -> dict[str, dict[str, _Array]]:
+        """Members and types on rank 0, in the order in which the groups were made."""
+        records = self._fetch()
+        if any(self.counts.values()):
+            mine = records[
+                (records["place"] == 0) & np.isin(records["kind"], [KINDS[n] for n in names])
+            ]
+            records = self._ranks._gather(
+                mine, self._ranks._share("a gathering of bonds", len(mine))
+            )
+            records = records[np.argsort(records["id"])]
+        sections = {n: self._columns(n, records[records["kind"] == KINDS[n]]) for n in names}
+        return {n: {key: s[key] for key in ("group", "typeid")} for n, s in sections.items()}
+
+    def add(self, name: str, group: _Array, typeid: Any) -> None:
+        first = self._next_id.get(name, 0)
+        if first + len(group) > _schema.MOST_PARTICLES:
+            raise ValueError(f"A state can be given at most {_schema.MOST_PARTICLES} {name}.")
+        self._next_id[name] = first + len(group)
+        self.counts[name] = self.counts.get(name, 0) + len(group)
+        self._replace(name, np.concatenate([self._fetch(), _records(name, group, typeid, first)]))
+
+    def remove(self, name: str, group: _Array) -> None:
+        records, wanted = self._fetch(), _keys(group, name)
+        keys = _keys(records["tag"][:, : MEMBERS[name]], name)
+        doomed = (records["kind"] == KINDS[name]) & np.isin(keys, wanted)
+        mine = np.isin(wanted, keys[doomed]), int((doomed & (records["place"] == 0)).sum())
+        found, counts = zip(*self._ranks._share(f"the removal of {name}", mine), strict=True)
+        if len(missing := group[~np.any(found, axis=0)]):
+            raise ValueError(f"None of the {name} has the tags {missing[0]}. Nothing was removed.")
+        self.counts[name] -= sum(counts)
+        self._replace(name, records[~doomed])
+
+    def derive(self, name: str) -> None:
+        """Makes the 1-3 or 1-4 pairs, unless they are current."""
+        if name not in self.counts:
+            bonds = self.collect(["bonds"])["bonds"]["group"]
+            pairs = self._ranks._on_root(name, lambda: _ends_of_paths(bonds, int(name[-1]) - 1))
+            self.add(name, pairs, 0)
+
+    @staticmethod
+    def _columns(name: str, records: _Array) -> dict[str, _Array]:
+        columns = {
+            "group": records["tag"][:, : MEMBERS[name]],
+            "typeid": records["type"],
+            "tag": records["id"],
+        }
+        return {key: np.ascontiguousarray(values, np.uint32) for key, values in columns.items()}
+
+    def _fetch(self) -> _Array:
+        array = self._particles.memberships
+        return array.download(len(array)).reshape(-1).view(_RECORD)
+
+    def _replace(self, name: str, records: _Array) -> None:
+        if name == "bonds":
+            records = records[records["kind"] < len(SECTIONS)]
+            self.counts = {section: self.counts[section] for section in SECTIONS}
+            self._next_id = {section: self._next_id[section] for section in SECTIONS}
+        self._store(records)
+
+    def _store(self, records: _Array) -> None:
+        """Keeps those of the records whose owners are on this rank."""
+        tags = _schema.INDEX.from_bytes(self._particles.find("tag").download(self._particles.owned))
+        by_tag = np.argsort(tags)
+        records = records[np.isin(_owners(records), tags)]
+        index = by_tag[np.searchsorted(tags[by_tag], _owners(records))]
+        records = records[np.lexsort((records["id"], records["kind"], index))]
+        kinds = sum(1 << KINDS[name] for name, count in self.counts.items() if count)
+        self._particles.set_memberships(
+            records.view(np.uint8), np.bincount(index, minlength=len(tags)), kinds
+        )
+        self._engine.particles_changed()
+
+
+def read_groups(name: str, group: Any) -> _Array:
+    def convert(value: Any) -> _Array:
+        rows = np.atleast_2d(value) if np.size(value) else np.empty((0, MEMBERS[name]), int)
+        if rows.ndim != 2 or rows.shape[1] != MEMBERS[name] or rows.dtype.kind not in "iu":
+            raise ValueError(f"each must be {MEMBERS[name]} whole tags.")
+        return rows.astype(np.int64)
+
+    return _convert.checked(name, convert, group)
+
+
+def read_types(name: str, value: Any, rows: int, types: list[str]) -> _Array:
+    def one(item: Any) -> int:
+        if not isinstance(item, str):
+            return _convert.integer(0, _schema.MOST_TYPES)(item)
+        if item not in types:
+            raise ValueError(f"the types are {types}.")
+        return types.index(item)
+
+    def convert(given: Any) -> _Array:
+        if given is None and len(types) != 1:
+            raise ValueError(f"the types are {types}.")
+        if given is None or np.ndim(given) == 0:
+            return np.full(rows, 0 if given is None else one(given))
+        return np.array(_convert.several(one, rows)(given), int)
+
+    return _convert.checked(f"The type of the {name}", convert, value)

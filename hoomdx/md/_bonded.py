@@ -1,0 +1,72 @@
+"""What the forces on bonds, angles, dihedrals, impropers and special pairs share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import _convert
+from .._component import Parameter
+from .._topology import KINDS
+from .._type_parameter import TypeParameter
+from .force import Force
+
+if TYPE_CHECKING:
+    from ..state import State
+
+Rows = npt.NDArray[np.float64]
+
+
+def params(section: str, *names: str, **special: Any) -> TypeParameter:
+    """Real numbers, unless a converter is given. Names set the order."""
+    return TypeParameter({**dict.fromkeys(names, _convert.real), **special}, section=section)
+
+
+class Bonded(Force):
+    """Members share a group's energy and virial equally."""
+
+    #: The formula's name in the engine. The fields of `params` follow its order.
+    _formula: ClassVar[str]
+    params: Any
+
+    def __init__(self) -> None:
+        self._require_formula()
+        self.params = {}
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.BondedForce(self._formula, KINDS[self.params._rules.section])
+
+    def _configure(self, state: State) -> None:
+        if types := self.params._types():
+            self._native.configure(self._coefficients(types))
+        state._engine.forces_changed()
+
+    def _coefficients(self, types: list[str]) -> Rows:
+        return self.params._array(types)
+
+
+class Tabulated(Bonded):
+    width = Parameter(_convert.integer(2, 1 << 24), frozen=True)
+
+    #: The ends of an angle's table. Those of a bond's are parameters.
+    _range: ClassVar[tuple[float, float] | None] = None
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.width = width
+
+    def _coefficients(self, types: list[str]) -> Rows:
+        rows = []
+        for _, key, entry in self.params._each(types):
+            energy, force = entry["U"], entry["tau" if self._range else "F"]
+            low, high = self._range or (entry["r_min"], entry["r_max"])
+            if not len(energy) == len(force) == self.width:
+                raise ValueError(
+                    f"{self.params._label(key)} needs {self.width} values in each table."
+                )
+            if low >= high:
+                raise ValueError(f"{self.params._label(key)} needs r_min below r_max.")
+            rows.append(np.append((low, high, self.width), np.column_stack([energy, force])))
+        return np.array(rows)

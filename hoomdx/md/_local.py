@@ -1,0 +1,64 @@
+"""``with`` blocks that lend a script the arrays of a force or a neighbour list."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _schema
+from .._local import Loan
+
+if TYPE_CHECKING:
+    from ..state import State
+
+_RESULTS = {
+    "force": ("force", _schema.VECTOR),
+    "potential_energy": ("energy", _schema.SCALAR),
+    "torque": ("torque", _schema.VECTOR),
+    "virial": ("virial", _schema.TENSOR),
+}
+
+
+class LocalForceArrays(Loan):
+    """``force``, ``potential_energy``, ``torque`` and ``virial``, in a local snapshot's order."""
+
+    def __init__(self, state: State, on_gpu: bool, results: Any, writable: bool) -> None:
+        super().__init__(state, on_gpu)
+        arrays = {name: getattr(results, own) for name, (own, _) in _RESULTS.items()}
+        self._arrays = (
+            arrays if writable else {name: array.clone() for name, array in arrays.items()}
+        )
+        self._writable = writable
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _RESULTS:
+            raise AttributeError(f"A force has no local array named {name!r}, only {[*_RESULTS]}.")
+        array = self._arrays[name]
+        return self._lend(array, _RESULTS[name][1], range(len(array)), self._writable)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_"):
+            super().__setattr__(name, value)
+        else:
+            getattr(self, name)[...] = value
+
+
+class LocalNeighborArrays(Loan):
+    """Particle i's neighbours are ``nlist[head_list[i] : head_list[i] + n_neigh[i]]``."""
+
+    half_nlist = False
+
+    def __init__(self, state: State, on_gpu: bool, pairs: Any) -> None:
+        super().__init__(state, on_gpu)
+        counts = np.bincount(pairs[:, 0], minlength=state._particles.owned)
+        self._columns = {
+            "head_list": (np.cumsum(counts) - counts).astype(np.uint64),
+            "n_neigh": counts.astype(np.uint32),
+            "nlist": pairs[np.argsort(pairs[:, 0], kind="stable"), 1].astype(np.uint32),
+        }
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._columns:
+            raise AttributeError(f"A neighbour list has no local array named {name!r}.")
+        return self._lend_copy(self._columns[name])

@@ -1,0 +1,5 @@
+"""Fields and walls."""
+
+from . import field, wall
+
+__all__ = ["field", "wall"]

@@ -1,0 +1,56 @@
+"""Forces from a field that fills the box."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from ... import _convert
+from ..._type_parameter import TypeParameter
+from ..force import Force
+
+if TYPE_CHECKING:
+    from ...state import State
+
+
+class Field(Force):
+    """The base of external fields."""
+
+    _formula: ClassVar[str]
+    #: The attribute that holds the parameters of each particle type.
+    _table = "params"
+
+    def __init__(self) -> None:
+        self._require_formula()
+        setattr(self, self._table, {})
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.FieldForce(self._formula)
+
+    def _configure(self, state: State) -> None:
+        if types := state.particle_types:
+            self._native.configure(getattr(self, self._table)._array(types))
+        state._engine.forces_changed()
+
+
+class Periodic(Field):
+    """``p`` lamellae across edge ``i`` of the box, with interfaces of width ``w``.
+
+    U = A tanh[cos(2 pi p s) / (2 pi p w)], where s runs from -1/2 to 1/2 along the edge.
+    """
+
+    _formula = "Periodic"
+    params = TypeParameter(
+        {
+            "A": _convert.real,
+            "i": _convert.integer(0, 2),
+            "w": _convert.positive,
+            "p": _convert.integer(1),
+        }
+    )
+
+
+class Electric(Field):
+    """U = -q E . r, with r inside the box. ``E`` is a vector for each type."""
+
+    _formula, _table = "Electric", "E"
+    E = TypeParameter(_convert.vector)

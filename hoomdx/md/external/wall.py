@@ -1,0 +1,99 @@
+"""Pair potentials between particles and walls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ... import _convert
+from ..._component import ValueListParameter
+from ..._type_parameter import Optional, TypeParameter
+from ...wall import Cylinder, Plane, Sphere, WallGeometry
+from ..force import Force
+
+if TYPE_CHECKING:
+    from ...state import State
+
+
+def _params(*names: str) -> TypeParameter:
+    ranges = {"r_cut": _convert.nonnegative, "r_extrap": Optional(_convert.nonnegative, 0.0)}
+    return TypeParameter({**ranges, **dict.fromkeys(names, _convert.real)})
+
+
+def _row(wall: Any) -> list[float]:
+    if isinstance(wall, Plane):
+        return [0, *wall.origin, *wall.normal, 0, True, wall.open]
+    if isinstance(wall, Sphere):
+        return [1, *wall.origin, 0, 0, 0, wall.radius, wall.inside, wall.open]
+    if isinstance(wall, Cylinder):
+        return [2, *wall.origin, *wall.axis, wall.radius, wall.inside, wall.open]
+    raise TypeError(f"{wall!r} is not a Plane, a Sphere or a Cylinder.")
+
+
+class WallPotential(Force):
+    """The base of wall forces: a pair potential of the distance to each wall's surface.
+
+    ``params`` has the potential's parameters for each particle type, with ``r_cut`` and
+    ``r_extrap``. The energy is shifted to zero at the cutoff. With ``r_extrap`` at 0, a particle
+    behind a wall feels nothing. Otherwise the force at that distance holds for all nearer particles
+    and all behind the wall. Walls are not periodic, and do not move with the box.
+
+    Args:
+        walls: Planes, spheres and cylinders from ``hoomdx.wall``.
+    """
+
+    _formula: ClassVar[str]
+    params: Any
+    walls = ValueListParameter(_convert.instance(WallGeometry))
+
+    def __init__(self, walls: Iterable[WallGeometry]) -> None:
+        self._require_formula()
+        self.walls, self.params = walls, {}
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.WallForce(self._formula)
+
+    def _configure(self, state: State) -> None:
+        if types := state.particle_types:
+            shapes = np.reshape([_row(wall) for wall in self.walls], (-1, 10))
+            with self.params._naming_singular(types):
+                self._native.configure(shapes, self.params._array(types))
+        state._engine.forces_changed()
+
+
+class LJ(WallPotential):
+    """See ``md.pair.LJ``."""
+
+    _formula, params = "LJ", _params("epsilon", "sigma")
+
+
+class Gaussian(WallPotential):
+    """See ``md.pair.Gaussian``."""
+
+    _formula, params = "Gaussian", _params("epsilon", "sigma")
+
+
+class Yukawa(WallPotential):
+    """See ``md.pair.Yukawa``."""
+
+    _formula, params = "Yukawa", _params("epsilon", "kappa")
+
+
+class Morse(WallPotential):
+    """See ``md.pair.Morse``."""
+
+    _formula, params = "Morse", _params("D0", "alpha", "r0")
+
+
+class ForceShiftedLJ(WallPotential):
+    """See ``md.pair.ForceShiftedLJ``."""
+
+    _formula, params = "ForceShiftedLJ", _params("epsilon", "sigma")
+
+
+class Mie(WallPotential):
+    """See ``md.pair.Mie``."""
+
+    _formula, params = "Mie", _params("epsilon", "sigma", "n", "m")

@@ -1,0 +1,22 @@
+"""Forces on the angle chi between the planes of members 0, 1, 2 and 1, 2, 3."""
+
+from .. import _convert
+from . import _bonded
+
+
+class Improper(_bonded.Bonded):
+    """The base of improper forces."""
+
+
+class Harmonic(Improper):
+    """U = k (chi - chi0)^2 / 2, with chi from 0 to pi."""
+
+    _formula = "torsion.Harmonic"
+    params = _bonded.params("impropers", "k", "chi0")
+
+
+class Periodic(Improper):
+    """U = k [1 + d cos(n chi - chi0)] / 2."""
+
+    _formula = "torsion.Periodic"
+    params = _bonded.params("impropers", "k", "d", n=_convert.integer(), chi0=_convert.real)

@@ -1,0 +1,89 @@
+"""Integration at constant pressure."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import _convert
+from ..._component import Parameter, Variable
+from ...filter import ParticleFilter
+from ...logging import log
+from ...variant.scalar import Variant, _to_variant
+from .methods import Thermostatted
+from .thermostats import Thermostat
+
+if TYPE_CHECKING:
+    from ...state import State
+
+#: Where the engine's xx, xy, xz, yy, yz, zz stand in the arguments.
+_IN_STRESS, _IN_BOX_DOF = (0, 5, 4, 1, 3, 2), (0, 3, 4, 1, 5, 2)
+
+
+def _stress(value: Any) -> tuple[Variant, ...]:
+    if isinstance(value, numbers.Real | Variant):
+        value = (value, value, value, 0, 0, 0)
+    return _convert.several(_to_variant, 6)(value)
+
+
+class ConstantPressure(Thermostatted):
+    """Martyna, Tobias and Klein's barostat: NPH, or NPT with a thermostat.
+
+    Args:
+        filter: The particles to move, whose pressure is controlled.
+        S: The pressure, or the stress (xx, yy, zz, yz, xz, xy); numbers or Variants.
+        tauS: The barostat's time scale.
+        couple: Which edges keep their ratio: "none", "xy", "xz", "yz" or "xyz".
+        thermostat: A Thermostat, or None.
+        box_dof: Which of Lx, Ly, Lz, xy, xz and yz may change.
+        rescale_all: Whether other particles are deformed with the box too.
+        gamma: A friction on the box, with matching noise at the thermostat's kT, or else at 1.
+    """
+
+    S = Parameter(_stress)
+    tauS = Parameter(_convert.positive)
+    couple = Parameter(_convert.one_of("none", "xy", "xz", "yz", "xyz"))
+    box_dof = Parameter(_convert.several(_convert.boolean, 6))
+    rescale_all = Parameter(_convert.boolean)
+    gamma = Parameter(_convert.nonnegative)
+    #: The rate of strain: xx, xy, xz, yy, yz, zz.
+    barostat_dof = Variable(_convert.several(_convert.real, 6))
+
+    def __init__(
+        self,
+        filter: ParticleFilter,
+        S: Any,
+        tauS: float,
+        couple: str,
+        thermostat: Thermostat | None = None,
+        box_dof: Iterable[bool] = (True, True, True, False, False, False),
+        rescale_all: bool = False,
+        gamma: float = 0.0,
+    ) -> None:
+        self.filter, self.S, self.tauS, self.couple = filter, S, tauS, couple
+        self.thermostat, self.box_dof = thermostat, box_dof
+        self.rescale_all, self.gamma, self.barostat_dof = rescale_all, gamma, (0,) * 6
+
+    def thermalize_barostat_dof(self) -> None:
+        """Draws the rate of strain from its equilibrium distribution."""
+        self._require_run("thermalize_barostat_dof")
+        state = self._current_state()
+        self._native.thermalize(state._native)
+
+    @log(requires_run=True)
+    def barostat_energy(self) -> float:
+        """The kinetic energy of the box."""
+        state = self._current_state()
+        return self._native.energy(state._native)
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.ConstantPressure()
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        native = self._native
+        native.stress = [self.S[k]._compile() for k in _IN_STRESS]
+        native.free = [self.box_dof[k] for k in _IN_BOX_DOF]
+        native.coupled = [axis in self.couple for axis in "xyz"]
+        native.tau, native.gamma, native.rescale_all = self.tauS, self.gamma, self.rescale_all

@@ -1,0 +1,114 @@
+"""Methods in which particles feel a drag."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ... import _convert
+from ..._component import Parameter
+from ..._type_parameter import TypeParameter
+from ...filter import ParticleFilter, Type
+from ...logging import log
+from ...variant.scalar import _to_temperature
+from .methods import Method, _require_forward
+
+if TYPE_CHECKING:
+    from ...state import State
+
+_Vector = tuple[float, float, float]
+
+
+class _Damped(Method):
+    gamma = TypeParameter(_convert.nonnegative)
+    gamma_r = TypeParameter(_convert.several(_convert.nonnegative, 3))
+
+    def __init__(
+        self,
+        filter: ParticleFilter,
+        default_gamma: float = 1.0,
+        default_gamma_r: _Vector = (1.0, 1.0, 1.0),
+    ) -> None:
+        self.filter = filter
+        self.gamma.default, self.gamma_r.default = default_gamma, default_gamma_r
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        self._native.set_gamma(self.gamma._array(state.particle_types))
+
+    def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
+        _require_forward(dt, self)
+
+
+class Langevin(_Damped):
+    """Langevin dynamics: m dv/dt = F - gamma v + noise.
+
+    Args:
+        filter: The particles to move.
+        kT: The temperature, a number or a Variant.
+        tally_reservoir_energy: Keep count of the energy that the bath takes.
+        default_gamma: The default of ``gamma``, the drag coefficient of each type.
+        default_gamma_r: The default of ``gamma_r``, the rotational drag.
+    """
+
+    kT = Parameter(_to_temperature)
+    tally_reservoir_energy = Parameter(_convert.boolean)
+
+    def __init__(
+        self,
+        filter: ParticleFilter,
+        kT: Any,
+        tally_reservoir_energy: bool = False,
+        default_gamma: float = 1.0,
+        default_gamma_r: _Vector = (1.0, 1.0, 1.0),
+    ) -> None:
+        super().__init__(filter, default_gamma, default_gamma_r)
+        self.kT, self.tally_reservoir_energy = kT, tally_reservoir_energy
+
+    @log(requires_run=True)
+    def reservoir_energy(self) -> float:
+        """The energy that the bath has taken while it was being tallied."""
+        ranks = self._current_state()._ranks
+        return sum(ranks._share("reservoir_energy", self._native.heat))
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.Langevin()
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        self._native.kT, self._native.tally = self.kT._compile(), self.tally_reservoir_energy
+
+
+class _Overdamped(_Damped):
+    def _open(self, state: State) -> None:
+        self._native = state._module.Overdamped()
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        for name in state.particle_types:
+            if self.gamma[name] == 0 and state._count(self.filter, Type([name])):
+                raise ValueError(f"{self.gamma._label(name)} must be positive.")
+
+
+class OverdampedViscous(_Overdamped):
+    """dr/dt = F / gamma, which is also the velocity. Arguments are as for Langevin."""
+
+
+class Brownian(_Overdamped):
+    """dr/dt = F / gamma + noise. Velocities are drawn afresh from Maxwell's distribution on each
+    step, and move nothing. Arguments are as for Langevin."""
+
+    kT = Parameter(_to_temperature)
+
+    def __init__(
+        self,
+        filter: ParticleFilter,
+        kT: Any,
+        default_gamma: float = 1.0,
+        default_gamma_r: _Vector = (1.0, 1.0, 1.0),
+    ) -> None:
+        super().__init__(filter, default_gamma, default_gamma_r)
+        self.kT = kT
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        self._native.kT = self.kT._compile()

@@ -1,0 +1,103 @@
+"""Energy minimisers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from .. import _convert
+from .._component import Parameter
+from ..error import SimulationDefinitionError
+from ..logging import log
+from .force import Force
+from .integrate import Integrator
+from .methods import Method, Thermostatted
+
+if TYPE_CHECKING:
+    from ..state import State
+
+
+class FIRE(Integrator):
+    """The fast inertial relaxation engine. Use it in place of the Integrator.
+
+    Methods are ConstantVolume, DisplacementCapped or, to relax the box too, ConstantPressure, with
+    no thermostat. Velocities start from zero. Once ``converged``, steps move nothing.
+
+    Args:
+        dt: The longest time step. It starts at a tenth of this.
+        force_tol: Converged needs the root mean square force component below this,
+        angmom_tol: the same of angular momenta,
+        energy_tol: and the last change in energy per particle below this.
+        min_steps_adapt: Steps downhill before the time step grows.
+        finc_dt: Its growth on each step after that.
+        fdec_dt: Its cut on a step uphill.
+        alpha_start: How far velocities are turned towards the force, at first.
+        fdec_alpha: The decay of that.
+        min_steps_conv: The fewest steps before it can be converged.
+    """
+
+    force_tol = Parameter(_convert.nonnegative)
+    angmom_tol = Parameter(_convert.nonnegative)
+    energy_tol = Parameter(_convert.nonnegative)
+    min_steps_adapt = Parameter(_convert.integer(0, 2**31 - 1))
+    finc_dt = Parameter(_convert.between(1, float("inf")))
+    fdec_dt = Parameter(_convert.between(0, 1))
+    alpha_start = Parameter(_convert.between(0, 1))
+    fdec_alpha = Parameter(_convert.between(0, 1))
+    min_steps_conv = Parameter(_convert.integer(0, 2**31 - 1))
+
+    def __init__(
+        self,
+        dt: float,
+        force_tol: float,
+        angmom_tol: float,
+        energy_tol: float,
+        integrate_rotational_dof: bool = False,
+        forces: Iterable[Force] | None = None,
+        constraints: Iterable[Any] | None = None,
+        methods: Iterable[Method] | None = None,
+        rigid: Any = None,
+        min_steps_adapt: int = 5,
+        finc_dt: float = 1.1,
+        fdec_dt: float = 0.5,
+        alpha_start: float = 0.1,
+        fdec_alpha: float = 0.99,
+        min_steps_conv: int = 10,
+    ) -> None:
+        super().__init__(dt, integrate_rotational_dof, forces, constraints, methods, rigid)
+        self.force_tol, self.angmom_tol, self.energy_tol = force_tol, angmom_tol, energy_tol
+        self.min_steps_adapt, self.min_steps_conv = min_steps_adapt, min_steps_conv
+        self.finc_dt, self.fdec_dt = finc_dt, fdec_dt
+        self.alpha_start, self.fdec_alpha = alpha_start, fdec_alpha
+
+    @log(requires_run=True)
+    def energy(self) -> float:
+        """The potential energy for each particle that moves, after the last step."""
+        self._current_state()
+        return self._native.energy
+
+    @log(default=False)
+    def converged(self) -> bool:
+        return self._is_open and self._native.converged
+
+    def reset(self) -> None:
+        """Starts again from the present configuration."""
+        if self._is_open:
+            self._native.reset()
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.Fire()
+
+    def _configure(self, state: State) -> None:
+        for method in self.methods:
+            if not isinstance(method, Thermostatted) or method.thermostat is not None:
+                raise SimulationDefinitionError(
+                    f"FIRE cannot use {type(method).__name__} with a bath."
+                )
+        super()._configure(state)
+        rates = self.finc_dt, self.fdec_dt, self.alpha_start, self.fdec_alpha
+        self._native.configure(
+            (self.dt, self.force_tol, self.energy_tol, *rates),
+            self.min_steps_adapt,
+            self.min_steps_conv,
+        )

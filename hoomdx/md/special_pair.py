@@ -1,0 +1,30 @@
+"""Pair forces between listed particles, such as scaled 1-4 terms."""
+
+import numpy as np
+
+from .. import _convert
+from .._type_parameter import TypeParameter
+from . import _bonded
+
+
+class SpecialPair(_bonded.Bonded):
+    """The base of special pair forces. Each is truncated at ``r_cut``, without a shift."""
+
+    r_cut = TypeParameter(_convert.nonnegative, section="pairs")
+
+    def _coefficients(self, types: list[str]) -> _bonded.Rows:
+        return np.column_stack([self.r_cut._array(types), self.params._array(types)])
+
+
+class LJ(SpecialPair):
+    """U = 4 epsilon [(sigma/r)^12 - (sigma/r)^6]."""
+
+    _formula = "pair.LJ"
+    params = _bonded.params("pairs", "epsilon", "sigma")
+
+
+class Coulomb(SpecialPair):
+    """U = alpha q_i q_j / r."""
+
+    _formula = "pair.Coulomb"
+    params = _bonded.params("pairs", "alpha")

@@ -1,0 +1,104 @@
+"""Updaters that act on momenta."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from .. import _convert
+from .._component import Parameter
+from ..filter import All, ParticleFilter
+from ..logging import log
+from ..operation import Updater
+from ..variant.scalar import _to_variant
+
+if TYPE_CHECKING:
+    from ..state import State
+
+_AXES = ("x", "y", "z")
+
+
+class ZeroMomentum(Updater):
+    """Subtracts the velocity of the centre of mass."""
+
+    def _act(self, timestep: int) -> None:
+        state = self._current_state()
+        state._module.remove_momentum(state._native, state._group(All()))
+
+
+def _direction(value: Any) -> str:
+    return _convert.one_of(*_AXES)(str(value).lower())
+
+
+class ReversePerturbationFlow(Updater):
+    """Müller-Plathe's shear flow: moves momentum from one slab to another on every step.
+
+    The fastest particle along the flow in ``max_slab`` collides elastically with the slowest in
+    ``min_slab``, until the momentum moved for each unit of area reaches the target. A negative
+    target moves it the other way.
+
+    Args:
+        filter: The particles that may collide.
+        flow_target: The total, for each unit of the slabs' area, as a Variant.
+        slab_direction: "x", "y" or "z", across the slabs.
+        flow_direction: Another of those.
+        n_slabs: The number of slabs.
+        max_slab: By default the middle one.
+        min_slab: By default the first.
+    """
+
+    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    flow_target = Parameter(_to_variant)
+    slab_direction = Parameter(_direction, frozen=True)
+    flow_direction = Parameter(_direction, frozen=True)
+    n_slabs = Parameter(_convert.integer(2, 2**31 - 1), frozen=True)
+    max_slab = Parameter(_convert.integer(), frozen=True)
+    min_slab = Parameter(_convert.integer(), frozen=True)
+    #: How far the total may lag behind the target.
+    flow_epsilon = Parameter(_convert.nonnegative)
+
+    def __init__(
+        self,
+        filter: ParticleFilter,
+        flow_target: Any,
+        slab_direction: str,
+        flow_direction: str,
+        n_slabs: int,
+        max_slab: int = -1,
+        min_slab: int = -1,
+    ) -> None:
+        super().__init__(1)
+        self.filter, self.flow_target, self.n_slabs = filter, flow_target, n_slabs
+        self.slab_direction, self.flow_direction = slab_direction, flow_direction
+        self.max_slab = self.n_slabs // 2 if max_slab == -1 else max_slab
+        self.min_slab = 0 if min_slab == -1 else min_slab
+        self.flow_epsilon, self._moved = 1e-2, 0.0
+        self._check()
+
+    @log(requires_run=True)
+    def summed_exchanged_momentum(self) -> float:
+        return self._moved
+
+    def _check(self) -> None:
+        if self.slab_direction == self.flow_direction:
+            raise ValueError("slab_direction and flow_direction must differ.")
+        if self.max_slab == self.min_slab or max(self.max_slab, self.min_slab) >= self.n_slabs:
+            raise ValueError(f"max_slab and min_slab must differ, and be below {self.n_slabs}.")
+
+    def _configure(self, state: State) -> None:
+        self._check()
+        if state._box.is2D and "z" in (self.slab_direction, self.flow_direction):
+            raise ValueError("A two-dimensional system has no z direction.")
+
+    def _act(self, timestep: int) -> None:
+        state = self._current_state()
+        across, along = _AXES.index(self.slab_direction), _AXES.index(self.flow_direction)
+        area, target = state._box.volume / state._box.L[across], self.flow_target(timestep)
+        sign = math.copysign(1, target)
+        slabs = (self.max_slab, self.min_slab)[:: int(sign)]
+        while sign * (target - self._moved / area) > self.flow_epsilon:
+            swap = (across, along, self.n_slabs, *slabs)
+            moved = state._module.swap_momentum(state._native, state._group(self.filter), swap)
+            if moved == 0:
+                break  # the slabs have no more to give until the particles have moved
+            self._moved += sign * moved

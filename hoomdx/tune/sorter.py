@@ -1,0 +1,22 @@
+"""Keeps particles in spatial order."""
+
+from typing import Any
+
+from .. import _convert
+from .._component import Parameter
+from ..operation import Tuner
+
+
+class ParticleSorter(Tuner):
+    """Makes the next rebuild of the neighbour lists sort the particles. Every simulation has one.
+
+    Args:
+        trigger: When to ask for that.
+        grid: Has no effect: the grid follows the density.
+    """
+
+    grid = Parameter(_convert.optional(_convert.integer(1)))
+
+    def __init__(self, trigger: Any = 200, grid: int | None = None) -> None:
+        super().__init__(trigger)
+        self.grid = grid
