@@ -11,8 +11,8 @@ namespace hx {
 template <class T>
 struct PairTerm {
     T energy;
-    T force_over_r;       // -U'(r) / r
-    T thermal_over_r{0};  // friction and noise
+    T force_over_r;           // -U'(r) / r
+    T thermal_over_r = T(0);  // friction and noise
 };
 
 /// What a formula may ask to know of a pair besides its distance.
@@ -59,7 +59,7 @@ struct PairSources {
     Span<const double> charge;  // empty if all are zero
     Span<const Vec3> velocity;
     Span<const std::uint32_t> tag;
-    RandomKey random{};
+    NoiseKey random;
     bool thermal_virial = false;  // whether friction and noise count in the virial
 
     template <class Real>
@@ -68,7 +68,9 @@ struct PairSources {
     }
     template <class Real>
     HX_INLINE Real unit_pair_noise(std::uint32_t a, std::uint32_t b) const {
-        return unit_noise<Real>(random.bits(a < b ? a : b, a < b ? b : a).word[0]);
+        std::uint64_t low = a < b ? a : b, high = a < b ? b : a;
+        random.scramble(low, high);
+        return unit_noise<Real>(static_cast<std::uint32_t>(low));
     }
 };
 

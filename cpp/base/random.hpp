@@ -53,11 +53,41 @@ struct RandomKey {
     }
 };
 
-/// A uniform variate with zero mean and unit variance, from 16 bits.
-template <class Real = double>
+HX_INLINE std::uint64_t wide_product(std::uint64_t a, std::uint32_t b) {
+    return std::uint64_t{static_cast<std::uint32_t>(a)} * b;
+}
+
+/// Philox2x32-10, at half the cost, for the noise that every particle or pair needs on every step.
+/// Its key is too short for seed and step, so a draw from the long one keys it and masks its
+/// counter.
+class NoiseKey {
+  public:
+    NoiseKey() = default;
+    explicit NoiseKey(RandomKey key) : secret_(key.bits(0)) {}
+
+    /// Turns a counter into random bits. Each word is the low half of 64 bits, or a pack of those.
+    template <class Word>
+    HX_INLINE void scramble(Word& a, Word& b) const {
+        a = a ^ Word(secret_.word[1]);
+        b = b ^ Word(secret_.word[2]);
+        HX_UNROLL for (std::uint32_t round = 0; round < 10; ++round) {
+            const Word product = wide_product(a, 0xD256D193);
+            a = (product >> 32) ^ (b ^ Word(std::uint32_t{secret_.word[0] + round * 0x9E3779B9}));
+            b = product;
+        }
+    }
+
+  private:
+    RandomBits secret_{};
+};
+
+/// A uniform variate with zero mean and unit variance, from the lowest bits.
+template <class Real = double, int Bits = 16>
 HX_INLINE Real unit_noise(std::uint32_t bits) {
-    return (static_cast<Real>(static_cast<int>(bits & 0xFFFF)) - Real(32767.5)) *
-           Real(std::numbers::sqrt3 / 32768);
+    constexpr int levels = 1 << Bits;
+    constexpr double step = 2 * std::numbers::sqrt3 / levels * (1 + 0.5 / levels / levels);
+    return (static_cast<Real>(static_cast<int>(bits & (levels - 1))) - Real(levels - 1) / 2) *
+           Real(step);
 }
 
 /// Three normal variates, by Box and Muller's transform.

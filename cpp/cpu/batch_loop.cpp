@@ -49,7 +49,6 @@ class BatchLoop {
 
     void collect(const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
         using C = Tile<Coordinate>;
-        const Tag<Real> d;
         const Tag<Index> di;
         const Cluster* clusters = list_.clusters<Real>();
         // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
@@ -79,10 +78,6 @@ class BatchLoop {
                     const unsigned near =
                         bits_of<Real>((dot(s, s) < limit).m[0]) & listed >> (p * T::width);
                     const auto chosen = T::lanes_of(near);
-                    const auto order = hn::IndicesFromVec(d, chosen);
-                    hn::StoreU(hn::TableLookupLanes(s.x.v[0], order), d, x_.at + count);
-                    hn::StoreU(hn::TableLookupLanes(s.y.v[0], order), d, y_.at + count);
-                    hn::StoreU(hn::TableLookupLanes(s.z.v[0], order), d, z_.at + count);
                     hn::StoreU(mine, di, mine_.at + count);
                     hn::StoreU(theirs + (chosen + hn::Set(di, p * T::width)), di,
                                theirs_.at + count);
@@ -97,10 +92,8 @@ class BatchLoop {
     [[gnu::noinline]] void process(int count) {
         batch_.count = count;
         const int padded = (count + T::width - 1) / T::width * T::width;
-        for (int k = count; k < count + T::width; ++k) {
-            x_.at[k] = y_.at[k] = z_.at[k] = static_cast<Real>(1 / unit_);
-            mine_.at[k] = theirs_.at[k] = 0;
-        }
+        std::fill(mine_.at + count, mine_.at + padded, mine_.at[0]);
+        std::fill(theirs_.at + count, theirs_.at + padded, theirs_.at[0]);
         const auto unit2 = static_cast<Real>(unit_ * unit_);
         const std::uint32_t ring_size = ring_size_;
         for (int k = 0; k < padded; ++k) {
@@ -110,6 +103,15 @@ class BatchLoop {
             const std::uint32_t j = j_.at[k] = (code >> 2 & ~3U) | (code & 3);
             ring_i_.at[k] = (i & (ring_size - 1)) * sizeof(Sum);
             ring_j_.at[k] = (home >> 31 != 0 ? ring_size : j & (ring_size - 1)) * sizeof(Sum);
+        }
+        // Fetching these again costs less than storing those of every tile.
+        const Coordinate* words = list_.clusters<Real>()->x;
+        for (int k = 0; k < padded; ++k) {
+            const auto at = [&](std::size_t slot) { return words + (slot * 4 - slot % 4 * 3); };
+            const Coordinate *a = at(i_.at[k]), *b = at(j_.at[k]);
+            x_.at[k] = a[0] - b[0];
+            y_.at[k] = a[cluster_size] - b[cluster_size];
+            z_.at[k] = a[2 * cluster_size] - b[2 * cluster_size];
         }
         for (int k = 0; k < padded; k += T::width) {
             const Vector3<Pack<Real>> s = separation_at(k);
@@ -124,7 +126,10 @@ class BatchLoop {
         return Pack<Real>(hn::Load(Tag<Real>{}, column.at + k));
     }
     HX_INLINE Vector3<Pack<Real>> separation_at(int k) const {
-        return {load(x_, k), load(y_, k), load(z_, k)};
+        const auto along = [&](const Column<Coordinate>& column) {
+            return Pack<Real>(as_real<Real>(hn::Load(Tag<Coordinate>{}, column.at + k)));
+        };
+        return {along(x_), along(y_), along(z_)};
     }
 
     void fetch_inputs(int count) {
@@ -144,7 +149,7 @@ class BatchLoop {
             }
         }
         if ((formula_.inputs & needs::motion) == 0) return;
-        Column<std::uint32_t> tag_i, tag_j;
+        Column<std::uint64_t> low, high;
         Column<Real> vx, vy, vz;
         for (int k = 0; k < count; ++k) {
             const int i = slots[i_.at[k]].particle, j = slots[j_.at[k]].particle;
@@ -152,18 +157,31 @@ class BatchLoop {
             vx.at[k] = static_cast<Real>(a.x - b.x);
             vy.at[k] = static_cast<Real>(a.y - b.y);
             vz.at[k] = static_cast<Real>(a.z - b.z);
-            tag_i.at[k] = sources.tag[i];
-            tag_j.at[k] = sources.tag[j];
+            low.at[k] = std::min(sources.tag[i], sources.tag[j]);
+            high.at[k] = std::max(sources.tag[i], sources.tag[j]);
         }
         for (int k = 0; k < count; k += T::width) {
             const Vector3<Pack<Real>> v{load(vx, k), load(vy, k), load(vz, k)};
             hn::Store((dot(separation_at(k), v) * Pack<Real>(static_cast<Real>(unit_))).v[0],
                       Tag<Real>{}, batch_.r_dot_v.at + k);
         }
+        // Four registers at a time, since each is a long chain of multiplications.
+        using Words = Pack<std::uint64_t, 4>;
+        constexpr int width = lanes<std::uint64_t>;
+        const Tag<std::uint64_t> d;
+        for (int k = 0; k < count; k += 4 * width) {
+            Words a, b;
+            HX_UNROLL for (int r = 0; r < 4; ++r) {
+                a.v[r] = hn::Load(d, low.at + (k + r * width));
+                b.v[r] = hn::Load(d, high.at + (k + r * width));
+            }
+            sources.random.scramble(a, b);
+            HX_UNROLL for (int r = 0; r < 4; ++r) hn::Store(a.v[r], d, low.at + (k + r * width));
+        }
         const Real amplitude = table_.noise_amplitude;
         for (int k = 0; k < count; ++k) {
             batch_.noise.at[k] =
-                amplitude * sources.unit_pair_noise<Real>(tag_i.at[k], tag_j.at[k]);
+                amplitude * unit_noise<Real>(static_cast<std::uint32_t>(low.at[k]));
         }
     }
 
@@ -218,7 +236,7 @@ class BatchLoop {
     Sum* ring_;  // by slot, and then one that takes unwanted reactions
     std::uint32_t ring_size_;
 
-    Column<Real> x_, y_, z_;  // in multiples of the unit
+    Column<Coordinate> x_, y_, z_;  // in multiples of the unit
     Column<Index> mine_, theirs_;
     Column<std::uint32_t> i_, j_;
     Column<std::size_t> ring_i_, ring_j_;  // in bytes

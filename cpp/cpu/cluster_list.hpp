@@ -13,16 +13,21 @@ struct ForceCluster<float> : Cluster<std::uint32_t, std::int32_t> {};
 template <>
 struct ForceCluster<double> : Cluster<double, std::int64_t> {};
 
-/// One part of a tile's separations along one axis, in multiples of the list's unit.
-template <class Real, class Coordinate>
-HX_INLINE hn::Vec<Tag<Real>> separation(hn::Vec<Tag<Coordinate>> from, const Coordinate* to,
-                                        int part) {
-    const auto exact = hn::Sub(from, Tile<Coordinate>::columns(to, part));
-    if constexpr (std::is_integral_v<Coordinate>) {
+/// A difference of coordinates as a number.
+template <class Real, class Vector>
+HX_INLINE hn::Vec<Tag<Real>> as_real(Vector exact) {
+    if constexpr (std::is_same_v<Real, float>) {
         return hn::ConvertTo(Tag<float>{}, hn::BitCast(Tag<std::int32_t>{}, exact));
     } else {
         return exact;
     }
+}
+
+/// One part of a tile's separations along one axis, in multiples of the list's unit.
+template <class Real, class Coordinate>
+HX_INLINE hn::Vec<Tag<Real>> separation(hn::Vec<Tag<Coordinate>> from, const Coordinate* to,
+                                        int part) {
+    return as_real<Real>(hn::Sub(from, Tile<Coordinate>::columns(to, part)));
 }
 
 class ClusterList final : public PairList {

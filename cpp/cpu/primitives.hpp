@@ -17,7 +17,7 @@ inline int chunk_count(int n) { return n / chunk_size + (n % chunk_size > 0 ? 1 
 /// Calls kernel(i) for i in [0, n), in any order.
 template <class Kernel>
 void for_each(int n, const Kernel& kernel) {
-    cpu::for_even_tasks(chunk_count(n), [&](int chunk) {
+    cpu::for_even_tasks(chunk_count(n), [&](int chunk) __attribute__((flatten)) {
         const Kernel local = kernel;  // a copy cannot alias the arrays, so it stays in registers
         const int begin = chunk * chunk_size;
         const int end = begin + std::min(chunk_size, n - begin);
@@ -28,7 +28,7 @@ void for_each(int n, const Kernel& kernel) {
 /// Merges kernel(i) over [0, n). The kernel runs once for each i, and may write.
 template <class Result, class Kernel>
 Result reduce(int n, const Kernel& kernel) {
-    const auto reduce_chunk = [&](int chunk) {
+    const auto reduce_chunk = [&](int chunk) __attribute__((flatten)) {
         const Kernel local = kernel;
         const int begin = chunk * chunk_size;
         const int end = begin + std::min(chunk_size, n - begin);

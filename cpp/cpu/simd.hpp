@@ -68,6 +68,17 @@ struct Pack {
     HX_INLINE friend Pack zero_unless(Mask m, Pack a) {
         HX_FOR_REGISTERS(Pack, v, hn::IfThenElseZero(m.m[k], a.v[k]));
     }
+    HX_INLINE friend Pack operator^(Pack a, Pack b) {
+        HX_FOR_REGISTERS(Pack, v, hn::Xor(a.v[k], b.v[k]));
+    }
+    HX_INLINE friend Pack operator>>(Pack a, int n) {
+        HX_FOR_REGISTERS(Pack, v, hn::ShiftRightSame(a.v[k], n));
+    }
+    /// Of the low 32 bits of 64-bit lanes.
+    HX_INLINE friend Pack wide_product(Pack a, std::uint32_t b) {
+        const Tag<std::uint32_t> d;
+        HX_FOR_REGISTERS(Pack, v, hn::MulEven(hn::BitCast(d, a.v[k]), hn::Set(d, b)));
+    }
 #undef HX_FOR_REGISTERS
 
     HX_INLINE Pack<T> operator[](int k) const { return Pack<T>(v[k]); }

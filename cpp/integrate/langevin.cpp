@@ -9,7 +9,7 @@ struct Friction {
     Span<const double> gamma;
     Span<const int> type;
     Span<const std::uint32_t> tag;
-    RandomKey random;
+    NoiseKey random;
     double kT, dt;
     bool closes, opens, flat;
 
@@ -18,14 +18,15 @@ struct Friction {
         const double scale = 1 / (1 + b);
         const double decay = (1 - b) * scale;
         const double spread = 2 * scale * std::sqrt(b * kT * inverse_mass);
-        const RandomBits bits = random.bits(tag[i]);
-        const auto noise = [&](int shift) {
-            return Vec3{unit_noise(bits.word[0] >> shift), unit_noise(bits.word[1] >> shift),
-                        flat ? 0 : unit_noise(bits.word[2] >> shift)};
+        std::uint64_t closing = tag[i], opening = 0;
+        random.scramble(closing, opening);
+        const auto noise = [&](std::uint32_t bits) {
+            return Vec3{unit_noise<double, 10>(bits), unit_noise<double, 10>(bits >> 10),
+                        flat ? 0 : unit_noise<double, 10>(bits >> 20)};
         };
         const double before = dot(v, v);
-        if (closes) v = decay * v + spread * noise(0);
-        if (opens) v = decay * v + spread * noise(16);
+        if (closes) v = decay * v + spread * noise(closing);
+        if (opens) v = decay * v + spread * noise(opening);
         return 0.5 * mass * (before - dot(v, v));
     }
 };
@@ -34,7 +35,7 @@ Tally Langevin::advance(State& state, const Pass& pass) {
     const Friction friction{gamma.span(),
                             state.particles.type.span(),
                             state.particles.tag.span(),
-                            state.random(Purpose::langevin),
+                            NoiseKey(state.random(Purpose::langevin)),
                             kT_now_,
                             state.dt,
                             pass.closes,

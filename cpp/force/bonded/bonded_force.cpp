@@ -44,10 +44,14 @@ void sum_terms(const State& state, BondedParameters parameters, ForceOutput out)
             Dual<double> u = Formula::energy({q.value, 1}, c);
             if (Formula::charged)
                 u = (charge.empty() ? 0 : charge[term.member[0]] * charge[term.member[1]]) * u;
+            if constexpr (members == 2) {
+                force += (1 - 2 * term.place) * u.slope * q.gradient[1];
+            } else {
+                HX_UNROLL for (int m = 0; m < members; ++m) force -=
+                    (m == term.place ? u.slope : 0) * q.gradient[m];
+            }
             Vec3 from_first{};
-            HX_UNROLL for (int m = 0; m < members; ++m) {
-                force += (m == term.place ? -u.slope : 0) * q.gradient[m];
-                if (!Observed || m == 0) continue;
+            for (int m = 1; Observed && m < members; ++m) {
                 from_first += b[m - 1];
                 virial = virial + outer(-u.slope * q.gradient[m], from_first);
             }

@@ -55,7 +55,7 @@ PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) 
             static_cast<Real>(noise),
             values.span().data + first_sample_,
             {p.optional<double>("charge"), p.velocity.span(), p.tag.span(),
-             state.random(Purpose::pair_noise), thermal_virial}};
+             NoiseKey(state.random(Purpose::pair_noise)), thermal_virial}};
 }
 
 void PairForce::compute(const State& state, const ForceOutput& out) {
