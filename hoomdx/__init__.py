@@ -5,6 +5,7 @@ from typing import NoReturn
 from . import (
     box,
     communicator,
+    custom,
     device,
     error,
     filter,
@@ -13,8 +14,12 @@ from . import (
     operation,
     snapshot,
     trigger,
+    tune,
+    update,
+    util,
     variant,
     version,
+    wall,
     write,
 )
 from ._absent import explain_absence as _explain_absence
@@ -33,6 +38,7 @@ __all__ = [
     "State",
     "box",
     "communicator",
+    "custom",
     "device",
     "error",
     "filter",
@@ -41,8 +47,12 @@ __all__ = [
     "operation",
     "snapshot",
     "trigger",
+    "tune",
+    "update",
+    "util",
     "variant",
     "version",
+    "wall",
     "write",
 ]
 

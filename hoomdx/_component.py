@@ -144,6 +144,9 @@ class Component(metaclass=Loggable):
 
     # What subclasses fill in.
 
+    def _join(self) -> None:
+        """Called on being linked. Unlike _open, it may read quantities and change parameters."""
+
     def _open(self, state: State) -> None:
         """Creates the engine's object, or opens the file."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -165,6 +165,10 @@ class Box:
     def __repr__(self) -> str:
         values = ", ".join(f"{n}={v}" for n, v in zip(_NAMES, self._values, strict=True))
         return f"hoomdx.box.Box({values})"
+
+
+#: For annotations: what ``Box.from_box`` accepts.
+box_like = Box | Mapping[str, float] | Sequence[float] | np.ndarray
 
 
 def _three_by_three(matrix: npt.ArrayLike) -> _Array:

@@ -47,6 +47,10 @@ class ParticleFilter:
         return f"{type(self).__name__}({self._key or ''})"
 
 
+#: For annotations: what a parameter that takes a filter accepts.
+filter_like = ParticleFilter
+
+
 class All(ParticleFilter):
     """Every particle."""
 
@@ -127,6 +131,10 @@ class Rigid(ParticleFilter):
         rule = _convert.several(_convert.one_of("center", "constituent", "free"))
         self._key = tuple(sorted(set(_convert.checked("Rigid.flags", rule, flags))))
 
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return self._key
+
     def _select(self, state: State) -> _Mask:
         body, tag = state._local("body"), state._local("tag")
         role = np.select([body < 0, body == tag], ["free", "center"], "constituent")
@@ -142,6 +150,14 @@ class _Combination(ParticleFilter):
         if f == g:
             raise ValueError(f"{type(self).__name__} needs two different filters.")
         self._key = frozenset(self._parts) if self._symmetric else self._parts
+
+    @property
+    def f(self) -> ParticleFilter:
+        return self._parts[0]
+
+    @property
+    def g(self) -> ParticleFilter:
+        return self._parts[1]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}{self._parts}"

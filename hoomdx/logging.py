@@ -55,6 +55,7 @@ def _category(value: str | LoggerCategories) -> LoggerCategories:
 class _Mark(NamedTuple):
     category: LoggerCategories
     default: bool
+    named_after: type = object
 
 
 def log(
@@ -88,19 +89,20 @@ def log(
     return decorate if func is None else decorate(func)
 
 
-def _marks(kind: type) -> dict[str, _Mark]:
-    marks = {}
-    for ancestor in reversed(kind.__mro__):
+def _marks(obj: Any) -> dict[str, _Mark]:
+    """An object's quantities, with those of the object that it wraps as `_log_delegate`."""
+    marks = _marks(obj._log_delegate) if hasattr(type(obj), "_log_delegate") else {}
+    for ancestor in reversed(type(obj).__mro__):
         for name, member in vars(ancestor).items():
             function = member.fget if isinstance(member, property) else member
             if isinstance(mark := getattr(function, "_log_mark", None), _Mark):
-                marks[name] = mark
+                marks[name] = mark._replace(named_after=type(obj))
     return marks
 
 
 def _loggables(self: object) -> dict[str, str | None]:
     """The names of the quantities that can be logged, with their categories."""
-    return {name: mark.category.name for name, mark in _marks(type(self)).items()}
+    return {name: mark.category.name for name, mark in _marks(self).items()}
 
 
 class Loggable(abc.ABCMeta):
@@ -166,7 +168,7 @@ class Logger(MutableMapping[Any, Any]):
 
     def add(self, obj: Any, quantities: Any = None, user_name: str | None = None) -> None:
         """Adds an object's quantities, under ``user_name`` in place of the name of its class."""
-        marks = _marks(type(obj))
+        marks = _marks(obj)
         if quantities is None:
             names = [name for name, mark in marks.items() if mark.default or not self._only_default]
         else:
@@ -177,10 +179,10 @@ class Logger(MutableMapping[Any, Any]):
                     f"{type(obj).__name__} has no loggable quantity {name!r}."
                     + _convert.suggestion(name, marks)
                 )
-        *modules, own_name = _namespace(type(obj))
         for name in names:
             if marks[name].category not in self._categories:
                 continue
+            *modules, own_name = _namespace(marks[name].named_after)
             path, copies = (*modules, user_name or own_name, name), 0
             while path in self._entries and self._entries[path].obj is not obj:
                 copies += 1
@@ -226,7 +228,7 @@ class Logger(MutableMapping[Any, Any]):
         if not isinstance(value, tuple | list) or len(value) not in (2, 3):
             raise ValueError("Log (callable, category) or (object, attribute, category).")
         obj, attr = (value[0], "__call__") if len(value) == 2 else value[:2]
-        if not hasattr(type(obj), attr) and not hasattr(obj, attr):
+        if attr not in dir(obj) and not hasattr(obj, attr):
             raise ValueError(f"{obj!r} has no attribute {attr!r} to log.")
         if _category(value[-1]) not in self._categories:
             raise ValueError(f"This logger takes {self.string_categories}, not {value[-1]!r}.")
@@ -249,13 +251,13 @@ class Logger(MutableMapping[Any, Any]):
         return len(self._entries)
 
     def __iadd__(self, objects: Any) -> Logger:
-        for obj in objects if isinstance(objects, list | tuple) else [objects]:
+        for obj in _each(objects):
             self.add(obj)
         return self
 
     def __isub__(self, value: Any) -> Logger:
-        for item in value if isinstance(value, list) else [value]:
-            if isinstance(item, str | tuple):
+        for item in [value] if _is_path(value) else _each(value):
+            if _is_path(item):
                 self.remove(quantities=item)
             else:
                 self.remove(item)
@@ -265,11 +267,20 @@ class Logger(MutableMapping[Any, Any]):
         return isinstance(other, Logger) and vars(self) == vars(other)
 
 
+def _each(objects: Any) -> list[Any]:
+    """The members of a collection, such as an integrator's forces, or else the one object."""
+    return list(objects) if isinstance(objects, Iterable) and not _marks(objects) else [objects]
+
+
+def _is_path(key: Any) -> bool:
+    parts = key if isinstance(key, tuple) else (key,)
+    return bool(parts) and all(isinstance(part, str) for part in parts)
+
+
 def _path(key: Any) -> _Path:
-    path = (key,) if isinstance(key, str) else key
-    if not isinstance(path, tuple) or not path or not all(isinstance(part, str) for part in path):
+    if not _is_path(key):
         raise KeyError(f"A log key is a string or a tuple of strings, not {key!r}.")
-    return path
+    return (key,) if isinstance(key, str) else key
 
 
 def _nest(flat: Mapping[_Path, Any]) -> dict[str, Any]:

@@ -224,20 +224,18 @@ class Simulation(metaclass=Loggable):
         """Links the components that the operations now reach, and releases the others."""
         if not self._has_run:
             return
-        reached: dict[int, Component] = {}
-
-        def visit(component: Component) -> None:
-            for child in component._children():
-                visit(child)
+        reached = {id(part): part for part in _family(self._operations)}
+        for component in reached.values():
             component._check_free(self)
-            reached.setdefault(id(component), component)
-
-        visit(self._operations)
         _unlink_all([part for part in self._components if id(part) not in reached])
         self._components[:] = reached.values()
-        for component in self._components:
+        newcomers = [part for part in self._components if not part._attached]
+        for component in newcomers:
             component._link = weakref.ref(self)
         self._outdated = True
+        for component in newcomers:
+            if component._simulation is self:  # an earlier one may have removed it
+                component._join()
 
     def _reconfigure_all(self) -> None:
         for component in self._components:
@@ -293,6 +291,11 @@ class Simulation(metaclass=Loggable):
             self.state._enter()
             self.state._absorb_edits()
             self._synchronize()
+
+
+def _family(component: Component) -> list[Component]:
+    """A component, after all its descendants."""
+    return [*(part for child in component._children() for part in _family(child)), component]
 
 
 def _unlink_all(components: list[Component]) -> None:

@@ -25,6 +25,10 @@ class Trigger(_values.Evaluated):
         return _base.ScriptedTrigger(self)
 
 
+#: For annotations: what a parameter that takes a trigger accepts.
+trigger_like = Trigger | int
+
+
 def _to_trigger(value: Any) -> Trigger:
     """A number stands for a period."""
     return Periodic(value) if isinstance(value, numbers.Real) else _convert.instance(Trigger)(value)

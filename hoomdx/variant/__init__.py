@@ -1,5 +1,6 @@
 """Variants are values that change with the time step."""
 
-from .scalar import Constant, Cycle, Power, Ramp, Variant
+from . import box
+from .scalar import Constant, Cycle, Power, Ramp, Variant, variant_like
 
-__all__ = ["Constant", "Cycle", "Power", "Ramp", "Variant"]
+__all__ = ["Constant", "Cycle", "Power", "Ramp", "Variant", "box", "variant_like"]

@@ -40,6 +40,10 @@ class Variant(_values.Evaluated):
         return _base.ScriptedVariant(self)
 
 
+#: For annotations: what a parameter that takes a variant accepts.
+variant_like = Variant | float
+
+
 def _to_variant(value: Any) -> Variant:
     """A number stands for a constant."""
     return value if isinstance(value, Variant) else Constant(_real(value))

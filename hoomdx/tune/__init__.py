@@ -1,0 +1,25 @@
+"""Tuners change how a simulation is computed. Solvers find the values to use."""
+
+from .attr_tuner import ManualTuneDefinition
+from .custom_tuner import CustomTuner
+from .solve import (
+    GradientDescent,
+    GridOptimizer,
+    Optimizer,
+    RootSolver,
+    ScaleSolver,
+    SecantSolver,
+    SolverStep,
+)
+
+__all__ = [
+    "CustomTuner",
+    "GradientDescent",
+    "GridOptimizer",
+    "ManualTuneDefinition",
+    "Optimizer",
+    "RootSolver",
+    "ScaleSolver",
+    "SecantSolver",
+    "SolverStep",
+]

@@ -1,0 +1,8 @@
+"""Tuners written in Python."""
+
+from ..custom import CustomOperation
+from ..operation import Tuner
+
+
+class CustomTuner(CustomOperation, Tuner):
+    """Runs a ``custom.Action`` that adjusts parameters, first in a step."""

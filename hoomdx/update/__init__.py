@@ -1,0 +1,5 @@
+"""Updaters change the state."""
+
+from .custom_updater import CustomUpdater
+
+__all__ = ["CustomUpdater"]

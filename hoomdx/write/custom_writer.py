@@ -1,0 +1,8 @@
+"""Writers written in Python."""
+
+from ..custom import CustomOperation
+from ..operation import Writer
+
+
+class CustomWriter(CustomOperation, Writer):
+    """Runs a ``custom.Action`` that reads the state, after the integrator."""
