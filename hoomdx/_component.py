@@ -170,25 +170,25 @@ class ListParameter(Parameter[WatchedList[T]]):
 
 class Component(metaclass=Loggable):
     #: What a pickle or a copy leaves behind.
-    _transient: tuple[str, ...] = ("_link", "_native", "_is_open", "_is_ready", "_outdated")
+    _transient: tuple[str, ...] = ("_link", "_native", "_is_open", "_outdated")
     #: Parameters that may differ between ranks, because only rank 0's are used.
     _root_only: tuple[str, ...] = ()
 
     _link: weakref.ref[Simulation] | None = None
     _native: Any = None
-    _is_open = _is_ready = False
+    _is_open = False
     _outdated = True
 
     # What subclasses fill in.
+
+    def _join(self) -> None:
+        """Called on being linked. Unlike _open, it may read quantities and change parameters."""
 
     def _open(self, state: State) -> None:
         """Creates the engine's object, or opens the file."""
 
     def _configure(self, state: State) -> None:
         """Gives the engine the parameters. Children have been configured before."""
-
-    def _ready(self, simulation: Simulation) -> None:
-        """Called once after _open, when all that the simulation has can be read."""
 
     def _close(self) -> None:
         """Undoes _open. Never collective: the garbage collector may be the caller."""

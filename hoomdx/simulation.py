@@ -195,8 +195,9 @@ class Simulation(metaclass=Loggable):
             self._running = False
             engine.set_schedule([], [], None, None)  # C++ must not keep this simulation alive
             progress.close(self.timestep - start)
-            for component in self._components:
-                component._end_run()
+            with contextlib.ExitStack() as stack:  # one that fails must not spare the others
+                for component in self._components:
+                    stack.callback(component._end_run)
 
     def _repr_html_(self) -> str:
         return _display.simulation_html(self)
@@ -232,20 +233,18 @@ class Simulation(metaclass=Loggable):
         """Links the components that the operations now reach, and releases the others."""
         if not self._has_run:
             return
-        reached: dict[int, Component] = {}
-
-        def visit(component: Component) -> None:
-            for child in component._children():
-                visit(child)
+        reached = {id(part): part for part in _family(self._operations)}
+        for component in reached.values():
             component._check_free(self)
-            reached.setdefault(id(component), component)
-
-        visit(self._operations)
         _unlink_all([part for part in self._components if id(part) not in reached])
         self._components[:] = reached.values()
-        for component in self._components:
+        newcomers = [part for part in self._components if not part._attached]
+        for component in newcomers:
             component._link = weakref.ref(self)
         self._outdated = True
+        for component in newcomers:
+            if component._simulation is self:  # an earlier one may have removed it
+                component._join()
 
     def _reconfigure_all(self) -> None:
         for component in self._components:
@@ -276,11 +275,7 @@ class Simulation(metaclass=Loggable):
             self._synchronizing = False
         if self._running:
             self._schedule()
-        for component in list(self._components):
-            if not component._is_ready and component._is_open:
-                component._is_ready = True
-                component._ready(self)
-        return self._synchronize()  # which has nothing to do, unless one of those changed something
+        return state
 
     def _compare_ranks(self) -> None:
         ranks = self._device.communicator
@@ -313,6 +308,11 @@ class Simulation(metaclass=Loggable):
             self.state._enter()
             self.state._absorb_edits()
             self._synchronize()
+
+
+def _family(component: Component) -> list[Component]:
+    """A component, after all its descendants."""
+    return [*(part for child in component._children() for part in _family(child)), component]
 
 
 def _unlink_all(components: list[Component]) -> None:

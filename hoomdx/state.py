@@ -117,7 +117,7 @@ class State:
     def __init__(
         self, simulation: Simulation, snapshot: Snapshot, domain_decomposition: Any
     ) -> None:
-        self._simulation = weakref.ref(simulation)
+        self._link = weakref.ref(simulation)
         self._device = device = simulation.device
         self._ranks, self._module = device.communicator, device._module
         self._precision = getattr(self._module.Precision, device.precision)
@@ -131,6 +131,10 @@ class State:
         self._loan: LocalSnapshot | None = None
         self._in_callback = False
         self._load(snapshot, outline)
+
+    @property
+    def _simulation(self) -> Simulation | None:
+        return self._link()
 
     @property
     def types(self) -> dict[str, list[str]]:
@@ -229,7 +233,7 @@ class State:
 
     def update_group_dof(self) -> None:
         """Recounts degrees of freedom. That also happens by itself whenever it is needed."""
-        if (simulation := self._simulation()) is not None:
+        if (simulation := self._simulation) is not None:
             simulation._reconfigure_all()
 
     def thermalize_particle_momenta(self, filter: ParticleFilter, kT: float) -> None:
@@ -237,7 +241,7 @@ class State:
         filter = _convert.checked("filter", _convert.instance(ParticleFilter), filter)
         kT = _convert.checked("kT", _convert.nonnegative, kT)
         self._enter()
-        if (simulation := self._simulation()) is not None:
+        if (simulation := self._simulation) is not None:
             simulation._agree_on_seed(f"thermalize_particle_momenta(kT={kT})")
         self._module.thermalize(self._native, self._mark_for_now(filter), kT)
 
@@ -369,7 +373,7 @@ class State:
             with self._loan._as_the_engine_left_them():
                 return self._engine.observe(forces, with_force)
         self._absorb_edits()
-        if (simulation := self._simulation()) is not None:
+        if (simulation := self._simulation) is not None:
             simulation._synchronize()
         return self._engine.observe(forces, with_force)
 

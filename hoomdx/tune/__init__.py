@@ -1,10 +1,10 @@
-"""Tuners change how a simulation is computed, and solvers help to write them."""
+"""Tuners change how a simulation is computed. Solvers find the values to use."""
 
+from .attr_tuner import ManualTuneDefinition
 from .custom_tuner import CustomTuner
 from .solve import (
     GradientDescent,
     GridOptimizer,
-    ManualTuneDefinition,
     Optimizer,
     RootSolver,
     ScaleSolver,

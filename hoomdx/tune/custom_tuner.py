@@ -1,8 +1,8 @@
-"""A script's own tuners."""
+"""Tuners written in Python."""
 
 from ..custom import CustomOperation
 from ..operation import Tuner
 
 
 class CustomTuner(CustomOperation, Tuner):
-    """Runs an Action among the tuners."""
+    """Runs a ``custom.Action`` that adjusts parameters, first in a step."""

@@ -1,93 +1,33 @@
-"""Solvers that take one step at a time, because each measurement needs a stretch of simulation."""
-
-from __future__ import annotations
+"""Solvers that take one step for each call, so that a simulation can run in between."""
 
 import abc
+import dataclasses
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from .. import _convert
+from .. import _convert, _values
 from ..variant.scalar import _to_variant
-
-
-class ManualTuneDefinition:
-    """A quantity y that depends on a setting x.
-
-    Args:
-        get_y: Measures y, or returns None if it cannot yet.
-        target: The wanted y, for a RootSolver.
-        get_x: Reads x.
-        set_x: Sets x.
-        domain: The least and greatest x. Either may be None.
-    """
-
-    def __init__(
-        self,
-        get_y: Callable[[], Any],
-        target: Any,
-        get_x: Callable[[], float],
-        set_x: Callable[[float], None],
-        domain: Any = None,
-    ) -> None:
-        self._get_y, self._get_x, self._set_x = get_y, get_x, set_x
-        self.target = target
-        self.domain = _convert.checked(
-            "domain", _convert.optional(_convert.several(_convert.optional(float), 2)), domain
-        )
-
-    @property
-    def x(self) -> float:
-        """Setting it clamps it into the domain."""
-        return self._get_x()
-
-    @x.setter
-    def x(self, value: float) -> None:
-        self._set_x(self.clamp_into_domain(value))
-
-    @property
-    def y(self) -> Any:
-        return self._get_y()
-
-    @property
-    def min_x(self) -> float | None:
-        return None if self.domain is None else self.domain[0]
-
-    @property
-    def max_x(self) -> float | None:
-        return None if self.domain is None else self.domain[1]
-
-    def in_domain(self, value: float) -> bool:
-        return self.clamp_into_domain(value) == value
-
-    def clamp_into_domain(self, value: float) -> float:
-        value = value if self.min_x is None else max(value, self.min_x)
-        return value if self.max_x is None else min(value, self.max_x)
+from .attr_tuner import ManualTuneDefinition
 
 
 class SolverStep(abc.ABC):
-    """The base of solvers."""
+    """The base of solvers. To write your own, define ``solve_one`` and ``reset``."""
 
     @abc.abstractmethod
     def solve_one(self, tunable: ManualTuneDefinition) -> bool:
-        """Moves x once, and says whether it is tuned."""
+        """Moves x by one step, and says whether it is tuned."""
 
+    @abc.abstractmethod
     def reset(self) -> None:
-        """Forgets all measurements."""
-        self._history: dict[Any, Any] = {}
+        """Forgets all earlier steps."""
 
     def solve(self, tunables: Iterable[ManualTuneDefinition]) -> bool:
-        """Steps each one that has a measurement, and says whether all are tuned."""
+        """Steps each tunable whose y is known, and says whether all are tuned."""
         tuned = [tunable.y is not None and self.solve_one(tunable) for tunable in tunables]
         return all(tuned)
-
-    def __eq__(self, other: object) -> bool:
-        def settings(solver: object) -> dict[str, Any]:
-            return {k: v for k, v in vars(solver).items() if k != "_history"}
-
-        return type(other) is type(self) and settings(self) == settings(other)
 
 
 class RootSolver(SolverStep):
@@ -95,18 +35,57 @@ class RootSolver(SolverStep):
 
 
 class Optimizer(SolverStep):
-    """The base of solvers that find an extreme of y."""
+    """The base of solvers that seek the greatest or the least y."""
 
 
-class ScaleSolver(RootSolver):
-    """Scales a positive x by (target + gamma) / (y + gamma), or its inverse.
+class _BuiltIn(_values.Record, SolverStep):
+    """Remembers something of each tunable. A copy or a pickle starts afresh."""
+
+    _transient = ("_history", "_calls")
+
+    def _start(self, *values: Any) -> None:
+        super()._start(*values)
+        self.reset()
+
+    def reset(self) -> None:
+        self._history: dict[ManualTuneDefinition, Any] = {}
+        self._calls = 0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.reset()
+
+
+def _measure(tunable: ManualTuneDefinition) -> tuple[float, float]:
+    return tunable.x, _convert.checked("A tunable's y", _convert.real, tunable.y)
+
+
+def _probe(tunable: ManualTuneDefinition, x: float, most: float | None = None) -> None:
+    """Moves x by a tenth, to a side with room, to learn a slope."""
+    step = min(0.1 * abs(x) or 0.1, most or math.inf)
+    tunable.x = x + step if tunable.clamp_into_domain(x + step) != x else x - step
+
+
+class ScaleSolver(_BuiltIn, RootSolver):
+    """Multiplies a positive x by (target + gamma) / (y + gamma), or by the inverse of that.
 
     Args:
-        max_scale: The greatest factor in one step.
-        gamma: Damps the steps.
-        correlation: "positive" if y grows with x, else "negative".
-        tol: How near the target counts as tuned.
+        max_scale: The greatest factor.
+        gamma: Larger values give smaller steps.
+        correlation: "positive" if y grows with x, and "negative" if it falls.
+        tol: How near the target y must come.
     """
+
+    _arguments = {
+        "max_scale": _convert.positive,
+        "gamma": _convert.nonnegative,
+        "correlation": lambda word: _convert.one_of("positive", "negative")(str(word).lower()),
+        "tol": _convert.nonnegative,
+    }
+    max_scale: float
+    gamma: float
+    correlation: str
+    tol: float
 
     def __init__(
         self,
@@ -115,139 +94,186 @@ class ScaleSolver(RootSolver):
         correlation: str = "positive",
         tol: float = 1e-5,
     ) -> None:
-        self.max_scale, self.gamma, self.tol = max_scale, gamma, tol
-        self.correlation = _convert.checked(
-            "correlation", _convert.one_of("positive", "negative"), correlation.lower()
-        )
+        self._start(max_scale, gamma, correlation, tol)
 
     def solve_one(self, tunable: ManualTuneDefinition) -> bool:
-        y = tunable.y
+        x, y = _measure(tunable)
         if abs(y - tunable.target) <= self.tol:
             return True
-        scale = (
-            (tunable.target + self.gamma) / (y + self.gamma)
-            if y + self.gamma > 0
-            else self.max_scale
-        )
-        scale = min(max(scale, 1 / self.max_scale), self.max_scale)
-        tunable.x *= scale if self.correlation == "positive" else 1 / scale
+        wanted, found = tunable.target + self.gamma, y + self.gamma
+        if wanted <= 0:
+            raise ValueError(f"ScaleSolver needs target + gamma to be positive, not {wanted}.")
+        ratio = wanted / found if found > 0 else self.max_scale
+        tunable.x = x * min(ratio if self.correlation == "positive" else 1 / ratio, self.max_scale)
         return False
 
 
-def _nudge(tunable: ManualTuneDefinition) -> None:
-    """A first step, to have a slope."""
-    x = tunable.x
-    step = 0.1 * abs(x) or 1e-2
-    tunable.x = x + step if tunable.in_domain(x + step) else x - step
-
-
-class SecantSolver(RootSolver):
-    """The secant method.
+class SecantSolver(_BuiltIn, RootSolver):
+    """Follows the line through the last two points to the target.
 
     Args:
-        gamma: The fraction of each step to take.
-        tol: How near the target counts as tuned.
+        gamma: The fraction of the way to go. Noisy results need a smaller one.
+        tol: How near the target y must come.
     """
+
+    _arguments = {"gamma": _convert.positive, "tol": _convert.nonnegative}
+    gamma: float
+    tol: float
 
     def __init__(self, gamma: float = 0.9, tol: float = 1e-5) -> None:
-        self.gamma, self.tol = gamma, tol
-        self.reset()
+        self._start(gamma, tol)
 
     def solve_one(self, tunable: ManualTuneDefinition) -> bool:
-        x, miss = tunable.x, tunable.y - tunable.target
-        if abs(miss) <= self.tol:
+        x, y = _measure(tunable)
+        if abs(y - tunable.target) <= self.tol:
             return True
-        old_x, old_miss = self._history.get(tunable, (x, miss))
-        self._history[tunable] = x, miss
-        if x == old_x or miss == old_miss:
-            _nudge(tunable)
+        last_x, last_y = self._history.get(tunable, (x, y))
+        self._history[tunable] = x, y
+        if x == last_x:
+            _probe(tunable, x)
+        elif y == last_y:
+            tunable.x = x - 2 * (x - last_x)  # on a plateau, look ever further to both sides
         else:
-            tunable.x = x - self.gamma * miss * (x - old_x) / (miss - old_miss)
+            tunable.x = x - self.gamma * (y - tunable.target) * (x - last_x) / (y - last_y)
         return False
 
 
-class GradientDescent(Optimizer):
-    """Follows the slope between the last two measurements.
+def _weights(value: Any) -> tuple[float, ...]:
+    weights = _convert.several(_convert.nonnegative)(np.atleast_1d(value))
+    if sum(weights) >= 1:
+        raise ValueError("its sum must be less than 1.")
+    return weights
+
+
+class GradientDescent(_BuiltIn, Optimizer):
+    """Follows the slope between the last two points, until the steps become small.
 
     Args:
-        alpha: The step for a unit slope; a number or a Variant of the number of steps taken.
-        kappa: Weights of the previous steps, latest first, that are added as momentum.
-        tol: A change in y this small counts as tuned.
-        maximize: Or else minimise.
+        alpha: The step for unit slope. A variant is given the number of calls of ``solve``.
+        kappa: The weights of earlier steps in a new one, latest first. The slope has the rest.
+        tol: The step below which x is tuned.
+        maximize: Seek the greatest y, and not the least.
         max_delta: The longest step.
     """
+
+    _arguments = {
+        "alpha": _to_variant,
+        "kappa": _convert.optional(_weights),
+        "tol": _convert.nonnegative,
+        "maximize": _convert.boolean,
+        "max_delta": _convert.optional(_convert.positive),
+    }
+    kappa: tuple[float, ...] | None
+    tol: float
+    maximize: bool
+    max_delta: float | None
 
     def __init__(
         self,
         alpha: Any = 0.1,
-        kappa: Sequence[float] | None = None,
+        kappa: Any = None,
         tol: float = 1e-5,
         maximize: bool = True,
         max_delta: float | None = None,
     ) -> None:
-        self.kappa = None if kappa is None else tuple(kappa)
-        self.alpha, self.tol, self.maximize, self.max_delta = alpha, tol, maximize, max_delta
-        self.reset()
+        self._start(alpha, kappa, tol, maximize, max_delta)
 
     @property
     def alpha(self) -> float:
-        """Its present value."""
-        return self._alpha(max((len(past[2]) for past in self._history.values()), default=0))
+        """The value for the next step."""
+        return self._alpha(self._calls)
 
     @alpha.setter
-    def alpha(self, value: Any) -> None:
-        self._alpha = _convert.checked("alpha", _to_variant, value)
+    def alpha(self, alpha: Any) -> None:
+        self._alpha = alpha
+
+    def solve(self, tunables: Iterable[ManualTuneDefinition]) -> bool:
+        tuned = super().solve(tunables)
+        self._calls += 1
+        return tuned
 
     def solve_one(self, tunable: ManualTuneDefinition) -> bool:
-        x, y, first = tunable.x, tunable.y, tunable not in self._history
-        old_x, old_y, steps = self._history.get(tunable, (x, y, []))
-        if not first and (x == old_x or abs(y - old_y) <= self.tol):
-            return True
-        self._history[tunable] = x, y, steps
-        if first:
-            _nudge(tunable)
+        x, y = _measure(tunable)
+        last_x, last_y, earlier = self._history.get(tunable, (x, y, ()))
+        if x == last_x:
+            self._history[tunable] = x, y, ()
+            _probe(tunable, x, self.max_delta)
             return False
-        step = self.alpha * (y - old_y) / (x - old_x) * (1 if self.maximize else -1)
-        momentum = sum(k * past for k, past in zip(self.kappa or (), reversed(steps), strict=False))
-        longest = math.inf if self.max_delta is None else self.max_delta
-        steps.append(min(max(step, -longest), longest))
-        tunable.x = x + min(max(step + momentum, -longest), longest)
+
+        def allowed(step: float) -> float:
+            most = self.max_delta or math.inf
+            return tunable.clamp_into_domain(x + max(-most, min(step, most))) - x
+
+        plain = (1 if self.maximize else -1) * self.alpha * (y - last_y) / (x - last_x)
+        momentum = list(zip(self.kappa or (), earlier, strict=False))
+        step = allowed(plain + sum(weight * (past - plain) for weight, past in momentum))
+        if abs(step) <= self.tol:  # momentum may have cancelled the slope by chance
+            step = allowed(plain)
+        if abs(step) <= self.tol:
+            return True
+        self._history[tunable] = x, y, (step, *earlier)[: len(self.kappa or ())]
+        tunable.x = x + step
         return False
 
 
-class GridOptimizer(Optimizer):
-    """Measures the middle of each bin of the domain, then divides the best bin again.
+@dataclasses.dataclass
+class _Search:
+    low: float
+    high: float
+    rounds: int = 0
+    results: list[float] = dataclasses.field(default_factory=list)
+
+
+class GridOptimizer(_BuiltIn, Optimizer):
+    """Tries the centre of each bin of the domain, and then divides the best bin in the same way.
 
     Args:
-        n_bins: Bins in a round.
-        n_rounds: Rounds.
-        maximize: Or else minimise.
+        n_bins: The bins of one round.
+        n_rounds: The number of rounds. x ends at the centre of the last one's best bin.
+        maximize: Seek the greatest y, and not the least.
     """
 
+    _arguments = {
+        "n_bins": _convert.integer(1),
+        "n_rounds": _convert.integer(1),
+        "maximize": _convert.boolean,
+    }
+    n_bins: int
+    n_rounds: int
+    maximize: bool
+
     def __init__(self, n_bins: int = 5, n_rounds: int = 1, maximize: bool = True) -> None:
-        self.n_bins = _convert.checked("n_bins", _convert.integer(1), n_bins)
-        self.n_rounds = _convert.checked("n_rounds", _convert.integer(1), n_rounds)
-        self.maximize = maximize
-        self.reset()
+        self._start(n_bins, n_rounds, maximize)
+
+    def _accept(self, name: str, value: Any) -> None:
+        if name != "n_rounds":
+            self.reset()  # the results so far belong to other bins or another aim
 
     def solve_one(self, tunable: ManualTuneDefinition) -> bool:
-        if tunable.min_x is None or tunable.max_x is None:
-            raise RuntimeError("GridOptimizer needs a domain with both ends.")
-        if tunable in self._history:
-            low, width, rounds, found = self._history[tunable]
-            if rounds == self.n_rounds:
-                return True
-            found.append(tunable.y if self.maximize else -tunable.y)
+        search = self._history.get(tunable)
+        if search is None:
+            low, high = tunable.domain or (None, None)
+            if low is None or high is None or not math.isfinite(high - low):
+                raise RuntimeError(f"GridOptimizer needs a finite domain, not {tunable.domain}.")
+            search = self._history[tunable] = _Search(low, high)
+        elif search.rounds >= self.n_rounds:
+            return True
         else:
-            low, width, rounds, found = tunable.min_x, tunable.max_x - tunable.min_x, 0, []
-        if len(found) == self.n_bins:
-            width /= self.n_bins
-            low, rounds, found = low + width * int(np.argmax(found)), rounds + 1, []
-        self._history[tunable] = low, width, rounds, found
-        done = rounds == self.n_rounds
-        tunable.x = low + width * (0.5 if done else (len(found) + 0.5) / self.n_bins)
-        return done
+            search.results.append(_measure(tunable)[1])
+        if len(search.results) == self.n_bins:
+            best = search.results.index((max if self.maximize else min)(search.results))
+            bounds = self._edge(search, best), self._edge(search, best + 1)
+            search = self._history[tunable] = _Search(*bounds, search.rounds + 1)
+        if search.rounds >= self.n_rounds:
+            tunable.x = (search.low + search.high) / 2
+            return True
+        tunable.x = self._edge(search, len(search.results) + 0.5)
+        return False
 
-    def _bin(self, tunable: ManualTuneDefinition) -> tuple[float, float] | None:
-        low, width, *_ = self._history.get(tunable, (None, None))
-        return None if low is None else (low, low + width)
+    def _edge(self, search: _Search, index: float) -> float:
+        return search.low + (search.high - search.low) * index / self.n_bins
+
+    def _bin(self, tunable: ManualTuneDefinition) -> tuple[float, float]:
+        """The range that the finished rounds have left."""
+        search = self._history[tunable]
+        return search.low, search.high

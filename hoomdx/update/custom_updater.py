@@ -1,8 +1,8 @@
-"""A script's own updaters."""
+"""Updaters written in Python."""
 
 from ..custom import CustomOperation
 from ..operation import Updater
 
 
 class CustomUpdater(CustomOperation, Updater):
-    """Runs an Action among the updaters."""
+    """Runs a ``custom.Action`` that changes the state, before the integrator."""

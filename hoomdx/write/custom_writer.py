@@ -1,8 +1,8 @@
-"""A script's own writers."""
+"""Writers written in Python."""
 
 from ..custom import CustomOperation
 from ..operation import Writer
 
 
 class CustomWriter(CustomOperation, Writer):
-    """Runs an Action among the writers."""
+    """Runs a ``custom.Action`` that reads the state, after the integrator."""

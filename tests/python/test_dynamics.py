@@ -30,6 +30,7 @@ SMOOTH = dict(mode="xplor", r_on=2.0)
 METHODS = {
     "nve": nve,
     "bussi": lambda: [md.methods.ConstantVolume(ALL, md.methods.thermostats.Bussi(1.2, tau=0.05))],
+    "mttk": lambda: [md.methods.ConstantVolume(ALL, md.methods.thermostats.MTTK(1.2, tau=0.05))],
     "langevin": lambda: [md.methods.Langevin(ALL, kT=1.2, default_gamma=3.0)],
 }
 

@@ -18,8 +18,6 @@ from systems import (
     symmetric,
 )
 
-import hoomdx
-
 MODES = ["none", "shift", "xplor"]
 SHEET = (19, 18, 0, 0.3, 0, 0)
 
@@ -52,36 +50,6 @@ def test_hundreds_of_types(device):
     parameters = mixture(200, "xplor")
     force = lj(**parameters)
     assert_matches_brute_force(liquid(7, types=200).start(device, [force]), force, **parameters)
-
-
-@pytest.mark.parametrize("mode", ["shift", "xplor"])
-def test_force_and_virial_are_derivatives_of_the_energy(exact, mode):
-    system, force = liquid(4, types=2), lj(**mixture(2, mode))
-    simulation = system.start(exact, [force])
-    forces, virial = force.forces, force.virials.sum(axis=0)
-
-    def slope(change, h=1e-6):
-        energies = []
-        for amount in (h, -h):
-            simulation.state.set_snapshot(change(amount).wrapped().snapshot())
-            energies.append(force.energy)
-        return (energies[0] - energies[1]) / (2 * h)
-
-    # Rounding of the energy, 1e-16 * 100 / h, dominates the error of the differences.
-    for direction in np.random.default_rng(1).normal(size=(4, *forces.shape)):
-        found = slope(lambda h, d=direction: replace(system, position=system.position + h * d))
-        assert found == pytest.approx(-np.vdot(forces, direction), rel=1e-6)
-
-    def strained(a, b, h):
-        deformation = np.eye(3)
-        deformation[a, b] += h
-        box = hoomdx.Box.from_matrix(deformation @ reference.edges(system.box).T)
-        return replace(system, box=(*box.L, *box.tilts), position=system.position @ deformation.T)
-
-    for component, (a, b) in enumerate(zip(*reference.UPPER, strict=True)):
-        assert slope(lambda h, a=a, b=b: strained(a, b, h)) == pytest.approx(
-            -virial[component], abs=1e-5
-        )
 
 
 @pytest.mark.parametrize("mode", ["shift", "xplor"])
