@@ -11,7 +11,7 @@ import weakref
 import zlib
 from typing import Any
 
-from . import _convert, _display
+from . import _convert
 from ._component import Component, WatchedList
 from ._gsd_reader import read_frame
 from ._progress import Progress
@@ -198,9 +198,6 @@ class Simulation(metaclass=Loggable):
             with contextlib.ExitStack() as stack:  # one that fails must not spare the others
                 for component in self._components:
                     stack.callback(component._end_run)
-
-    def _repr_html_(self) -> str:
-        return _display.simulation_html(self)
 
     def _require_no_state(self) -> None:
         if self._state is not None:

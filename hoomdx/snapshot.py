@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from . import _convert, _display, _schema
+from . import _convert, _schema
 from .box import Box
 from .communicator import Communicator
 
@@ -132,9 +132,6 @@ class Snapshot:
         self.communicator = Communicator() if communicator is None else communicator
         self._parts: dict[str, Any] = {name: _Section(name) for name in _schema.SECTIONS}
         self._parts["configuration"] = _Configuration()
-
-    def _repr_html_(self) -> str | None:
-        return _display.snapshot_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._parts

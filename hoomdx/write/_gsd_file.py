@@ -22,7 +22,6 @@ class Frame(NamedTuple):
     types: dict[str, list[str]]
     particles: int
     arrays: dict[str, _Array | None]  # None where all have the default
-    groups: dict[str, dict[str, _Array]]
     logged: dict[tuple[str, ...], tuple[Any, str | None]]
 
 
@@ -49,10 +48,6 @@ class GSDFile:
         application = f"hoomdx {version.version}"
         return open_gsd(path, mode, application=application, schema="hoomd", schema_version=[2, 0])
 
-    @property
-    def empty(self) -> bool:
-        return self._first_count is None
-
     def set_buffer_size(self, size: int) -> None:
         self._file.maximum_write_buffer_size = size
 
@@ -61,16 +56,9 @@ class GSDFile:
         if self._first_count is None:
             return set()
         if self._first_count != frame.particles:
-            return {*frame.groups, *(f"particles/{name}" for name in (*frame.arrays, "types"))}
+            return {f"particles/{name}" for name in (*frame.arrays, "types")}
         self.flush()
         first, changed = FrameReader(self._file, 0), set()
-        for section, columns in frame.groups.items():
-            same = first.number(f"{section}/N", 0) == len(columns["typeid"])
-            for name, rows in columns.items():
-                then = first.rows(section, name)
-                same = same and bool(np.all(rows == (0 if then is None else then)))
-            if not same or (first.names(f"{section}/types") or []) != frame.types[section]:
-                changed.add(section)
         for name, now in frame.arrays.items():
             if name not in _MOVING:
                 field, then = _schema.PARTICLES[name], first.rows("particles", name)
@@ -124,15 +112,8 @@ class GSDFile:
             "particles/N": np.array([frame.particles], np.uint32),
         }
         for section, types in frame.types.items():
-            if types and (dynamic is None or {section, f"{section}/types"} & dynamic):
+            if types and (dynamic is None or f"{section}/types" in dynamic):
                 chunks[f"{section}/types"] = _character_table(types)
-        for section, columns in frame.groups.items():
-            count = len(columns["typeid"])
-            if (dynamic is None or section in dynamic) and (
-                count or f"{section}/N" in self._first_chunks
-            ):
-                chunks[f"{section}/N"] = np.array([count], np.uint32)
-                chunks |= {f"{section}/{name}": values for name, values in columns.items()}
         for name, rows in frame.arrays.items():
             key, field = f"particles/{name}", _schema.PARTICLES[name]
             if frame.particles == 0 or (dynamic is not None and key not in dynamic):
