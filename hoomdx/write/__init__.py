@@ -1,6 +1,10 @@
 """Writers store the state and logged quantities."""
 
+from .burst import Burst
+from .dcd import DCD
 from .gsd import GSD
+from .hdf5 import HDF5Log
+from .memory import Memory
 from .table import Table
 
-__all__ = ["GSD", "Table"]
+__all__ = ["DCD", "GSD", "Burst", "HDF5Log", "Memory", "Table"]

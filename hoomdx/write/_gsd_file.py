@@ -22,7 +22,11 @@ class Frame(NamedTuple):
     types: dict[str, list[str]]
     particles: int
     arrays: dict[str, _Array | None]  # None where all have the default
-    logged: dict[tuple[str, ...], tuple[Any, str | None]]
+    topology: dict[str, dict[str, _Array]]  # a section that is absent is empty
+    log: dict[str, Any]
+
+    def size_of(self, section: str) -> int:
+        return len(self.topology.get(section, {}).get("group", ()))
 
 
 class GSDFile:
@@ -48,17 +52,22 @@ class GSDFile:
         application = f"hoomdx {version.version}"
         return open_gsd(path, mode, application=application, schema="hoomd", schema_version=[2, 0])
 
+    @property
+    def is_empty(self) -> bool:
+        return self._first_count is None
+
     def set_buffer_size(self, size: int) -> None:
         self._file.maximum_write_buffer_size = size
 
     def differences(self, frame: Frame) -> set[str]:
-        """The chunks that a reader would get wrong by taking them from frame 0."""
-        if self._first_count is None:
+        """The chunks and sections of topology that a reader would get wrong from frame 0."""
+        if self.is_empty:
             return set()
-        if self._first_count != frame.particles:
-            return {f"particles/{name}" for name in (*frame.arrays, "types")}
         self.flush()
-        first, changed = FrameReader(self._file, 0), set()
+        first = FrameReader(self._file, 0)
+        changed = {name for name in _schema.TOPOLOGY if _section_differs(first, frame, name)}
+        if self._first_count != frame.particles:
+            return changed | {f"particles/{name}" for name in (*frame.arrays, "types")}
         for name, now in frame.arrays.items():
             if name not in _MOVING:
                 field, then = _schema.PARTICLES[name], first.rows("particles", name)
@@ -71,12 +80,12 @@ class GSDFile:
 
     def append(self, frame: Frame, dynamic: set[str]) -> None:
         """Frame 0 gets all chunks, and later frames the dynamic ones."""
-        chunks = self._encode(frame, None if self._first_count is None else dynamic)
+        chunks = self._encode(frame, None if self.is_empty else dynamic)
         for name, data in chunks.items():
             self._file.write_chunk(name, data)
         self._file.end_frame()
         self._unflushed = True
-        if self._first_count is None:
+        if self.is_empty:
             self._first_count, self._first_chunks = frame.particles, set(chunks)
 
     def replace(self, frame: Frame) -> None:
@@ -111,9 +120,8 @@ class GSDFile:
             "configuration/box": np.array(frame.box._values, self._real),
             "particles/N": np.array([frame.particles], np.uint32),
         }
-        for section, types in frame.types.items():
-            if types and (dynamic is None or f"{section}/types" in dynamic):
-                chunks[f"{section}/types"] = _character_table(types)
+        if frame.types["particles"] and (dynamic is None or "particles/types" in dynamic):
+            chunks["particles/types"] = _character_table(frame.types["particles"])
         for name, rows in frame.arrays.items():
             key, field = f"particles/{name}", _schema.PARTICLES[name]
             if frame.particles == 0 or (dynamic is not None and key not in dynamic):
@@ -124,18 +132,50 @@ class GSDFile:
             rows = field.defaults(frame.particles) if rows is None else rows
             with np.errstate(over="ignore"):
                 chunks[key] = rows.astype(self._real) if field.dtype is np.float64 else rows
-        for path, (value, category) in frame.logged.items():
-            if value is not None and category != "object":
-                key = "/".join(("log", *path))
-                chunks[key] = _log_chunk(key, value, category)
-            elif value is not None and path[-1] == "type_shapes":
-                chunks["particles/type_shapes"] = _character_table(list(map(json.dumps, value)))
-        return {name: data for name, data in chunks.items() if len(data)}
+        for section in _schema.TOPOLOGY:
+            if dynamic is None or section in dynamic:
+                chunks |= self._encode_section(frame, section)
+        return chunks | frame.log
+
+    def _encode_section(self, frame: Frame, section: str) -> dict[str, Any]:
+        """What is empty is written only to keep a reader from taking it from frame 0."""
+        count, types = frame.size_of(section), frame.types.get(section, [])
+        chunks = dict(frame.topology[section]) if count else {}
+        if count or f"{section}/N" in self._first_chunks:
+            chunks["N"] = np.array([count], np.uint32)
+        if types or f"{section}/types" in self._first_chunks:
+            chunks["types"] = _character_table(types)
+        return {f"{section}/{name}": data for name, data in chunks.items()}
+
+
+def _section_differs(first: FrameReader, frame: Frame, section: str) -> bool:
+    count = frame.size_of(section)
+    if first.number(f"{section}/N", 0) != count:
+        return True
+    if (first.names(f"{section}/types") or []) != frame.types.get(section, []):
+        return True
+    for name, now in frame.topology[section].items() if count else ():
+        then = first.rows(section, name)
+        if (now != (0 if then is None else then)).any():
+            return True
+    return False
+
+
+def log_chunks(logged: dict[tuple[str, ...], tuple[Any, str | None]]) -> dict[str, Any]:
+    """Copies of the logged values, in the forms that GSD stores."""
+    chunks = {}
+    for path, (value, category) in logged.items():
+        if value is not None and category != "object":
+            key = "/".join(("log", *path))
+            chunks[key] = _log_chunk(key, value, category)
+        elif value is not None and path[-1] == "type_shapes":
+            chunks["particles/type_shapes"] = _character_table(list(map(json.dumps, value)))
+    return {name: data for name, data in chunks.items() if len(data)}
 
 
 def _character_table(texts: list[str]) -> _Array:
     encoded = [text.encode() for text in texts]
-    width = max(map(len, encoded), default=0) + 1
+    width = max([1, *map(len, encoded)]) + 1  # one column would be read back as a flat array
     return np.array(encoded, dtype=f"S{width}").view(np.int8).reshape(len(texts), width)
 
 
@@ -148,7 +188,7 @@ def _log_chunk(key: str, value: Any, category: str | None) -> Any:
         return text if text.isascii() else np.frombuffer(text.encode(), np.uint8)
     if category == "strings":
         return _character_table([str(text) for text in value])
-    array = np.atleast_1d(value)
+    array = np.array(value, ndmin=1)
     if array.dtype.kind not in "biuf" or array.ndim > 2:
         raise ValueError(f"{key} is {value!r}, but GSD stores numbers in at most two dimensions.")
     if array.dtype.kind == "b":

@@ -4,16 +4,18 @@ import csv
 import io
 from pathlib import Path
 
+import gsd.fl
 import gsd.hoomd
 import numpy as np
 import pytest
 from systems import ALL, System, everywhere, lattice, liquid, lj, nve, read
 
 import hoomdx
-from hoomdx.write import GSD, Table
+from hoomdx.write import GSD, Burst, Table
 
 pytestmark = pytest.mark.spmd
 EXTREMES = [0.0, 1e-300, -1e300, np.inf, np.nan]
+SECTIONS = {"bonds": 2, "angles": 3, "dihedrals": 4, "impropers": 4, "pairs": 2}
 
 
 def frames_of(path):
@@ -130,6 +132,137 @@ def test_frames_stay_true_when_the_state_is_replaced(exact, folder):
     for index, frame in enumerate(frames_of(folder / "c.gsd")):
         np.testing.assert_array_equal(frame.particles.position, states[index // 2].position)
         np.testing.assert_array_equal(frame.particles.mass, states[index // 2].mass)
+
+
+def chain(bonds, types=("bond", "spare")):
+    """Four particles. With bonds, there is one of each other kind of topology too."""
+    snapshot = System((9, 9, 9, 0, 0, 0), [(x, x % 2, x // 3) for x in range(4)]).snapshot()
+    if snapshot.communicator.rank == 0:
+        for name, members in SECTIONS.items():
+            section = getattr(snapshot, name)
+            groups = bonds if name == "bonds" else [range(members)] * bool(bonds)
+            section.types, section.N = list(types), len(groups)
+            section.group[:] = np.reshape(groups, (-1, members))
+            section.typeid[:] = np.arange(len(groups)) % 2
+    return snapshot
+
+
+def assert_holds_chain(frame, bonds, types=("bond", "spare")):
+    assert frame.bonds.group.tolist() == bonds
+    assert frame.bonds.typeid.tolist() == [0, 1, 0][: len(bonds)]
+    for name, members in SECTIONS.items():
+        section = getattr(frame, name)
+        assert section.types == list(types)
+        if name != "bonds":
+            assert section.group.tolist() == [list(range(members))] * bool(bonds)
+
+
+def started_from(device, snapshot):
+    simulation = hoomdx.Simulation(device)
+    simulation.create_state_from_snapshot(snapshot)
+    return simulation
+
+
+def test_bond_types_without_bonds(exact, folder):
+    for types in (["first"], ["bond", "spare"], []):
+        GSD.write(started_from(exact, chain([], types)).state, folder / "a.gsd", mode="ab")
+        assert_holds_chain(frames_of(folder / "a.gsd")[-1], [], types)
+        restored = hoomdx.Simulation(exact)
+        restored.create_state_from_gsd(folder / "a.gsd")
+        assert restored.state.bond_types == types
+
+
+@pytest.mark.parametrize("kind", [GSD, Burst])
+@pytest.mark.parametrize("dynamic", [None, ["topology"]])
+def test_topology_follows_the_state(exact, folder, kind, dynamic):
+    history = [[[0, 1], [1, 2]], [[0, 1], [2, 3]], [], [[0, 1], [1, 2], [2, 3]], [[0, 1], [1, 2]]]
+    simulation, path = started_from(exact, chain(history[0])), folder / "a.gsd"
+    simulation.operations += (writer := kind(1, path, dynamic=dynamic))
+    for index, bonds in enumerate(history):
+        simulation.state.set_snapshot(chain(bonds))
+        simulation.run(2)
+        if kind is Burst and index in (1, 4):
+            writer.dump()
+    frames = frames_of(path)
+    assert len(frames) == 10
+    for index, frame in enumerate(frames):
+        assert_holds_chain(frame, history[index // 2])
+    with gsd.fl.open(path, "r") as file:
+        stored = [file.chunk_exists(index, "bonds/group") for index in (1, 9)]
+    assert stored == [bool(dynamic)] * 2
+
+
+def test_topology_is_left_out_of_a_part_of_the_system(exact, folder):
+    state, path = started_from(exact, chain([[0, 1], [2, 3]])).state, folder / "a.gsd"
+    GSD.write(state, path)
+    GSD.write(state, path, hoomdx.filter.Tags([0, 1]), mode="ab")
+    assert_holds_chain(frames_of(path)[1], [])
+    restored = hoomdx.Simulation(exact)
+    restored.create_state_from_gsd(path, frame=0)
+    assert (restored.state.N_bonds, restored.state.N_angles) == (2, 1)
+
+
+def steps_of(path):
+    return [frame.configuration.step for frame in frames_of(path)]
+
+
+def test_burst_writes_the_latest_frames_as_gsd_does(exact, folder):
+    simulation, counter = liquid(6).start(exact, [lj()], nve()), np.zeros(2)
+    logger = hoomdx.logging.Logger()
+    logger["reused"] = (lambda: counter.fill(simulation.timestep) or counter, "sequence")
+    burst = Burst(1, folder / "burst.gsd", logger=logger, max_burst_size=3)
+    simulation.operations.writers += [burst, GSD(1, folder / "all.gsd", dynamic=["momentum"])]
+    simulation.operations += GSD(1, folder / "positions.gsd")
+    for _ in range(2):
+        simulation.run(5)
+        assert len(burst) == 3
+        burst.dump()
+        assert len(burst) == 0
+    frames, moving = frames_of(folder / "burst.gsd"), frames_of(folder / "positions.gsd")
+    assert steps_of(folder / "burst.gsd") == [3, 4, 5, 8, 9, 10]
+    for frame in frames:
+        step = int(frame.configuration.step)
+        np.testing.assert_array_equal(frame.particles.position, moving[step - 1].particles.position)
+        assert frame.log["reused"].tolist() == [step, step]
+    third = frames_of(folder / "all.gsd")[2]
+    np.testing.assert_array_equal(frames[0].particles.velocity, third.particles.velocity)
+
+
+@pytest.mark.parametrize(("clear", "rest"), [(True, []), (False, [4, 5])])
+def test_burst_dumps_a_range(exact, folder, clear, rest):
+    simulation, path = liquid(6).start(exact), folder / "a.gsd"
+    burst = Burst(1, path, clear_whole_buffer_after_dump=clear)
+    with pytest.raises(hoomdx.error.DataAccessError):
+        burst.dump()
+    simulation.operations += burst
+    simulation.run(5)
+    with pytest.raises(ValueError, match="end cannot be 6"):
+        burst.dump(end=6)
+    burst.dump(1, 3)
+    burst.dump()
+    assert steps_of(path) == [2, 3, *rest]
+
+
+def test_burst_starts_only_an_empty_file(exact, folder):
+    for expected in ([0], [0, 3]):
+        simulation = liquid(6).start(exact)
+        burst = Burst(1, folder / "a.gsd", max_burst_size=1, write_at_start=True)
+        simulation.operations += burst
+        simulation.run(3)
+        assert steps_of(folder / "a.gsd") == expected
+        burst.dump()
+
+
+def test_burst_keeps_a_change_whose_first_frame_was_dropped(exact, folder):
+    system = liquid(6)
+    simulation = system.start(exact)
+    simulation.operations += (burst := Burst(1, folder / "a.gsd", max_burst_size=1))
+    for mass in (1, 2, 1):
+        system.mass = mass
+        simulation.state.set_snapshot(system.snapshot())
+        simulation.run(3)
+        burst.dump()
+    assert [frame.particles.mass[0] for frame in frames_of(folder / "a.gsd")] == [1, 2, 1]
 
 
 def test_a_failing_quantity_leaves_whole_frames(exact, folder):

@@ -1,0 +1,103 @@
+"""What the writers of files share: opening on rank 0, flushing, and closing at exit."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+import weakref
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from .. import _convert, communicator
+from .._component import Parameter
+from ..error import DataAccessError
+from ..filter import All, ParticleFilter
+from ..operation import Writer
+
+if TYPE_CHECKING:
+    from ..state import State
+
+EVERYTHING = All()
+_FLUSH_PERIOD = 10.0  # seconds of work that a killed job may lose
+
+
+class _File(Protocol):
+    def flush(self) -> None: ...
+    def close(self) -> None: ...
+
+
+_F = TypeVar("_F", bound=_File)
+_T = TypeVar("_T")
+_open_writers: weakref.WeakValueDictionary[int, Writer] = weakref.WeakValueDictionary()
+
+
+def _close_all() -> None:
+    with contextlib.ExitStack() as stack:  # one that fails must not spare the others
+        for writer in list(_open_writers.values()):
+            stack.callback(writer._close)
+
+
+communicator._exit_hooks.append(_close_all)
+
+
+class FileWriter(Writer, Generic[_F]):
+    """A writer whose file is open on rank 0 for as long as it belongs to a simulation."""
+
+    filename = Parameter(_convert.path, frozen=True)
+
+    _root_only = ("filename", "logger")
+    _transient: tuple[str, ...] = (*Writer._transient, "_file", "_flushed")
+    _file: _F | None = None
+
+    def __init__(self, trigger: Any, filename: Any) -> None:
+        super().__init__(trigger)
+        self.filename = filename
+
+    def flush(self) -> None:
+        """Puts all frames on the disk."""
+        if not self._attached:
+            raise DataAccessError("flush")
+        self._end_run()
+
+    def _open_file(self) -> _F:
+        raise NotImplementedError
+
+    def _open(self, state: State) -> None:
+        def open_file() -> None:
+            self._file = self._open_file()
+
+        state._ranks._on_root(f"the opening of a file by {type(self).__name__}", open_file)
+        self._flushed = time.monotonic()
+        _open_writers[id(self)] = self
+
+    def _with_file(self, state: State, work: Callable[[_F], _T]) -> _T:
+        """Does work on rank 0, and gives all ranks its result or its exception."""
+
+        def on_root() -> _T:
+            assert self._file is not None
+            result = work(self._file)
+            if time.monotonic() - self._flushed > _FLUSH_PERIOD:
+                self._end_run()
+            return result
+
+        return state._ranks._on_root(f"output by {type(self).__name__}", on_root)
+
+    def _end_run(self) -> None:
+        if self._file is not None:
+            self._file.flush()
+            self._flushed = time.monotonic()
+
+    def _close(self) -> None:
+        _open_writers.pop(id(self), None)
+        file, self._file = self._file, None
+        if file is not None:
+            file.close()
+
+
+def chosen_rows(state: State, filter: ParticleFilter) -> Any:
+    """Indexes a filter's particles in the arrays that rank 0 collects. Collective."""
+    if filter == EVERYTHING:
+        return slice(None)
+    return np.flatnonzero(state._by_tag({"chosen": filter._select(state)})["chosen"])

@@ -1,0 +1,12 @@
+"""Imports the packages that only some writers need."""
+
+import importlib
+from typing import Any
+
+
+def require(module: str, user: str) -> Any:
+    package = module.partition(".")[0]
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(f"{user} needs {package}: pip install {package} ({error})") from error

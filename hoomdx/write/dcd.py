@@ -1,0 +1,106 @@
+"""Trajectories in the DCD format."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import _convert
+from .._component import Parameter
+from ..box import Box
+from ..filter import ParticleFilter
+from ._base import EVERYTHING, FileWriter, chosen_rows
+from ._dcd_file import DCDFile
+
+if TYPE_CHECKING:
+    from ..state import State
+
+_Array = npt.NDArray[Any]
+
+
+class DCD(FileWriter[DCDFile]):
+    """Writes positions and the unit cell to a DCD file, in single precision, from rank 0.
+
+    A frame is left out if the file already reaches its step, so a restarted job continues the file.
+
+    Args:
+        trigger: When to write. Readers take frames to be evenly spaced.
+        filename: The file.
+        filter: The particles to write. Their number must stay the same.
+        overwrite: Replace a file that exists, instead of appending to it.
+        unwrap_full: Write positions as if particles had never been wrapped into the box.
+        unwrap_rigid: Keep each rigid body whole, with its centre in the box.
+        angle_z: In place of z, write the orientation's angle about the z axis, from -pi to pi.
+    """
+
+    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    overwrite = Parameter(_convert.boolean, frozen=True)
+    unwrap_full = Parameter(_convert.boolean)
+    unwrap_rigid = Parameter(_convert.boolean)
+    angle_z = Parameter(_convert.boolean)
+
+    _transient = (*FileWriter._transient, "_rows", "_has_skipped")
+    _has_skipped = False
+
+    def __init__(
+        self,
+        trigger: Any,
+        filename: Any,
+        filter: ParticleFilter = EVERYTHING,
+        overwrite: bool = False,
+        unwrap_full: bool = False,
+        unwrap_rigid: bool = False,
+        angle_z: bool = False,
+    ) -> None:
+        super().__init__(trigger, filename)
+        self.filter, self.overwrite = filter, overwrite
+        self.unwrap_full, self.unwrap_rigid, self.angle_z = unwrap_full, unwrap_rigid, angle_z
+
+    def _open_file(self) -> DCDFile:
+        return DCDFile(self.filename, self.overwrite)
+
+    def _configure(self, state: State) -> None:
+        self._rows = chosen_rows(state, self.filter)
+
+    def _act(self, timestep: int) -> None:
+        state = self._current_state()
+        needed = {
+            "position": True,
+            "image": self.unwrap_full or self.unwrap_rigid,
+            "body": self.unwrap_rigid,
+            "orientation": self.angle_z,
+        }
+        arrays = state._collect([name for name in needed if needed[name]])
+        assert self._simulation is not None
+        dt = getattr(self._simulation.operations.integrator, "dt", 0.0)
+
+        def write(file: DCDFile) -> bool:
+            if file.has_passed(timestep):
+                return False
+            positions = self._coordinates(arrays, state._box)[self._rows]
+            file.begin(len(positions), timestep, getattr(self.trigger, "period", 1), dt)
+            file.append(timestep, state._box, positions)
+            return True
+
+        if not self._with_file(state, write) and not self._has_skipped:
+            self._has_skipped = True
+            state._device.notice(
+                f"{self.filename} already reaches step {timestep}, so only later frames are "
+                "added. DCD(overwrite=True) starts a new file."
+            )
+
+    def _coordinates(self, arrays: dict[str, _Array], box: Box) -> _Array:
+        """Arrays that are absent have their defaults."""
+        positions = arrays.get("position", np.empty((0, 3)))
+        if self.unwrap_full and "image" in arrays:
+            positions += arrays["image"] @ box.to_matrix().T
+        elif "body" in arrays and "image" in arrays:
+            image, body = arrays["image"].astype(np.int64), arrays["body"]
+            rigid = (body >= 0) & (body < len(body))
+            positions[rigid] += (image[rigid] - image[body[rigid]]) @ box.to_matrix().T
+        if self.angle_z:
+            w, x, y, z = arrays["orientation"].T if "orientation" in arrays else (1, 0, 0, 0)
+            positions[:, 2] = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+        return positions

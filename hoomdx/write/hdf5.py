@@ -1,0 +1,56 @@
+"""Logged quantities in an HDF5 file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .. import _convert
+from .._component import Parameter
+from ..logging import Logger, LoggerCategories
+from ._base import FileWriter
+from ._hdf5_file import HDF5File
+from ._optional import require
+
+_NOT_NUMBERS = LoggerCategories.any(["string", "strings", "object"])
+
+
+def _number_logger(value: Any) -> Logger:
+    logger = _convert.instance(Logger)(value)
+    if logger.categories & _NOT_NUMBERS:
+        raise ValueError(
+            "its categories must leave out 'string', 'strings' and 'object', as "
+            "Logger(categories=HDF5Log.accepted_categories) does."
+        )
+    return logger
+
+
+class HDF5Log(FileWriter[HDF5File]):
+    """Writes logged numbers to an HDF5 file, from rank 0. Needs h5py.
+
+    Each quantity is a dataset under the group "hoomd-data", with a row for each frame. The group's
+    attribute "frames" counts them. A number that a frame lacks is NaN.
+
+    Args:
+        trigger: When to write.
+        filename: The file.
+        logger: The quantities. Its categories must be among ``accepted_categories``.
+        mode: "a" appends, "r+" appends to a file that must exist, "w" overwrites, and "x" and
+            "w-" refuse a file that exists.
+    """
+
+    accepted_categories = LoggerCategories.ALL & ~_NOT_NUMBERS
+
+    logger = Parameter(_number_logger)
+    mode = Parameter(_convert.one_of("a", "r+", "w", "x", "w-"), frozen=True)
+
+    def __init__(self, trigger: Any, filename: Any, logger: Logger, mode: str = "a") -> None:
+        require("h5py", "HDF5Log")  # now, and not after the system has been set up
+        super().__init__(trigger, filename)
+        self.logger, self.mode = logger, mode
+
+    def _open_file(self) -> HDF5File:
+        return HDF5File(self.filename, self.mode)
+
+    def _act(self, timestep: int) -> None:
+        values = {path: value for path, (value, _) in self.logger._read().items()}
+        self._with_file(self._current_state(), lambda file: file.append(values))
