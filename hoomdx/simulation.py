@@ -13,6 +13,7 @@ from typing import Any
 
 from . import _convert
 from ._component import Component, WatchedList
+from ._display import simulation_html
 from ._gsd_reader import read_frame
 from ._progress import Progress
 from .device import Device
@@ -192,6 +193,9 @@ class Simulation(metaclass=Loggable):
             progress.close(self.timestep - start)
             for component in self._components:
                 component._end_run()
+
+    def _repr_html_(self) -> str:
+        return simulation_html(self)
 
     def _require_no_state(self) -> None:
         if self._state is not None:

@@ -9,6 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from . import _convert, _schema
+from ._display import snapshot_html
 from .box import Box
 from .communicator import Communicator
 
@@ -138,6 +139,9 @@ class Snapshot:
 
     def __setstate__(self, parts: dict[str, Any]) -> None:
         self.communicator, self._parts = Communicator(), parts
+
+    def _repr_html_(self) -> str:
+        return snapshot_html(self)
 
     @classmethod
     def from_gsd_frame(cls, gsd_snap: Any, communicator: Communicator) -> Snapshot:
