@@ -1,9 +1,9 @@
 """Writers store the state and logged quantities."""
 
+from .burst import Burst
 from .custom_writer import CustomWriter
 from .dcd import DCD
 from .gsd import GSD
-from .gsd_burst import Burst
 from .hdf5 import HDF5Log
 from .memory import Memory
 from .table import Table
