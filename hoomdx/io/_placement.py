@@ -1,0 +1,46 @@
+"""Puts a file's box and coordinates into a snapshot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..box import Box
+from ..snapshot import Snapshot
+from ._text import Floats, Rows, fail
+
+MOST_IMAGES = 2**31 - 1
+
+
+def checked_box(filename: str, line: int, values: Sequence[float]) -> Box:
+    try:
+        box = Box(*values)
+        box._require_volume()
+    except ValueError as error:
+        fail(filename, line, f"the box is impossible. {error}")
+    return box
+
+
+def place(snapshot: Snapshot, rows: Rows, positions: Floats) -> None:
+    """Wraps centred positions, one for each row. The snapshot has its box and its images."""
+    box, particles = snapshot.configuration._box, snapshot.particles
+    if box.is2D:
+        rows.require(
+            np.abs(positions[:, 2]) <= 1e-5 * max(box.Lx, box.Ly),
+            "this particle is {} away from the plane of a two-dimensional system.",
+            positions[:, 2],
+        )
+        positions[:, 2] = particles.image[:, 2] = 0
+    crossings = np.abs(box._fractions(positions)) + np.abs(particles.image)
+    rows.require(
+        crossings < MOST_IMAGES,
+        "this particle is {} box lengths away, which is more than an image flag can count.",
+        crossings,
+    )
+    particles.position = positions
+    snapshot.wrap()
+
+
+def require_distinct(rows: Rows, members: np.ndarray, what: str) -> None:
+    """A bond, an angle and so on joins different particles."""
+    ordered = np.sort(members, axis=1)
+    rows.require(ordered[:, 1:] != ordered[:, :-1], f"{what} has the same particle twice.")
