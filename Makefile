@@ -19,6 +19,7 @@ test: build  ## The C++ and Python tests
 	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal
 
 validate: build  ## Long checks: wheels, other instruction sets, a build without MPI
+	@tools/system-packages lammps lammps-examples
 	$(BIN)/python -m pytest -m long
 
 check-gpu: build  ## Test and time the CUDA back end on a real GPU

@@ -88,7 +88,7 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
     const auto& list = static_cast<const gpu::RowList&>(pairs);
     const double unit = std::is_same_v<Real, float> ? list.quantum() : 1;
     with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
-        gpu::launch_teams(*tuner, !out.force.empty(), list.rows().count,
+        gpu::launch_teams(*tuner, out.routine, list.rows().count,
                           gpu::pair_forces<Formula, Real, Flavour>, list.rows(),
                           list.points<Real>(), table, unit, static_cast<Real>(unit * unit), out);
     });

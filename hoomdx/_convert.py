@@ -141,7 +141,7 @@ def samples(values: Any) -> Any:
 
 def same(a: Any, b: Any) -> bool:
     """Equality of values that may hold arrays."""
-    if isinstance(a, Mapping) and isinstance(b, Mapping):
+    if isinstance(a, dict) and isinstance(b, Mapping):
         return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.array_equal(a, b)

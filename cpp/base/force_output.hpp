@@ -12,6 +12,7 @@ struct ForceOutput {
     Span<double> energy;
     Span<Virial> virial;
     Span<Vec3> torque{};      // starts at zero, and is only ever added to
+    bool routine = false;     // as on every step, and so worth timing
     bool accumulate = false;  // add to what is there; otherwise every element must be written
 
     HX_INLINE bool observed() const { return !energy.empty(); }

@@ -9,7 +9,6 @@ namespace {
 template <class Real, bool Observed>
 class BatchLoop {
     using T = Tile<Real>;
-    using Index = hwy::MakeSigned<Real>;
     using Cluster = ForceCluster<Real>;
     using Coordinate = std::remove_extent_t<decltype(Cluster::x)>;
     template <class Value>
@@ -45,43 +44,63 @@ class BatchLoop {
 
   private:
     /// Marks a home slot whose partner gets no reaction.
-    static constexpr Index one_sided = Index{1} << 31;
+    static constexpr int one_sided = INT32_MIN;
 
-    void collect(const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
+    /// Which listed pairs of each tile are in range. This is a pass of its own, because its loads
+    /// would wait behind stores whose addresses depend on its results.
+    void measure(const RowBlock& block, std::span<const ClusterGrid::Home> homes,
+                 std::uint16_t* near) const {
         using C = Tile<Coordinate>;
-        const Tag<Index> di;
         const Cluster* clusters = list_.clusters<Real>();
         // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
         const Pack<Real> limit(
             static_cast<Real>(table_.longest_cutoff2 * (1 + 1e-6) / (unit_ * unit_)));
-        int count = 0;
+        const RowBlock::Handle* handle = block.cluster.data();
+        const std::uint16_t* mask = block.mask.data();
         for (std::size_t r = 0; r < homes.size(); ++r) {
             const RowBlock::Row row = block.row[r];
-            const RowBlock::Handle* handle = block.cluster.data() + row.begin;
-            const std::uint16_t* mask = block.mask.data() + row.begin;
             const Cluster& home = clusters[homes[r].cluster];
             Vector3<typename C::Vector> from[T::parts];
             HX_UNROLL for (int p = 0; p < T::parts; ++p) {
                 from[p] = {C::rows(home.x, p), C::rows(home.y, p), C::rows(home.z, p)};
             }
-            const Index first_slot = Index{homes[r].cluster} * cluster_size;
-            for (int e = 0; e < row.mutual + row.one_sided; ++e) {
+            for (std::size_t e = row.begin; e < row.begin + row.mutual + row.one_sided; ++e) {
                 const Cluster& other = RowBlock::at(clusters, handle[e]);
-                const auto mine = hn::Set(di, first_slot | (e < row.mutual ? 0 : one_sided));
-                const auto theirs = hn::Set(di, handle[e] * 2);  // 16 for each cluster
-                const unsigned listed = mask[e];
+                unsigned bits = 0;
                 HX_UNROLL for (int p = 0; p < T::parts; ++p) {
                     const Vector3<Pack<Real>> s{
                         Pack<Real>(separation<Real>(from[p].x, other.x, p)),
                         Pack<Real>(separation<Real>(from[p].y, other.y, p)),
                         Pack<Real>(separation<Real>(from[p].z, other.z, p))};
-                    const unsigned near =
-                        bits_of<Real>((dot(s, s) < limit).m[0]) & listed >> (p * T::width);
-                    const auto chosen = T::lanes_of(near);
-                    hn::StoreU(mine, di, mine_.at + count);
-                    hn::StoreU(theirs + (chosen + hn::Set(di, p * T::width)), di,
+                    bits |= bits_of<Real>((dot(s, s) < limit).m[0]) << (p * T::width);
+                }
+                near[e] = bits & mask[e];
+            }
+        }
+    }
+
+    void collect(const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
+        using Codes = Tile<std::int32_t>;
+        const Tag<std::int32_t> d;
+        if (near_.size() < block.mask.size()) near_.resize(2 * block.mask.size());
+        const std::uint16_t* near = near_.data();
+        measure(block, homes, near_.data());
+        const RowBlock::Handle* handle = block.cluster.data();
+        int count = 0;
+        for (std::size_t r = 0; r < homes.size(); ++r) {
+            const RowBlock::Row row = block.row[r];
+            const int first_slot = homes[r].cluster * cluster_size;
+            for (int e = 0; e < row.mutual + row.one_sided; ++e) {
+                const auto mine = hn::Set(d, first_slot | (e < row.mutual ? 0 : one_sided));
+                const auto theirs =
+                    hn::Set(d, static_cast<int>(handle[row.begin + e] * 2));  // 16 for each cluster
+                const unsigned bits = near[row.begin + e];
+                HX_UNROLL for (int p = 0; p < Codes::parts; ++p) {
+                    const unsigned part = Codes::part_of(bits, p);
+                    hn::StoreU(mine, d, mine_.at + count);
+                    hn::StoreU(theirs + (Codes::lanes_of(part) + hn::Set(d, p * Codes::width)), d,
                                theirs_.at + count);
-                    count += std::popcount(near);
+                    count += std::popcount(part);
                 }
                 if (count >= PairBatch<Real>::capacity) process(std::exchange(count, 0));
             }
@@ -237,7 +256,8 @@ class BatchLoop {
     std::uint32_t ring_size_;
 
     Column<Coordinate> x_, y_, z_;  // in multiples of the unit
-    Column<Index> mine_, theirs_;
+    std::vector<std::uint16_t> near_;
+    Column<std::int32_t> mine_, theirs_;
     Column<std::uint32_t> i_, j_;
     Column<std::size_t> ring_i_, ring_j_;  // in bytes
     PairBatch<Real> batch_;

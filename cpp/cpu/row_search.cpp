@@ -147,12 +147,16 @@ class TileTest {
     /// Appends the candidates that have one of the `wanted` pairs in reach, and counts them.
     HX_INLINE int keep(std::span<const Handle> candidates, unsigned wanted, Handle* cluster,
                        std::uint16_t* mask) const {
+        // In two passes, or each tile's loads would wait to learn where the last one was stored.
+        for (std::size_t k = 0; k < candidates.size(); ++k) {
+            mask[k] =
+                static_cast<std::uint16_t>(near(RowBlock::at(clusters_, candidates[k])) & wanted);
+        }
         int kept = 0;
-#pragma GCC unroll 2
-        for (const Handle j : candidates) {
-            const unsigned pairs = near(RowBlock::at(clusters_, j)) & wanted;
-            cluster[kept] = j;
-            mask[kept] = static_cast<std::uint16_t>(pairs);
+        for (std::size_t k = 0; k < candidates.size(); ++k) {
+            const std::uint16_t pairs = mask[k];
+            cluster[kept] = candidates[k];
+            mask[kept] = pairs;
             kept += pairs != 0 ? 1 : 0;
         }
         return kept;

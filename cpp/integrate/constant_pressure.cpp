@@ -98,10 +98,10 @@ double ConstantPressure::conclude(State& state, const Pass& pass, std::span<cons
     for (const int k : diagonal_entries)
         push[k] += degrees_of_freedom > 0 ? sums[6] / degrees_of_freedom : 0;
     if (!std::ranges::all_of(push, [](double x) { return std::isfinite(x); })) return infinity;
-    push = allowed(state, push);
+    push_ = allowed(state, push);
     const double half_step = state.dt / 2 / piston_mass(state);
     const auto kick_piston = [&] {
-        for (int k = 0; k < 6; ++k) rate[k] += half_step * push[k];
+        for (int k = 0; k < 6; ++k) rate[k] += half_step * push_[k];
     };
 
     if (pass.closes) kick_piston();

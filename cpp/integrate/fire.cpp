@@ -7,6 +7,7 @@ namespace hx {
 /// v = keep v + steer F
 void mix_velocities(State& state, Fire::Methods methods, double keep, double steer) {
     for (const auto& method : methods) {
+        if (keep == 0) method->halt();
         const Movers p(state, method->group, {});
         backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
             if (p.members.contains(i))
@@ -38,6 +39,7 @@ void Fire::end_step(State& state, Methods methods, Span<const double> energies) 
             }));
     }
     state.ranks->reduce("a step of FIRE", {}, sums.value);
+    for (const auto& method : methods) sums.value[0] += method->own_power();
     const auto [power, force2, speed2, total, movers] = sums.value;
     const double count = std::max(movers, 1.0);
     const double change = std::fabs(total / count - energy);

@@ -1,6 +1,8 @@
 // Integration methods. Each moves one group of particles.
 #pragma once
 
+#include <numeric>
+
 #include "base/variant.hpp"
 #include "integrate/thermostat.hpp"
 
@@ -44,6 +46,10 @@ class Method {
     /// It goes on here, with the sums over all ranks. Returns how much farther than predicted a
     /// particle may have gone, for each unit of its speed.
     virtual double conclude(State&, const Pass&, std::span<const double> /*sums*/) { return 0; }
+
+    // For a minimiser, of the method's own degrees of freedom.
+    virtual double own_power() const { return 0; }
+    virtual void halt() {}
 };
 
 class Thermostatted : public Method {
@@ -99,6 +105,11 @@ class ConstantPressure final : public Thermostatted {
     Tally advance(State& state, const Pass& pass) override;
     double conclude(State& state, const Pass& pass, std::span<const double> sums) override;
 
+    double own_power() const override {
+        return std::inner_product(rate.begin(), rate.end(), push_.begin(), 0.0);
+    }
+    void halt() override { rate = {}; }
+
     void thermalize(const State& state);
     double energy(const State& state) const;
 
@@ -111,7 +122,7 @@ class ConstantPressure final : public Thermostatted {
     Triangular strain_rate(const State& state) const;
     Triangular half_step_damping(const State& state, double factor) const;
 
-    std::array<double, 6> stress_now_{};
+    std::array<double, 6> stress_now_{}, push_{};
 };
 
 /// The base of methods in which particles feel a drag.

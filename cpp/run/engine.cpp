@@ -150,7 +150,7 @@ void Engine::update_forces() {
     if (!integrator_.owes_kick()) neighborhood_->share_velocities(state);
     const MidStep guard(mid_step_, neighborhood_->holders);
     compute_sum(Forces(forces_), state,
-                {state.particles.force.span(), energy_.overwrite(n), virial_.overwrite(n)});
+                {state.particles.force.span(), energy_.overwrite(n), virial_.overwrite(n), {}, true});
     forces_valid_ = true;
     moved_ = false;
 }

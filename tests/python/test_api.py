@@ -244,7 +244,7 @@ def test_operations_come_and_go(exact):
     assert (simulation.initial_timestep, simulation.final_timestep, len(simulation.operations)) == (
         0,
         3,
-        1,
+        2,
     )
     assert simulation.tps == pytest.approx(3 / simulation.walltime)
 

@@ -59,8 +59,11 @@ def test_berendsen_relaxes_geometrically(exact):
 def test_barostat_samples_an_ideal_gass_volume(backend, couple, gamma):
     """With the momentum fixed, V has the density V^(N-1) exp(-PV / kT)."""
     free = [True, True, couple == "xyz", False, False, False]
-    method = ConstantPressure(ALL, 0.01, 0.5, couple, Bussi(1.5, 0.1), free, gamma=gamma)
-    simulation = ideal_gas(10).start(backend(notice_level=1), [], [method], dt=0.02)
+    method, forces = ConstantPressure(ALL, 0.01, 0.5, couple, Bussi(1.5, 0.1), free, gamma=gamma), []
+    if couple == "xy":  # the fixed axis must exchange energy with the others; the piston has kT = 1
+        forces = [with_params(md.pair.DPD(md.nlist.Cell(1.0), 1.0, 6.0), A=0, gamma=10)]
+        method.thermostat, method.S = None, 0.01 / 1.5
+    simulation = ideal_gas(10).start(backend(notice_level=1), forces, [method], dt=0.02)
     simulation.run(2000)
     volume = sample(simulation, lambda: simulation.thermo.volume, 4000, 25)
     assert_mean(volume, 10 * 150, precision=0.015)
@@ -161,7 +164,7 @@ def test_dpd_temperature_and_pressure(backend):
     simulation.run(1000)
     thermo = simulation.thermo
     kT, pressure = sample(
-        simulation, lambda: (thermo.kinetic_temperature, thermo.pressure), 1000, 10
+        simulation, lambda: (thermo.kinetic_temperature, thermo.pressure), 2400, 10
     ).T
     assert_mean(kT, 1.0, allowance=0.005, precision=0.004)
     assert_mean(pressure, 23.653, allowance=0.02, precision=0.001)

@@ -149,3 +149,17 @@ def test_example_melts_the_crystal(tmp_path, ranks):
     assert len(order) == 21
     assert order[0] > 0.99
     assert order[-1] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "ranks", "pattern", "low", "high"),
+    [
+        ("polymer_melt", 500, None, r"bond length (\S+)", 0.955, 0.975),  # Kremer and Grest: 0.965
+        ("dpd_demixing", 1500, 2, r"1500 +(\S+)", 0.6, 1),  # a random mixture has 0.16
+        ("polymer_brush", 600, 2, r"780 +(\S+)", 2.0, 3.2),
+    ],
+)
+def test_soft_matter_examples(tmp_path, name, steps, ranks, pattern, low, high):
+    example = jobs.HERE.parents[1] / "examples" / f"{name}.py"
+    output = jobs.run([example, steps], tmp_path, ranks, CUDA_VISIBLE_DEVICES="")
+    assert low < float(re.search(pattern, output)[1]) < high

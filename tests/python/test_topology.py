@@ -57,7 +57,7 @@ def test_groups_travel_with_their_members(exact, with_list):
         "improper.Periodic",
         "special_pair.Coulomb",
     )
-    forces = [FORCES[name]() for name in names] + [lj(r_cut=1.1)] * with_list
+    forces = [FORCES[name]() for name in names] + [lj(r_cut=2 ** (1 / 6), mode="shift")] * with_list
     simulation = system.start(exact, forces, nve(), dt=0.002)
     simulation.operations.tuners[0].trigger = 30
     start = simulation.thermo.kinetic_energy + simulation.thermo.potential_energy

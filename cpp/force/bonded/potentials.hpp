@@ -38,12 +38,17 @@ struct FENEWCA : Over<geometry::SquaredLength> {
 
     HX_INLINE static Number energy(Number r2, const double* c) {
         const Number x2 = c[delta] == 0 ? r2 : square(sqrt(r2) - c[delta]);
-        const double limit2 = c[r0] * c[r0], room = limit2 - x2.value;
-        const Number spring =
-            x2.chain(-0.5 * c[k] * limit2 * log(room / limit2), 0.5 * c[k] * limit2 / room);
+        // By hand, with one division: a polymer melt spends a fifth of its time here.
         constexpr double minimum2 = 1.2599210498948732;  // the cube root of 2
-        if (c[epsilon] == 0 || !(x2.value < minimum2 * c[sigma] * c[sigma])) return spring;
-        return spring + pair::lennard_jones(x2, c[epsilon], c[sigma]) + c[epsilon];
+        const double limit2 = c[r0] * c[r0], room = limit2 - x2.value, sigma2 = c[sigma] * c[sigma];
+        const double stiffness = 0.5 * c[k] * limit2, spring = -stiffness * log(room / limit2);
+        if (c[epsilon] == 0 || !(x2.value < minimum2 * sigma2))
+            return x2.chain(spring, stiffness / room);
+        const double inverse = 1 / (room * x2.value), s2 = sigma2 * room * inverse,
+                     s6 = s2 * s2 * s2;
+        return x2.chain(
+            spring + c[epsilon] * (2 * s6 - 1) * (2 * s6 - 1),
+            inverse * (stiffness * x2.value - 12 * c[epsilon] * room * s6 * (2 * s6 - 1)));
     }
 };
 

@@ -86,9 +86,10 @@ class Pair(Force):
 
     def _configure(self, state: State) -> None:
         types = state.particle_types
-        self._cutoffs = self.r_cut._array(types)
+        self._cutoffs = np.zeros((0, 0))
         if types:
             parameters, samples = self._tables(types)
+            self._cutoffs = self.r_cut._array(types)
             mode = getattr(state._module.PairMode, self.mode)
             r_on, tail = self.r_on._array(types), self._tail(state, parameters)
             with self.params._naming_singular(types):

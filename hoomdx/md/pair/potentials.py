@@ -233,12 +233,13 @@ class Table(_Unswitched):
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
         parameters, samples, used = np.zeros((len(types), len(types), 3)), [np.zeros(4)], 4
+        cutoffs = self.r_cut._array(types)
         for (i, j), key, entry in self.params._each(types):
-            if self._cutoffs[i, j] == 0:
+            if cutoffs[i, j] == 0:
                 continue
             if len(entry["U"]) != len(entry["F"]) or not len(entry["U"]):
                 raise ValueError(f"{self.params._label(key)} needs equally many values of U and F.")
-            if entry["r_min"] >= self._cutoffs[i, j]:
+            if entry["r_min"] >= cutoffs[i, j]:
                 raise ValueError(f"{self.params._label(key)} has an r_min beyond its r_cut.")
             parameters[i, j] = parameters[j, i] = len(entry["U"]), entry["r_min"], used
             samples.append(np.append(np.column_stack([entry["U"], entry["F"]]), (0, 0)))
