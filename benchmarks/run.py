@@ -92,6 +92,7 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
     ours = partial(time_hoomdx, workload, args.cells, args.steps)
     runs: dict[str, Callable[[], Result]] = {
         "hoomdx, double": partial(ours, precision="double"),
+        "hoomdx, fixed": partial(ours, precision="fixed"),
         LAMMPS: partial(time_lammps, workload, args.cells, args.steps),
         ONE_CORE: ours,
     }
@@ -130,9 +131,23 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
     return not faults
 
 
+def count_scaling(cells: int) -> None:
+    """Counts rather than times, so it may use more ranks than there are cores."""
+    print(f"scaling: lj with {4 * cells**3} particles on each rank. The most on any rank:\n")
+    print("ranks   particles   MB over start-up   messages/step   kB/step   collectives/step")
+    for grid in ((1, 1, 1), (2, 1, 1), (2, 2, 1), (2, 2, 2), (3, 3, 3)):
+        launcher = ["mpirun", "--oversubscribe", "-n", str(math.prod(grid))]
+        command = [*launcher, sys.executable, str(HERE / "scaling.py"), *map(str, (cells, *grid))]
+        particles, memory, messages, size, collectives = json.loads(output_of(command))
+        print(
+            f"{math.prod(grid):5}{particles:12.0f}{memory / 1e6:19.1f}{messages:16.1f}"
+            f"{size / 1e3:10.1f}{collectives:19.2f}"
+        )
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="+", choices=WORKLOADS)
+    parser.add_argument("workloads", nargs="+", choices=[*WORKLOADS, "scaling"])
     parser.add_argument("--cells", type=int, default=20, help="the size: 4 cells^3 particles")
     parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("--rounds", type=int, default=3)
@@ -144,6 +159,11 @@ def main() -> int:
         "--gpu", action="store_true", help="also a GPU; without one, count its work"
     )
     args = parser.parse_args()
+    if "scaling" in args.workloads:
+        args.workloads.remove("scaling")
+        count_scaling(args.cells)
+        if not args.workloads:
+            return 0
     if args.gpu and not has_real_gpu():
         return subprocess.call([SIMULATOR, sys.executable, HERE / "count.py", *args.workloads])
     if shutil.which("lmp") is None:

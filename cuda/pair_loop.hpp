@@ -8,15 +8,16 @@
 namespace hx::gpu {
 
 /// Separations are in multiples of `unit`.
-template <class Formula, class Real, class Flavour>
+template <class Formula, class Real, class Flavour, bool Fixed = false>
 __global__ void __launch_bounds__(most_team_block, 1)
-    pair_forces(int log_team, Rows rows, const ForcePoint<Real>* points, PairTable<Real> table,
-                double unit, Real unit2, ForceOutput out) {
+    pair_forces(int log_team, Rows rows,
+                const ForcePoint<std::conditional_t<Fixed, double, Real>>* points,
+                PairTable<Real> table, double unit, Real unit2, ForceOutput out) {
     constexpr int coefficients = int{truncation::count} + int{Formula::count};
     const Team team(log_team);
     const int i = team.particle;
     if (i >= rows.count) return;
-    const ForcePoint<Real> mine = read_only(points + rows.home[i]);
+    const auto mine = read_only(points + rows.home[i]);
     Real c[coefficients];
     const auto load_coefficients = [&](int pair) {
 #pragma unroll
@@ -24,21 +25,23 @@ __global__ void __launch_bounds__(most_team_block, 1)
     };
     if (Flavour::uniform) load_coefficients(0);
 
-    Vector3<Real> f{};
-    Real energy = 0;
-    Symmetric<Real> w{};
+    constexpr int quantities = Flavour::observed ? 10 : 3;  // force, energy and virial
+    std::conditional_t<Fixed, FixedSum, Real> sums[quantities]{};
+    const auto scale = [&](int q) {
+        return !Fixed ? 1 : q < 3 ? table.force_scale : table.energy_scale;
+    };
     const int* row = rows.row(i);
     const int length = rows.length[i];
     const PairSources& sources = table.sources;
 #pragma unroll 1
     for (int k = team.member; k < length; k += team.size) {
         const int slot = __ldg(row + k);
-        const ForcePoint<Real> other = read_only(points + slot);
+        const auto other = read_only(points + slot);
         Vector3<Real> d;
-        if constexpr (std::is_same_v<Real, float>) {
+        if constexpr (std::is_same_v<Real, float> && !Fixed) {
             d = vector_cast<float>(vector_cast<int>(mine.r - other.r));
         } else {
-            d = mine.r - other.r;
+            d = vector_cast<Real>(mine.r - other.r);
         }
         if (!Flavour::uniform) load_coefficients(mine.type * table.types + other.type);
         const Real r2 = dot(d, d) * unit2;
@@ -60,21 +63,23 @@ __global__ void __launch_bounds__(most_team_block, 1)
         const PairTerm<Real> term = truncated<Formula>(r2, c, in, Flavour::smooth && table.smooth);
         constexpr bool thermal = (Formula::inputs & needs::motion) != 0;
         const Real whole = thermal ? term.force_over_r + term.thermal_over_r : term.force_over_r;
-        f += (inside ? whole : 0) * d;
-        if constexpr (Flavour::observed) {
-            energy += inside ? term.energy : 0;
-            w = w + outer(d, (!inside                  ? 0
-                              : sources.thermal_virial ? whole
-                                                       : term.force_over_r) *
-                                 d);
-        }
+        const Vector3<Real> f = (inside ? whole : 0) * d;
+        const Symmetric<Real> w =
+            outer(d, thermal && !sources.thermal_virial ? term.force_over_r * d : f);
+        const Real terms[] = {f.x,  f.y,  f.z, inside ? term.energy : 0, w.xx, w.xy, w.xz,
+                              w.yy, w.yz, w.zz};
+        HX_UNROLL for (int q = 0; q < quantities; ++q) sums[q] += scale(q) * terms[q];
     }
 
-    team.sum(f.x, f.y, f.z);
-    if constexpr (Flavour::observed) team.sum(energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz);
+    team.sum(sums);
     if (team.member != 0) return;
-    const Real sums[] = {f.x, f.y, f.z, energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
-    put_pair_sums<Flavour::observed>(out, i, unit, [&](int k) { return sums[k]; });
+    put_pair_sums<Flavour::observed>(out, i, unit, [&](int q) -> double {
+        if constexpr (Fixed) {
+            return sums[q].value() / scale(q);
+        } else {
+            return sums[q];
+        }
+    });
 }
 
 }  // namespace hx::gpu
@@ -86,6 +91,15 @@ template <class Formula, class Real>
 void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out,
                Autotuner* tuner) {
     const auto& list = static_cast<const gpu::RowList&>(pairs);
+    if constexpr (std::is_same_v<Real, float>) {
+        if (list.precision() == Precision::fixed) {
+            return with_flavour<PairFormulaDefaults>(table, out, [&]<class Flavour>(Flavour) {
+                gpu::launch_teams(*tuner, out.routine, list.rows().count,
+                                  gpu::pair_forces<Formula, float, Flavour, true>, list.rows(),
+                                  list.points<double>(), table, 1.0, 1.F, out);
+            });
+        }
+    }
     const double unit = std::is_same_v<Real, float> ? list.quantum() : 1;
     with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
         gpu::launch_teams(*tuner, out.routine, list.rows().count,

@@ -66,6 +66,8 @@ void* allocate(std::size_t bytes) {
     return memory;
 }
 
+void wait() noexcept { cudaStreamSynchronize(nullptr); }
+
 void release(void* memory) noexcept { cudaFree(memory); }
 
 std::shared_ptr<void> allocate_mailbox(std::size_t bytes) {

@@ -26,7 +26,7 @@ class HostBuffer {
 
 /// What the primitives keep between calls, so that a steady run allocates nothing.
 struct Workspace {
-    static constexpr std::size_t most_result_bytes = 256;
+    static constexpr std::size_t most_result_bytes = 512;
     static constexpr int most_reduction_blocks = 1024;
 
     Workspace();

@@ -4,7 +4,7 @@
 
 #include <bit>
 
-#include "base/vector.hpp"
+#include "base/exact_sum.hpp"
 #include "timed_tuner.hpp"
 
 namespace hx::gpu {
@@ -23,12 +23,22 @@ struct Team {
           lanes(~0U >> (32 - size) << (threadIdx.x % 32 - member)) {}
 
     /// Gives every member the sum of each value.
-    template <class... T>
-    HX_DEVICE void sum(T&... values) const {
+    template <class T, int N>
+    HX_DEVICE void sum(T (&values)[N]) const {
 #pragma unroll 1
         for (int step = size / 2; step > 0; step /= 2) {
-            ((values += __shfl_xor_sync(lanes, values, step)), ...);
+            HX_UNROLL for (int k = 0; k < N; ++k) add_from(step, values[k]);
         }
+    }
+
+  private:
+    template <class T>
+    HX_DEVICE void add_from(int step, T& value) const {
+        value += __shfl_xor_sync(lanes, value, step);
+    }
+    HX_DEVICE void add_from(int step, FixedSum& sum) const {
+        add_from(step, sum.low);
+        add_from(step, sum.high);
     }
 };
 

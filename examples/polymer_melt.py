@@ -55,4 +55,6 @@ snapshot = simulation.state.get_snapshot()
 if snapshot.communicator.rank == 0:
     path = (snapshot.particles.position + edge * snapshot.particles.image).reshape(chains, -1, 3)
     print(f"mean bond length {np.linalg.norm(np.diff(path, axis=1), axis=2).mean():.3f}")
-    print(f"mean squared end-to-end distance {np.sum((path[:, -1] - path[:, 0]) ** 2) / chains:.1f}")
+    print(
+        f"mean squared end-to-end distance {np.sum((path[:, -1] - path[:, 0]) ** 2) / chains:.1f}"
+    )

@@ -174,6 +174,9 @@ class Component(metaclass=Loggable):
     #: Parameters that may differ between ranks, because only rank 0's are used.
     _root_only: tuple[str, ...] = ()
 
+    #: Whether a checkpoint keeps its memory, and loads only into simulations that have its like.
+    _checkpointed = False
+
     _link: weakref.ref[Simulation] | None = None
     _native: Any = None
     _is_open = False
@@ -195,6 +198,14 @@ class Component(metaclass=Loggable):
 
     def _end_run(self) -> None:
         """Called after every run, also one that raised. Never collective."""
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        """What a checkpoint keeps, as JSON's types. Collective; it may never have been opened."""
+        return self._variables()
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        for name, value in memory.items():
+            setattr(self, name, value)
 
     # What the simulation calls.
 
@@ -223,6 +234,10 @@ class Component(metaclass=Loggable):
                 yield value
             elif isinstance(value, WatchedList):
                 yield from (item for item in value if isinstance(item, Component))
+
+    def _family(self) -> list[Component]:
+        """All descendants, then this one."""
+        return [*(part for child in self._children() for part in child._family()), self]
 
     def _check_free(self, simulation: Simulation) -> None:
         if self._simulation not in (None, simulation):

@@ -23,6 +23,10 @@ class Field(NamedTuple):
             array[...] = self.default
         return array
 
+    def repeated(self, rows: int) -> npt.NDArray[Any]:
+        """Like `defaults`, but read-only and without memory of its own."""
+        return np.broadcast_to(self.defaults(1), (rows, *self.shape))
+
     def from_bytes(self, data: npt.NDArray[np.uint8]) -> npt.NDArray[Any]:
         return data.reshape(-1).view(self.dtype).reshape(-1, *self.shape)
 

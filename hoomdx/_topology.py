@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +10,10 @@ import numpy as np
 import numpy.typing as npt
 
 from . import _convert, _schema
+from ._streams import BLOCK, gather_in_order
 
 if TYPE_CHECKING:
+    from .communicator import Communicator
     from .snapshot import Snapshot
     from .state import State
 
@@ -27,7 +30,7 @@ _RECORD = np.dtype(
 
 
 def check_groups(
-    section: str, group: _Array, typeid: _Array, particles: int, types: list[str]
+    section: str, group: _Array, typeid: _Array, particles: int, types: list[str], first: int = 0
 ) -> None:
     """Raises an exception that names the first fault."""
     ordered = np.sort(group, axis=1)
@@ -39,7 +42,7 @@ def check_groups(
     for fault, rows in faults.items():
         if rows.any():
             row = int(rows.argmax())
-            raise ValueError(f"Row {row} of {section} has the tags {group[row]}, {fault}.")
+            raise ValueError(f"Row {first + row} of {section} has the tags {group[row]}, {fault}.")
 
 
 def _records(name: str, group: _Array, typeid: Any, first_id: int) -> _Array:
@@ -53,6 +56,30 @@ def _records(name: str, group: _Array, typeid: Any, first_id: int) -> _Array:
 
 def _owners(records: _Array) -> _Array:
     return records["tag"][np.arange(len(records)), records["place"]]
+
+
+def owner_indices(records: _Array, tags: _Array) -> _Array:
+    by_tag = np.argsort(tags)
+    return by_tag[np.searchsorted(tags[by_tag], _owners(records))]
+
+
+def share_out(
+    ranks: Communicator, snapshot: Snapshot, counts: dict[str, int], tags: _Array
+) -> _Array:
+    """The records of the particles with these tags, which are in ascending order."""
+
+    def read(name: str, start: int) -> list[_Array]:
+        section = getattr(snapshot, name)
+        return [section._rows_of(column)[start : start + BLOCK] for column in ("group", "typeid")]
+
+    kept = [np.empty(0, _RECORD)]
+    for name, count in counts.items():
+        for start in range(0, count, BLOCK):
+            group, typeid = ranks._on_root("a new state", functools.partial(read, name, start))
+            if len(tags):
+                here = tags[np.searchsorted(tags[:-1], group.ravel())] == group.ravel()
+                kept.append(_records(name, group, typeid, start)[here])
+    return np.concatenate(kept)
 
 
 def _keys(group: _Array, name: str) -> _Array:
@@ -69,7 +96,7 @@ def _ends_of_paths(bonds: _Array, length: int) -> _Array:
     for _ in range(length - 1):
         first, last = (
             np.searchsorted(edges[:, 0], paths[:, -1], side) for side in ("left", "right")
-        )  # type: ignore[call-overload]
+        )
         counts = last - first
         steps = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
         paths = np.column_stack([np.repeat(paths, counts, axis=0), edges[steps, 1]])
@@ -80,25 +107,32 @@ def _ends_of_paths(bonds: _Array, length: int) -> _Array:
 class Topology:
     """A state's groups. Methods are collective, except `local`."""
 
-    def __init__(self, state: State, counts: dict[str, int]) -> None:
+    def __init__(self, state: State, counts: dict[str, int], records: _Array) -> None:
         self._ranks, self._particles, self._engine = state._ranks, state._particles, state._engine
-        self.counts, self._next_id = dict(counts), dict(counts)
-
-    def load(self, snapshot: Snapshot, owner_by_tag: _Array | None) -> None:
-        """Gives each rank its records. `owner_by_tag` is needed on rank 0 of several."""
-        if not any(self.counts.values()):
+        self.counts, self._next_id = dict(counts), dict.fromkeys(counts, 0)
+        if not any(counts.values()):
             return
-        ranks, records, counts = self._ranks, np.empty(0, _RECORD), [0]
-        if ranks.rank == 0:
-            sections = {name: getattr(snapshot, name) for name in SECTIONS}
-            records = np.concatenate(
-                [_records(n, s.group, s.typeid, 0) for n, s in sections.items()]
-            )
-            if owner_by_tag is not None:
-                owners = owner_by_tag[_owners(records)]
-                records = records[np.argsort(owners, kind="stable")]
-                counts = np.bincount(owners, minlength=ranks.num_ranks).tolist()
-        self._store(ranks._scatter(records, ranks._share("a new state", counts)[0]))
+        ids = {name: records["id"][records["kind"] == KINDS[name]] for name in counts}
+        ends = {name: int(ids[name].max()) + 1 if len(ids[name]) else 0 for name in counts}
+        everywhere = self._ranks._share("a new state", ends)
+        self._next_id = {name: max(end[name] for end in everywhere) for name in counts}
+        self._store(records)
+
+    def records(self) -> _Array:
+        """This rank's, without the derived ones."""
+        records = self._fetch()
+        return records[records["kind"] < len(SECTIONS)]
+
+    def require_room(self, copies: int) -> None:
+        for name in SECTIONS:
+            _require_ids(name, copies * self._next_id[name])
+
+    def in_copies(self, records: _Array, copy: _Array, particles: int) -> _Array:
+        """Renumbers each record for one copy of the whole system."""
+        ids_in_a_copy = np.array([self._next_id[name] for name in SECTIONS])
+        records["id"] += (copy * ids_in_a_copy[records["kind"]]).astype(np.uint32)
+        records["tag"] += (copy * particles).astype(np.uint32)[:, None]
+        return records
 
     def local(self, name: str) -> dict[str, _Array]:
         """The groups in which this rank's particles take part, in order of id."""
@@ -106,26 +140,25 @@ class Topology:
         records = records[records["kind"] == KINDS[name]]
         return self._columns(name, records[np.unique(records["id"], return_index=True)[1]])
 
-    def collect(self, names: Iterable[str] = SECTIONS) -> dict[str, dict[str, _Array]]:
-        """Members and types on rank 0, in the order in which the groups were made."""
-        records = self._fetch()
-        if any(self.counts.values()):
-            mine = records[
-                (records["place"] == 0) & np.isin(records["kind"], [KINDS[n] for n in names])
-            ]
-            records = self._ranks._gather(
-                mine, self._ranks._share("a gathering of bonds", len(mine))
-            )
-            records = records[np.argsort(records["id"])]
-        sections = {n: self._columns(n, records[records["kind"] == KINDS[n]]) for n in names}
-        return {n: {key: s[key] for key in ("group", "typeid")} for n, s in sections.items()}
+    def collect(
+        self, names: Iterable[str] = SECTIONS, folder: str | None = None
+    ) -> dict[str, dict[str, Any]]:
+        """Members and types on rank 0, in order of making. `folder` is as for gather_in_order."""
+        records, sections = self._fetch(), {}
+        for name in names:
+            mine = records[(records["place"] == 0) & (records["kind"] == KINDS[name])]
+            columns = self._columns(name, mine)
+            ids = columns.pop("tag")
+            if self.counts[name]:
+                columns = gather_in_order(self._ranks, ids, columns, folder)
+            sections[name] = columns
+        return sections
 
     def add(self, name: str, group: _Array, typeid: Any) -> None:
-        first = self._next_id.get(name, 0)
-        if first + len(group) > _schema.MOST_PARTICLES:
-            raise ValueError(f"A state can be given at most {_schema.MOST_PARTICLES} {name}.")
+        first = self._next_id[name]
+        _require_ids(name, first + len(group))
         self._next_id[name] = first + len(group)
-        self.counts[name] = self.counts.get(name, 0) + len(group)
+        self.counts[name] += len(group)
         self._replace(name, np.concatenate([self._fetch(), _records(name, group, typeid, first)]))
 
     def remove(self, name: str, group: _Array) -> None:
@@ -141,10 +174,19 @@ class Topology:
 
     def derive(self, name: str) -> None:
         """Makes the 1-3 or 1-4 pairs, unless they are current."""
-        if name not in self.counts:
-            bonds = self.collect(["bonds"])["bonds"]["group"]
-            pairs = self._ranks._on_root(name, lambda: _ends_of_paths(bonds, int(name[-1]) - 1))
-            self.add(name, pairs, 0)
+        if name in self.counts:
+            return
+        length, local = int(name[-1]) - 1, self.local("bonds")["group"]
+        bonds = local
+        for _ in range(length - 1):
+            near = np.unique(bonds)
+            others = self._ranks._in_turn(name, local)
+            bonds = np.concatenate([b[np.isin(b, near).any(axis=1)] for b in others])
+        pairs = _ends_of_paths(bonds, length)
+        self.counts[name] = int(self._ranks._any(name, len(pairs)))  # only whether there are any
+        kept = self._engine.keeps_net_force
+        self._store(np.concatenate([self._fetch(), _records(name, pairs, 0, 0)]))
+        self._engine.keeps_net_force = kept
 
     @staticmethod
     def _columns(name: str, records: _Array) -> dict[str, _Array]:
@@ -163,21 +205,24 @@ class Topology:
         if name == "bonds":
             records = records[records["kind"] < len(SECTIONS)]
             self.counts = {section: self.counts[section] for section in SECTIONS}
-            self._next_id = {section: self._next_id[section] for section in SECTIONS}
         self._store(records)
 
     def _store(self, records: _Array) -> None:
         """Keeps those of the records whose owners are on this rank."""
         tags = _schema.INDEX.from_bytes(self._particles.find("tag").download(self._particles.owned))
-        by_tag = np.argsort(tags)
         records = records[np.isin(_owners(records), tags)]
-        index = by_tag[np.searchsorted(tags[by_tag], _owners(records))]
+        index = owner_indices(records, tags)
         records = records[np.lexsort((records["id"], records["kind"], index))]
         kinds = sum(1 << KINDS[name] for name, count in self.counts.items() if count)
         self._particles.set_memberships(
             records.view(np.uint8), np.bincount(index, minlength=len(tags)), kinds
         )
         self._engine.particles_changed()
+
+
+def _require_ids(name: str, count: int) -> None:
+    if count > _schema.MOST_PARTICLES:
+        raise ValueError(f"A state can be given at most {_schema.MOST_PARTICLES} {name}.")
 
 
 def read_groups(name: str, group: Any) -> _Array:

@@ -8,36 +8,38 @@ import numpy as np
 import numpy.typing as npt
 
 from . import _schema, _topology
+from ._streams import BLOCK, blocks
 from .snapshot import Snapshot
 
 #: In box lengths. Files store positions as floats, which can round onto or over a face.
 _BOX_TOLERANCE = 1e-5
 _LEAST_BYTES_PER_PARTICLE = 250
-_BLOCK = 1 << 16
 
 
 def validate(snapshot: Snapshot, ranks: int) -> None:
     """Raises an exception that names the first fault."""
     box, particles = snapshot.configuration._box, snapshot.particles
     box._require_volume()
-    _check_size(particles.N, ranks)
+    check_size(particles.N, ranks)
     for name in _schema.TYPED_SECTIONS:
         _check_types(name, getattr(snapshot, name).types)
     if count := snapshot.constraints.N:
         raise NotImplementedError(f"The system has {count} constraints, which this version lacks.")
     for name in _topology.SECTIONS:
         section = getattr(snapshot, name)
-        _topology.check_groups(name, section.group, section.typeid, particles.N, section.types)
+        columns = (blocks(section._rows_of(column)) for column in ("group", "typeid"))
+        for k, (group, typeid) in enumerate(zip(*columns, strict=True)):
+            _topology.check_groups(name, group, typeid, particles.N, section.types, k * BLOCK)
     if particles.N and not particles.types:
         raise ValueError("particles.types is empty. Name at least one type.")
 
     def require(name: str, test: Callable[[Any], npt.NDArray[np.bool_]], fault: str) -> None:
-        array = particles._arrays.get(name, ())
-        for start in range(0, len(array), _BLOCK):
-            passed = test(array[start : start + _BLOCK])
-            if not passed.all():
-                tag = start + int(np.argwhere(~passed)[0][0])
-                raise ValueError(f"The particle with tag {tag} has {name} {array[tag]}, {fault}.")
+        for k, block in enumerate(blocks(particles._arrays.get(name, ()))):
+            if not (passed := test(block)).all():
+                row = int(np.argwhere(~passed)[0][0])
+                raise ValueError(
+                    f"The particle with tag {k * BLOCK + row} has {name} {block[row]}, {fault}."
+                )
 
     for name in _schema.STORED:
         require(name, np.isfinite, "which is not finite")
@@ -57,7 +59,7 @@ def validate(snapshot: Snapshot, ranks: int) -> None:
         )
 
 
-def _check_size(particles: int, ranks: int) -> None:
+def check_size(particles: int, ranks: int) -> None:
     needed = particles * _LEAST_BYTES_PER_PARTICLE / ranks
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if needed > memory:

@@ -17,6 +17,7 @@ import numpy.typing as npt
 
 from . import _convert
 from ._extensions import base as _base
+from ._overrides import overrides
 from .error import MPINotAvailableError
 
 _T = TypeVar("_T")
@@ -56,6 +57,12 @@ def _world() -> Any:
     return _base.Communicator.world() if launched else _base.Communicator()
 
 
+@functools.cache
+def _world_partition(size: int) -> Any:
+    """Splitting is collective, and a script may make a Snapshot, and so this, on one rank only."""
+    return _world().partition(size)
+
+
 class Communicator:
     """The ranks that share one simulation.
 
@@ -76,11 +83,13 @@ class Communicator:
         else:
             self._all = _base.Communicator.adopt(mpi_comm.py2f())
         self._native = self._all
+        if mpi_comm is None and ranks_per_partition is None:
+            ranks_per_partition = overrides.ranks_per_partition
         if ranks_per_partition is not None:
             size = _convert.checked("ranks_per_partition", _convert.integer(1), ranks_per_partition)
             if self._all.size % size:
                 raise ValueError(f"{self._all.size} ranks cannot form partitions of {size}.")
-            self._native = self._all.partition(size)
+            self._native = self._all.partition(size) if mpi_comm else _world_partition(size)
         self._created = time.perf_counter()
 
     @property
@@ -136,6 +145,11 @@ class Communicator:
         if self.num_ranks == 1:
             return [value]
         return [pickle.loads(data) for data in self._native.share(label, pickle.dumps(value))]
+
+    def _in_turn(self, label: str, value: _T) -> Iterator[_T]:
+        """Every rank's value, one at a time."""
+        for rank in range(self.num_ranks):
+            yield self._share(label, value if rank == self.rank else None)[rank]  # type: ignore[misc]
 
     def _on_root(self, label: str, work: Callable[[], _T]) -> _T:
         """Does work on rank 0, and gives all ranks its result or its exception."""

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from . import _convert, _extensions
+from ._overrides import overrides
 from .communicator import Communicator
 from .error import GPUNotAvailableError
 
-_precision = _convert.one_of("mixed", "double")
+_precision = _convert.one_of("mixed", "double", "fixed")
 _halo = _convert.one_of("fastest", "pinned", "mapped", "direct")
 _thread_count = _convert.integer(1, 4096)
 
@@ -21,6 +22,13 @@ class Device:
 
     _module: Any
     _is_gpu = False
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        other = {("cpu", GPU): CPU, ("gpu", CPU): GPU}.get((overrides.mode, cls))
+        if other is None:
+            return super().__new__(cls)
+        common = {"communicator", "message_filename", "notice_level", "precision"} & options.keys()
+        return other(*arguments[:3], **{name: options[name] for name in common})
 
     def __init__(
         self,
@@ -39,7 +47,7 @@ class Device:
             name, precision = "HOOMDX_PRECISION", os.environ.get("HOOMDX_PRECISION") or "mixed"
         else:
             name = "precision"
-        self._precision = _convert.checked(name, _precision, precision)
+        self._precision = overrides.precision or _convert.checked(name, _precision, precision)
         self.notice_level = notice_level
         self.message_filename = message_filename
 
@@ -102,7 +110,8 @@ class CPU(Device):
         message_filename: See Device.
         notice_level: See Device.
         num_threads: For each rank. By default OMP_NUM_THREADS, else the rank's share of the cores.
-        precision: "mixed" or "double". By default HOOMDX_PRECISION, else "mixed".
+        precision: "mixed", "double", or "fixed", which gives the same bits on any number of ranks.
+            By default HOOMDX_PRECISION, else "mixed".
     """
 
     def __init__(

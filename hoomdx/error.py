@@ -46,5 +46,9 @@ class SimulationDefinitionError(RuntimeError):
     """The operations of a simulation contradict each other."""
 
 
+class CheckpointError(RuntimeError):
+    """A checkpoint is damaged, too new, or made for another simulation."""
+
+
 class IsolationWarning(UserWarning):
     """An object that cannot be shared was copied."""

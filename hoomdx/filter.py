@@ -34,6 +34,10 @@ class ParticleFilter:
         state._enter()
         return np.sort(state._local("tag")[self._select(state)]).tolist()
 
+    def _identity(self) -> bytes:
+        """The same in every process."""
+        return repr((type(self).__name__, self._key)).encode()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ParticleFilter) and (type(self), self._key) == (
             type(other),
@@ -161,6 +165,9 @@ class _Combination(ParticleFilter):
     @property
     def g(self) -> ParticleFilter:
         return self._parts[1]
+
+    def _identity(self) -> bytes:
+        return repr((type(self).__name__, [part._identity() for part in self._parts])).encode()
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}{self._parts}"

@@ -11,10 +11,11 @@ import weakref
 import zlib
 from typing import Any
 
-from . import _convert
+from . import _checkpoint, _convert, _loading, _profile
 from ._component import Component, WatchedList
 from ._display import simulation_html
 from ._gsd_reader import read_frame
+from ._overrides import overrides
 from ._progress import Progress
 from .device import Device
 from .logging import Loggable, log
@@ -26,6 +27,7 @@ from .snapshot import Snapshot
 from .state import State
 from .trigger import Or
 from .tune import ParticleSorter
+from .write.checkpoint import saving_on_signals
 
 _ANY_GRID = (None, None, None)
 _SEEDS = 2**32
@@ -47,6 +49,7 @@ class Simulation(metaclass=Loggable):
         self._components: list[Component] = []  # linked ones, children before their parents
         self._has_run = self._outdated = self._running = self._synchronizing = False
         self._seed: int | None = None
+        self._profile: dict[str, tuple[float, float, float]] | None = None
         if seed is not None:
             self.seed = seed  # type: ignore[method-assign]
         #: Kept for HOOMD-blue's scripts. The pressure is always available here.
@@ -126,6 +129,11 @@ class Simulation(metaclass=Loggable):
         """Where the current or last run was to end."""
         return self.state._engine.final_step if self._has_run else self.timestep
 
+    @property
+    def profile(self) -> dict[str, tuple[float, float, float]] | None:
+        """By part of the last profiled run: the least, mean and most seconds over the ranks."""
+        return self._profile
+
     def create_state_from_gsd(
         self, filename: Any, frame: int = -1, domain_decomposition: Any = _ANY_GRID
     ) -> None:
@@ -159,12 +167,30 @@ class Simulation(metaclass=Loggable):
             ranks._on_root("a new state", convert)
         self._create_state(snapshot, domain_decomposition, 0)
 
-    def run(self, steps: int, write_at_start: bool = False) -> None:
+    def save_checkpoint(self, path: Any) -> None:
+        """Stores all that is needed to go on. The old file stays until the new one is whole."""
+        if self._state is None:
+            raise RuntimeError("Create a state before saving a checkpoint.")
+        _checkpoint.save(self, path)
+
+    def load_checkpoint(self, path: Any, *, domain_decomposition: Any = _ANY_GRID) -> None:
+        """Goes on from a checkpoint, on any device and any number of ranks.
+
+        Set up the same integrator, methods and forces first. A state that exists is replaced, and
+        keeps its domains. A file that is damaged, newer or made for other operations is refused,
+        and changes nothing.
+        """
+        if self._running:
+            raise RuntimeError("load_checkpoint was called from within a run.")
+        _checkpoint.load(self, path, domain_decomposition)
+
+    def run(self, steps: int, write_at_start: bool = False, *, profile: bool = False) -> None:
         """Advances the simulation. Ctrl-C stops it after a step, and a later run goes on.
 
         Args:
             steps: How many steps.
             write_at_start: First run the writers whose triggers fire on the current step.
+            profile: Report where the time goes. On a GPU this waits for kernels, which costs time.
         """
         if self._state is None:
             raise RuntimeError("Create a state before running the simulation.")
@@ -176,9 +202,8 @@ class Simulation(metaclass=Loggable):
             steps = _convert.checked(
                 "steps", _convert.integer(0, _convert.LAST_STEP - start), steps
             )
-        self._agree_on_seed(
-            f"run({steps}, write_at_start={bool(write_at_start)}) from step {start}"
-        )
+        write_at_start, profile = bool(write_at_start), bool(profile) or overrides.profile
+        self._agree_on_seed(f"run({steps}, {write_at_start=}, {profile=}) from step {start}")
         self._state._enter()
         self._state._absorb_edits()
         if not self._has_run:
@@ -191,14 +216,21 @@ class Simulation(metaclass=Loggable):
         self._running = True
         try:
             self._schedule()
-            engine.run(steps, bool(write_at_start), lambda: progress.show(self.timestep - start))
+            engine.stop = 0
+            with saving_on_signals(self):
+                if profile:
+                    engine.start_profile()
+                engine.run(steps, write_at_start, lambda: progress.show(self.timestep - start))
         finally:
+            seconds = engine.stop_profile() if profile else None
             self._running = False
             engine.set_schedule([], [], None, None)  # C++ must not keep this simulation alive
             progress.close(self.timestep - start)
             with contextlib.ExitStack() as stack:  # one that fails must not spare the others
                 for component in self._components:
                     stack.callback(component._end_run)
+        if seconds is not None and self.timestep > start:
+            self._profile = _profile.report(self._device, self.timestep - start, seconds)
 
     def _repr_html_(self) -> str:
         return simulation_html(self)
@@ -208,7 +240,10 @@ class Simulation(metaclass=Loggable):
             raise RuntimeError("This simulation already has a state. Use state.set_snapshot.")
 
     def _create_state(self, snapshot: Snapshot, domain_decomposition: Any, step: int) -> None:
-        self._state = State(self, snapshot, domain_decomposition)
+        outline = _loading.inspect(self._device.communicator, snapshot)
+        state = State(self, outline.box, domain_decomposition)
+        state._load(snapshot, outline, {})
+        self._state = state
         first_step = step if self._first_step is None else self._first_step
         self._state._native.step = self._device.communicator._share("a new state", first_step)[0]
         self._agree_on_seed("a new state")
@@ -234,7 +269,7 @@ class Simulation(metaclass=Loggable):
         """Links the components that the operations now reach, and releases the others."""
         if not self._has_run:
             return
-        reached = {id(part): part for part in _family(self._operations)}
+        reached = {id(part): part for part in self._operations._family()}
         for component in reached.values():
             component._check_free(self)
         _unlink_all([part for part in self._components if id(part) not in reached])
@@ -309,11 +344,6 @@ class Simulation(metaclass=Loggable):
             self.state._enter()
             self.state._absorb_edits()
             self._synchronize()
-
-
-def _family(component: Component) -> list[Component]:
-    """A component, after all its descendants."""
-    return [*(part for child in component._children() for part in _family(child)), component]
 
 
 def _unlink_all(components: list[Component]) -> None:

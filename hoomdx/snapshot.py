@@ -97,6 +97,12 @@ class _Section:
     def __dir__(self) -> list[str]:
         return ["N", "types", *self._fields]
 
+    def _rows_of(self, name: str) -> Any:
+        """For reading. A default array takes no memory, and one from a file may be a DiskArray."""
+        if name in self._arrays:
+            return self._arrays[name]
+        return self._fields[name].repeated(self._rows)
+
     def _tile(self, copies: int) -> None:
         self._arrays = {name: np.concatenate([a] * copies) for name, a in self._arrays.items()}
         self._rows *= copies
@@ -184,16 +190,11 @@ class Snapshot:
 
     def replicate(self, nx: int, ny: int, nz: int = 1) -> Snapshot:
         """Repeats the system along its edges. Copy k of particle i gets the tag k N + i."""
-        counts = [
-            _convert.checked("A count of copies", _convert.integer(1), n) for n in (nx, ny, nz)
-        ]
         if self.communicator.rank != 0:
             return self
-        box, particles, copies = self.configuration._box, self.particles, math.prod(counts)
-        if box.is2D and nz != 1:
-            raise ValueError("A two-dimensional system cannot be replicated along z.")
-        n = particles.N
-        _convert.checked("The number of particles", _row_count, n * copies)
+        box, particles, n = self.configuration._box, self.particles, self.particles.N
+        counts = _copy_counts(box, n, nx, ny, nz)
+        copies = math.prod(counts)
 
         # Unwrapped, so that a molecule across a face stays whole in every copy.
         edges = box.to_matrix().T
@@ -206,10 +207,7 @@ class Snapshot:
         particles._tile(copies)
         particles._arrays["position"] = positions
         if "body" in particles._arrays:
-            offsets = np.repeat(first_tags, n)
-            particles.body += np.select(
-                [particles.body >= 0, particles.body < -1], [offsets, -offsets]
-            )
+            particles.body = _body_in_copy(particles.body, np.repeat(first_tags, n))
         for name in _schema.TOPOLOGY:
             section = self._parts[name]
             offsets = np.repeat(first_tags, section.N).astype(np.uint32)
@@ -217,3 +215,15 @@ class Snapshot:
             section.group += offsets[:, None]
         box.scale(counts)
         return self.wrap()
+
+
+def _copy_counts(box: Box, particles: int, *asked: int) -> list[int]:
+    counts = [_convert.checked("A count of copies", _convert.integer(1), n) for n in asked]
+    if box.is2D and counts[2] != 1:
+        raise ValueError("A two-dimensional system cannot be replicated along z.")
+    _convert.checked("The number of particles", _row_count, particles * math.prod(counts))
+    return counts
+
+
+def _body_in_copy(body: npt.NDArray[Any], first_tag: npt.NDArray[Any]) -> npt.NDArray[Any]:
+    return (body + np.select([body >= 0, body < -1], [first_tag, -first_tag])).astype(np.int32)

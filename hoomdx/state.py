@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import functools
+import platform
 import weakref
 import zlib
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
 
-from . import _convert, _schema, _topology
-from ._decomposition import choose_cuts
+from . import _convert, _loading, _schema, _topology
+from ._decomposition import choose_cuts, place_ranks
 from ._local import LocalSnapshot
-from ._validate import validate
+from ._replication import replicate
+from ._streams import Rows, gather_in_order
 from .box import Box
 from .filter import All, ParticleFilter
 from .snapshot import Snapshot
@@ -23,36 +26,7 @@ if TYPE_CHECKING:
 
 _Array = npt.NDArray[Any]
 _EVERYTHING, _SCRATCH_GROUP = -1, 0
-
-
-class _Outline(NamedTuple):
-    """What every rank needs to know of a snapshot."""
-
-    box: Box
-    particles: int
-    types: dict[str, list[str]]
-    type_counts: _Array
-    arrays: list[str]
-    groups: dict[str, int]
-
-
-def _outline(snapshot: Snapshot, ranks: int) -> _Outline:
-    validate(snapshot, ranks)
-    particles = snapshot.particles
-    arrays = [
-        name
-        for name in _schema.STORED
-        if name in particles._arrays
-        and (particles._arrays[name] != _schema.PARTICLES[name].default).any()
-    ]
-    return _Outline(
-        Box.from_box(snapshot.configuration.box),
-        particles.N,
-        {name: list(getattr(snapshot, name).types) for name in _schema.TYPED_SECTIONS},
-        np.bincount(particles.typeid, minlength=len(particles.types)),
-        arrays,
-        {name: getattr(snapshot, name).N for name in _topology.SECTIONS},
-    )
+_ALL = All()
 
 
 def _types_of(section: str) -> Any:
@@ -114,23 +88,22 @@ class State:
     add_special_pairs, remove_special_pairs = _editors("pairs")
     add_pairs, remove_pairs = add_special_pairs, remove_special_pairs
 
-    def __init__(
-        self, simulation: Simulation, snapshot: Snapshot, domain_decomposition: Any
-    ) -> None:
+    def __init__(self, simulation: Simulation, box: Box, domain_decomposition: Any) -> None:
         self._link = weakref.ref(simulation)
         self._device = device = simulation.device
         self._ranks, self._module = device.communicator, device._module
         self._precision = getattr(self._module.Precision, device.precision)
-        outline = self._inspect(snapshot)
-        cuts = choose_cuts(self._module, outline.box, self._ranks.num_ranks, domain_decomposition)
-        self._ranks._meet(f"a state in {device.precision} precision with domains cut at {cuts}")
+        cuts = choose_cuts(self._module, box, self._ranks.num_ranks, domain_decomposition)
+        nodes = self._ranks._share(
+            f"a state in {device.precision} precision with domains cut at {cuts}", platform.node()
+        )
+        placement = place_ranks([len(axis) - 1 for axis in cuts], box, nodes)
         device._activate()
-        self._engine = self._module.Engine(self._ranks._native, self._precision, cuts)
+        self._engine = self._module.Engine(self._ranks._native, self._precision, cuts, placement)
         self._native = self._engine.state
         self._particles = self._native.particles
         self._loan: LocalSnapshot | None = None
         self._in_callback = False
-        self._load(snapshot, outline)
 
     @property
     def _simulation(self) -> Simulation | None:
@@ -210,26 +183,16 @@ class State:
     def set_snapshot(self, snapshot: Snapshot) -> None:
         """Replaces the box and the particles. The types must stay the same."""
         self._require_no_loan("set_snapshot")
-        outline = self._inspect(snapshot)
-        for name, types in outline.types.items():
-            if types != self._outline.types[name]:
-                raise RuntimeError(
-                    f"The types of {name} are {self._outline.types[name]}, and cannot be {types}."
-                )
-        self._require_same_dimensions(outline.box)
-        self._device._activate()
-        self._load(snapshot, outline)
-        self.update_group_dof()
+        outline = _loading.inspect(self._ranks, snapshot)
+        self._require_same_kind(outline)
+        self._load(snapshot, outline, {})
 
     def replicate(self, nx: int, ny: int, nz: int = 1) -> None:
-        """Repeats the system along its edges, like ``Snapshot.replicate``."""
-        snapshot = self.get_snapshot()
-
-        def repeat() -> None:
-            snapshot.replicate(nx, ny, nz)
-
-        self._ranks._on_root(f"replicate({nx}, {ny}, {nz})", repeat)
-        self.set_snapshot(snapshot)
+        """Repeats the system like ``Snapshot.replicate``, but no rank holds more than its part."""
+        self._require_no_loan("replicate")
+        self._enter()
+        self._absorb_edits()
+        self._install(*replicate(self, nx, ny, nz))
 
     def update_group_dof(self) -> None:
         """Recounts degrees of freedom. That also happens by itself whenever it is needed."""
@@ -247,52 +210,42 @@ class State:
 
     # Loading.
 
-    def _inspect(self, snapshot: Snapshot) -> _Outline:
-        if not isinstance(snapshot, Snapshot):
-            raise TypeError(
-                f"Expected a hoomdx.Snapshot, not a {type(snapshot).__name__}. "
-                "Snapshot.from_gsd_frame converts a GSD frame."
-            )
-        return self._ranks._on_root(
-            "a new state", lambda: _outline(snapshot, self._ranks.num_ranks)
-        )
+    def _require_same_kind(self, outline: _loading.Outline) -> None:
+        for name, types in outline.types.items():
+            if types != self._outline.types[name]:
+                raise RuntimeError(
+                    f"The types of {name} are {self._outline.types[name]}, and cannot be {types}."
+                )
+        self._require_same_dimensions(outline.box)
 
     def _require_same_dimensions(self, box: Box) -> None:
         if box.dimensions != self._box.dimensions:
             raise ValueError(f"A {self._box.dimensions}D state cannot take the box {box}.")
 
-    def _load(self, snapshot: Snapshot, outline: _Outline) -> None:
-        ranks, native_box = self._ranks, self._module.Box(outline.box._values)
-        order: Any = slice(None)
-        owners = None
+    def _load(
+        self, snapshot: Snapshot, outline: _loading.Outline, extra: dict[str, Rows]
+    ) -> dict[str, _Array]:
+        """Returns this rank's rows of the further arrays that rank 0 gives."""
+        owners_of = functools.partial(
+            self._engine.domains.owners, self._module.Box(outline.box._values)
+        )
+        share = _loading.share_out(self._ranks, snapshot, outline, owners_of, extra)
+        self._install(outline, share)
+        return share.arrays
 
-        def assign_owners() -> list[int]:
-            nonlocal order, owners
-            if ranks.num_ranks == 1:
-                return [outline.particles]
-            owners = self._engine.domains.owners(native_box, snapshot.particles.position)
-            order = np.argsort(owners, kind="stable")
-            return np.bincount(owners, minlength=ranks.num_ranks).tolist()
-
-        counts = ranks._on_root("a new state", assign_owners)
-        self._engine.reset_particles(outline.box._values, outline.particles, counts[ranks.rank])
-        tags = np.arange(outline.particles if ranks.rank == 0 else 0, dtype=np.uint32)
-        self._particles.use("tag").upload(ranks._scatter(tags[order], counts))
+    def _install(self, outline: _loading.Outline, share: _loading.Share) -> None:
+        self._device._activate()
+        owned = len(share.arrays["tag"])
+        self._engine.reset_particles(outline.box._values, outline.particles, owned)
         if "mass" not in outline.arrays:
-            self._particles.use("mass").upload(np.ones(counts[ranks.rank]))
-        for name in outline.arrays:
-            empty = _schema.PARTICLES[name].defaults(0)
-            rows = getattr(snapshot.particles, name)[order] if ranks.rank == 0 else empty
-            mine = ranks._scatter(rows, counts)
-            if outline.box.is2D and name in ("position", "velocity", "image"):
-                mine = mine.copy()
-                mine[:, 2] = 0
-            self._particles.use(name).upload(np.ascontiguousarray(mine))
+            self._particles.use("mass").upload(np.ones(owned))
+        for name in ("tag", *outline.arrays):
+            self._particles.use(name).upload(np.ascontiguousarray(share.arrays.pop(name)))
         self._outline = outline
-        self._topology = _topology.Topology(self, outline.groups)
-        self._topology.load(snapshot, owners)
+        self._topology = _topology.Topology(self, outline.groups, share.records)
         self._groups: dict[ParticleFilter, Any] = {}
         self._edited: set[str] = set()  # by local snapshots, and not yet known to other ranks
+        self.update_group_dof()
 
     def _edit_topology(self, what: str, rows: _Array) -> None:
         self._require_no_loan(what)
@@ -377,42 +330,47 @@ class State:
             simulation._synchronize()
         return self._engine.observe(forces, with_force)
 
-    def _collect(self, names: Iterable[str]) -> dict[str, _Array]:
-        """Whole arrays on rank 0, leaving out those that were never given values."""
+    def _locals(self, names: Iterable[str]) -> dict[str, _Array]:
+        """Leaves out the arrays that were never given values. Collective."""
         self._absorb_edits()
-        return self._by_tag(
-            {n: self._local(n) for n in names if self._particles.find(n) is not None}
-        )
+        return {name: self._local(name) for name in names if self._particles.find(name) is not None}
 
-    def _by_tag(self, local: dict[str, _Array]) -> dict[str, _Array]:
-        """Gathers per-particle arrays on rank 0, in order of tag. Other ranks get empty ones."""
-        ranks = self._ranks
-        counts = ranks._share(f"a gathering of {', '.join(local)}", self._particles.owned)
-        tags = ranks._gather(self._local("tag"), counts)
-        ordered = {}
-        for name in list(local):
-            rows = ranks._gather(local.pop(name), counts)
-            ordered[name] = np.empty_like(rows)
-            ordered[name][tags] = rows
-        return ordered
+    def _collect(self, names: Iterable[str]) -> dict[str, _Array]:
+        return self._by_tag(self._locals(names))
+
+    def _by_tag(
+        self, local: dict[str, _Array], filter: ParticleFilter = _ALL, folder: str | None = None
+    ) -> dict[str, Any]:
+        """Gathers per-particle arrays on rank 0, as `gather_in_order` does."""
+        tags = self._local("tag")
+        if filter != _ALL:
+            chosen = self._members(filter)
+            tags, local = tags[chosen], {name: local.pop(name)[chosen] for name in list(local)}
+        return gather_in_order(self._ranks, tags, local, folder)
 
     # Groups.
 
-    def _mark(self, filter: ParticleFilter, number: int) -> Any:
+    def _mark(self, filter: ParticleFilter, number: int, chosen: _Array | None = None) -> Any:
         if isinstance(filter, All):
             return self._module.Group(_EVERYTHING)
         group = self._module.Group(number)
-        self._particles.assign(group, filter._select(self))
+        self._particles.assign(group, filter._select(self) if chosen is None else chosen)
         return group
 
     def _mark_for_now(self, filter: ParticleFilter) -> Any:
         return self._mark(filter, _SCRATCH_GROUP)
 
-    def _group(self, filter: ParticleFilter) -> Any:
+    def _group(self, filter: ParticleFilter, chosen: _Array | None = None) -> Any:
         """The engine's name for a filter's particles, chosen when it is first used on them."""
         if filter not in self._groups:
-            self._groups[filter] = self._mark(filter, _SCRATCH_GROUP + 1 + len(self._groups))
+            number = _SCRATCH_GROUP + 1 + len(self._groups)
+            self._groups[filter] = self._mark(filter, number, chosen)
         return self._groups[filter]
+
+    def _members(self, filter: ParticleFilter) -> _Array:
+        """A flag for each of this rank's particles."""
+        flags = self._particles.flags(self._group(filter))
+        return flags.download(len(flags)).reshape(-1).view(bool)
 
     def _refresh_group(self, filter: ParticleFilter) -> None:
         if filter in self._groups:

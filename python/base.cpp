@@ -82,6 +82,11 @@ void bind_communicator(py::module_& m) {
         .def_property_readonly("size", &Communicator::size)
         .def_property_readonly("node_rank", &Communicator::node_rank)
         .def_property_readonly("core_sharers", &Communicator::core_sharers)
+        .def_property_readonly("traffic",
+                               [](const Communicator& self) {
+                                   return std::array{self.traffic.messages, self.traffic.bytes,
+                                                     self.traffic.collectives};
+                               })
         .def("meet", &Communicator::meet)
         .def("most",
              [](const Communicator& self, std::string_view label, double value) {

@@ -55,6 +55,12 @@ void bind_integrate(py::module_& m) {
              })
         .def_readonly("converged", &Fire::converged)
         .def_readonly("energy", &Fire::energy)
+        .def_property(
+            "progress", [](Fire& f) { return f.progress(); },
+            [](Fire& f,
+               const std::tuple<bool, double, double, double, std::int64_t, std::int64_t>& saved) {
+                f.progress() = saved;
+            })
         .def("reset", &Fire::reset);
 
     m.def("thermalize", &thermalize);

@@ -56,11 +56,14 @@ class DeferredInterrupt {
     bool active_ = false;
 };
 
+/// For Engine::stop. A script that ends a run on purpose sets 1.
+constexpr int interrupted = 2;
+
 void run(Engine& engine, std::uint64_t steps, bool write_at_start,
          const py::function& show_progress) {
     const DeferredInterrupt interrupts;
     std::exception_ptr interruption;
-    const auto keep_going = [&] {
+    const auto poll = [&] {
         const py::gil_scoped_acquire gil;
         try {
             DeferredInterrupt::deliver();
@@ -68,16 +71,16 @@ void run(Engine& engine, std::uint64_t steps, bool write_at_start,
             show_progress();
         } catch (const py::error_already_set&) {
             interruption = std::current_exception();
+            engine.stop = interrupted;
         }
-        return !interruption;
     };
-    bool finished = false;
+    int stop = 0;
     {
         const py::gil_scoped_release released;
-        finished = engine.run(steps, write_at_start, keep_going);
+        stop = engine.run(steps, write_at_start, poll);
     }
     if (interruption) std::rethrow_exception(interruption);
-    if (!finished) {
+    if (stop == interrupted) {
         py::set_error(PyExc_KeyboardInterrupt, "Another rank was interrupted.");
         throw py::error_already_set();
     }
@@ -121,7 +124,19 @@ void bind_run(py::module_& m) {
 
     constexpr auto inside = py::return_value_policy::reference_internal;
     engine_class<Engine>(m, "Engine")
-        .def(py::init<std::shared_ptr<Communicator>, Precision, Decomposition::Cuts>())
+        .def(py::init<std::shared_ptr<Communicator>, Precision, Decomposition::Cuts,
+                      std::vector<int>>())
+        .def_readwrite("stop", &Engine::stop)
+        .def_readonly("overlap", &Engine::overlap)
+        .def("balance", &Engine::balance)
+        .def_readwrite("keeps_net_force", &Engine::keeps_net_force)
+        .def_property_readonly("has_net_force", &Engine::has_net_force)
+        .def("start_profile", [](Engine& e) { e.state.profile.start(*e.state.ranks); })
+        .def("stop_profile",
+             [](Engine& e) {
+                 e.state.profile.stop();
+                 return e.state.profile.seconds;
+             })
         .def_property_readonly(
             "state", [](Engine& e) -> State& { return e.state; }, inside)
         .def_property_readonly("domains", &Engine::domains, inside)

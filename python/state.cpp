@@ -33,6 +33,7 @@ void bind_state(py::module_& m) {
 
     py::enum_<Precision>(m, "Precision", py::module_local())
         .value("double", Precision::double_)
+        .value("fixed", Precision::fixed)
         .value("mixed", Precision::mixed);
 
     engine_class<Box>(m, "Box").def(py::init<const std::array<double, 6>&>());
@@ -82,6 +83,7 @@ void bind_state(py::module_& m) {
                                    kinds);
              })
         .def("use", &Particles::use, inside)
+        .def("flags", [](const Particles& p, Group group) -> RawArray { return p.flags(group); })
         .def("assign", [](Particles& p, Group group, const Input<std::uint8_t>& is_member) {
             p.assign(group, view(is_member));
         });
@@ -98,6 +100,9 @@ void bind_state(py::module_& m) {
     });
     engine_class<Decomposition>(m, "Decomposition")
         .def_property_readonly("cuts", &Decomposition::cuts)
+        .def_property_readonly(
+            "low",
+            [](const Decomposition& d) { return std::array{d.low().x, d.low().y, d.low().z}; })
         .def_property_readonly("share",
                                [](const Decomposition& domains) {
                                    const Vec3 share = domains.high() - domains.low();

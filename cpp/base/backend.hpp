@@ -10,6 +10,9 @@
 
 namespace hx::backend {
 
+/// Waits for all work so far. Errors are left for the next call to report.
+void wait() noexcept;
+
 /// Replaces each count by the sum of those before it, and returns the total. The offsets mean
 /// nothing if the total does not fit an int.
 std::int64_t exclusive_scan(Span<int> counts);

@@ -12,11 +12,20 @@ class Box {
     Box() = default;
 
     /// From (Lx, Ly, Lz, xy, xz, yz). Lz = 0 makes the box two-dimensional.
-    explicit Box(const std::array<double, 6>& p)
-        : a_{p[0], 0, 0},
-          b_{p[3] * p[1], p[1], 0},
-          c_{p[4] * p[2], p[5] * p[2], p[2]},
-          inverse_length_{1 / p[0], 1 / p[1], p[2] > 0 ? 1 / p[2] : 0} {}
+    /// `on_grid` rounds the edges to 2^-44 of the longest, as `snap` does positions. Shifts by the
+    /// edges are then exact, so a separation does not depend on when a particle was wrapped.
+    explicit Box(const std::array<double, 6>& p, bool on_grid = false)
+        : a_{p[0], 0, 0}, b_{p[3] * p[1], p[1], 0}, c_{p[4] * p[2], p[5] * p[2], p[2]} {
+        if (on_grid) rounder_ = std::ldexp(1.5, std::ilogb(longest_edge()) + 8);
+        for (Vec3* edge : {&a_, &b_, &c_}) *edge = snap(*edge);
+        inverse_length_ = {1 / a_.x, 1 / b_.y, c_.z > 0 ? 1 / c_.z : 0};
+    }
+
+    HX_INLINE bool on_grid() const { return rounder_ != 0; }
+    HX_INLINE Vec3 snap(Vec3 r) const {
+        const Vec3 shift{rounder_, rounder_, rounder_};
+        return on_grid() ? (r + shift) - shift : r;
+    }
 
     /// The edges as columns. A flat box has a third of unit length.
     Triangular matrix() const {
@@ -91,6 +100,20 @@ class Box {
 
   private:
     Vec3 a_{}, b_{}, c_{}, inverse_length_{};
+    double rounder_ = 0;
+};
+
+/// Carries a particle from one box to another, keeping its periodic image.
+struct BoxChange {
+    Box from, to;
+    Triangular deformation;
+
+    HX_INLINE Vec3 operator()(Vec3 r, bool deformed) const {
+        if (deformed && !to.on_grid()) return deformation * r;
+        const Int3 n = from.image_of(r);
+        const Vec3 inside = r - from.translation(n);
+        return to.snap(deformed ? deformation * inside : inside) + to.translation(n);
+    }
 };
 
 }  // namespace hx

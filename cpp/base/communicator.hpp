@@ -2,11 +2,14 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
+
+#include "base/exact_sum.hpp"
 
 namespace hx {
 
@@ -15,7 +18,7 @@ namespace hx {
 /// by leaving the script, therefore meet, and get an exception instead of a deadlock.
 class Communicator {
   public:
-    static constexpr std::size_t most_maxima = 4, most_sums = 16;
+    static constexpr std::size_t most_maxima = 5, most_sums = 9;
 
     /// One rank, without MPI.
     Communicator() = default;
@@ -46,6 +49,9 @@ class Communicator {
 
     /// Replaces values by their maxima and sums over ranks.
     void reduce(std::string_view label, std::span<double> maxima, std::span<double> sums) const;
+    /// The same, with sums that do not depend on the ranks. Neighbours may `exchange` meanwhile.
+    void reduce(std::string_view label, std::span<double> maxima, std::span<ExactSum> sums,
+                const std::function<void()>& meanwhile) const;
     void meet(std::string_view label) const { reduce(label, {}, {}); }
 
     /// Every rank's text, on every rank.
@@ -65,6 +71,13 @@ class Communicator {
     /// Posts all messages at once and waits for them.
     void exchange(std::span<const Message<const void*>> sends,
                   std::span<const Message<void*>> receives, int row_bytes) const;
+
+    /// What this rank has sent to neighbours, and its reductions.
+    struct Traffic {
+        std::uint64_t messages = 0, bytes = 0, collectives = 0;
+        double collective_seconds = 0;
+    };
+    mutable Traffic traffic;
 
   private:
     struct Channel;

@@ -24,7 +24,7 @@ constexpr std::string_view exit_label = "the end of the script";
 struct Ballot {
     std::uint64_t lowest_label, highest_label;
     std::array<double, Communicator::most_maxima> maxima{};
-    std::array<double, Communicator::most_sums> sums{};
+    std::array<ExactSum, Communicator::most_sums> sums{};
 
     explicit Ballot(std::string_view label)
         : lowest_label(std::hash<std::string_view>{}(label)), highest_label(lowest_label) {}
@@ -42,7 +42,7 @@ void merge_ballots(void* in, void* in_out, int* count, MPI_Datatype*) {
         for (std::size_t k = 0; k < a.maxima.size(); ++k) {
             b.maxima[k] = std::max(a.maxima[k], b.maxima[k]);
         }
-        for (std::size_t k = 0; k < a.sums.size(); ++k) b.sums[k] += a.sums[k];
+        for (std::size_t k = 0; k < a.sums.size(); ++k) b.sums[k] = b.sums[k] + a.sums[k];
     }
 }
 
@@ -104,6 +104,18 @@ struct Communicator::Channel {
     MPI_Comm comm{};
     MPI_Datatype ballot_type{};
     MPI_Op ballot_merge{};
+
+    /// A reduction that is under way.
+    struct Vote {
+        std::string_view label;
+        Ballot ballot;
+        MPI_Request request;
+    };
+    Vote* pending = nullptr;
+
+    void require_unanimous(const Vote& vote) const {
+        if (!vote.ballot.unanimous()) throw std::runtime_error(describe_discord(comm, vote.label));
+    }
 
     static inline std::vector<std::shared_ptr<Channel>> all;
     static inline bool started_mpi = false;
@@ -234,20 +246,45 @@ void Communicator::abort() const {
 void Communicator::reduce(std::string_view label, std::span<double> maxima,
                           std::span<double> sums) const {
     if (size_ == 1) return;
+    std::vector<ExactSum> exact;
+    if (sums.size() <= most_sums)
+        std::ranges::transform(sums, std::back_inserter(exact), ExactSum::of);
+    reduce(label, maxima, exact, {});
+    std::ranges::transform(exact, sums.begin(), &ExactSum::value);
+    if (sums.size() <= most_sums) return;
+    ++traffic.collectives;
+    MPI_Allreduce(MPI_IN_PLACE, sums.data(), static_cast<int>(sums.size()), MPI_DOUBLE, MPI_SUM,
+                  channel_->comm);
+}
+
+void Communicator::reduce(std::string_view label, std::span<double> maxima,
+                          std::span<ExactSum> sums, const std::function<void()>& meanwhile) const {
+    if (size_ == 1) return;
     if (maxima.size() > most_maxima) throw std::logic_error("Too many maxima for one reduction.");
     for (; sums.size() > most_sums; sums = sums.subspan(most_sums)) {
-        reduce(label, {}, sums.first(most_sums));
+        reduce(label, {}, sums.first(most_sums), {});
     }
     if (mpi_ended()) throw std::runtime_error("MPI has already been finalised.");
-    Ballot ballot(label);
-    std::ranges::copy(maxima, ballot.maxima.begin());
-    std::ranges::copy(sums, ballot.sums.begin());
-    MPI_Request request{};
-    channel_->cast(ballot, request);
-    MPI_Wait(&request, MPI_STATUS_IGNORE);
-    if (!ballot.unanimous()) throw std::runtime_error(describe_discord(channel_->comm, label));
-    std::copy_n(ballot.maxima.begin(), maxima.size(), maxima.begin());
-    std::copy_n(ballot.sums.begin(), sums.size(), sums.begin());
+    Channel::Vote vote{label, Ballot(label), {}};
+    std::ranges::copy(maxima, vote.ballot.maxima.begin());
+    std::ranges::copy(sums, vote.ballot.sums.begin());
+    ++traffic.collectives;
+    channel_->cast(vote.ballot, vote.request);
+    std::exception_ptr failure;
+    channel_->pending = &vote;
+    try {
+        if (meanwhile) meanwhile();
+    } catch (...) {
+        failure = std::current_exception();
+    }
+    channel_->pending = nullptr;
+    const double start = MPI_Wtime();
+    MPI_Wait(&vote.request, MPI_STATUS_IGNORE);
+    traffic.collective_seconds += MPI_Wtime() - start;
+    if (failure) std::rethrow_exception(failure);
+    channel_->require_unanimous(vote);
+    std::copy_n(vote.ballot.maxima.begin(), maxima.size(), maxima.begin());
+    std::copy_n(vote.ballot.sums.begin(), sums.size(), sums.begin());
 }
 
 std::vector<std::string> Communicator::share(std::string_view label,
@@ -287,7 +324,17 @@ void Communicator::exchange(std::span<const Message<const void*>> sends,
     for (const auto& m : sends) {
         MPI_Isend(m.data, m.rows, row.type, m.rank, m.tag, channel_->comm, request++);
     }
-    MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+    traffic.messages += sends.size();
+    for (const auto& m : sends) traffic.bytes += static_cast<std::uint64_t>(m.rows) * row_bytes;
+
+    // A neighbour that is out of step will never answer, which only the pending vote can show.
+    const int count = static_cast<int>(requests.size());
+    for (int done = 0, voted = 0; channel_->pending != nullptr && done == 0 && voted == 0;) {
+        MPI_Test(&channel_->pending->request, &voted, MPI_STATUS_IGNORE);
+        if (voted != 0) channel_->require_unanimous(*channel_->pending);
+        MPI_Testall(count, requests.data(), &done, MPI_STATUSES_IGNORE);
+    }
+    MPI_Waitall(count, requests.data(), MPI_STATUSES_IGNORE);
 }
 
 }  // namespace hx

@@ -21,6 +21,9 @@ void Communicator::shut_down(double) {}
 void Communicator::abort() const { std::_Exit(1); }
 void Communicator::reduce(std::string_view, std::span<double>, std::span<double>) const {}
 
+void Communicator::reduce(std::string_view, std::span<double>, std::span<ExactSum>,
+                          const std::function<void()>&) const {}
+
 std::vector<std::string> Communicator::share(std::string_view, const std::string& mine) const {
     return {mine};
 }

@@ -12,7 +12,7 @@
 
 namespace hx {
 
-enum class Precision : std::uint8_t { double_, mixed };
+enum class Precision : std::uint8_t { double_, mixed, fixed };
 
 /// Mixed precision keeps coordinates as 32-bit multiples of a small quantum, modulo 2^32. The
 /// difference of two that are listed as neighbours is then exact, however large the box, and

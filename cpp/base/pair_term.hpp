@@ -86,6 +86,8 @@ struct PairTable {
     Real longest_cutoff2, noise_amplitude;
     const Real* samples;
     PairSources sources;
+    /// Powers of two that turn terms into the integers of fixed precision.
+    Real force_scale, energy_scale;
 
     HX_DEVICE const Real* column(int k) const { return &values[std::ptrdiff_t{k} * types * types]; }
 };

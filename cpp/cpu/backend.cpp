@@ -38,6 +38,8 @@ void* allocate(std::size_t bytes) {
     return memory;
 }
 
+void wait() noexcept {}
+
 void release(void* memory) noexcept { std::free(memory); }
 
 std::shared_ptr<void> allocate_mailbox(std::size_t bytes) { return {allocate(bytes), release}; }

@@ -1,30 +1,31 @@
 #include "cpu/batch_loop.hpp"
 
+#include "cpu/quad_sums.hpp"
 #include "cpu/threads.hpp"
 
 namespace hx::cpu {
 namespace {
 
 /// Works through one thread's share of the rows.
-template <class Real, bool Observed>
+template <class Real, bool Observed, bool Fixed>
 class BatchLoop {
     using T = Tile<Real>;
     using Cluster = ForceCluster<Real>;
     using Coordinate = std::remove_extent_t<decltype(Cluster::x)>;
     template <class Value>
     using Column = typename PairBatch<Real>::template Column<Value>;
-    using Quad [[gnu::vector_size(4 * sizeof(Real))]] = Real;
 
     /// The force; then, if observed, the energy and the virial.
     static constexpr int quads = Observed ? 3 : 1;
+    using QuadSum = std::conditional_t<Fixed, FixedQuad, FloatingQuad<Real>>;
     struct Sum {
-        Quad quad[quads];
+        QuadSum quad[quads];
     };
 
   public:
     BatchLoop(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
               BatchFormula<Real> formula, int share)
-        : list_(list), table_(table), out_(out), formula_(formula), unit_(list.unit()) {
+        : list_(list), table_(table), out_(out), formula_(formula), unit_(Fixed ? 1 : list.unit()) {
         const int begin = list.first_block(share), end = list.first_block(share + 1);
         // As in the tile loop, a ring holds the sums that are still open.
         unsigned span = 0;
@@ -54,7 +55,7 @@ class BatchLoop {
         const Cluster* clusters = list_.clusters<Real>();
         // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
         const Pack<Real> limit(
-            static_cast<Real>(table_.longest_cutoff2 * (1 + 1e-6) / (unit_ * unit_)));
+            static_cast<Real>(table_.longest_cutoff2 * 1.001 / (list_.unit() * list_.unit())));
         const RowBlock::Handle* handle = block.cluster.data();
         const std::uint16_t* mask = block.mask.data();
         for (std::size_t r = 0; r < homes.size(); ++r) {
@@ -125,12 +126,20 @@ class BatchLoop {
         }
         // Fetching these again costs less than storing those of every tile.
         const Coordinate* words = list_.clusters<Real>()->x;
+        const Span<const Vec3> exact = list_.exact_positions();
         for (int k = 0; k < padded; ++k) {
-            const auto at = [&](std::size_t slot) { return words + (slot * 4 - slot % 4 * 3); };
-            const Coordinate *a = at(i_.at[k]), *b = at(j_.at[k]);
-            x_.at[k] = a[0] - b[0];
-            y_.at[k] = a[cluster_size] - b[cluster_size];
-            z_.at[k] = a[2 * cluster_size] - b[2 * cluster_size];
+            if constexpr (Fixed) {
+                const Vec3 &a = exact[i_.at[k]], &b = exact[j_.at[k]];
+                x_.at[k] = a.x - b.x;
+                y_.at[k] = a.y - b.y;
+                z_.at[k] = a.z - b.z;
+            } else {
+                const auto at = [&](std::size_t slot) { return words + (slot * 4 - slot % 4 * 3); };
+                const Coordinate *a = at(i_.at[k]), *b = at(j_.at[k]);
+                x_.at[k] = a[0] - b[0];
+                y_.at[k] = a[cluster_size] - b[cluster_size];
+                z_.at[k] = a[2 * cluster_size] - b[2 * cluster_size];
+            }
         }
         for (int k = 0; k < padded; k += T::width) {
             const Vector3<Pack<Real>> s = separation_at(k);
@@ -145,10 +154,14 @@ class BatchLoop {
         return Pack<Real>(hn::Load(Tag<Real>{}, column.at + k));
     }
     HX_INLINE Vector3<Pack<Real>> separation_at(int k) const {
-        const auto along = [&](const Column<Coordinate>& column) {
-            return Pack<Real>(as_real<Real>(hn::Load(Tag<Coordinate>{}, column.at + k)));
-        };
-        return {along(x_), along(y_), along(z_)};
+        if constexpr (Fixed) {
+            return {load(x_, k), load(y_, k), load(z_, k)};
+        } else {
+            const auto along = [&](const Column<Coordinate>& column) {
+                return Pack<Real>(as_real<Real>(hn::Load(Tag<Coordinate>{}, column.at + k)));
+            };
+            return {along(x_), along(y_), along(z_)};
+        }
     }
 
     void fetch_inputs(int count) {
@@ -208,11 +221,18 @@ class BatchLoop {
         const Tag<Real> d;
         const bool apart = (formula_.inputs & needs::motion) != 0 && !table_.sources.thermal_virial;
         const Column<Real>& in_virial = apart ? batch_.conservative_over_r : batch_.force_over_r;
-        alignas(64) Quad terms[quads][PairBatch<Real>::capacity + 32];
+        alignas(64) Real terms[quads][PairBatch<Real>::capacity + 32][4];
+        Pack<Real> size(0);
         for (int k = 0; k < count; k += T::width) {
             const auto put = [&](int q, Pack<Real> a, Pack<Real> b, Pack<Real> c, Pack<Real> e) {
-                hn::StoreInterleaved4(a.v[0], b.v[0], c.v[0], e.v[0], d,
-                                      reinterpret_cast<Real*>(terms[q] + k));
+                if constexpr (Fixed) {
+                    const Pack<Real> scale(q == 0 ? table_.force_scale : table_.energy_scale);
+                    for (Pack<Real>* x : {&a, &b, &c, &e}) {
+                        *x = *x * scale;
+                        size = size + Pack<Real>(hn::Abs(x->v[0]));
+                    }
+                }
+                hn::StoreInterleaved4(a.v[0], b.v[0], c.v[0], e.v[0], d, terms[q][k]);
             };
             const Vector3<Pack<Real>> s = separation_at(k), f = load(batch_.force_over_r, k) * s;
             put(0, f.x, f.y, f.z, f.z);
@@ -222,16 +242,18 @@ class BatchLoop {
                 put(2, w.yy, w.yz, w.zz, w.zz);
             }
         }
-        char* ring = reinterpret_cast<char*>(ring_);
-        for (int k = 0; k < count; ++k) {
-            Sum& mine = *reinterpret_cast<Sum*>(ring + ring_i_.at[k]);
-            Sum& theirs = *reinterpret_cast<Sum*>(ring + ring_j_.at[k]);
-            HX_UNROLL for (int q = 0; q < quads; ++q) {
-                const Quad term = terms[q][k];
-                mine.quad[q] += term;
-                theirs.quad[q] += q == 0 ? -term : term;
+        const auto add_all = [&]<bool Small>() {
+            char* ring = reinterpret_cast<char*>(ring_);
+            for (int k = 0; k < count; ++k) {
+                Sum& mine = *reinterpret_cast<Sum*>(ring + ring_i_.at[k]);
+                Sum& theirs = *reinterpret_cast<Sum*>(ring + ring_j_.at[k]);
+                HX_UNROLL for (int q = 0; q < quads; ++q) {
+                    QuadSum::template add<Small>(terms[q][k], mine.quad[q], theirs.quad[q], q == 0);
+                }
             }
-        }
+        };
+        const bool small = !Fixed || hn::AllTrue(d, (size < Pack<Real>(FixedSum::large)).m[0]);
+        small ? add_all.template operator()<true>() : add_all.template operator()<false>();
     }
 
     HX_INLINE void finish(const ClusterGrid::Home& home) {
@@ -242,7 +264,8 @@ class BatchLoop {
             const Sum sum = std::exchange(sums[i], {});
             if ((home.owned >> i & 1) == 0) continue;
             put_pair_sums<Observed>(out_, sites[i].particle, unit_, [&](int k) {
-                return k < 3 ? sum.quad[0][k] : sum.quad[(k + 1) / 4][(k + 1) % 4];
+                const double value = k < 3 ? sum.quad[0][k] : sum.quad[(k + 1) / 4][(k + 1) % 4];
+                return Fixed ? value / (k < 3 ? table_.force_scale : table_.energy_scale) : value;
             });
         }
     }
@@ -255,7 +278,7 @@ class BatchLoop {
     Sum* ring_;  // by slot, and then one that takes unwanted reactions
     std::uint32_t ring_size_;
 
-    Column<Coordinate> x_, y_, z_;  // in multiples of the unit
+    Column<std::conditional_t<Fixed, Real, Coordinate>> x_, y_, z_;  // in multiples of the unit
     std::vector<std::uint16_t> near_;
     Column<std::int32_t> mine_, theirs_;
     Column<std::uint32_t> i_, j_;
@@ -269,11 +292,15 @@ template <class Real>
 void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
                     BatchFormula<Real> formula) {
     for_even_tasks(list.shares(), [&](int share) {
-        if (out.observed()) {
-            const BatchLoop<Real, true> loop(list, table, out, formula, share);
-        } else {
-            const BatchLoop<Real, false> loop(list, table, out, formula, share);
-        }
+        const auto run = [&]<bool Fixed>() {
+            if (out.observed()) {
+                const BatchLoop<Real, true, Fixed> loop(list, table, out, formula, share);
+            } else {
+                const BatchLoop<Real, false, Fixed> loop(list, table, out, formula, share);
+            }
+        };
+        if (list.precision() != Precision::fixed) return run.template operator()<false>();
+        run.template operator()<std::is_same_v<Real, float>>();
     });
 }
 

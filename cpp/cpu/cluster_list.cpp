@@ -93,11 +93,11 @@ void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions
     dense_ = entries > dense_row * grid_.homes.size();
     clusters_.resize(0);
     clusters_.resize(grid_.slots.size() / cluster_size);
-    precision() == Precision::mixed ? load<float>(sites, true) : load<double>(sites, true);
+    precision() != Precision::double_ ? load<float>(sites, true) : load<double>(sites, true);
 }
 
 void ClusterList::refresh(const Sites& sites) {
-    precision() == Precision::mixed ? load<float>(sites, false) : load<double>(sites, false);
+    precision() != Precision::double_ ? load<float>(sites, false) : load<double>(sites, false);
 }
 
 template <class Real>
@@ -111,6 +111,9 @@ void ClusterList::load(const Sites& sites, bool with_types) {
         load_cluster(cluster, &slots[std::ptrdiff_t{c} * cluster_size], sites, coordinates);
         if (with_types) std::ranges::copy(searched[c].type, cluster.type);
     });
+    const Span<Vec3> exact = exact_.overwrite(precision() == Precision::fixed ? slots.size : 0);
+    backend::for_each(static_cast<int>(exact.size),
+                      [=](int s) { exact[s] = sites.position_of(slots[s]); });
 }
 
 std::vector<ListedPair> ClusterList::pairs() const {

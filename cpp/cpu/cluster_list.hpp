@@ -48,7 +48,9 @@ class ClusterList final : public PairList {
     int first_block(int share) const {
         return static_cast<int>(std::ssize(blocks_) * share / shares_);
     }
-    double unit() const { return precision() == Precision::mixed ? coordinates_.quantum() : 1; }
+    double unit() const { return precision() != Precision::double_ ? coordinates_.quantum() : 1; }
+    /// By slot, in fixed precision, where the clusters only sift pairs.
+    Span<const Vec3> exact_positions() const { return exact_.span(); }
     /// Whether rows are long, and so their tiles well filled.
     bool dense() const { return dense_; }
 
@@ -70,11 +72,12 @@ class ClusterList final : public PairList {
     std::vector<RowBlock> blocks_;
     int shares_ = 1, owned_ = 0;
     bool dense_ = false;
+    Array<Vec3> exact_;
     Array<std::uint32_t> tags_;  // by slot, if there are exclusions
     double reach_ = 0;
     CoordinateGrid coordinates_;
-    RawArray clusters_{precision() == Precision::mixed ? sizeof(ForceCluster<float>)
-                                                       : sizeof(ForceCluster<double>)};
+    RawArray clusters_{precision() != Precision::double_ ? sizeof(ForceCluster<float>)
+                                                         : sizeof(ForceCluster<double>)};
 };
 
 /// Zeroed memory for the calling thread's sums, which must leave it zeroed.

@@ -13,7 +13,7 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
                Autotuner*) {
     const auto& list = static_cast<const cpu::ClusterList&>(pairs);
     if constexpr (Formula::cheap) {
-        if (list.dense()) {
+        if (list.dense() && list.precision() != Precision::fixed) {
             return with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
                 cpu::for_even_tasks(list.shares(), [&](int share) {
                     cpu::RowKernel<Formula, Real, Flavour>(list, table, out).run(list, share);

@@ -44,9 +44,14 @@ std::optional<Decomposition::Counts> Decomposition::best_grid(const Box& box, in
     return best;
 }
 
-Decomposition::Decomposition(Cuts cuts, int rank)
-    : cuts_(std::move(cuts)),
-      cell_{rank / count(2) / count(1), rank / count(2) % count(1), rank % count(2)} {}
+Decomposition::Decomposition(Cuts cuts, int rank, std::vector<int> rank_of_cell)
+    : cuts_(std::move(cuts)), rank_of_cell_(std::move(rank_of_cell)) {
+    while (std::ssize(rank_of_cell_) < ranks())
+        rank_of_cell_.push_back(static_cast<int>(rank_of_cell_.size()));
+    const int mine =
+        static_cast<int>(std::ranges::find(rank_of_cell_, rank) - rank_of_cell_.begin());
+    cell_ = {mine / count(2) / count(1), mine / count(2) % count(1), mine % count(2)};
+}
 
 bool Decomposition::leads_somewhere(int direction) const {
     const Int3 step = direction::step(direction);

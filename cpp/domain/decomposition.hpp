@@ -28,7 +28,11 @@ class Decomposition {
     static std::optional<Counts> best_grid(const Box& box, int ranks, Counts fixed = {},
                                            double least_width = 0);
 
-    Decomposition(Cuts cuts, int rank);
+    /// `rank_of_cell` lists the ranks with z running fastest. By default they are in order.
+    Decomposition(Cuts cuts, int rank, std::vector<int> rank_of_cell = {});
+
+    /// The counts must stay the same.
+    void set_cuts(Cuts cuts) { cuts_ = std::move(cuts); }
 
     const Cuts& cuts() const { return cuts_; }
     int count(int axis) const { return static_cast<int>(cuts_[axis].size()) - 1; }
@@ -59,10 +63,13 @@ class Decomposition {
     void require_width(const Box& box, double ghost_width) const;
 
   private:
-    int rank_of(Int3 cell) const { return (cell.x * count(1) + cell.y) * count(2) + cell.z; }
+    int rank_of(Int3 cell) const {
+        return rank_of_cell_[(cell.x * count(1) + cell.y) * count(2) + cell.z];
+    }
 
     Cuts cuts_;
-    Int3 cell_;
+    std::vector<int> rank_of_cell_;
+    Int3 cell_{};
 };
 
 }  // namespace hx

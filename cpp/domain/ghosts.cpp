@@ -67,6 +67,7 @@ void Ghosts::address_partners(State& state, const Decomposition& domains, unsign
 }
 
 void Ghosts::exchange(State& state, const Decomposition& domains, double width, GhostNeeds needs) {
+    const Profile::Scope timed(state.profile, Phase::ghost_exchange);
     Particles& particles = state.particles;
     const int n = particles.owned();
     const Box box = state.box;
@@ -93,6 +94,7 @@ void Ghosts::exchange(State& state, const Decomposition& domains, double width, 
 }
 
 void Ghosts::update(State& state, const Decomposition& domains) {
+    const Profile::Scope timed(state.profile, Phase::ghost_update);
     const Box box = state.box;
     const Int3 down = domains.face_shifts()[0], up = domains.face_shifts()[1];
     const Span<Vec3> position = state.particles.position.span();

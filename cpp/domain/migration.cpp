@@ -15,6 +15,7 @@ HX_INLINE int step_towards(double s, double low, double high) {
 }  // namespace
 
 int Migration::hop(State& state, const Decomposition& domains) {
+    const Profile::Scope timed(state.profile, Phase::migration);
     Particles& particles = state.particles;
     const int n = particles.owned();
     const Box box = state.box;

@@ -23,6 +23,8 @@ class Force {
 
     virtual AdditionalTerms additional(const State&) const { return {}; }
 
+    /// Whether computing it twice for one step would go unnoticed.
+    virtual bool repeatable() const { return true; }
     virtual GhostNeeds needs() const { return {}; }
 
     std::shared_ptr<Autotuner> tuner;  // of its kernel, if that has parameters

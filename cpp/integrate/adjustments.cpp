@@ -1,7 +1,7 @@
 #include "integrate/adjustments.hpp"
 
-#include "primitives.hpp"
 #include "state/blame.hpp"
+#include "state/sums.hpp"
 
 namespace hx {
 
@@ -30,13 +30,13 @@ void remove_momentum(State& state, Group group) {
     const Selection members = p.selection(group);
     const Span<Vec3> velocity = p.velocity.span();
     const Span<const double> mass = p.mass.span();
-    auto total = backend::reduce<Sums<4>>(p.owned(), [=] HX_KERNEL(int i) {
-        const Vec3 momentum = mass[i] * velocity[i];
-        return members.contains(i) ? Sums<4>{{momentum.x, momentum.y, momentum.z, mass[i]}}
-                                   : Sums<4>{};
-    });
-    state.ranks->reduce("the removal of momentum", {}, total.value);
-    const Vec3 drift = (1 / total.value[3]) * Vec3{total.value[0], total.value[1], total.value[2]};
+    const auto total =
+        total_everywhere<4>(state, "the removal of momentum", [=] HX_KERNEL(int i) -> Totals<4> {
+            if (!members.contains(i)) return {};
+            const Vec3 momentum = mass[i] * velocity[i];
+            return {{}, {momentum.x, momentum.y, momentum.z, mass[i]}};
+        });
+    const Vec3 drift = (1 / total[3]) * Vec3{total[0], total[1], total[2]};
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
         if (members.contains(i) && mass[i] != 0) velocity[i] -= drift;
     });
@@ -47,22 +47,21 @@ void remove_drift(State& state, Span<const Vec3> reference) {
     const Span<Vec3> position = p.position.span();
     const Span<const std::uint32_t> tag = p.tag.span();
     const Box box = state.box;
-    auto total = backend::reduce<Sums<3>>(p.owned(), [=] HX_KERNEL(int i) {
-        const Vec3 d = box.shortest(position[i] - reference[tag[i]]);
-        return Sums<3>{{d.x, d.y, box.dimensions() == 3 ? d.z : 0}};
-    });
-    state.ranks->reduce("the removal of drift", {}, total.value);
-    const Vec3 drift = 1.0 / static_cast<double>(state.total_particles) *
-                       Vec3{total.value[0], total.value[1], total.value[2]};
+    const auto total =
+        total_everywhere<3>(state, "the removal of drift", [=] HX_KERNEL(int i) -> Totals<3> {
+            const Vec3 d = box.shortest(box.wrapped(position[i]) - reference[tag[i]]);
+            return {{}, {d.x, d.y, box.dimensions() == 3 ? d.z : 0}};
+        });
+    const Vec3 drift = box.snap(1.0 / static_cast<double>(state.total_particles) *
+                                Vec3{total[0], total[1], total[2]});
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) { position[i] -= drift; });
 }
 
-void deform(State& state, Group group, Triangular deformation) {
+void deform(State& state, Group group, const BoxChange& change) {
     const Selection members = state.particles.selection(group);
     const Span<Vec3> position = state.particles.position.span();
-    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        if (members.contains(i)) position[i] = deformation * position[i];
-    });
+    backend::for_each(state.particles.owned(), [=]
+                      HX_KERNEL(int i) { position[i] = change(position[i], members.contains(i)); });
 }
 
 double swap_momentum(State& state, Group group, MomentumSwap swap) {

@@ -14,7 +14,7 @@ void remove_momentum(State& state, Group group);
 /// Shifts all particles so that their mean displacement from `reference`, by tag, is zero.
 void remove_drift(State& state, Span<const Vec3> reference);
 
-void deform(State& state, Group group, Triangular deformation);
+void deform(State& state, Group group, const BoxChange& change);
 
 /// Müller-Plathe, Phys. Rev. E 59, 4894.
 struct MomentumSwap {

@@ -75,18 +75,16 @@ Tally ConstantPressure::advance(State& state, const Pass& pass) {
     const Span<const Virial> virial = pass.virial;
     const Triangular damping = half_step_damping(state, closing_factor(state));
     const bool closes = pass.closes;
-    const auto result = backend::reduce<PassResult<7>>(
-        state.particles.owned(), [=] HX_KERNEL(int i) -> PassResult<7> {
-            if (!p.members.contains(i)) return {};
-            Vec3 v = p.velocity[i];
-            if (closes) v = damping * p.in_plane(v + p.half_kick(i));
-            p.velocity[i] = v = p.in_plane(v);
-            const Virial w = outer(p.mass[i] * v, v) + virial[i];
-            return {{{infinite_if_wrecked(v + p.half_kick(i)), 0}},
-                    {{w.xx, w.xy, w.xz, w.yy, w.yz, w.zz, p.mass[i] * dot(v, v)}}};
-        });
-    return {
-        result.largest.value[0], 0, {std::begin(result.sums.value), std::end(result.sums.value)}};
+    const auto result = total_here<7>(state, [=] HX_KERNEL(int i) -> Totals<7> {
+        if (!p.members.contains(i)) return {};
+        Vec3 v = p.velocity[i];
+        if (closes) v = damping * p.in_plane(v + p.half_kick(i));
+        p.velocity[i] = v = p.in_plane(v);
+        const Virial w = outer(p.mass[i] * v, v) + virial[i];
+        return {{infinite_if_wrecked(v + p.half_kick(i)), 0},
+                {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz, p.mass[i] * dot(v, v)}};
+    });
+    return {result.largest[0], 0, {std::begin(result.sum), std::end(result.sum)}};
 }
 
 double ConstantPressure::conclude(State& state, const Pass& pass, std::span<const double> sums) {
@@ -125,17 +123,19 @@ double ConstantPressure::conclude(State& state, const Pass& pass, std::span<cons
     }
     const Triangular stretch = strain.exponential(), travel = state.dt * strain.mean_growth();
     const Triangular damping = half_step_damping(state, factor);
+    const Box old_box = state.box;
+    state.set_box(stretch * old_box.matrix());
+    const BoxChange change{old_box, state.box, stretch};
     const Movers p(state, group, pass);
     const bool all = rescale_all;
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         const bool member = p.members.contains(i);
-        if (member || all) p.position[i] = stretch * p.position[i];
+        p.position[i] = change(p.position[i], member || all);
         if (!member) return;
         Vec3 v = p.in_plane(damping * p.velocity[i] + p.half_kick(i));
         p.velocity[i] = v;
         p.drift(i, travel * v);
     });
-    state.set_box(stretch * state.box.matrix());
     return 0;
 }
 

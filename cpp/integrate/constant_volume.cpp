@@ -27,24 +27,23 @@ void ConstantVolume::prepare(const State& state, const Pass& pass) {
 Tally ConstantVolume::advance(State& state, const Pass& pass) {
     if (!thermostat) {
         const SpeedLimit limit{cap_now_ / std::fabs(state.dt)};
-        const PassResult<1> result = cap ? verlet_pass(state, group, pass, NoBath{}, limit)
-                                         : verlet_pass(state, group, pass, NoBath{}, Unlimited{});
-        return {result.largest.value[0]};
+        const Totals<1> result = cap ? verlet_pass(state, group, pass, NoBath{}, limit)
+                                     : verlet_pass(state, group, pass, NoBath{}, Unlimited{});
+        return {result.largest[0]};
     }
     const Movers p(state, group, pass);
     const bool closes = pass.closes, opens = pass.opens;
     const double factor = closing_factor(state);
-    const auto result = backend::reduce<PassResult<1>>(
-        state.particles.owned(), [=] HX_KERNEL(int i) -> PassResult<1> {
-            if (!p.members.contains(i)) return {};
-            Vec3 kick = p.half_kick(i), v = p.velocity[i];
-            if (closes) v = factor * (v + kick);
-            p.velocity[i] = v = p.in_plane(v);
-            const double ahead = opens ? p.distance2(i, p.position[i] + p.dt * p.in_plane(v + kick))
-                                       : infinite_if_wrecked(v);
-            return {{{ahead, dot(v, v)}}, {{p.mass[i] * dot(v, v)}}};
-        });
-    return {result.largest.value[0], result.largest.value[1], {result.sums.value[0]}};
+    const auto result = total_here<1>(state, [=] HX_KERNEL(int i) -> Totals<1> {
+        if (!p.members.contains(i)) return {};
+        Vec3 kick = p.half_kick(i), v = p.velocity[i];
+        if (closes) v = factor * (v + kick);
+        p.velocity[i] = v = p.in_plane(v);
+        const double ahead = opens ? p.distance2(i, p.position[i] + p.dt * p.in_plane(v + kick))
+                                   : infinite_if_wrecked(v);
+        return {{ahead, dot(v, v)}, {p.mass[i] * dot(v, v)}};
+    });
+    return tally_of(result);
 }
 
 double ConstantVolume::conclude(State& state, const Pass& pass, std::span<const double> sums) {

@@ -27,20 +27,19 @@ void Fire::begin_step(State& state, Methods methods) {
 }
 
 void Fire::end_step(State& state, Methods methods, Span<const double> energies) {
-    Sums<5> sums{};
+    std::array<double, 5> sums{};
     for (const auto& method : methods) {
         const Movers p(state, method->group, {});
-        sums = Sums<5>::merge(
-            sums, backend::reduce<Sums<5>>(state.particles.owned(), [=] HX_KERNEL(int i) {
+        const auto part =
+            total_everywhere<5>(state, "a step of FIRE", [=] HX_KERNEL(int i) -> Totals<5> {
+                if (!p.members.contains(i)) return {};
                 const Vec3 f = p.in_plane(p.force[i]), v = p.velocity[i];
-                return p.members.contains(i)
-                           ? Sums<5>{{dot(f, v), dot(f, f), dot(v, v), energies[i], 1}}
-                           : Sums<5>{};
-            }));
+                return {{}, {dot(f, v), dot(f, f), dot(v, v), energies[i], 1}};
+            });
+        std::ranges::transform(sums, part, sums.begin(), std::plus{});
+        sums[0] += method->own_power();
     }
-    state.ranks->reduce("a step of FIRE", {}, sums.value);
-    for (const auto& method : methods) sums.value[0] += method->own_power();
-    const auto [power, force2, speed2, total, movers] = sums.value;
+    const auto [power, force2, speed2, total, movers] = sums;
     const double count = std::max(movers, 1.0);
     const double change = std::fabs(total / count - energy);
     energy = total / count;

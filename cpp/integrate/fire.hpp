@@ -21,6 +21,9 @@ class Fire {
         energy = 0;
     }
 
+    /// What a checkpoint keeps.
+    auto progress() { return std::tie(converged, energy, dt_, alpha_, steps_, steps_downhill_); }
+
     using Methods = std::span<const std::shared_ptr<Method>>;
 
     /// Sets the time step, and on the first step stops the particles.

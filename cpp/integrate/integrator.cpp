@@ -6,7 +6,9 @@
 
 namespace hx {
 
-Outcome Integrator::advance(State& state, Pass pass, bool stop_wanted) {
+Outcome Integrator::advance(State& state, Pass pass, News news,
+                            const std::function<void()>& meanwhile) {
+    const Profile::Scope timed(state.profile, Phase::integration);
     pass.closes = owed_;
     for (int k = 0; k < std::ssize(methods); ++k) {
         methods[k]->index = k;
@@ -24,18 +26,20 @@ Outcome Integrator::advance(State& state, Pass pass, bool stop_wanted) {
     }
     if (methods.empty() || !pass.opens) state.faults.await();  // no reduction may have waited
 
-    std::array<double, 4> maxima{all.displacement2, all.speed2, state.faults.raised() ? 1.0 : 0.0,
-                                 stop_wanted ? 1.0 : 0.0};
-    state.ranks->reduce(pass.opens ? "a time step" : "the end of a time step", maxima, all.sums);
+    std::array<double, 5> maxima{all.displacement2, all.speed2, state.faults.raised() ? 1.0 : 0.0,
+                                 1.0 * news.stop, news.seconds};
+    state.ranks->reduce(pass.opens ? "a time step" : "the end of a time step", maxima, all.sums,
+                        meanwhile);
+    std::vector<double> sums(all.sums.size());
+    std::ranges::transform(all.sums, sums.begin(), &ExactSum::value);
 
     double overshoot = 0;
     for (std::size_t k = 0; k < methods.size(); ++k) {
-        overshoot =
-            std::max(overshoot,
-                     methods[k]->conclude(state, pass, std::span(all.sums).subspan(first_sum[k])));
+        overshoot = std::max(
+            overshoot, methods[k]->conclude(state, pass, std::span(sums).subspan(first_sum[k])));
     }
     const double displacement = std::sqrt(maxima[0]) + overshoot * std::sqrt(maxima[1]);
-    return {nan_to_infinity(displacement), maxima[2] > 0, maxima[3] > 0};
+    return {nan_to_infinity(displacement), maxima[2] > 0, static_cast<int>(maxima[3]), maxima[4]};
 }
 
 std::runtime_error blow_up(const State& state, Span<const Vec3> anchors) {

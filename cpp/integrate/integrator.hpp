@@ -8,7 +8,15 @@ namespace hx {
 /// What all ranks agree on after a pass.
 struct Outcome {
     double displacement;  // a bound on any particle's from its anchor; infinite for a wreck
-    bool fault, stop;
+    bool fault;
+    int stop;
+    double seconds;
+};
+
+/// What else the ranks tell each other in a step. The largest of each wins.
+struct News {
+    int stop = 0;
+    double seconds = 0;  // that the last step took
 };
 
 class Integrator {
@@ -17,9 +25,12 @@ class Integrator {
 
     bool needs_virial() const { return std::ranges::any_of(methods, &Method::needs_virial); }
 
+    bool needs_sums() const { return std::ranges::any_of(methods, &Method::needs_sums); }
+
     /// Closes the last step if that is owed, and opens the next if `pass` says so. This is the one
-    /// collective of a step, so it also carries the faults and the wish to stop.
-    Outcome advance(State& state, Pass pass, bool stop_wanted);
+    /// collective of a step, so it also carries the faults and the news.
+    Outcome advance(State& state, Pass pass, News news,
+                    const std::function<void()>& meanwhile = {});
 
     void owe_kick() { owed_ = !methods.empty(); }
     void forgive_kick() { owed_ = false; }

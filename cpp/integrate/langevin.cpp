@@ -41,9 +41,9 @@ Tally Langevin::advance(State& state, const Pass& pass) {
                             pass.closes,
                             pass.opens,
                             state.box.dimensions() == 2};
-    const PassResult<1> result = verlet_pass(state, group, pass, friction, Unlimited{});
-    if (tally) heat += result.sums.value[0];
-    return {result.largest.value[0]};
+    const Totals<1> result = verlet_pass(state, group, pass, friction, Unlimited{});
+    if (tally) heat += result.sum[0];
+    return {result.largest[0]};
 }
 
 }  // namespace hx

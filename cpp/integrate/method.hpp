@@ -23,7 +23,7 @@ struct Pass {
 struct Tally {
     double displacement2 = 0;  // the largest from an anchor; infinite for a wrecked particle
     double speed2 = 0;
-    std::vector<double> sums{};
+    std::vector<ExactSum> sums{};
 };
 
 class Method {
@@ -35,6 +35,7 @@ class Method {
     int index = 0;
 
     virtual bool needs_virial() const { return false; }
+    virtual bool needs_sums() const { return false; }
 
     /// Calls the user's variants, which may fail, before any particle moves.
     virtual void prepare(const State&, const Pass&) {}
@@ -56,6 +57,8 @@ class Thermostatted : public Method {
   public:
     std::shared_ptr<Thermostat> thermostat;
     double degrees_of_freedom = 0;
+
+    bool needs_sums() const override { return thermostat || needs_virial(); }
 
     void prepare(const State& state, const Pass&) override {
         if (thermostat) thermostat->prepare(state);

@@ -2,20 +2,15 @@
 #pragma once
 
 #include "integrate/method.hpp"
-#include "primitives.hpp"
+#include "state/sums.hpp"
 
 namespace hx {
 
+/// From totals whose maxima are the squared displacement and speed.
 template <int N>
-struct PassResult {
-    Maxima<2> largest;  // squared displacement and speed
-    Sums<N> sums;
-
-    HX_INLINE static PassResult identity() { return {}; }
-    HX_INLINE static PassResult merge(const PassResult& a, const PassResult& b) {
-        return {Maxima<2>::merge(a.largest, b.largest), Sums<N>::merge(a.sums, b.sums)};
-    }
-};
+Tally tally_of(const Totals<N, ExactSum>& totals) {
+    return {totals.largest[0], totals.largest[1], {std::begin(totals.sum), std::end(totals.sum)}};
+}
 
 /// A group's particles as a pass sees them.
 struct Movers {
@@ -23,6 +18,7 @@ struct Movers {
     Span<Vec3> position, velocity;
     Span<const Vec3> force, anchors;
     Span<const double> mass;
+    Box box;
     double dt;
     bool flat;
 
@@ -33,6 +29,7 @@ struct Movers {
           force(state.particles.force.span()),
           anchors(pass.anchors),
           mass(state.particles.mass.span()),
+          box(state.box),
           dt(state.dt),
           flat(state.box.dimensions() == 2) {}
 
@@ -47,7 +44,7 @@ struct Movers {
 
     /// Returns the squared distance from the anchor.
     HX_DEVICE double drift(int i, Vec3 step) const {
-        Vec3 r = position[i] + step;
+        Vec3 r = position[i] + box.snap(step);
         position[i] = r;
         return distance2(i, r);
     }
@@ -63,22 +60,21 @@ struct Unlimited {
 /// be summed. `limit` acts on the velocity of the drift. One kernel serves fused and separate
 /// passes, so both give the same bits.
 template <class Bath, class Limit>
-PassResult<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Limit limit) {
+Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Limit limit) {
     const Movers p(state, group, pass);
     const bool closes = pass.closes, opens = pass.opens;
-    return backend::reduce<PassResult<1>>(
-        state.particles.owned(), [=] HX_KERNEL(int i) -> PassResult<1> {
-            if (!p.members.contains(i)) return {};
-            const double inverse_mass = 1 / p.mass[i];
-            const double half_step = 0.5 * p.dt * inverse_mass;
-            Vec3 f = p.force[i];
-            Vec3 v = p.velocity[i];
-            if (closes) v += half_step * f;
-            const double sum = bath(i, p.mass[i], inverse_mass, v);
-            if (opens) v = limit(v + half_step * f);
-            p.velocity[i] = v = p.in_plane(v);
-            return {{{opens ? p.drift(i, p.dt * v) : infinite_if_wrecked(v), 0}}, {{sum}}};
-        });
+    return backend::reduce<Totals<1>>(state.particles.owned(), [=] HX_KERNEL(int i) -> Totals<1> {
+        if (!p.members.contains(i)) return {};
+        const double inverse_mass = 1 / p.mass[i];
+        const double half_step = 0.5 * p.dt * inverse_mass;
+        Vec3 f = p.force[i];
+        Vec3 v = p.velocity[i];
+        if (closes) v += half_step * f;
+        const double sum = bath(i, p.mass[i], inverse_mass, v);
+        if (opens) v = limit(v + half_step * f);
+        p.velocity[i] = v = p.in_plane(v);
+        return {{opens ? p.drift(i, p.dt * v) : infinite_if_wrecked(v), 0}, {sum}};
+    });
 }
 
 }  // namespace hx

@@ -1,6 +1,6 @@
 #include "measure/thermo.hpp"
 
-#include "primitives.hpp"
+#include "state/sums.hpp"
 
 namespace hx {
 
@@ -9,14 +9,13 @@ KineticSums sum_kinetic(const State& state, Group group) {
     const Selection members = p.selection(group);
     const Span<const Vec3> velocity = p.velocity.span();
     const Span<const double> mass = p.mass.span();
-    auto sums = backend::reduce<Sums<9>>(p.owned(), [=] HX_KERNEL(int i) -> Sums<9> {
-        if (!members.contains(i)) return {};
-        const Vec3 momentum = mass[i] * velocity[i];
-        const Symmetric<double> k = outer(momentum, velocity[i]);
-        return {{k.xx, k.xy, k.xz, k.yy, k.yz, k.zz, momentum.x, momentum.y, momentum.z}};
-    });
-    state.ranks->reduce("a sum of kinetic energy", {}, sums.value);
-    const double* s = sums.value;
+    const auto s =
+        total_everywhere<9>(state, "a sum of kinetic energy", [=] HX_KERNEL(int i) -> Totals<9> {
+            if (!members.contains(i)) return {};
+            const Vec3 momentum = mass[i] * velocity[i];
+            const Symmetric<double> k = outer(momentum, velocity[i]);
+            return {{}, {k.xx, k.xy, k.xz, k.yy, k.yz, k.zz, momentum.x, momentum.y, momentum.z}};
+        });
     return {{s[0], s[1], s[2], s[3], s[4], s[5]}, {s[6], s[7], s[8]}};
 }
 
@@ -24,13 +23,12 @@ PotentialSums sum_potential(const State& state, Group group, const Observation& 
     const Selection members = state.particles.selection(group);
     const Span<const double> energy = observed.energy.span();
     const Span<const Virial> virial = observed.virial.span();
-    auto sums = backend::reduce<Sums<7>>(state.particles.owned(), [=] HX_KERNEL(int i) -> Sums<7> {
-        if (!members.contains(i)) return {};
-        const Virial w = virial[i];
-        return {{energy[i], w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
-    });
-    state.ranks->reduce("a sum of potential energy", {}, sums.value);
-    const double* s = sums.value;
+    const auto s =
+        total_everywhere<7>(state, "a sum of potential energy", [=] HX_KERNEL(int i) -> Totals<7> {
+            if (!members.contains(i)) return {};
+            const Virial w = virial[i];
+            return {{}, {energy[i], w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
+        });
     return {s[0], {s[1], s[2], s[3], s[4], s[5], s[6]}};
 }
 

@@ -1,6 +1,7 @@
 #include "neighbor/neighborhood.hpp"
 
 #include "base/errors.hpp"
+#include "domain/balance.hpp"
 
 namespace hx {
 
@@ -47,6 +48,23 @@ double Neighborhood::displacement(const State& state, double reported) const {
     return std::sqrt(std::max(farthest.value[0], 0.0));
 }
 
+void Neighborhood::balance(const State& state, std::array<bool, 3> axes) {
+    double ghost_width = 0;
+    for (const auto& list : lists_) ghost_width = std::max(ghost_width, list->reach());
+    // The margin lets a barostat compress the box before the next balancing.
+    Decomposition::Cuts cuts = balanced_cuts(state, domains_.cuts(), axes, 1.1 * ghost_width);
+    if (cuts == domains_.cuts()) return;
+    domains_.set_cuts(std::move(cuts));
+    sort_wanted_ = true;
+    invalidate();
+}
+
+bool Neighborhood::would_survive(const State& state, double displacement) const {
+    const auto due = [&](const auto& list) { return list->due(state.step + 1); };
+    return !moved_ && state.box.matrix() == anchor_box_ && displacement <= slack(state) &&
+           std::ranges::none_of(lists_, due);
+}
+
 bool Neighborhood::make_current(State& state) {
     if (validate(state)) return true;
     const std::uint64_t before = rebuilds_;
@@ -68,6 +86,7 @@ bool Neighborhood::validate(State& state) {
                  "), far outside the box. Restore the state with set_snapshot."));
     }
     state.particles.touch();
+    snap_to_grid(state.box, state.particles.position.span());
     rebuild(state, infinity);
     return true;
 }
@@ -79,6 +98,7 @@ void Neighborhood::follow(State& state, double displacement) {
     }
     moved_ = false;
     if (has_ghosts_) ghosts_.update(state, domains_);
+    const Profile::Scope timed(state.profile, Phase::forces);
     for (const auto& list : lists_) list->refresh(state);
 }
 
@@ -90,6 +110,7 @@ void Neighborhood::rebuild(State& state, double displacement) {
     }
     valid_ = moved_ = false;
     ++rebuilds_;
+    const Profile::Scope timed(state.profile, Phase::list_builds);
     double ghost_width = 0;
     for (const auto& list : lists_) {
         list->check_limits(state);

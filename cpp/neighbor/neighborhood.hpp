@@ -16,6 +16,8 @@ class Neighborhood {
     const Decomposition& domains() const { return domains_; }
     const std::vector<std::shared_ptr<NeighborList>>& lists() const { return lists_; }
     void set_lists(std::vector<std::shared_ptr<NeighborList>> lists, GhostNeeds needs);
+    /// Collective.
+    void balance(const State& state, std::array<bool, 3> axes);
     GhostNeeds needs() const { return needs_; }
 
     /// Call when particles or the box have changed other than by a time step.
@@ -35,6 +37,8 @@ class Neighborhood {
 
     /// How far any particle is from `anchors`, given how far the integrator says that it is.
     double displacement(const State& state, double reported) const;
+    /// Whether the lists would outlive a step that takes particles this far from their anchors.
+    bool would_survive(const State& state, double displacement) const;
     /// Catches up after a time step.
     void follow(State& state, double displacement);
     /// Fetches the ghosts' velocities again, if forces need them.

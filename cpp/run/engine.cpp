@@ -28,36 +28,66 @@ class MidStep {
 }  // namespace
 
 Engine::Engine(std::shared_ptr<const Communicator> ranks, Precision precision,
-               Decomposition::Cuts cuts)
-    : neighborhood_(std::make_unique<Neighborhood>(Decomposition(std::move(cuts), ranks->rank()))) {
+               Decomposition::Cuts cuts, std::vector<int> rank_of_cell)
+    : neighborhood_(std::make_unique<Neighborhood>(
+          Decomposition(std::move(cuts), ranks->rank(), std::move(rank_of_cell)))) {
     state.ranks = std::move(ranks);
     state.precision = precision;
 }
 
 Engine::~Engine() = default;
 
-bool Engine::step(bool stop_wanted) {
+int Engine::step() {
     if (neighborhood_->validate(state)) note_rebuild();
     if (!forces_valid_) update_forces();
+    keeps_net_force = false;
     if (schedule->sort && schedule->sort->compute(state.step)) neighborhood_->request_sort();
     if (minimizer_ && minimizer_->converged) {
         ++state.step;
-        return !Integrator().advance(state, {}, stop_wanted).stop;
+        return Integrator().advance(state, {}, {stop}).stop;
     }
     if (minimizer_) minimizer_->begin_step(state, integrator_.methods);
 
-    const Outcome outcome = integrator_.advance(state, pass(true), stop_wanted);
-    ++state.step;
-    forces_changed();
+    const auto began = Clock::now();
+    const auto arrive = [&, next = state.step + 1](double displacement) {
+        state.step = next;
+        forces_changed();
+        integrator_.owe_kick();
+        neighborhood_->follow(state, displacement);
+        update_forces();
+    };
+    // A trial's time is agreed in the next step, which is therefore not a trial itself.
+    const bool free = may_overlap(), early = free && overlap->parameters()[0] == 1;
+    const Outcome outcome =
+        integrator_.advance(state, pass(true), {stop, step_seconds_},
+                            early ? [&] { arrive(0); } : std::function<void()>{});
     const double moved = neighborhood_->displacement(state, outcome.displacement);
-    if (outcome.fault || moved > neighborhood_->slack(state) + state.box.longest_edge()) {
-        neighborhood_->invalidate();
+    const double slack = neighborhood_->slack(state);
+    if (outcome.fault || moved > slack + state.box.longest_edge()) {
+        state.step += early ? 0 : 1;
+        integrator_.forgive_kick();
+        particles_changed();
         throw outcome.fault ? take_fault(state) : blow_up(state, neighborhood_->anchors());
     }
-    integrator_.owe_kick();
-    neighborhood_->follow(state, moved);
-    update_forces();
+    if (!early || moved > slack) arrive(moved);
 
+    stride_ = std::max(moved - displacement_, 0.0);
+    displacement_ = moved > slack ? 0 : moved;
+    if (timed_) overlap->record(outcome.seconds);
+    if (free) overlap->count_launch();
+    timed_ = free && !timed_ && moved <= slack;
+    step_seconds_ = std::chrono::duration<double>(Clock::now() - began).count();
+    finish_step();
+    return outcome.stop;
+}
+
+bool Engine::may_overlap() const {
+    return state.ranks->size() > 1 && !integrator_.needs_sums() &&
+           std::ranges::all_of(forces_, &Force::repeatable) &&
+           neighborhood_->would_survive(state, displacement_ + 1.3 * stride_);
+}
+
+void Engine::finish_step() {
     if (const auto current = schedule; current->after_forces) {
         const MidStep guard(mid_step_, neighborhood_->holders);
         current->after_forces(state.step);
@@ -66,7 +96,6 @@ bool Engine::step(bool stop_wanted) {
         settle();
         minimizer_->end_step(state, integrator_.methods, energy_.span());
     }
-    return !outcome.stop;
 }
 
 Pass Engine::pass(bool opens) const {
@@ -75,8 +104,7 @@ Pass Engine::pass(bool opens) const {
     return {false, opens, neighborhood_->anchors(), virial_.span(), additional};
 }
 
-bool Engine::run(std::uint64_t steps, bool write_at_start,
-                 const std::function<bool()>& keep_going) {
+int Engine::run(std::uint64_t steps, bool write_at_start, const std::function<void()>& poll) {
     constexpr auto poll_period = std::chrono::milliseconds(50);
     initial_step = state.step;
     final_step = state.step + steps;
@@ -86,21 +114,21 @@ bool Engine::run(std::uint64_t steps, bool write_at_start,
     raise_any_fault();
     if (write_at_start) perform(&Schedule::after_step);
 
-    bool stop_wanted = false, stopped = false;
+    int agreed = 0;
     auto polled = started_;
-    while (state.step < final_step && !stopped) {
+    while (state.step < final_step && agreed == 0) {
         perform(&Schedule::before_step);
-        stopped = !step(stop_wanted);
+        agreed = step();
         last_step_ended_ = Clock::now();
         perform(&Schedule::after_step);
-        if (!stop_wanted && last_step_ended_ - polled > poll_period) {
+        if (stop == 0 && last_step_ended_ - polled > poll_period) {
             polled = last_step_ended_;
-            stop_wanted = !keep_going();
-            stopped = stopped || (stop_wanted && state.ranks->size() == 1);
+            poll();
         }
+        if (state.ranks->size() == 1) agreed = stop;
     }
     settle();
-    return !stopped;
+    return agreed;
 }
 
 void Engine::perform(std::vector<Scheduled> Schedule::* operations) {
@@ -118,7 +146,7 @@ double Engine::walltime() const {
 
 void Engine::settle() {
     if (!integrator_.owes_kick() || !forces_valid_ || mid_step_) return;
-    const Outcome outcome = integrator_.advance(state, pass(false), false);
+    const Outcome outcome = integrator_.advance(state, pass(false), {});
     if (!outcome.fault && outcome.displacement < infinity) return;
     particles_changed();
     throw outcome.fault ? take_fault(state) : blow_up(state, neighborhood_->anchors());
@@ -149,8 +177,11 @@ void Engine::update_forces() {
     const int n = integrator_.needs_virial() || minimizer_ ? state.particles.owned() : 0;
     if (!integrator_.owes_kick()) neighborhood_->share_velocities(state);
     const MidStep guard(mid_step_, neighborhood_->holders);
-    compute_sum(Forces(forces_), state,
-                {state.particles.force.span(), energy_.overwrite(n), virial_.overwrite(n), {}, true});
+    const Profile::Scope timed(state.profile, Phase::forces);
+    const Span<Vec3> net = keeps_net_force ? Span<Vec3>{} : state.particles.force.span();
+    if (!keeps_net_force || n > 0)
+        compute_sum(Forces(forces_), state,
+                    {net, energy_.overwrite(n), virial_.overwrite(n), {}, true});
     forces_valid_ = true;
     moved_ = false;
 }
@@ -180,7 +211,10 @@ void Engine::reset_particles(const BoxParameters& box, std::int64_t total, int o
     particles_changed();
 }
 
+void Engine::balance(std::array<bool, 3> axes) { neighborhood_->balance(state, axes); }
+
 void Engine::particles_changed() {
+    keeps_net_force = false;
     neighborhood_->invalidate();
     forces_changed();
 }
@@ -219,12 +253,10 @@ void Engine::set_box(const BoxParameters& box) {
 }
 
 void Engine::scale_box(const BoxParameters& box, Group group) {
-    if (group.id != Group::everything) {  // the others' images are those of the old box
-        wrap_into_box(state.box, state.particles.position.span(), state.particles.image.span());
-        neighborhood_->invalidate();
-    }
-    deform(state, group, Box(box).matrix() * state.box.matrix().inverse());
+    const Box old_box = state.box;
     state.set_box(box);
+    deform(state, group, {old_box, state.box, state.box.matrix() * old_box.matrix().inverse()});
+    if (group.id != Group::everything) neighborhood_->invalidate();
     particles_moved();
 }
 

@@ -29,12 +29,18 @@ struct Schedule {
 
 class Engine {
   public:
-    Engine(std::shared_ptr<const Communicator> ranks, Precision precision,
-           Decomposition::Cuts cuts);
+    Engine(std::shared_ptr<const Communicator> ranks, Precision precision, Decomposition::Cuts cuts,
+           std::vector<int> rank_of_cell);
     ~Engine();
 
     State state;
     const Decomposition& domains() const;
+    void balance(std::array<bool, 3> axes);
+
+    /// Chooses whether forces are computed during the step's collective, on the chance that no
+    /// rebuild is due. It changes no result.
+    const std::shared_ptr<Autotuner> overlap =
+        std::make_shared<Autotuner>(std::vector<Autotuner::Parameters>{{0}, {1}});
 
     /// Discards the particles, and makes room for this rank's `owned` of a new `total`.
     using BoxParameters = std::array<double, 6>;
@@ -65,6 +71,11 @@ class Engine {
     /// Call after changing a force's parameters.
     void forces_changed();
 
+    /// The next step starts from the net force that is in the array, as a checkpoint left it.
+    bool keeps_net_force = false;
+    /// Whether the next step would start from that force anyway.
+    bool has_net_force() const { return forces_valid_ || keeps_net_force; }
+
     /// Makes velocities those of the current step.
     void settle();
     /// Makes ghosts and neighbour lists current.
@@ -76,9 +87,11 @@ class Engine {
     /// May be replaced by an operation while a run is under way.
     std::shared_ptr<const Schedule> schedule = std::make_shared<Schedule>();
 
-    /// `keep_going` is asked several times a second. Once it says no on any rank, all end the run
-    /// at the same step, and the result is false.
-    bool run(std::uint64_t steps, bool write_at_start, const std::function<bool()>& keep_going);
+    /// `poll` is called several times a second. Returns the highest `stop` of any rank, or 0.
+    int run(std::uint64_t steps, bool write_at_start, const std::function<void()>& poll);
+
+    /// Once this is set on any rank, all end the run at the same step.
+    int stop = 0;
 
     std::uint64_t initial_step = 0, final_step = 0;
     double walltime() const;
@@ -86,7 +99,9 @@ class Engine {
   private:
     using Clock = std::chrono::steady_clock;
 
-    bool step(bool stop_wanted);
+    int step();
+    bool may_overlap() const;
+    void finish_step();
     Pass pass(bool opens) const;
     void note_rebuild();
     void raise_any_fault();
@@ -102,6 +117,9 @@ class Engine {
     bool forces_valid_ = false;  // the net force suits these particles and these parameters
     bool moved_ = false;         // since the net force was computed
     bool mid_step_ = false;
+    double displacement_ = 0, stride_ = 0;  // from the anchors, and its growth in the last step
+    bool timed_ = false;                    // whether the last step was a trial for `overlap`
+    double step_seconds_ = 0;
     Clock::time_point started_, last_step_ended_;
 };
 

@@ -122,6 +122,14 @@ void Particles::assign(Group group, std::span<const std::uint8_t> is_member) {
     });
 }
 
+Array<std::uint8_t> Particles::flags(Group group) const {
+    Array<std::uint8_t> flags;
+    const Span<std::uint8_t> flag = flags.overwrite(owned_);
+    const Selection members = selection(group);
+    backend::for_each(owned_, [=] HX_KERNEL(int i) { flag[i] = members.contains(i) ? 1 : 0; });
+    return flags;
+}
+
 Selection Particles::selection(Group group) const {
     if (group.id == Group::everything) return {};
     return {groups_.at(group.id / 32).span(), 1U << group.id % 32};

@@ -81,6 +81,7 @@ class Particles {
     std::vector<RawArray*> arrays();
 
     void assign(Group group, std::span<const std::uint8_t> is_member);
+    Array<std::uint8_t> flags(Group group) const;
     Selection selection(Group group) const;
 
     /// Puts particle order[i] at index i, and drops the ghosts.

@@ -19,6 +19,12 @@ void wrap_into_box(const Box& box, Span<Vec3> position, Span<Int3> image) {
     });
 }
 
+void snap_to_grid(const Box& box, Span<Vec3> position) {
+    if (!box.on_grid()) return;
+    backend::for_each(static_cast<int>(position.size),
+                      [=] HX_KERNEL(int i) { position[i] = box.snap(position[i]); });
+}
+
 void SpatialSort::apply(State& state, Vec3 low, Vec3 high) {
     const int n = state.particles.owned();
     if (n == 0) return;

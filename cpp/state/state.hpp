@@ -6,6 +6,7 @@
 #include "base/communicator.hpp"
 #include "base/pair_list.hpp"
 #include "base/random.hpp"
+#include "state/profile.hpp"
 #include "state/topology.hpp"
 
 namespace hx {
@@ -34,13 +35,14 @@ struct State {
     /// Changes whenever forces may have.
     std::uint64_t configuration = 0;
     FaultLine faults;
+    Profile profile;
     mutable Array<double> scores;  // scratch for find_culprit
 
     RandomKey random(Purpose purpose) const { return {seed, purpose, step}; }
     Alarm alarm() const { return faults.alarm(step); }
 
     void set_box(const std::array<double, 6>& parameters) {
-        box = Box(box_parameters = parameters);
+        box = Box(box_parameters = parameters, precision == Precision::fixed);
     }
     void set_box(const Triangular& h) {
         const bool flat = box.dimensions() == 2;
@@ -50,6 +52,9 @@ struct State {
 
 /// Brings particles back into the box and counts the crossings.
 void wrap_into_box(const Box& box, Span<Vec3> position, Span<Int3> image);
+
+/// Rounds positions to the box's grid, if it has one.
+void snap_to_grid(const Box& box, Span<Vec3> position);
 
 /// Keeps particles that are near in space near in memory.
 class SpatialSort {

@@ -30,6 +30,9 @@ class Force(Compute):
     ``operations.computes`` and not in the integrator can be read and moves nothing.
     """
 
+    _checkpointed = True
+    _uses_velocities = False
+
     @log(requires_run=True)
     def energy(self) -> float:
         """The total potential energy, with ``additional_energy``."""

@@ -49,6 +49,8 @@ class Integrator(operation.Integrator):
     rigid = Parameter(_unsupported)
     half_step_hook = Parameter(_convert.optional(_convert.instance(HalfStepHook)))
 
+    _checkpointed = True
+
     def __init__(
         self,
         dt: float,

@@ -46,6 +46,9 @@ class FIRE(Integrator):
     fdec_alpha = Parameter(_convert.between(0, 1))
     min_steps_conv = Parameter(_convert.integer(0, 2**31 - 1))
 
+    _transient = (*Integrator._transient, "_recalled")
+    _recalled: Any = None  # progress from a checkpoint, until the engine takes it
+
     def __init__(
         self,
         dt: float,
@@ -82,8 +85,21 @@ class FIRE(Integrator):
 
     def reset(self) -> None:
         """Starts again from the present configuration."""
+        self._recalled = None
         if self._is_open:
             self._native.reset()
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        return {"progress": self._native.progress if self._is_open else self._recalled}
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        self.reset()
+        self._recalled = memory["progress"]
+        self._hand_over()
+
+    def _hand_over(self) -> None:
+        if self._is_open and self._recalled is not None:
+            self._native.progress, self._recalled = tuple(self._recalled), None
 
     def _open(self, state: State) -> None:
         self._native = state._module.Fire()
@@ -101,3 +117,4 @@ class FIRE(Integrator):
             self.min_steps_adapt,
             self.min_steps_conv,
         )
+        self._hand_over()

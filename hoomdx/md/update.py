@@ -57,6 +57,8 @@ class ReversePerturbationFlow(Updater):
     #: How far the total may lag behind the target.
     flow_epsilon = Parameter(_convert.nonnegative)
 
+    _checkpointed = True
+
     def __init__(
         self,
         filter: ParticleFilter,
@@ -78,6 +80,12 @@ class ReversePerturbationFlow(Updater):
     @log(requires_run=True)
     def summed_exchanged_momentum(self) -> float:
         return self._moved
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        return {"moved": self._moved}
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        self._moved = memory["moved"]
 
     def _check(self) -> None:
         if self.slab_direction == self.flow_direction:

@@ -1,6 +1,7 @@
 """Tuners change how a simulation is computed. Solvers find the values to use."""
 
 from .attr_tuner import ManualTuneDefinition
+from .balance import LoadBalancer
 from .custom_tuner import CustomTuner
 from .solve import (
     GradientDescent,
@@ -17,6 +18,7 @@ __all__ = [
     "CustomTuner",
     "GradientDescent",
     "GridOptimizer",
+    "LoadBalancer",
     "ManualTuneDefinition",
     "Optimizer",
     "ParticleSorter",

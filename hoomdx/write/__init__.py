@@ -1,6 +1,7 @@
 """Writers store the state and logged quantities."""
 
 from .burst import Burst
+from .checkpoint import Checkpoint
 from .custom_writer import CustomWriter
 from .dcd import DCD
 from .gsd import GSD
@@ -8,4 +9,4 @@ from .hdf5 import HDF5Log
 from .memory import Memory
 from .table import Table
 
-__all__ = ["DCD", "GSD", "Burst", "CustomWriter", "HDF5Log", "Memory", "Table"]
+__all__ = ["DCD", "GSD", "Burst", "Checkpoint", "CustomWriter", "HDF5Log", "Memory", "Table"]

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import time
 import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
-import numpy as np
-
 from .. import _convert, communicator
 from .._component import Parameter
 from ..error import DataAccessError
-from ..filter import All, ParticleFilter
+from ..filter import All
 from ..operation import Writer
 
 if TYPE_CHECKING:
@@ -48,7 +47,7 @@ class FileWriter(Writer, Generic[_F]):
     filename = Parameter(_convert.path, frozen=True)
 
     _root_only = ("filename", "logger")
-    _transient: tuple[str, ...] = (*Writer._transient, "_file", "_flushed")
+    _transient: tuple[str, ...] = (*Writer._transient, "_file", "_folder", "_flushed")
     _file: _F | None = None
 
     def __init__(self, trigger: Any, filename: Any) -> None:
@@ -61,6 +60,10 @@ class FileWriter(Writer, Generic[_F]):
             raise DataAccessError("flush")
         self._end_run()
 
+    def _scratch_folder(self) -> str | None:
+        """Where a frame waits while it is being gathered. /tmp would often be memory."""
+        return self._folder
+
     def _open_file(self) -> _F:
         raise NotImplementedError
 
@@ -69,6 +72,7 @@ class FileWriter(Writer, Generic[_F]):
             self._file = self._open_file()
 
         state._ranks._on_root(f"the opening of a file by {type(self).__name__}", open_file)
+        self._folder = os.path.dirname(os.path.realpath(self.filename))
         self._flushed = time.monotonic()
         _open_writers[id(self)] = self
 
@@ -94,10 +98,3 @@ class FileWriter(Writer, Generic[_F]):
         file, self._file = self._file, None
         if file is not None:
             file.close()
-
-
-def chosen_rows(state: State, filter: ParticleFilter) -> Any:
-    """Indexes a filter's particles in the arrays that rank 0 collects. Collective."""
-    if filter == EVERYTHING:
-        return slice(None)
-    return np.flatnonzero(state._by_tag({"chosen": filter._select(state)})["chosen"])

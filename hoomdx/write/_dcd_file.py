@@ -2,12 +2,11 @@
 
 import os
 import struct
-from typing import Any
 
 import numpy as np
-import numpy.typing as npt
 
 from .. import version
+from .._streams import Rows, blocks
 from ..box import Box
 
 # The header is three Fortran records: "CORD" and twenty control words, lines of title, and the
@@ -62,7 +61,7 @@ class DCDFile:
         self._write_header()
         self._file.truncate()
 
-    def append(self, step: int, box: Box, positions: npt.NDArray[Any]) -> None:
+    def append(self, step: int, box: Box, positions: Rows) -> None:
         if len(positions) != self._particles:
             raise ValueError(
                 f"{self._path} has {self._particles} particles in each frame, and cannot take "
@@ -70,9 +69,12 @@ class DCDFile:
             )
         self._file.seek(self._end)
         self._file.write(_record(_cell(box)))
-        with np.errstate(over="ignore"):
-            for coordinates in positions.T:
-                self._file.write(_record(coordinates.astype("<f4").tobytes()))
+        length = struct.pack("<I", 4 * len(positions))
+        for axis in range(3):
+            self._file.write(length)
+            with np.errstate(over="ignore"):
+                self._file.writelines(r[:, axis].astype("<f4").tobytes() for r in blocks(positions))
+            self._file.write(length)
         self._file.flush()  # before the count, which must never run ahead of the data
         self._frames, self._last_step = self._frames + 1, step
         self._write_header()

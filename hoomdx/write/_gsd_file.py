@@ -1,6 +1,8 @@
 """Encodes frames as the chunks of GSD's hoomd schema."""
 
 import json
+import math
+import mmap
 import os
 from typing import Any, NamedTuple
 
@@ -9,6 +11,7 @@ import numpy.typing as npt
 
 from .. import _schema, version
 from .._gsd_reader import FrameReader, open_gsd
+from .._streams import DiskArray, Rows, blocks, is_uniform
 from ..box import Box
 
 _Array = npt.NDArray[Any]
@@ -21,9 +24,9 @@ class Frame(NamedTuple):
     box: Box
     types: dict[str, list[str]]
     particles: int
-    arrays: dict[str, _Array | None]  # None where all have the default
-    topology: dict[str, dict[str, _Array]]  # a section that is absent is empty
-    log: dict[str, Any]
+    arrays: dict[str, Rows | None]  # None where all have the default
+    topology: dict[str, dict[str, Rows]]  # a section that is absent is empty
+    log: dict[str, Any]  # and any other chunks
 
     def size_of(self, section: str) -> int:
         return len(self.topology.get(section, {}).get("group", ()))
@@ -31,7 +34,7 @@ class Frame(NamedTuple):
 
 class GSDFile:
     def __init__(self, path: str, mode: str, precision: str) -> None:
-        self._path = os.path.realpath(path)
+        self._path = self._writing_to = os.path.realpath(path)
         self._real = np.float64 if precision == "double" else np.float32
         # An empty file, as a queue or mktemp leaves one, has nothing to append to.
         empty = mode == "ab" and os.path.isfile(path) and os.path.getsize(path) == 0
@@ -57,7 +60,9 @@ class GSDFile:
         return self._first_count is None
 
     def set_buffer_size(self, size: int) -> None:
-        self._file.maximum_write_buffer_size = size
+        if size != self._file.maximum_write_buffer_size:
+            self.flush()  # gsd drops what is in the buffer when it makes a new one
+            self._file.maximum_write_buffer_size = size
 
     def differences(self, frame: Frame) -> set[str]:
         """The chunks and sections of topology that a reader would get wrong from frame 0."""
@@ -70,9 +75,8 @@ class GSDFile:
             return changed | {f"particles/{name}" for name in (*frame.arrays, "types")}
         for name, now in frame.arrays.items():
             if name not in _MOVING:
-                field, then = _schema.PARTICLES[name], first.rows("particles", name)
-                a, b = (field.default if rows is None else rows for rows in (then, now))
-                if not np.allclose(a, b, rtol=1e-7 if field.dtype is np.float64 else 0, atol=0):
+                then = first.rows("particles", name)
+                if _differ(then, now, _schema.PARTICLES[name], frame.particles):
                     changed.add(f"particles/{name}")
         if (first.names("particles/types") or ["A"]) != frame.types["particles"]:
             changed.add("particles/types")
@@ -82,7 +86,7 @@ class GSDFile:
         """Frame 0 gets all chunks, and later frames the dynamic ones."""
         chunks = self._encode(frame, None if self.is_empty else dynamic)
         for name, data in chunks.items():
-            self._file.write_chunk(name, data)
+            self._write(name, data)
         self._file.end_frame()
         self._unflushed = True
         if self.is_empty:
@@ -92,7 +96,7 @@ class GSDFile:
         """Makes this the only frame. The old one stays until the new one is whole on the disk."""
         old, scratch = self._file, self._path + ".part"
         self._first_count, self._first_chunks = None, set()
-        self._file = self._open(scratch, "w")
+        self._file, self._writing_to = self._open(scratch, "w"), scratch
         try:
             self.append(frame, set())
             self.flush()
@@ -102,6 +106,7 @@ class GSDFile:
             os.unlink(scratch)
             raise
         finally:
+            self._writing_to = self._path
             old.close()
 
     def flush(self) -> None:
@@ -111,6 +116,32 @@ class GSDFile:
 
     def close(self) -> None:
         self._file.close()
+
+    def _write(self, name: str, data: Any) -> None:
+        if isinstance(data, str):
+            self._file.write_chunk(name, data)
+            return
+        is_real = name.startswith("particles/") and data.dtype == np.float64
+        dtype = np.dtype(self._real if is_real else data.dtype)
+        size = math.prod(data.shape) * dtype.itemsize
+        with np.errstate(over="ignore"):
+            if isinstance(data, DiskArray) and size > self._file.maximum_write_buffer_size:
+                self._stream(name, data, dtype, size)
+            else:
+                self._file.write_chunk(name, np.ascontiguousarray(data[:], dtype))
+
+    def _stream(self, name: str, rows: DiskArray, dtype: Any, size: int) -> None:
+        """The gsd package writes only whole chunks. It is given untouched pages, which take no
+        memory, and their zeros are overwritten before the frame enters the file's index."""
+        zeros = np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE), dtype).reshape(rows.shape)
+        with open(self._writing_to, "r+b") as file:
+            before = file.seek(0, os.SEEK_END)
+            self._file.write_chunk(name, zeros)
+            if file.seek(0, os.SEEK_END) < before + size:
+                raise RuntimeError("This version of gsd does not append long chunks directly.")
+            file.seek(-size, os.SEEK_END)
+            for block in blocks(rows):
+                file.write(block.astype(dtype).tobytes())
 
     def _encode(self, frame: Frame, dynamic: set[str] | None) -> dict[str, Any]:
         """All chunks are made before any is written, so a bad value leaves no half frame."""
@@ -126,12 +157,10 @@ class GSDFile:
             key, field = f"particles/{name}", _schema.PARTICLES[name]
             if frame.particles == 0 or (dynamic is not None and key not in dynamic):
                 continue
-            is_default = rows is None or (name != "position" and (rows == field.default).all())
+            is_default = rows is None or (name != "position" and is_uniform(rows, field.default))
             if is_default and key not in self._first_chunks:
                 continue
-            rows = field.defaults(frame.particles) if rows is None else rows
-            with np.errstate(over="ignore"):
-                chunks[key] = rows.astype(self._real) if field.dtype is np.float64 else rows
+            chunks[key] = field.repeated(frame.particles) if rows is None else rows
         for section in _schema.TOPOLOGY:
             if dynamic is None or section in dynamic:
                 chunks |= self._encode_section(frame, section)
@@ -154,11 +183,17 @@ def _section_differs(first: FrameReader, frame: Frame, section: str) -> bool:
         return True
     if (first.names(f"{section}/types") or []) != frame.types.get(section, []):
         return True
-    for name, now in frame.topology[section].items() if count else ():
-        then = first.rows(section, name)
-        if (now != (0 if then is None else then)).any():
-            return True
-    return False
+    return count > 0 and any(
+        _differ(first.rows(section, name), now, _schema.TOPOLOGY[section][name], count)
+        for name, now in frame.topology[section].items()
+    )
+
+
+def _differ(then: Rows | None, now: Rows | None, field: _schema.Field, count: int) -> bool:
+    """Beyond the rounding of single precision."""
+    both = (blocks(field.repeated(count) if rows is None else rows) for rows in (then, now))
+    tolerance = 1e-7 if field.dtype is np.float64 else 0
+    return not all(np.allclose(a, b, rtol=tolerance, atol=0) for a, b in zip(*both, strict=True))
 
 
 def log_chunks(logged: dict[tuple[str, ...], tuple[Any, str | None]]) -> dict[str, Any]:

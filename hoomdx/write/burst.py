@@ -87,6 +87,9 @@ class Burst(GSD):
     def __len__(self) -> int:
         return len(getattr(self, "_held", ()))
 
+    def _scratch_folder(self) -> None:
+        return None
+
     def _open(self, state: State) -> None:
         super()._open(state)
         self._held = collections.deque()

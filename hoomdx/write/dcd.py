@@ -9,9 +9,8 @@ import numpy.typing as npt
 
 from .. import _convert
 from .._component import Parameter
-from ..box import Box
 from ..filter import ParticleFilter
-from ._base import EVERYTHING, FileWriter, chosen_rows
+from ._base import EVERYTHING, FileWriter
 from ._dcd_file import DCDFile
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ class DCD(FileWriter[DCDFile]):
     unwrap_rigid = Parameter(_convert.boolean)
     angle_z = Parameter(_convert.boolean)
 
-    _transient = (*FileWriter._transient, "_rows", "_has_skipped")
+    _transient = (*FileWriter._transient, "_has_skipped")
     _has_skipped = False
 
     def __init__(
@@ -61,9 +60,6 @@ class DCD(FileWriter[DCDFile]):
     def _open_file(self) -> DCDFile:
         return DCDFile(self.filename, self.overwrite)
 
-    def _configure(self, state: State) -> None:
-        self._rows = chosen_rows(state, self.filter)
-
     def _act(self, timestep: int) -> None:
         state = self._current_state()
         needed = {
@@ -72,14 +68,14 @@ class DCD(FileWriter[DCDFile]):
             "body": self.unwrap_rigid,
             "orientation": self.angle_z,
         }
-        arrays = state._collect([name for name in needed if needed[name]])
+        local = self._coordinates(state, state._locals(name for name in needed if needed[name]))
+        positions = state._by_tag({"xyz": local}, self.filter, self._scratch_folder())["xyz"]
         assert self._simulation is not None
         dt = getattr(self._simulation.operations.integrator, "dt", 0.0)
 
         def write(file: DCDFile) -> bool:
             if file.has_passed(timestep):
                 return False
-            positions = self._coordinates(arrays, state._box)[self._rows]
             file.begin(len(positions), timestep, getattr(self.trigger, "period", 1), dt)
             file.append(timestep, state._box, positions)
             return True
@@ -91,16 +87,26 @@ class DCD(FileWriter[DCDFile]):
                 "added. DCD(overwrite=True) starts a new file."
             )
 
-    def _coordinates(self, arrays: dict[str, _Array], box: Box) -> _Array:
-        """Arrays that are absent have their defaults."""
-        positions = arrays.get("position", np.empty((0, 3)))
-        if self.unwrap_full and "image" in arrays:
-            positions += arrays["image"] @ box.to_matrix().T
-        elif "body" in arrays and "image" in arrays:
+    def _coordinates(self, state: State, arrays: dict[str, _Array]) -> _Array:
+        """Of this rank's particles. Arrays that are absent have their defaults."""
+        positions, edges = arrays["position"], state._box.to_matrix().T
+        if self.unwrap_full:
+            positions += arrays["image"] @ edges
+        elif "body" in arrays:
             image, body = arrays["image"].astype(np.int64), arrays["body"]
-            rigid = (body >= 0) & (body < len(body))
-            positions[rigid] += (image[rigid] - image[body[rigid]]) @ box.to_matrix().T
+            rigid = (body >= 0) & (body < state.N_particles)
+            positions[rigid] += (image[rigid] - _images_of(state, body[rigid], image)) @ edges
         if self.angle_z:
             w, x, y, z = arrays["orientation"].T if "orientation" in arrays else (1, 0, 0, 0)
             positions[:, 2] = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
         return positions
+
+
+def _images_of(state: State, wanted: _Array, image: _Array) -> _Array:
+    """The images of the particles with the wanted tags, on whatever rank. Collective."""
+    tags, label = state._local("tag"), "the images of rigid bodies"
+    asked = np.isin(tags, np.concatenate(state._ranks._share(label, np.unique(wanted))))
+    answers = state._ranks._share(label, (tags[asked], image[asked]))
+    found, images = map(np.concatenate, zip(*answers, strict=True))
+    order = np.argsort(found)
+    return images[order[np.searchsorted(found[order], wanted)]]

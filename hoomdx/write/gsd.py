@@ -10,7 +10,7 @@ from .. import _convert, _schema
 from .._component import Parameter
 from ..filter import ParticleFilter
 from ..logging import Logger
-from ._base import EVERYTHING, FileWriter, chosen_rows
+from ._base import EVERYTHING, FileWriter
 from ._gsd_file import Frame, GSDFile, log_chunks
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class GSD(FileWriter[GSDFile]):
     #: Whether to store diameters, which only viewers use.
     write_diameter = Parameter(_convert.boolean)
 
-    _transient: tuple[str, ...] = (*FileWriter._transient, "_rows", "_also_dynamic")
+    _transient: tuple[str, ...] = (*FileWriter._transient, "_count", "_also_dynamic")
 
     def __init__(
         self,
@@ -94,6 +94,7 @@ class GSD(FileWriter[GSDFile]):
     ) -> None:
         """Writes one whole frame of the state. Collective."""
         writer = GSD(1, filename, filter, mode, False, list(_CATEGORIES), logger, precision)
+        writer.maximum_write_buffer_size = 1 << 20
         state._enter()
         writer._open(state)
         try:
@@ -107,7 +108,7 @@ class GSD(FileWriter[GSDFile]):
         return GSDFile(self.filename, self.mode, self.precision)
 
     def _configure(self, state: State) -> None:
-        self._rows = chosen_rows(state, self.filter)
+        self._count = state._count(self.filter)
         # The state may be a new one, so the next frame is compared with frame 0 again.
         self._also_dynamic: set[str] | None = None
         if self._file is not None:
@@ -125,17 +126,17 @@ class GSD(FileWriter[GSDFile]):
         if not self.write_diameter and "diameter" in names:
             names.remove("diameter")
         logged = {} if self.logger is None else self.logger._read()
-        arrays = state._collect(names)
+        arrays = state._by_tag(state._locals(names), self.filter, self._scratch_folder())
         bonded = self.filter == EVERYTHING and (whole or wanted & _schema.TOPOLOGY.keys())
-        topology = state._topology.collect() if bonded else {}
+        topology = state._topology.collect(folder=self._scratch_folder()) if bonded else {}
 
         def on_root(file: GSDFile) -> set[str] | None:
             frame = Frame(
                 state._native.step,
                 copy.copy(state._box),
                 state._outline.types,
-                state.N_particles if isinstance(self._rows, slice) else len(self._rows),
-                {name: arrays[name][self._rows] if name in arrays else None for name in names},
+                self._count,
+                {name: arrays.get(name) for name in names},
                 topology,
                 log_chunks(logged),
             )

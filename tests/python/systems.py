@@ -10,7 +10,7 @@ from hoomdx import md
 
 ALL = hoomdx.filter.All()
 #: Of the largest value. A float has 6e-8, which r^-13 and a sum over neighbours magnify.
-TOLERANCE = {"double": 1e-11, "mixed": 1e-5}
+TOLERANCE = {"double": 1e-11, "mixed": 1e-5, "fixed": 1e-5}
 
 
 @dataclass

@@ -59,7 +59,10 @@ def test_berendsen_relaxes_geometrically(exact):
 def test_barostat_samples_an_ideal_gass_volume(backend, couple, gamma):
     """With the momentum fixed, V has the density V^(N-1) exp(-PV / kT)."""
     free = [True, True, couple == "xyz", False, False, False]
-    method, forces = ConstantPressure(ALL, 0.01, 0.5, couple, Bussi(1.5, 0.1), free, gamma=gamma), []
+    method, forces = (
+        ConstantPressure(ALL, 0.01, 0.5, couple, Bussi(1.5, 0.1), free, gamma=gamma),
+        [],
+    )
     if couple == "xy":  # the fixed axis must exchange energy with the others; the piston has kT = 1
         forces = [with_params(md.pair.DPD(md.nlist.Cell(1.0), 1.0, 6.0), A=0, gamma=10)]
         method.thermostat, method.S = None, 0.01 / 1.5

@@ -320,3 +320,18 @@ def test_table_header_is_shortened_and_renewed(exact):
     ]
     with pytest.raises(ValueError, match="categories"):
         Table(1, hoomdx.logging.Logger())
+
+
+def test_changing_the_buffer_size_during_a_run_loses_no_frame(tmp_path):
+    simulation = liquid(4).start(hoomdx.device.CPU())
+    writer = hoomdx.write.GSD(1, tmp_path / "t.gsd")
+
+    class Resize(hoomdx.custom.Action):
+        def act(self, timestep):
+            writer.maximum_write_buffer_size = 10_000 + timestep
+
+    simulation.operations += writer
+    simulation.operations += hoomdx.update.CustomUpdater(1, Resize())
+    simulation.run(3)
+    with gsd.hoomd.open(tmp_path / "t.gsd") as frames:
+        assert [frame.configuration.step for frame in frames] == [1, 2, 3]

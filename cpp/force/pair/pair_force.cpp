@@ -2,6 +2,25 @@
 
 namespace hx {
 
+namespace {
+
+/// The force that fixed precision must resolve: that of the outer fifth of the range, unless the
+/// formula has died away long before.
+double typical_force(const PairRecipe& formula, const std::vector<double>& row,
+                     const double* samples) {
+    const double cutoff = std::sqrt(row[truncation::cutoff2]);
+    double largest = 0;
+    for (int k = 10; k < 40 && cutoff > 0; ++k) {
+        const double r = cutoff * k / 40;
+        const PairTerm<double> term = formula.evaluate(r * r, row.data(), {1, 0, 1, samples});
+        const double force = r * (std::fabs(term.force_over_r) + std::fabs(term.thermal_over_r));
+        if (std::isfinite(force)) largest = std::max(largest, k < 32 ? 0x1p-40 * force : force);
+    }
+    return largest;
+}
+
+}  // namespace
+
 PairForce::PairForce(std::string_view formula, std::shared_ptr<const NeighborList> list)
     : formula_(find_pair_formula(formula)), list_(std::move(list)) {
     tuner = backend::make_team_tuner();
@@ -21,13 +40,17 @@ void PairForce::configure(const PairSettings& settings) {
     std::vector<double> table(first.size() * pairs + PairTable<double>::padding);
     uniform_ = true;
     smooth_ = false;
-    longest_cutoff2_ = 0;
+    longest_cutoff2_ = typical_force_ = 0;
+    const bool fixed = list_->pairs().precision() == Precision::fixed;
     for (std::size_t pair = 0; pair < pairs; ++pair) {
         const std::vector<double> row = row_for(pair);
         for (std::size_t k = 0; k < row.size(); ++k) table[k * pairs + pair] = row[k];
         uniform_ = uniform_ && row == first;
         smooth_ = smooth_ || row[truncation::inverse_window] != 0;
         longest_cutoff2_ = std::max(longest_cutoff2_, row[truncation::cutoff2]);
+        if (fixed)
+            typical_force_ =
+                std::max(typical_force_, typical_force(formula_, row, settings.samples.data()));
     }
     first_sample_ = table.size();
     table.insert(table.end(), settings.samples.begin(), settings.samples.end());
@@ -47,6 +70,8 @@ PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) 
     const Particles& p = state.particles;
     const double noise =
         kT && state.dt > 0 ? std::sqrt(2 * temperature_at(*kT, state.step) / state.dt) : 0;
+    // The unit is 2^-28 of the typical force, a little finer than a float's last bit.
+    const int exponent = 28 - (typical_force_ > 0 ? std::ilogb(typical_force_) : 0);
     return {values.span(),
             types_,
             uniform_,
@@ -55,7 +80,9 @@ PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) 
             static_cast<Real>(noise),
             values.span().data + first_sample_,
             {p.optional<double>("charge"), p.velocity.span(), p.tag.span(),
-             NoiseKey(state.random(Purpose::pair_noise)), thermal_virial}};
+             NoiseKey(state.random(Purpose::pair_noise)), thermal_virial},
+            std::ldexp(Real{1}, exponent),
+            std::ldexp(Real{1}, exponent - std::ilogb(longest_cutoff2_) / 2)};
 }
 
 void PairForce::compute(const State& state, const ForceOutput& out) {

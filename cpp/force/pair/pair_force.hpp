@@ -57,6 +57,7 @@ class PairForce final : public Force {
     std::size_t first_sample_ = 0;
     int types_ = 0;
     bool uniform_ = true, smooth_ = false;
+    double typical_force_ = 0;
     double longest_cutoff2_ = 0, tail_energy_ = 0, tail_virial_ = 0;
 };
 

@@ -53,6 +53,9 @@ class Langevin(_Damped):
     kT = Parameter(_to_temperature)
     tally_reservoir_energy = Parameter(_convert.boolean)
 
+    _transient = (*Method._transient, "_recalled_heat")
+    _recalled_heat = 0.0
+
     def __init__(
         self,
         filter: ParticleFilter,
@@ -67,8 +70,16 @@ class Langevin(_Damped):
     @log(requires_run=True)
     def reservoir_energy(self) -> float:
         """The energy that the bath has taken while it was being tallied."""
-        ranks = self._current_state()._ranks
-        return sum(ranks._share("reservoir_energy", self._native.heat))
+        return self._memory(self._current_state())["heat"]
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        mine = self._native.heat if self._is_open else 0.0
+        return {"heat": self._recalled_heat + sum(state._ranks._share("reservoir_energy", mine))}
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        self._recalled_heat = memory["heat"]
+        if self._is_open:
+            self._native.heat = 0
 
     def _open(self, state: State) -> None:
         self._native = state._module.Langevin()

@@ -20,6 +20,7 @@ class Method(AutotunedObject):
 
     filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
 
+    _checkpointed = True
     _conserves_momentum = False
 
     def _configure(self, state: State) -> None:

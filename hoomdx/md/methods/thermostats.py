@@ -24,6 +24,7 @@ class Thermostat(Component):
     kT = Parameter(_to_temperature)
     tau: Any
 
+    _checkpointed = True
     _transient = (*Component._transient, "_degrees_of_freedom")
     _degrees_of_freedom = 0.0
 
@@ -98,6 +99,9 @@ class MTTK(Thermostat):
             raise DataAccessError("thermalize_dof")
         state = self._current_state()
         self._native.thermalize(state._native, self._degrees_of_freedom, 0)
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        return super()._memory(state) | {"rotational_dof": self.rotational_dof}
 
     def _open(self, state: State) -> None:
         self._native = state._module.MTTK()

@@ -25,6 +25,8 @@ class _Thermostatted(Pair):
     kT = Parameter(_to_temperature)
     thermostat_virial = Parameter(_convert.boolean)
 
+    _uses_velocities = True
+
     def _configure(self, state: State) -> None:
         self._native.kT, self._native.thermal_virial = self.kT._compile(), self.thermostat_virial
         super()._configure(state)

@@ -1,0 +1,45 @@
+"""Evens out the ranks' shares of the particles."""
+
+from typing import Any
+
+from .. import _convert
+from .._component import Parameter
+from ..operation import Tuner
+
+
+class LoadBalancer(Tuner):
+    """Moves the planes between domains, so that each slab of domains holds as many particles.
+
+    No domain becomes narrower than the cutoff and buffer need. On one rank it does nothing.
+
+    Args:
+        trigger: When.
+        x: Whether the planes across x may move; likewise ``y`` and ``z``.
+        tolerance: It acts if a rank has more than this times the mean number of particles.
+        max_iterations: Has no effect: the planes go to their best places at once.
+    """
+
+    x = Parameter(_convert.boolean)
+    y = Parameter(_convert.boolean)
+    z = Parameter(_convert.boolean)
+    tolerance = Parameter(_convert.positive)
+    max_iterations = Parameter(_convert.integer(0))
+
+    def __init__(
+        self,
+        trigger: Any,
+        x: bool = True,
+        y: bool = True,
+        z: bool = True,
+        tolerance: float = 1.02,
+        max_iterations: int = 1,
+    ) -> None:
+        super().__init__(trigger)
+        self.x, self.y, self.z = x, y, z
+        self.tolerance, self.max_iterations = tolerance, max_iterations
+
+    def _act(self, timestep: int) -> None:
+        state = self._current_state()
+        most = state._ranks._native.most("load balancing", state._particles.owned)
+        if most * state._ranks.num_ranks > self.tolerance * state.N_particles:
+            state._engine.balance([self.x, self.y, self.z])
