@@ -15,6 +15,7 @@ run: build  ## Melt a crystal
 	$(BIN)/python examples/lj_liquid.py
 
 test: build  ## The C++ and Python tests
+	@tools/system-packages lammps lammps-data
 	ctest --test-dir $(BUILD) --output-on-failure --no-tests=error -j $(JOBS)
 	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal
 
@@ -31,7 +32,7 @@ check-gpu: build  ## Test and time the CUDA back end on a real GPU
 
 bench: build  ## Speed beside LAMMPS
 	@tools/system-packages lammps lammps-examples
-	$(BIN)/python benchmarks/run.py lj chain dpd
+	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw
 
 lint: build
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)

@@ -50,6 +50,7 @@ def time_lammps(workload: str, cells: int, steps: int) -> Result:
     output = output_of(command, script)
     seconds = float(re.findall(r"Loop time of (\S+)", output)[-1])
     n, kT, energy = map(float, re.findall(r"^RESULT (\S+) (\S+) (\S+)", output, re.MULTILINE)[-1])
+    kT *= WORKLOADS[workload].kB
     return {"particles": n, "rate": n * steps / seconds, "kT": kT, "energy": energy}
 
 

@@ -1,7 +1,7 @@
 """The benchmark systems, each as a hoomdx simulation and as the same system for LAMMPS."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,10 @@ from hoomdx import md
 
 WARM_UP = 200
 CHAINS = "/usr/share/lammps/examples/COUPLE/multiple/data.chain"
+POTENTIALS = "/usr/share/lammps/potentials"
+METAL = hoomdx.units.metal
+FCC = np.array([(-1, -1, -1), (1, 1, -1), (1, -1, 1), (-1, 1, 1)]) / 4
+DIAMOND = np.concatenate([FCC - 1 / 8, FCC + 1 / 8])
 
 
 class Workload(NamedTuple):
@@ -19,31 +23,40 @@ class Workload(NamedTuple):
     lammps: str
     #: Debian's LAMMPS cannot run this one, so its rate on another workload stands in.
     stand_in: bool = False
+    #: In LAMMPS's units.
+    kB: float = 1.0
 
 
-def fcc_crystal(
-    device: hoomdx.device.Device, cells: int, density: float, kT: float
+def crystal(
+    device: hoomdx.device.Device,
+    cells: int,
+    edge: float,
+    kT: float,
+    basis: Any = FCC,
+    name: str = "A",
+    mass: float = 1.0,
 ) -> hoomdx.Simulation:
-    """4 cells^3 particles, at exactly the temperature kT as LAMMPS starts them."""
+    """At exactly the temperature kT, as LAMMPS starts it."""
     snapshot = hoomdx.Snapshot(device.communicator)
     if device.communicator.rank == 0:
-        edge = (4 / density) ** (1 / 3)
         snapshot.configuration.box = hoomdx.Box.cube(edge)
         particles = snapshot.particles
-        particles.N, particles.types = 4, ["A"]
-        particles.position = edge / 4 * np.array([(-1, -1, -1), (1, 1, -1), (1, -1, 1), (-1, 1, 1)])
+        particles.N, particles.types = len(basis), [name]
+        particles.position = edge * basis
+        if mass != 1:
+            particles.mass = mass
         snapshot.replicate(cells, cells, cells)
         velocity = particles.velocity
         np.random.default_rng(11).standard_normal(out=velocity)
         velocity -= velocity.mean(axis=0)
-        velocity *= np.sqrt(kT * (velocity.size - 3) / np.vdot(velocity, velocity))
+        velocity *= np.sqrt(kT / mass * (velocity.size - 3) / np.vdot(velocity, velocity))
     simulation = hoomdx.Simulation(device, seed=11)
     simulation.create_state_from_snapshot(snapshot)
     return simulation
 
 
 def lennard_jones(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
-    simulation = fcc_crystal(device, cells, density=0.8442, kT=1.44)
+    simulation = crystal(device, cells, (4 / 0.8442) ** (1 / 3), kT=1.44)
     pair = md.pair.LJ(md.nlist.Cell(buffer=0.45), default_r_cut=2.5)
     pair.params["A", "A"] = {"epsilon": 1, "sigma": 1}
     method = md.methods.ConstantVolume(hoomdx.filter.All())
@@ -67,7 +80,7 @@ def chain_melt(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
 
 
 def dpd_fluid(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
-    simulation = fcc_crystal(device, cells, density=3.0, kT=1.0)
+    simulation = crystal(device, cells, (4 / 3) ** (1 / 3), kT=1.0)
     pair = md.pair.DPD(md.nlist.Cell(buffer=0.3), kT=1.0, default_r_cut=1.0)
     pair.params["A", "A"] = {"A": 25, "gamma": 4.5}
     method = md.methods.ConstantVolume(hoomdx.filter.All())
@@ -107,7 +120,47 @@ CHAIN_INPUT = f"""
     fix bath all langevin 1 1 10 23
 """
 
+
+def solid(
+    style: str, kind: Any, filename: str, kelvin: float, buffer: float, fs: float
+) -> Workload:
+    """Copper, or silicon with about as many atoms."""
+    name, mass, edge, lattice, scale = (
+        ("Cu", 63.55, 3.615, "fcc", 1) if style == "eam" else ("Si", 28.0855, 5.431, "diamond", 0.8)
+    )
+
+    def build(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
+        basis, kT = FCC if lattice == "fcc" else DIAMOND, kelvin * METAL.kB
+        simulation = crystal(device, int(scale * cells), edge, kT, basis, name, mass)
+        force = kind(md.nlist.Cell(buffer), f"{POTENTIALS}/{filename}")
+        method = md.methods.ConstantVolume(hoomdx.filter.All())
+        simulation.operations += md.Integrator(fs * METAL.fs, forces=[force], methods=[method])
+        return simulation
+
+    lammps = f"""
+        units metal
+        lattice {lattice} {edge}
+        variable n equal floor({scale}*v_cells)
+        region whole block 0 $n 0 $n 0 $n
+        create_box 1 whole
+        create_atoms 1 box
+        mass 1 {mass}
+        pair_style {style}
+        pair_coeff * * {POTENTIALS}/{filename} {"" if style == "eam" else name}
+        velocity all create {kelvin} 11 loop geom
+        neighbor {buffer} bin
+        neigh_modify every 1 delay 0 check yes
+        timestep {fs / 1000}
+        fix verlet all nve
+    """
+    description = f"{filename}, {lattice}, started at {kelvin} K, buffer {buffer}, NVE"
+    return Workload(description, build, lammps, kB=METAL.kB)
+
+
 WORKLOADS = {
+    "eam": solid("eam", md.materials.EAM, "Cu_u3.eam", 1600, 1.0, 5),
+    "tersoff": solid("tersoff", md.materials.Tersoff, "Si.tersoff", 600, 0.5, 1),
+    "sw": solid("sw", md.materials.StillingerWeber, "Si.sw", 600, 0.5, 1),
     "lj": Workload(
         "Lennard-Jones melt: density 0.8442, cutoff 2.5, buffer 0.45, NVE", lennard_jones, LJ_INPUT
     ),

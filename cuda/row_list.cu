@@ -148,17 +148,15 @@ Rows RowList::rows() const {
             length_.as<int>().data,           slots_.as<int>().data};
 }
 
-std::vector<ListedPair> RowList::pairs() const {
-    const auto first = first_granule_.download(), length = length_.download();
-    const auto slots = slots_.download();
-    const auto sites = grid_.sites_by_slot.download();
-    std::vector<ListedPair> pairs;
-    for (int i = 0; i < std::ssize(length); ++i) {
-        for (int k = 0; k < length[i]; ++k) {
-            pairs.push_back({i, sites[slots[std::ptrdiff_t{first[i]} * Rows::granule + k]]});
-        }
-    }
-    return pairs;
+void RowList::count_neighbors(Span<int> count) const {
+    backend::copy(count.data, length_.data(), length_.bytes());
+}
+
+void RowList::write_neighbors(const BundledRows& to) const {
+    const Rows from = rows();
+    backend::for_each(from.count, [=] HX_KERNEL(int i) {
+        for (int k = 0; k < from.length[i]; ++k) to.slot[to.entry(i, k)] = from.row(i)[k];
+    });
 }
 
 PairList::Layout RowList::layout() const {

@@ -37,7 +37,9 @@ class RowList final : public PairList {
 
     void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) override;
     void refresh(const Sites& sites) override;
-    std::vector<ListedPair> pairs() const override;
+    Span<const Site> slots() const override { return grid_.sites_by_slot.span(); }
+    void count_neighbors(Span<int> count) const override;
+    void write_neighbors(const BundledRows& rows) const override;
     Layout layout() const override;
 
     Rows rows() const;

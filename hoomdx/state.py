@@ -320,15 +320,15 @@ class State:
         with np.errstate(all="ignore"):
             return np.where(mass > 0, force / mass, 0)
 
-    def _observe(self, forces: list[Any], with_force: bool) -> Any:
-        """Per-particle results of some of the engine's forces."""
+    def _observe(self, forces: list[Any], extras: int) -> Any:
+        """Per-particle energies and virials. `extras` has 1 for forces, and 2 for heat fluxes."""
         if self._loan is not None:
             with self._loan._as_the_engine_left_them():
-                return self._engine.observe(forces, with_force)
+                return self._engine.observe(forces, extras)
         self._absorb_edits()
         if (simulation := self._simulation) is not None:
             simulation._synchronize()
-        return self._engine.observe(forces, with_force)
+        return self._engine.observe(forces, extras)
 
     def _locals(self, names: Iterable[str]) -> dict[str, _Array]:
         """Leaves out the arrays that were never given values. Collective."""

@@ -2,6 +2,8 @@
 #include "force/bonded/bonded_force.hpp"
 #include "force/external/fields.hpp"
 #include "force/external/walls.hpp"
+#include "force/manybody/embedded_atom.hpp"
+#include "force/manybody/site_force.hpp"
 #include "force/pair/pair_force.hpp"
 
 namespace hx::python {
@@ -23,6 +25,29 @@ void bind_by_type(Binding binding) {
     });
 }
 
+void bind_many_body(py::module_& m) {
+    using List = std::shared_ptr<NeighborList>;
+    engine_class<ManyBodyForce, Force>(m, "ManyBodyForce")
+        .def("set_elements",
+             [](ManyBodyForce& force, const Input<int>& of_type, int elements, double cutoff) {
+                 force.set_elements(view(of_type), elements, cutoff);
+             });
+    engine_class<SiteForce, ManyBodyForce>(m, "SiteForce")
+        .def(py::init<std::string_view, List>())
+        .def("configure",
+             [](SiteForce& force, const Input<double>& pairs, const Input<double>& triplets) {
+                 force.configure(view(pairs), view(triplets));
+             });
+    engine_class<EmbeddedAtomForce, ManyBodyForce>(m, "EmbeddedAtomForce")
+        .def(py::init<List>())
+        .def_property_readonly("overflowed", &EmbeddedAtomForce::overflowed)
+        .def("configure", [](EmbeddedAtomForce& force, double drho, const Input<double>& embedding,
+                             double dr, const Input<double>& radial) {
+            force.configure({static_cast<int>(embedding.shape(1)), drho}, view(embedding),
+                            {static_cast<int>(radial.shape(2)), dr}, view(radial));
+        });
+}
+
 }  // namespace
 
 void bind_force(py::module_& m) {
@@ -33,6 +58,7 @@ void bind_force(py::module_& m) {
             return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
         });
 
+    bind_many_body(m);
     bind_results<Observation>(engine_class<Observation>(m, "Observation"));
     bind_results<ScriptedForce>(engine_class<ScriptedForce, Force>(m, "ScriptedForce")
                                     .def(py::init([](const py::object& fill) {

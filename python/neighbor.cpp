@@ -1,5 +1,5 @@
 #include "bindings.hpp"
-#include "neighbor/neighbor_list.hpp"
+#include "neighbor/neighbor_table.hpp"
 
 namespace hx::python {
 
@@ -20,9 +20,11 @@ void bind_neighbor(py::module_& m) {
                                    const auto [cells, fullest] = list.pairs().layout();
                                    return py::make_tuple(cells.x, cells.y, cells.z, fullest);
                                })
-        .def("pairs", [](const NeighborList& list) {
+        .def("pairs", [](const NeighborList& list, const State& state) {
             // Rows of particle, neighbour and the neighbour's periodic shift.
-            const std::vector<ListedPair> pairs = list.listed_pairs();
+            NeighborTable table;
+            table.update(state, list, 1);
+            const std::vector<ListedPair> pairs = table.download();
             py::array_t<int> rows({pairs.size(), std::size_t{5}});
             int* row = rows.mutable_data();
             for (const auto& [particle, neighbor] : pairs) {

@@ -102,6 +102,10 @@ void bind_measure(py::module_& m) {
         const auto [k, p] = sum_kinetic(state, group);
         return std::array{k.xx, k.xy, k.xz, k.yy, k.yz, k.zz, p.x, p.y, p.z};
     });
+    m.def("sum_heat_current", [](const State& state, Group group, const Observation& observed) {
+        const auto [a, b, kinetic] = sum_heat_current(state, group, observed);
+        return std::array{a.x, a.y, a.z, b.x, b.y, b.z, kinetic};
+    });
     m.def("sum_potential", [](const State& state, Group group, const Observation& observed) {
         const auto [energy, w] = sum_potential(state, group, observed);
         return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};

@@ -52,10 +52,11 @@ struct ExactSum {
         return {level, {a.bin[0] + b.bin[0], a.bin[1] + b.bin[1], a.bin[2] + b.bin[2]}};
     }
 
-    double value() const {
+    HX_INLINE double value() const {
         if (top == not_finite) return NAN;
-        const long double sum = bin[0] + bin[1] * 0x1p-32L + bin[2] * 0x1p-64L;
-        return static_cast<double>(std::ldexp(sum, static_cast<int>(32 * top) - 1023));
+        const auto part = [&](int k) { return static_cast<double>(bin[k]); };
+        return std::ldexp(part(0) + part(1) * 0x1p-32 + part(2) * 0x1p-64,
+                          static_cast<int>(32 * top) - 1023);
     }
 };
 

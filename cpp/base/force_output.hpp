@@ -14,8 +14,11 @@ struct ForceOutput {
     Span<Vec3> torque{};      // starts at zero, and is only ever added to
     bool routine = false;     // as on every step, and so worth timing
     bool accumulate = false;  // add to what is there; otherwise every element must be written
+    bool observing = false;   // energy and virial are wanted, even if this rank owns nothing
+    /// A particle's heat current is (virial + this) v. Like the torque, it is only added to.
+    Span<Tensor> flux_excess{};
 
-    HX_INLINE bool observed() const { return !energy.empty(); }
+    HX_INLINE bool observed() const { return observing; }
 
     HX_DEVICE void put(int i, Vec3 f) const { force[i] = accumulate ? force[i] + f : f; }
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "base/autotuner.hpp"
+#include "base/bits.hpp"
 #include "base/sites.hpp"
 
 namespace hx {
@@ -63,8 +64,21 @@ struct ListedPair {
     Site neighbor;
 };
 
-/// The neighbours of all owned particles. A pair that spans two ranks is listed by both, so no
-/// force is ever sent back.
+/// The slots of each particle's neighbours. Consecutive particles form a bundle, in which their
+/// rows are equally deep and interleaved, so that lanes read adjacent words.
+struct BundledRows {
+    int bundle;            // a power of two
+    const int* first_row;  // by bundle, with one more at the end
+    int* slot;
+
+    HX_INLINE const int* bounds(int i) const { return first_row + (i >> lowest_bit(bundle)); }
+    HX_INLINE int depth(int i) const { return bounds(i)[1] - bounds(i)[0]; }
+    HX_INLINE int entry(int i, int k) const {
+        return (*bounds(i) + k) * bundle + (i & (bundle - 1));
+    }
+};
+
+/// The neighbours of all owned particles. A pair that spans two ranks is listed by both.
 class PairList {
   public:
     explicit PairList(Precision precision) : precision_(precision) {}
@@ -80,8 +94,11 @@ class PairList {
     /// Takes new positions of the sites it was built for.
     virtual void refresh(const Sites& sites) = 0;
 
-    /// Every pair, from each end that is owned.
-    virtual std::vector<ListedPair> pairs() const = 0;
+    // For a NeighborTable, on a rank that owns particles.
+    virtual Span<const Site> slots() const = 0;
+    /// Adds each owned particle's number of neighbours to a zero.
+    virtual void count_neighbors(Span<int> count) const = 0;
+    virtual void write_neighbors(const BundledRows& rows) const = 0;
 
     /// The grid that the last build sorted sites into, and the most sites in one of its cells.
     struct Layout {

@@ -41,6 +41,12 @@ HX_INLINE Vec3 cross(Vec3 a, Vec3 b) {
 
 HX_INLINE double norm(Vec3 a) { return std::sqrt(dot(a, a)); }
 
+/// Four numbers that one instruction loads.
+template <class T>
+struct alignas(alignof(T) > 16 ? alignof(T) : 16) Quad {
+    T x, y, z, w;
+};
+
 struct Quaternion {
     double s;
     Vec3 v;
@@ -67,6 +73,22 @@ template <class T>
 HX_INLINE Symmetric<T> outer(Vector3<T> a, Vector3<T> b) {
     return {a.x * b.x, a.x * b.y, a.x * b.z, a.y * b.y, a.y * b.z, a.z * b.z};
 }
+
+/// By rows.
+struct Tensor {
+    Vec3 x, y, z;
+
+    HX_INLINE static Tensor of(const Virial& w) {
+        return {{w.xx, w.xy, w.xz}, {w.xy, w.yy, w.yz}, {w.xz, w.yz, w.zz}};
+    }
+    HX_INLINE static Tensor of(Vec3 a, Vec3 b) { return {a.x * b, a.y * b, a.z * b}; }
+    HX_INLINE Virial symmetric_part() const {
+        return {x.x, (x.y + y.x) / 2, (x.z + z.x) / 2, y.y, (y.z + z.y) / 2, z.z};
+    }
+    HX_INLINE Tensor operator+(const Tensor& b) const { return {x + b.x, y + b.y, z + b.z}; }
+    HX_INLINE Tensor operator-(const Tensor& b) const { return {x - b.x, y - b.y, z - b.z}; }
+    HX_INLINE Vec3 operator*(Vec3 v) const { return {dot(x, v), dot(y, v), dot(z, v)}; }
+};
 
 // A type that `reduce` can return has `identity()` and an associative `merge`.
 

@@ -116,33 +116,6 @@ void ClusterList::load(const Sites& sites, bool with_types) {
                       [=](int s) { exact[s] = sites.position_of(slots[s]); });
 }
 
-std::vector<ListedPair> ClusterList::pairs() const {
-    const Span<const Site> slots = grid_.slots.span();
-    std::vector<ListedPair> pairs;
-    const auto add = [&](Site from, Site to) {
-        if (from.image == 0 && from.particle < owned_) pairs.push_back({from.particle, to});
-    };
-    for (int b = 0; b < static_cast<int>(blocks_.size()); ++b) {
-        const RowBlock& block = blocks_[b];
-        const auto homes = homes_of(b);
-        for (std::size_t r = 0; r < homes.size(); ++r) {
-            const RowBlock::Row& row = block.row[r];
-            const Site* mine = &slots[std::ptrdiff_t{homes[r].cluster} * cluster_size];
-            for (int e = 0; e < row.mutual + row.one_sided; ++e) {
-                const Site* theirs =
-                    &slots[std::ptrdiff_t{RowBlock::index(block.cluster[row.begin + e])} *
-                           cluster_size];
-                for (unsigned bits = block.mask[row.begin + e]; bits != 0; bits &= bits - 1) {
-                    const int lane = std::countr_zero(bits);
-                    add(mine[lane / cluster_size], theirs[lane % cluster_size]);
-                    if (e < row.mutual) add(theirs[lane % cluster_size], mine[lane / cluster_size]);
-                }
-            }
-        }
-    }
-    return pairs;
-}
-
 void* zeroed_scratch(std::size_t bytes) {
     thread_local Array<std::byte> scratch;
     if (scratch.size() < bytes) scratch.assign_zeros(bytes);

@@ -36,7 +36,9 @@ class ClusterList final : public PairList {
 
     void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) override;
     void refresh(const Sites& sites) override;
-    std::vector<ListedPair> pairs() const override;
+    Span<const Site> slots() const override { return grid_.slots.span(); }
+    void count_neighbors(Span<int> count) const override;
+    void write_neighbors(const BundledRows& rows) const override;
     Layout layout() const override {
         return {{grid_.sheets[0].x.bins, grid_.sheets[0].y.bins, 1}, grid_.fullest_column};
     }
@@ -65,6 +67,9 @@ class ClusterList final : public PairList {
     }
 
   private:
+    /// Calls visit(home cluster, other cluster, mask, mutual), on a thread for each share.
+    template <class Visit>
+    void for_each_tile(const Visit& visit) const;
     template <class Real>
     void load(const Sites& sites, bool with_types);
 

@@ -33,6 +33,11 @@ struct Pack {
     using Vector = hn::Vec<Tag<T>>;
     struct Mask {
         hn::Mask<Tag<T>> m[N];
+
+        HX_INLINE friend Mask operator&&(Mask a, Mask b) {
+            HX_UNROLL for (int k = 0; k < N; ++k) a.m[k] = hn::And(a.m[k], b.m[k]);
+            return a;
+        }
     };
     Vector v[N];
 

@@ -7,7 +7,7 @@
 
 namespace hx {
 
-class Ghosts {
+class Ghosts final : public Halo {
   public:
     /// Chooses and fetches all particles within `width` of this domain, and those that share a
     /// needed group with an owned one, however far into a neighbouring domain they are.
@@ -15,6 +15,13 @@ class Ghosts {
 
     /// Fetches new positions of the same ghosts, and their velocities if those are needed.
     void update(State& state, const Decomposition& domains);
+
+    void spread(const Communicator& ranks, RawArray& field) override {
+        route_.append(ranks, std::array{&field}, static_cast<int>(directions_.size()));
+    }
+    Returns send_back(const Communicator& ranks, const RawArray& by_ghost) override {
+        return route_.send_back(ranks, by_ghost);
+    }
 
     /// Adds the directions in which particles must go for their groups' sake.
     void address_partners(State& state, const Decomposition& domains, unsigned kinds);

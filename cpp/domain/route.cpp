@@ -13,8 +13,10 @@ using Receive = Communicator::Message<void*>;
 void Route::plan(const Communicator& ranks, const Decomposition& domains,
                  Span<const std::uint32_t> directions) {
     const int n = static_cast<int>(directions.size);
-    const Span<int> first = first_record_.overwrite(n);
-    backend::for_each(n, [=] HX_KERNEL(int i) { first[i] = count_bits(directions[i]); });
+    const Span<int> first = first_record_.overwrite(n + 1);
+    backend::for_each(n + 1,
+                      [=] HX_KERNEL(int i) { first[i] = i < n ? count_bits(directions[i]) : 0; });
+    by_particle_.resize(0);
     const std::int64_t records = backend::exclusive_scan(first);
     if (records > INT_MAX)
         throw std::runtime_error("One rank has too many ghosts. Use more ranks.");
@@ -61,18 +63,41 @@ std::uint32_t* Route::begin(int words) {
 }
 
 const std::uint32_t* Route::deliver(const Communicator& ranks) {
+    return exchange(ranks, send_offset_, receive_offset_);
+}
+
+Returns Route::send_back(const Communicator& ranks, const RawArray& answers) {
+    if (by_particle_.empty() && outgoing() > 0) {
+        const Span<const int> particle = particle_.span();
+        const Span<int> record = by_particle_.overwrite(outgoing());
+        const Span<std::uint32_t> key = keys_.overwrite(outgoing());
+        backend::for_each(outgoing(), [=] HX_KERNEL(int k) {
+            key[k] = particle[k];
+            record[k] = k;
+        });
+        backend::sort_by_key(key, record, static_cast<int>(std::bit_width(first_record_.size())));
+    }
+    words_ = WordRows::word_count(answers);
+    const std::size_t bytes = outgoing() * answers.element_bytes();
+    backend::copy(buffers_->begin(answers.bytes(), bytes), answers.data(), answers.bytes());
+    const std::uint32_t* arrived = exchange(ranks, receive_offset_, send_offset_);
+    backend::copy(answers_.overwrite(bytes).data, arrived, bytes);
+    end();
+    return {answers_.data(), first_record_.span().data, by_particle_.span().data};
+}
+
+const std::uint32_t* Route::exchange(const Communicator& ranks, const Offsets& sent,
+                                     const Offsets& received) {
     const auto [out, in] = buffers_->hand_over();
     const std::size_t record = words_ * sizeof(std::uint32_t);
     std::vector<Send> sends;
     std::vector<Receive> receives;
     for (const auto [d, rank] : links_) {
-        if (const int rows = send_offset_[d + 1] - send_offset_[d]; rows > 0) {
-            sends.push_back(
-                {rank, d, static_cast<const char*>(out) + send_offset_[d] * record, rows});
-        }
-        if (const int rows = receive_offset_[d + 1] - receive_offset_[d]; rows > 0) {
+        if (const int rows = sent[d + 1] - sent[d]; rows > 0)
+            sends.push_back({rank, d, static_cast<const char*>(out) + sent[d] * record, rows});
+        if (const int rows = received[d + 1] - received[d]; rows > 0) {
             receives.push_back({rank, direction::opposite(d),
-                                static_cast<char*>(in) + receive_offset_[d] * record, rows});
+                                static_cast<char*>(in) + received[d] * record, rows});
         }
     }
     ranks.exchange(sends, receives, static_cast<int>(record));

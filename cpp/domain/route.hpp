@@ -4,6 +4,7 @@
 #include "base/backend.hpp"
 #include "base/communicator.hpp"
 #include "domain/decomposition.hpp"
+#include "state/halo.hpp"
 #include "state/words.hpp"
 
 namespace hx {
@@ -38,8 +39,13 @@ class Route {
     void unpack(std::span<RawArray* const> arrays, const std::uint32_t* records, int first) const;
     /// All three, with the arrays cut to `first` elements and then extended by the arrivals.
     void append(const Communicator& ranks, std::span<RawArray* const> arrays, int first);
+    /// The way back: each arrival is answered with a record.
+    Returns send_back(const Communicator& ranks, const RawArray& answers);
 
   private:
+    const std::uint32_t* exchange(const Communicator& ranks, const Offsets& sent,
+                                  const Offsets& received);
+
     struct Link {
         int direction, rank;
     };
@@ -48,7 +54,9 @@ class Route {
     Offsets send_offset_{}, receive_offset_{};
     int words_ = 0;
     Array<int> particle_, first_record_, boundary_;
-    Array<std::uint32_t> direction_;
+    Array<int> by_particle_;  // the outgoing records, once an answer has been asked for
+    Array<std::uint32_t> direction_, keys_;
+    Array<std::byte> answers_;
     std::unique_ptr<backend::TransferBuffers> buffers_ = backend::make_transfer_buffers();
 };
 

@@ -18,15 +18,20 @@ void compute_sum(const Forces& forces, const State& state, ForceOutput out) {
     if (forces.empty()) contribute_nothing(out);
 }
 
-void Observation::make(const Forces& forces, const State& state, bool with_force) {
-    if (current_ && forces == source_ && (has_force_ || !with_force)) return;
+void Observation::make(const Forces& sources, const State& state, unsigned extras) {
+    if (current_ && sources == source_ && (extras & ~extras_) == 0) return;
     current_ = false;
-    const int n = state.particles.owned();
-    compute_sum(forces, state,
-                {force.overwrite(with_force ? n : 0), energy.overwrite(n), virial.overwrite(n),
-                 torque.overwrite(with_force ? n : 0)});
-    source_ = forces;
-    has_force_ = with_force;
+    const int n = state.particles.owned(), with_force = (extras & forces) != 0 ? n : 0;
+    flux_excess.assign_zeros((extras & flux) != 0 ? n : 0);
+    compute_sum(sources, state,
+                {.force = force.overwrite(with_force),
+                 .energy = energy.overwrite(n),
+                 .virial = virial.overwrite(n),
+                 .torque = torque.overwrite(with_force),
+                 .observing = true,
+                 .flux_excess = flux_excess.span()});
+    source_ = sources;
+    extras_ = extras;
     current_ = true;
 }
 

@@ -42,17 +42,22 @@ void contribute_nothing(const ForceOutput& out);
 /// drive the dynamics are left alone, so logging never changes a trajectory.
 class Observation {
   public:
+    /// What is wanted besides energies and virials.
+    enum Extra : unsigned { forces = 1, flux = 2 };
+
     /// Does nothing if these results are already here.
-    void make(const Forces& forces, const State& state, bool with_force);
+    void make(const Forces& sources, const State& state, unsigned extras);
     void forget() { current_ = false; }
 
     Array<Vec3> force, torque;
     Array<double> energy;
     Array<Virial> virial;
+    Array<Tensor> flux_excess;
 
   private:
     Forces source_;
-    bool current_ = false, has_force_ = false;
+    unsigned extras_ = 0;
+    bool current_ = false;
 };
 
 }  // namespace hx

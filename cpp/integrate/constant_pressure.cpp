@@ -58,6 +58,7 @@ Triangular ConstantPressure::strain_rate(const State& state) const {
 }
 
 Triangular ConstantPressure::half_step_damping(const State& state, double factor) const {
+    if (bulk_modulus > 0) return Triangular::scaling(factor);
     const Triangular nu = strain_rate(state);
     const double share = degrees_of_freedom > 0 ? nu.trace() / degrees_of_freedom : 0;
     return factor * (-state.dt / 2 * (nu + Triangular::scaling(share))).exponential();
@@ -65,7 +66,7 @@ Triangular ConstantPressure::half_step_damping(const State& state, double factor
 
 void ConstantPressure::prepare(const State& state, const Pass& pass) {
     Thermostatted::prepare(state, pass);
-    if (!(piston_mass(state) > 0))
+    if (bulk_modulus == 0 && !(piston_mass(state) > 0))
         throw std::invalid_argument("ConstantPressure needs a positive kT.");
     for (int k = 0; k < 6; ++k) stress_now_[k] = stress[k]->at(state.step);
 }
@@ -87,6 +88,13 @@ Tally ConstantPressure::advance(State& state, const Pass& pass) {
     return {result.largest[0], 0, {std::begin(result.sum), std::end(result.sum)}};
 }
 
+void ConstantPressure::shake_piston(const State& state) {
+    const double memory = std::exp(-gamma * state.dt);
+    const auto noise = thermal_rate(state, Purpose::piston);
+    for (int k = 0; k < 6; ++k)
+        rate[k] = memory * rate[k] + std::sqrt(1 - memory * memory) * noise[k];
+}
+
 double ConstantPressure::conclude(State& state, const Pass& pass, std::span<const double> sums) {
     const Virial& extra = pass.additional_virial;
     const double additional[] = {extra.xx, extra.xy, extra.xz, extra.yy, extra.yz, extra.zz};
@@ -94,24 +102,23 @@ double ConstantPressure::conclude(State& state, const Pass& pass, std::span<cons
     for (int k = 0; k < 6; ++k)
         push[k] = sums[k] + additional[k] - stress_now_[k] * state.box.volume();
     for (const int k : diagonal_entries)
-        push[k] += degrees_of_freedom > 0 ? sums[6] / degrees_of_freedom : 0;
+        push[k] += degrees_of_freedom > 0 && bulk_modulus == 0 ? sums[6] / degrees_of_freedom : 0;
     if (!std::ranges::all_of(push, [](double x) { return std::isfinite(x); })) return infinity;
     push_ = allowed(state, push);
-    const double half_step = state.dt / 2 / piston_mass(state);
     const auto kick_piston = [&] {
-        for (int k = 0; k < 6; ++k) rate[k] += half_step * push_[k];
+        for (int k = 0; k < 6; ++k) rate[k] += state.dt / 2 / piston_mass(state) * push_[k];
     };
 
-    if (pass.closes) kick_piston();
+    if (pass.closes && bulk_modulus == 0) kick_piston();
     const double factor = run_thermostat(state, pass, sums[6] / 2);
     if (!pass.opens) return 0;
-    if (gamma > 0) {
-        const double memory = std::exp(-gamma * state.dt);
-        const auto noise = thermal_rate(state, Purpose::piston);
-        for (int k = 0; k < 6; ++k)
-            rate[k] = memory * rate[k] + std::sqrt(1 - memory * memory) * noise[k];
+    if (bulk_modulus > 0) {
+        const double stiffness = state.box.dimensions() * bulk_modulus * state.box.volume();
+        for (int k = 0; k < 6; ++k) rate[k] = push_[k] / (stiffness * tau);
+    } else {
+        if (gamma > 0) shake_piston(state);
+        kick_piston();
     }
-    kick_piston();
     rate = allowed(state, rate);
 
     const Triangular strain = state.dt * strain_rate(state);

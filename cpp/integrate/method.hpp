@@ -102,6 +102,9 @@ class ConstantPressure final : public Thermostatted {
     std::array<double, 6> rate{};  // of strain
     double tau = 1, gamma = 0;
     bool rescale_all = false;
+    /// If positive there is no piston, and the stress relaxes in the time tau (Berendsen et al.,
+    /// J. Chem. Phys. 81, 3684).
+    double bulk_modulus = 0;
 
     bool needs_virial() const override { return true; }
     void prepare(const State& state, const Pass& pass) override;
@@ -122,6 +125,7 @@ class ConstantPressure final : public Thermostatted {
     /// Makes a change to the rate respect the couplings and the freedoms of the box.
     std::array<double, 6> allowed(const State& state, std::array<double, 6> change) const;
     std::array<double, 6> thermal_rate(const State& state, Purpose purpose) const;
+    void shake_piston(const State& state);
     Triangular strain_rate(const State& state) const;
     Triangular half_step_damping(const State& state, double factor) const;
 

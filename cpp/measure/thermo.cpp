@@ -32,6 +32,22 @@ PotentialSums sum_potential(const State& state, Group group, const Observation& 
     return {s[0], {s[1], s[2], s[3], s[4], s[5], s[6]}};
 }
 
+HeatCurrent sum_heat_current(const State& state, Group group, const Observation& observed) {
+    const Selection members = state.particles.selection(group);
+    const Span<const Vec3> velocity = state.particles.velocity.span();
+    const Span<const double> mass = state.particles.mass.span(), energy = observed.energy.span();
+    const Span<const Virial> virial = observed.virial.span();
+    const Span<const Tensor> excess = observed.flux_excess.span();
+    const auto s = total_everywhere<7>(state, "a heat current", [=] HX_KERNEL(int i) -> Totals<7> {
+        if (!members.contains(i)) return {};
+        const Vec3 v = velocity[i], a = (Tensor::of(virial[i]) + excess[i]) * v;
+        const double kinetic = mass[i] * dot(v, v) / 2;
+        const Vec3 b = (kinetic + energy[i]) * v;
+        return {{}, {a.x, a.y, a.z, b.x, b.y, b.z, kinetic}};
+    });
+    return {{s[0], s[1], s[2]}, {s[3], s[4], s[5]}, s[6]};
+}
+
 std::int64_t count_common(const State& state, Group first, Group second) {
     if (first.id == Group::everything && second.id == Group::everything)
         return state.total_particles;

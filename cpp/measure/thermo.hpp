@@ -17,6 +17,13 @@ struct PotentialSums {
 };
 PotentialSums sum_potential(const State& state, Group group, const Observation& observed);
 
+struct HeatCurrent {
+    Vec3 potential, convective;
+    double kinetic_energy;
+};
+/// The observation must have the flux.
+HeatCurrent sum_heat_current(const State& state, Group group, const Observation& observed);
+
 /// The number of particles that are in both groups.
 std::int64_t count_common(const State& state, Group first, Group second);
 

@@ -154,14 +154,11 @@ void NeighborList::build(const State& state, Int3 split) {
     outdated_ = false;
     built_at_ = state.step;
     ++builds_;
+    ++generation_;
 }
 
 void NeighborList::refresh(const State& state) {
     if (active()) pairs_->refresh(sites(state));
-}
-
-std::vector<ListedPair> NeighborList::listed_pairs() const {
-    return active() ? pairs_->pairs() : std::vector<ListedPair>{};
 }
 
 void NeighborList::reset_statistics() {

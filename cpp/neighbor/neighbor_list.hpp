@@ -32,16 +32,15 @@ class NeighborList {
     void refresh(const State& state);
 
     const PairList& pairs() const { return *pairs_; }
-    /// Indices of the pairs that were within reach at the last build, from both ends.
-    std::vector<ListedPair> listed_pairs() const;
+    Sites sites(const State& state) const;
+    /// Changes with every build.
+    std::uint64_t generation() const { return generation_; }
 
     void reset_statistics();
     std::uint64_t builds() const { return builds_; }
     std::optional<std::uint64_t> shortest_rebuild() const { return shortest_rebuild_; }
 
   private:
-    Sites sites(const State& state) const;
-
     std::unique_ptr<PairList> pairs_;
     Reach reach_;
     double buffer_ = 0;
@@ -51,7 +50,7 @@ class NeighborList {
     Array<Site> images_;
     Array<int> first_image_;
 
-    std::uint64_t period_ = 0, built_at_ = 0, builds_ = 0;
+    std::uint64_t period_ = 0, built_at_ = 0, builds_ = 0, generation_ = 1;
     std::optional<std::uint64_t> shortest_rebuild_;
 };
 

@@ -138,6 +138,7 @@ void Neighborhood::rebuild(State& state, double displacement) {
 
     const GhostNeeds needs{needs_.groups & particles.group_kinds(), needs_.velocities};
     has_ghosts_ = domains_.ranks() > 1 && (ghost_width > 0 || needs.groups != 0);
+    state.halo = has_ghosts_ ? &ghosts_ : nullptr;
     if (has_ghosts_) ghosts_.exchange(state, domains_, ghost_width, needs);
     if (resolved_order_ != particles.order())
         state.topology.resolve(particles, needs.groups, state.alarm());

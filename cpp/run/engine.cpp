@@ -67,6 +67,11 @@ int Engine::step() {
         state.step += early ? 0 : 1;
         integrator_.forgive_kick();
         particles_changed();
+        if (early && !outcome.fault) {  // forces on wrecked particles would mislead the report
+            state.faults.await();
+            state.faults.clear();
+            state.particles.force.assign_zeros(state.particles.owned());
+        }
         throw outcome.fault ? take_fault(state) : blow_up(state, neighborhood_->anchors());
     }
     if (!early || moved > slack) arrive(moved);
@@ -174,19 +179,20 @@ void Engine::update_neighbors() {
 void Engine::update_forces() {
     update_neighbors();
     if (forces_valid_ && !moved_) return;
-    const int n = integrator_.needs_virial() || minimizer_ ? state.particles.owned() : 0;
+    const bool observing = integrator_.needs_virial() || minimizer_;
+    const int n = observing ? state.particles.owned() : 0;
     if (!integrator_.owes_kick()) neighborhood_->share_velocities(state);
     const MidStep guard(mid_step_, neighborhood_->holders);
     const Profile::Scope timed(state.profile, Phase::forces);
     const Span<Vec3> net = keeps_net_force ? Span<Vec3>{} : state.particles.force.span();
-    if (!keeps_net_force || n > 0)
+    if (!keeps_net_force || observing)
         compute_sum(Forces(forces_), state,
-                    {net, energy_.overwrite(n), virial_.overwrite(n), {}, true});
+                    {net, energy_.overwrite(n), virial_.overwrite(n), {}, true, false, observing});
     forces_valid_ = true;
     moved_ = false;
 }
 
-const Observation& Engine::observe(const Forces& forces, bool with_force) {
+const Observation& Engine::observe(const Forces& forces, unsigned extras) {
     update_neighbors();
     if (neighborhood_->needs().velocities && !mid_step_) {
         observation_.forget();
@@ -194,7 +200,7 @@ const Observation& Engine::observe(const Forces& forces, bool with_force) {
     }
     {
         const MidStep guard(mid_step_, neighborhood_->holders);
-        observation_.make(forces, state, with_force);
+        observation_.make(forces, state, extras);
     }
     if (neighborhood_->holders == 0) raise_any_fault();
     return observation_;

@@ -82,7 +82,7 @@ class Engine {
     void update_neighbors();
     /// Makes the net force current.
     void update_forces();
-    const Observation& observe(const Forces& forces, bool with_force);
+    const Observation& observe(const Forces& forces, unsigned extras);
 
     /// May be replaced by an operation while a run is under way.
     std::shared_ptr<const Schedule> schedule = std::make_shared<Schedule>();

@@ -6,6 +6,7 @@
 #include "base/communicator.hpp"
 #include "base/pair_list.hpp"
 #include "base/random.hpp"
+#include "state/halo.hpp"
 #include "state/profile.hpp"
 #include "state/topology.hpp"
 
@@ -27,6 +28,7 @@ struct State {
     std::array<double, 6> box_parameters{};  // (Lx, Ly, Lz, xy, xz, yz)
     Particles particles;
     Topology topology;
+    Halo* halo = nullptr;  // while there are ghosts
     std::int64_t total_particles = 0;
     std::uint64_t step = 0;
     std::uint32_t seed = 0;

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._component import Component
+from ._listed import Listed
 from .force import Force
 from .integrate import Integrator
 from .nlist import NeighborList
-from .pair import Pair
 
 if TYPE_CHECKING:
     from ..state import State
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 def assemble(state: State, integrator: Component | None, components: Sequence[Component]) -> None:
     """Forces outside the integrator count for the lists too, since they can be read."""
     lists = [part for part in components if isinstance(part, NeighborList)]
-    pairs = [part for part in components if isinstance(part, Pair)]
+    users = [part for part in components if isinstance(part, Listed)]
     for nlist in lists:
-        nlist._cover(state, [pair._cutoffs for pair in pairs if pair.nlist is nlist])
+        nlist._cover(state, [force._cutoffs for force in users if force.nlist is nlist])
 
     if not isinstance(integrator, Integrator):
         integrator = Integrator(dt=0)

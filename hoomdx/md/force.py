@@ -32,6 +32,8 @@ class Force(Compute):
 
     _checkpointed = True
     _uses_velocities = False
+    #: Whether it acts from outside, and so carries no heat between particles.
+    _external = False
 
     @log(requires_run=True)
     def energy(self) -> float:
@@ -110,6 +112,8 @@ class Constant(Force):
     filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
     constant_force = TypeParameter(_convert.vector)
     constant_torque = TypeParameter(_convert.vector)
+
+    _external = True
 
     def __init__(self, filter: ParticleFilter) -> None:
         self.filter = filter

@@ -7,13 +7,14 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from .. import _convert, operation
-from .._component import ListParameter, Parameter
+from .._component import Component, ListParameter, Parameter
 from ..error import SimulationDefinitionError
 from ..filter import All, ParticleFilter
 from ..logging import log
 from .force import Force
 from .half_step_hook import HalfStepHook
-from .methods import ConstantPressure, Method
+from .methods import Method
+from .methods.barostat import _Barostat
 
 if TYPE_CHECKING:
     from ..state import State
@@ -76,7 +77,7 @@ class Integrator(operation.Integrator):
             raise NotImplementedError(
                 "This version cannot integrate rotational degrees of freedom."
             )
-        if sum(isinstance(method, ConstantPressure) for method in self.methods) > 1:
+        if sum(isinstance(method, _Barostat) for method in self.methods) > 1:
             raise SimulationDefinitionError("Only one method can control the pressure.")
         baths = [
             id(bath) for method in self.methods for bath in method._children() if bath._variables()
@@ -105,3 +106,10 @@ class Integrator(operation.Integrator):
             and 0 < total == state._count(self.methods[0].filter)
         )
         return state._box.dimensions * (sum(moved) - (moved[0] / total if conserved else 0.0))
+
+
+def _integrator_of(part: Component) -> Integrator:
+    """That of its simulation, or else an empty one."""
+    assert part._simulation is not None
+    integrator = part._simulation.operations.integrator
+    return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)

@@ -117,7 +117,7 @@ class NeighborList(Compute):
         self._require_run(name)
         state = self._current_state()
         state._engine.update_neighbors()
-        return state, self._native.pairs()
+        return state, self._native.pairs(state._native)
 
     def _open(self, state: State) -> None:
         self._native = state._module.NeighborList(state._precision)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from .._optional import require
 from ._columns import is_numeric, stack
-from ._optional import require
 
 _Array = npt.NDArray[Any]
 _BUFFER_BYTES, _CHUNK_BYTES = 1 << 24, 1 << 13

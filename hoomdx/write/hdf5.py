@@ -6,10 +6,10 @@ from typing import Any
 
 from .. import _convert
 from .._component import Parameter
+from .._optional import require
 from ..logging import Logger, LoggerCategories
 from ._base import FileWriter
 from ._hdf5_file import HDF5File
-from ._optional import require
 
 _NOT_NUMBERS = LoggerCategories.any(["string", "strings", "object"])
 

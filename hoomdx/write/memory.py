@@ -10,10 +10,10 @@ import numpy.typing as npt
 
 from .. import _convert
 from .._component import Parameter
+from .._optional import require
 from ..logging import Logger
 from ..operation import Writer
 from ._columns import is_numeric, stack
-from ._optional import require
 
 _Path = tuple[str, ...]
 _Key = str | _Path

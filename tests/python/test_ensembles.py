@@ -20,6 +20,7 @@ from systems import (
 )
 from test_thermostats import Z, ideal_gas, sample
 
+import hoomdx
 from hoomdx import md
 from hoomdx.md.methods import ConstantPressure, ConstantVolume
 from hoomdx.md.methods.thermostats import MTTK, Berendsen, Bussi
@@ -59,14 +60,15 @@ def test_berendsen_relaxes_geometrically(exact):
 def test_barostat_samples_an_ideal_gass_volume(backend, couple, gamma):
     """With the momentum fixed, V has the density V^(N-1) exp(-PV / kT)."""
     free = [True, True, couple == "xyz", False, False, False]
-    method, forces = (
-        ConstantPressure(ALL, 0.01, 0.5, couple, Bussi(1.5, 0.1), free, gamma=gamma),
-        [],
-    )
-    if couple == "xy":  # the fixed axis must exchange energy with the others; the piston has kT = 1
-        forces = [with_params(md.pair.DPD(md.nlist.Cell(1.0), 1.0, 6.0), A=0, gamma=10)]
-        method.thermostat, method.S = None, 0.01 / 1.5
-    simulation = ideal_gas(10).start(backend(notice_level=1), forces, [method], dt=0.02)
+    method = ConstantPressure(ALL, 0.01, 0.5, couple, Bussi(1.5, 0.1), free, gamma=gamma)
+    simulation = ideal_gas(10).start(backend(notice_level=1), [], [method], dt=0.02)
+    if couple == "xy":  # without collisions, the fixed axis would keep its share of the energy
+
+        class Collide(hoomdx.custom.Action):
+            def act(self, timestep):
+                self._state.thermalize_particle_momenta(ALL, 1.5)
+
+        simulation.operations += hoomdx.update.CustomUpdater(50, Collide())
     simulation.run(2000)
     volume = sample(simulation, lambda: simulation.thermo.volume, 4000, 25)
     assert_mean(volume, 10 * 150, precision=0.015)

@@ -38,7 +38,7 @@ def test_an_overlap_does_not_overflow(fixed):
 
 def test_bits_do_not_depend_on_launch_parameters(backend):
     found = set()
-    for setting in [(32, 1), (128, 4), (256, 32)]:
+    for setting in [(64, 1), (128, 4), (256, 32)]:
         if backend is hoomdx.device.CPU:
             device = backend(precision="fixed", num_threads=setting[1] % 5)
         else:

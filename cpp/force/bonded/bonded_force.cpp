@@ -8,7 +8,7 @@ namespace hx {
 
 /// Each member works out the whole group and keeps its own force, so there are no conflicting
 /// writes, and a particle's sum has the same order on any rank. Members share the energy and the
-/// virial equally.
+/// virial equally. Heat then flows with each member's force and its place from the group's centre.
 template <class Formula, bool Observed>
 void sum_terms(const State& state, BondedParameters parameters, ForceOutput out) {
     constexpr int members = Formula::Shape::members;
@@ -18,20 +18,23 @@ void sum_terms(const State& state, BondedParameters parameters, ForceOutput out)
     const Span<const std::uint32_t> tag = p.tag.span();
     const Span<const double> charge = p.optional<double>("charge");
     const Box box = state.box;
-    const double safe2 = std::pow(0.49 * box.least_width(), 2);  // no nearer image is possible
+    const double safe = 0.49 * box.least_width();  // no nearer image is possible
     const Alarm alarm = state.alarm();
     const char* complaint = Formula::complaint;
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
         Vec3 force{};
         double energy = 0;
         Virial virial{};
+        Tensor flux{};
         for (int k = terms.first[i]; k < terms.first[i + 1]; ++k) {
             const Term<members>& term = terms.term[k];
             if (term.place == members) continue;
             Vec3 b[members - 1];
             HX_UNROLL for (int m = 0; m < members - 1; ++m) {
                 b[m] = position[term.member[m + 1]] - position[term.member[m]];
-                if (dot(b[m], b[m]) > safe2) b[m] = box.shortest(b[m]);
+                // Not by its square, which a compiler could reuse, rounded otherwise, on one path.
+                if (std::fabs(b[m].x) + std::fabs(b[m].y) + std::fabs(b[m].z) > safe)
+                    b[m] = box.shortest(b[m]);
             }
             auto q = Formula::Shape::of(b);
             const double* c = &parameters.values[std::ptrdiff_t{term.type} * parameters.stride];
@@ -50,14 +53,21 @@ void sum_terms(const State& state, BondedParameters parameters, ForceOutput out)
                 HX_UNROLL for (int m = 0; m < members; ++m) force -=
                     (m == term.place ? u.slope : 0) * q.gradient[m];
             }
-            Vec3 from_first{};
+            Vec3 from_first{}, to_centre{}, to_self{}, mine = -u.slope * q.gradient[0];
             for (int m = 1; Observed && m < members; ++m) {
                 from_first += b[m - 1];
+                to_centre += 1.0 / members * from_first;
                 virial = virial + outer(-u.slope * q.gradient[m], from_first);
+                if (m != term.place) continue;
+                to_self = from_first;
+                mine = -u.slope * q.gradient[m];
             }
+            if (Observed && members > 2) flux = flux + Tensor::of(to_self - to_centre, mine);
             if (Observed) energy += u.value;
         }
         Observed ? out.put(i, force, energy / members, 1.0 / members * virial) : out.put(i, force);
+        if (Observed && members > 2 && !out.flux_excess.empty())
+            out.flux_excess[i] = out.flux_excess[i] + flux - Tensor::of(1.0 / members * virial);
     });
 }
 

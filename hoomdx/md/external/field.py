@@ -16,6 +16,7 @@ class Field(Force):
     """The base of external fields."""
 
     _formula: ClassVar[str]
+    _external = True
     #: The attribute that holds the parameters of each particle type.
     _table = "params"
 

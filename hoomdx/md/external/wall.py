@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 def _params(*names: str) -> TypeParameter:
-    ranges = {"r_cut": _convert.nonnegative, "r_extrap": Optional(_convert.nonnegative, 0.0)}
+    ranges: dict[str, Any] = {
+        "r_cut": _convert.nonnegative,
+        "r_extrap": Optional(_convert.nonnegative, 0.0),
+    }
     return TypeParameter({**ranges, **dict.fromkeys(names, _convert.real)})
 
 
@@ -45,6 +48,7 @@ class WallPotential(Force):
     """
 
     _formula: ClassVar[str]
+    _external = True
     params: Any
     walls = ValueListParameter(_convert.instance(WallGeometry))
 

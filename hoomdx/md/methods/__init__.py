@@ -1,11 +1,12 @@
 """Integration methods. Each moves the particles that its filter chooses."""
 
 from . import thermostats
-from .barostat import ConstantPressure
+from .barostat import BerendsenBarostat, ConstantPressure
 from .damped import Brownian, Langevin, OverdampedViscous
 from .methods import ConstantVolume, DisplacementCapped, Method, Thermostatted
 
 __all__ = [
+    "BerendsenBarostat",
     "Brownian",
     "ConstantPressure",
     "ConstantVolume",

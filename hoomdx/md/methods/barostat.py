@@ -27,7 +27,26 @@ def _stress(value: Any) -> tuple[Variant, ...]:
     return _convert.several(_to_variant, 6)(value)
 
 
-class ConstantPressure(Thermostatted):
+class _Barostat(Thermostatted):
+    S = Parameter(_stress)
+    tauS = Parameter(_convert.positive)
+    couple = Parameter(_convert.one_of("none", "xy", "xz", "yz", "xyz"))
+    box_dof = Parameter(_convert.several(_convert.boolean, 6))
+    rescale_all = Parameter(_convert.boolean)
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.ConstantPressure()
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        native = self._native
+        native.stress = [self.S[k]._compile() for k in _IN_STRESS]
+        native.free = [self.box_dof[k] for k in _IN_BOX_DOF]
+        native.coupled = [axis in self.couple for axis in "xyz"]
+        native.tau, native.rescale_all = self.tauS, self.rescale_all
+
+
+class ConstantPressure(_Barostat):
     """Martyna, Tobias and Klein's barostat: NPH, or NPT with a thermostat.
 
     Args:
@@ -41,11 +60,6 @@ class ConstantPressure(Thermostatted):
         gamma: A friction on the box, with matching noise at the thermostat's kT, or else at 1.
     """
 
-    S = Parameter(_stress)
-    tauS = Parameter(_convert.positive)
-    couple = Parameter(_convert.one_of("none", "xy", "xz", "yz", "xyz"))
-    box_dof = Parameter(_convert.several(_convert.boolean, 6))
-    rescale_all = Parameter(_convert.boolean)
     gamma = Parameter(_convert.nonnegative)
     #: The rate of strain: xx, xy, xz, yy, yz, zz.
     barostat_dof = Variable(_convert.several(_convert.real, 6))
@@ -77,13 +91,35 @@ class ConstantPressure(Thermostatted):
         state = self._current_state()
         return self._native.energy(state._native)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.ConstantPressure()
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        self._native.gamma = self.gamma
+
+
+class BerendsenBarostat(_Barostat):
+    """Scales the box so that the stress relaxes to ``S`` in about ``tauS``, without oscillating.
+
+    The volume fluctuates too little, so use it only to equilibrate. ``bulk_modulus`` need be right
+    only roughly. Other arguments are as for ConstantPressure.
+    """
+
+    bulk_modulus = Parameter(_convert.positive)
+
+    def __init__(
+        self,
+        filter: ParticleFilter,
+        S: Any,
+        tauS: float,
+        couple: str,
+        bulk_modulus: float,
+        thermostat: Thermostat | None = None,
+        box_dof: Iterable[bool] = (True, True, True, False, False, False),
+        rescale_all: bool = False,
+    ) -> None:
+        self.filter, self.S, self.tauS, self.couple = filter, S, tauS, couple
+        self.bulk_modulus, self.thermostat = bulk_modulus, thermostat
+        self.box_dof, self.rescale_all = box_dof, rescale_all
 
     def _configure(self, state: State) -> None:
         super()._configure(state)
-        native = self._native
-        native.stress = [self.S[k]._compile() for k in _IN_STRESS]
-        native.free = [self.box_dof[k] for k in _IN_BOX_DOF]
-        native.coupled = [axis in self.couple for axis in "xyz"]
-        native.tau, native.gamma, native.rescale_all = self.tauS, self.gamma, self.rescale_all
+        self._native.bulk_modulus = self.bulk_modulus

@@ -11,7 +11,7 @@ from ... import _convert
 from ..._component import Parameter
 from ..._type_parameter import TypeParameter
 from ...filter import Tags
-from ..force import Force
+from .._listed import Listed
 from ..nlist import NeighborList
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _Array = npt.NDArray[np.float64]
 _NO_SAMPLES = np.empty(0)
 
 
-class Pair(Force):
+class Pair(Listed):
     """The base of forces between pairs of particles closer than ``r_cut``.
 
     ``params``, ``r_cut`` and ``r_on`` have a value for each pair of types. A cutoff of 0 turns a
@@ -39,13 +39,11 @@ class Pair(Force):
     _formula: ClassVar[str]
     params: Any
 
-    nlist = Parameter(_convert.instance(NeighborList), frozen=True)
     mode = Parameter(_convert.one_of("none", "shift", "xplor"))
     r_cut = TypeParameter(_convert.nonnegative, pairs=True)
     r_on = TypeParameter(_convert.nonnegative, pairs=True)
 
     _kernel = "pair"
-    _transient = (*Force._transient, "_cutoffs")
 
     def __init__(
         self,

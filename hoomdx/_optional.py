@@ -1,4 +1,4 @@
-"""Imports the packages that only some writers need."""
+"""Imports the packages that only some features need."""
 
 import importlib
 from typing import Any

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert
-from .._component import Parameter
-from ..filter import ParticleFilter
-from ..logging import log
-from ..operation import Compute
-from .integrate import Integrator
+from ... import _convert
+from ..._component import Parameter
+from ...filter import ParticleFilter
+from ...logging import log
+from ...operation import Compute
+from ..integrate import _integrator_of
 
 if TYPE_CHECKING:
-    from ..state import State
+    from ...state import State
 
 _DIAGONAL = [0, 3, 5]
 
@@ -74,7 +74,7 @@ class ThermodynamicQuantities(Compute):
     @log(requires_run=True)
     def translational_degrees_of_freedom(self) -> float:
         """D for each particle that is integrated, less its share of a conserved total momentum."""
-        return self._integrator()._degrees_of_freedom(self._current_state(), self.filter)
+        return _integrator_of(self)._degrees_of_freedom(self._current_state(), self.filter)
 
     @log(requires_run=True)
     def rotational_degrees_of_freedom(self) -> float:
@@ -93,18 +93,13 @@ class ThermodynamicQuantities(Compute):
     def _configure(self, state: State) -> None:
         state._group(self.filter)
 
-    def _integrator(self) -> Integrator:
-        assert self._simulation is not None
-        integrator = self._simulation.operations.integrator
-        return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
-
     def _kinetic_tensor(self) -> npt.NDArray[np.float64]:
         state = self._current_state()
         return np.array(state._module.sum_kinetic(state._native, state._group(self.filter))[:6])
 
     def _potential(self) -> npt.NDArray[np.float64]:
         """The energy, then the virial."""
-        state, forces = self._current_state(), self._integrator().forces
+        state, forces = self._current_state(), _integrator_of(self).forces
         observed = state._observe([force._native for force in forces], False)
         sums = state._module.sum_potential(state._native, state._group(self.filter), observed)
         return np.sum([sums, *(force._additional() for force in forces)], axis=0)

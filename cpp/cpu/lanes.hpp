@@ -1,0 +1,122 @@
+// Kernels that give each particle one lane. Here a kernel call serves a SIMD register of them.
+#pragma once
+
+#include <omp.h>
+
+#include "base/array.hpp"
+#include "base/vector.hpp"
+#include "cpu/simd_math.hpp"
+#include "cpu/threads.hpp"
+
+namespace hx::backend {
+
+template <class Real>
+struct Lanes {
+    using T = cpu::Pack<Real>;
+    /// A T in a bundle's scratch memory.
+    using Cell = T;
+    /// The particles of one kernel call, and those whose rows are interleaved in a bundle.
+    static constexpr int width = cpu::lanes<Real>, bundle = width;
+
+    HX_INLINE static void store(T value, Real* to) { cpu::hn::StoreU(value.v[0], D{}, to); }
+
+    /// A bit for each lane.
+    HX_INLINE static unsigned bits(typename T::Mask mask) { return cpu::bits_of<Real>(mask.m[0]); }
+
+    HX_INLINE static T gather(const Real* table, const int* index) {
+        Real values[width];
+        for (int lane = 0; lane < width; ++lane) values[lane] = table[index[lane]];
+        return T(cpu::hn::LoadU(D{}, values));
+    }
+
+    /// Whole loads and a transposition, which beat four gather instructions.
+    HX_INLINE static Quad<T> gather(const Quad<Real>* table, const int* index) {
+        namespace hn = cpu::hn;
+        const D d;
+        const auto rows = [&](int lane, int part) {
+            return blocks<D>(&table->x + part, index + lane);
+        };
+        if constexpr (sizeof(Real) == 4) {
+            const auto a = rows(0, 0), b = rows(1, 0), c = rows(2, 0), e = rows(3, 0);
+            const auto xy0 = hn::InterleaveLower(d, a, c), zw0 = hn::InterleaveUpper(d, a, c);
+            const auto xy1 = hn::InterleaveLower(d, b, e), zw1 = hn::InterleaveUpper(d, b, e);
+            return {T(hn::InterleaveLower(d, xy0, xy1)), T(hn::InterleaveUpper(d, xy0, xy1)),
+                    T(hn::InterleaveLower(d, zw0, zw1)), T(hn::InterleaveUpper(d, zw0, zw1))};
+        } else {
+            const auto xy0 = rows(0, 0), xy1 = rows(1, 0), zw0 = rows(0, 2), zw1 = rows(1, 2);
+            return {T(hn::InterleaveLower(d, xy0, xy1)), T(hn::InterleaveUpper(d, xy0, xy1)),
+                    T(hn::InterleaveLower(d, zw0, zw1)), T(hn::InterleaveUpper(d, zw0, zw1))};
+        }
+    }
+
+    HX_INLINE static void scatter(const Quad<T>& q, Quad<Real>* table, const int* index) {
+        Quad<Real> quads[width];
+        cpu::hn::StoreInterleaved4(q.x.v[0], q.y.v[0], q.z.v[0], q.w.v[0], D{}, &quads->x);
+        HX_UNROLL for (int lane = 0; lane < width; ++lane) table[index[lane]] = quads[lane];
+    }
+
+    /// Of numbers that are not negative.
+    HX_INLINE static void truncate(T value, int* to) {
+        const cpu::hn::Rebind<int, D> integers;
+        if constexpr (sizeof(Real) == 4) {
+            cpu::hn::StoreU(cpu::hn::ConvertTo(integers, value.v[0]), integers, to);
+        } else {
+            cpu::hn::StoreU(cpu::hn::DemoteTo(integers, value.v[0]), integers, to);
+        }
+    }
+
+    /// Of coordinates. A float's bits hold a coordinate on a CoordinateGrid.
+    HX_INLINE static T difference(T a, T b) {
+        if constexpr (sizeof(Real) == 4) {
+            const cpu::Tag<int> d;
+            return T(cpu::hn::ConvertTo(
+                D{}, cpu::hn::Sub(cpu::hn::BitCast(d, a.v[0]), cpu::hn::BitCast(d, b.v[0]))));
+        } else {
+            return a - b;
+        }
+    }
+
+  private:
+    using D = cpu::Tag<Real>;
+
+    /// Fills each 128-bit block from the quad that the block's first index names.
+    template <class Part>
+    HX_INLINE static auto blocks(const Real* words, const int* index) {
+        constexpr int count = cpu::hn::MaxLanes(Part{});
+        if constexpr (count * sizeof(Real) == 16) {
+            return cpu::hn::Load(Part{}, words + 4 * static_cast<std::size_t>(*index));
+        } else {
+            using Half = cpu::hn::Half<Part>;
+            return cpu::hn::Combine(Part{}, blocks<Half>(words, index + count / 2),
+                                    blocks<Half>(words, index));
+        }
+    }
+};
+
+/// Calls kernel(first) for each run of `width` particles.
+template <class Real, class Kernel>
+void for_each_lane(int particles, const Kernel& kernel) {
+    constexpr int chunk = 128;
+    cpu::for_even_tasks((particles + chunk - 1) / chunk, [&](int task) __attribute__((flatten)) {
+        const Kernel local = kernel;
+        const int end = std::min(particles, (task + 1) * chunk);
+        for (int first = task * chunk; first < end; first += Lanes<Real>::width) local(first);
+    });
+}
+
+/// Memory that a kernel call may use for each row of its bundle. A thread reuses the same.
+struct LaneScratch {
+    std::byte* memory;
+    std::size_t bytes_per_thread;
+
+    static LaneScratch in(Array<std::byte>& array, std::size_t row_bytes, int /*all_rows*/,
+                          int most_rows) {
+        const std::size_t bytes = (row_bytes * most_rows + 63) / 64 * 64;
+        return {array.overwrite(bytes * cpu::threads()).data, bytes};
+    }
+    std::byte* at(int /*first_row*/) const {
+        return memory + bytes_per_thread * omp_get_thread_num();
+    }
+};
+
+}  // namespace hx::backend

@@ -1,0 +1,64 @@
+// The base of forces whose energy is a sum over sites, each a function of its neighbours' places.
+#pragma once
+
+#include "force/force.hpp"
+#include "neighbor/neighbor_table.hpp"
+
+namespace hx {
+
+template <class Real>
+struct Surroundings;
+
+/// Numbers in the arithmetic of one precision. Fixed precision uses doubles here: it owes its
+/// bits to exact separations and to an order of summation that never changes.
+class RealTable {
+  public:
+    void upload(std::span<const double> values, Precision precision) {
+        if (precision != Precision::mixed) return doubles_.upload(values);
+        floats_.upload(std::vector<float>(values.begin(), values.end()));
+    }
+    template <class Real>
+    const Real* data() const {
+        return static_cast<const Real*>(sizeof(Real) == 4 ? floats_.data() : doubles_.data());
+    }
+
+  private:
+    Array<float> floats_;
+    Array<double> doubles_;
+};
+
+class ManyBodyForce : public Force {
+  public:
+    explicit ManyBodyForce(std::shared_ptr<const NeighborList> list) : list_(std::move(list)) {}
+
+    /// `cutoff` is the longest. Types that map to one element behave alike.
+    void set_elements(std::span<const int> element_of_type, int elements, double cutoff) {
+        element_of_type_.upload(element_of_type);
+        elements_ = elements;
+        cutoff_ = cutoff;
+        labelled_ = false;
+    }
+
+    /// Brings rows and coordinates up to date. Defined in surroundings.hpp.
+    template <class Real>
+    Surroundings<Real> survey(const State& state);
+
+  protected:
+    bool acts() const { return cutoff_ > 0 && list_->active(); }
+    int elements() const { return elements_; }
+    Precision precision() const { return list_->pairs().precision(); }
+
+    NeighborTable table_;
+    /// Counts the times that the rows have been made.
+    std::uint64_t tables_made_ = 0;
+
+  private:
+    std::shared_ptr<const NeighborList> list_;
+    Array<int> element_of_type_;
+    Array<std::byte> points_, element_;  // by slot
+    int elements_ = 0;
+    double cutoff_ = 0;
+    bool labelled_ = false;
+};
+
+}  // namespace hx

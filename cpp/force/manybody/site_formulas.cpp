@@ -1,0 +1,113 @@
+// Compiles the pass that differentiates site energies, for each potential.
+#include "base/bits.hpp"
+#include "force/manybody/shell.hpp"
+#include "force/manybody/site_force.hpp"
+#include "force/manybody/soft_matter.hpp"
+#include "force/manybody/stillinger_weber.hpp"
+#include "force/manybody/tersoff.hpp"
+#include "force/registry.hpp"
+
+namespace hx {
+
+template <class Potential, class Real>
+struct Differentiate {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
+    using Bond = typename Shell<Real, Potential>::Bond;
+
+    Surroundings<Real> near;
+    SitePass<Real> pass;
+    backend::LaneScratch scratch;
+
+    HX_DEVICE static int* entries_of(Bond& bond) { return reinterpret_cast<int*>(&bond.entry); }
+
+    /// Notes each lane's entries that are in range, and zeroes all derivatives. Returns the most
+    /// that a lane has.
+    HX_DEVICE int sift(int first, const Quad<T>& home, Bond* bond) const {
+        int count[L::width]{}, most = 0;
+        const int begin = near.rows.entry(first, 0);
+        const int end = begin + near.rows.depth(first) * L::bundle;
+        for (int e = begin; e < end; e += L::bundle) {
+            const Vector3<T> d = near.separation(home, near.point(near.rows.slot + e));
+            const unsigned inside = L::bits(near.in_range(dot(d, d)));
+            HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
+                pass.derivative[e + lane] = {};
+                entries_of(bond[count[lane]])[lane] = e + lane;
+                count[lane] += static_cast<int>(inside >> lane & 1);
+            }
+        }
+        for (const int n : count) most = n > most ? n : most;
+        for (int lane = 0; lane < L::width; ++lane) {
+            for (int k = count[lane]; k < most; ++k) entries_of(bond[k])[lane] = -1;
+        }
+        return most;
+    }
+
+    HX_DEVICE void operator()(int first) const {
+        const Quad<T> home = near.point(near.home + first);
+        std::byte* memory = scratch.at(near.rows.first_row[first / L::bundle]);
+        Bond* bond = reinterpret_cast<Bond*>(memory + first % L::bundle * sizeof(Real));
+        const int count = sift(first, home, bond);
+        int index[L::width];
+        for (int k = 0; k < count; ++k) {
+            Bond& b = bond[k];
+            int* entry = entries_of(b);
+            HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
+                const bool absent = entry[lane] < 0;
+                index[lane] = *(absent ? near.home + first + lane : near.rows.slot + entry[lane]);
+                if (absent) entry[lane] = pass.rows * L::bundle + lane;
+            }
+            const Vector3<T> d = near.separation(home, near.point(index));
+            const T r2 = dot(d, d), r = where(T(0) < r2, sqrt(r2), T(near.cutoff));
+            const T inverse_r = T(1) / r;
+            b.r = r;
+            b.inverse_r = inverse_r;
+            b.element = near.element_of(index);
+            b.x = inverse_r * d.x;
+            b.y = inverse_r * d.y;
+            b.z = inverse_r * d.z;
+            for (auto* sum : {&b.radial, &b.turn_x, &b.turn_y, &b.turn_z}) *sum = T(0);
+            if (pass.separation != nullptr) L::scatter({d.x, d.y, d.z, r}, pass.separation, entry);
+        }
+
+        Shell<Real, Potential> shell{bond,          count,
+                                     near.elements, near.element_of(near.home + first),
+                                     pass.pairs,    pass.triplets};
+        const T energy = Potential::site_energy(shell);
+        Vector3<T> sum{T(0), T(0), T(0)};
+        for (int k = 0; k < count; ++k) {
+            const Vector3<T> p = bond[k].derivative();
+            sum += p;
+            L::scatter({p.x, p.y, p.z, p.z}, pass.derivative, entries_of(bond[k]));
+        }
+        HX_UNROLL for (int lane = 0; lane < L::width; ++lane) index[lane] = first + lane;
+        L::scatter({sum.x, sum.y, sum.z, energy}, pass.own, index);
+    }
+};
+
+template <class Potential, class Real>
+void differentiate_sites(const Surroundings<Real>& near, const SitePass<Real>& pass) {
+    using Kernel = Differentiate<Potential, Real>;
+    const auto scratch = backend::LaneScratch::in(*pass.scratch, sizeof(typename Kernel::Bond),
+                                                  pass.rows, pass.deepest);
+    backend::for_each_lane<Real>(near.owned, Kernel{near, pass, scratch});
+}
+
+template <class Potential>
+SiteFormula compile_sites() {
+    return {differentiate_sites<Potential, float>, differentiate_sites<Potential, double>,
+            Potential::Pair::count, Potential::Triplet::count};
+}
+
+const SiteFormula& find_site_formula(std::string_view name) {
+    using namespace manybody;
+    static const Registry<SiteFormula> formulas{
+        {"StillingerWeber", compile_sites<StillingerWeber>()},
+        {"Tersoff", compile_sites<Tersoff<CosineTaper>>()},
+        {"ExponentialTersoff", compile_sites<Tersoff<ExponentialTaper>>()},
+        {"RevCross", compile_sites<RevCross>()},
+        {"SquareDensity", compile_sites<SquareDensity>()}};
+    return find_formula(formulas, name);
+}
+
+}  // namespace hx

@@ -1,0 +1,65 @@
+// Stillinger and Weber, Phys. Rev. B 31, 5262. A site has half of each pair term, and the angles
+// at which it is the apex.
+#pragma once
+
+#include "base/dual.hpp"
+
+namespace hx::manybody {
+
+struct StillingerWeber {
+    struct Pair {
+        /// The decays vanish at `range`. `unusual` is 1 unless p = 4 and q = 0.
+        enum : int { cutoff, range, sigma, gamma_sigma, half_A, B, p, q, unusual, count };
+    };
+    struct Triplet {
+        /// lambda (cos - cos0)^2 + offset, which holds the mean of the two orders of j and k.
+        enum : int { lambda, cos0, offset, count };
+    };
+    enum Note : int { arm, arm_log_slope, notes };
+
+    template <class Shell, class T = typename Shell::T>
+    HX_DEVICE static T site_energy(Shell& shell) {
+        T energy(0);
+        for (int j = 0; j < shell.count; ++j) {
+            auto& bond = shell.bond[j];
+            const auto c = shell.pair(j);
+            const T r = bond.r, inverse_r = bond.inverse_r, sigma = c(Pair::sigma);
+            const auto inside = r < c(Pair::cutoff);
+            const T pole = T(1) / where(inside, r - c(Pair::range), T(-1));
+            const T x = sigma * inverse_r;
+            T repulsion = x * x * (x * x), attraction(1);
+            if (const auto unusual = T(0) < c(Pair::unusual); Shell::any(unusual)) {
+                const T log_x = log(where(inside, x, T(1)));
+                repulsion = where(unusual, exp(c(Pair::p) * log_x), repulsion);
+                attraction = where(unusual, exp(c(Pair::q) * log_x), attraction);
+            }
+            repulsion = c(Pair::B) * repulsion;
+            const T decay = where(inside, c(Pair::half_A) * exp(sigma * pole), T(0));
+            const T u = (repulsion - attraction) * decay;
+            energy = energy + u;
+            bond.stretch((c(Pair::q) * attraction - c(Pair::p) * repulsion) * inverse_r * decay -
+                         u * sigma * pole * pole);
+            const T exponent = c(Pair::gamma_sigma) * pole;
+            bond.note[arm] = where(inside, exp(exponent), T(0));
+            bond.note[arm_log_slope] = -exponent * pole;
+        }
+        for (int j = 1; j < shell.count; ++j) {
+            auto& first = shell.bond[j];
+            for (int k = 0; k < j; ++k) {
+                auto& second = shell.bond[k];
+                const auto c = shell.triplet(j, k);
+                const T arms = T(first.note[arm]) * T(second.note[arm]);
+                const T off = shell.cosine(j, k) - c(Triplet::cos0);
+                const T stiffness = c(Triplet::lambda) * off;
+                const T u = (stiffness * off + c(Triplet::offset)) * arms;
+                energy = energy + u;
+                first.stretch(u * T(first.note[arm_log_slope]));
+                second.stretch(u * T(second.note[arm_log_slope]));
+                shell.bend(j, k, T(2) * stiffness * arms);
+            }
+        }
+        return energy;
+    }
+};
+
+}  // namespace hx::manybody

@@ -1,0 +1,90 @@
+// The neighbours of a run of particles, one in each lane.
+#pragma once
+
+#include "base/dual.hpp"
+#include "force/manybody/many_body_force.hpp"
+#include "lanes.hpp"
+#include "primitives.hpp"
+
+namespace hx {
+
+template <class Real>
+struct Surroundings {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
+
+    int owned, elements;
+    BundledRows rows;
+    Span<const Site> slots;
+    const int* home;
+    Quad<Real>* points;   // by slot. The fourth number is the force's to use.
+    const Real* element;  // by slot
+    Real unit, cutoff;
+
+    HX_DEVICE Quad<T> point(const int* slot) const { return L::gather(points, slot); }
+    HX_DEVICE T element_of(const int* slot) const {
+        return elements == 1 ? T(0) : L::gather(element, slot);
+    }
+    HX_DEVICE Vector3<T> separation(const Quad<T>& from, const Quad<T>& to) const {
+        const Vector3<T> d{L::difference(to.x, from.x), L::difference(to.y, from.y),
+                           L::difference(to.z, from.z)};
+        return sizeof(Real) == 4 ? T(unit) * d : d;
+    }
+    /// False for the padding of a row, which is at no distance.
+    HX_DEVICE auto in_range(T r2) const { return T(0) < r2 && r2 < T(cutoff * cutoff); }
+
+    /// Calls use(i, value) for each real particle of the run, where value(n) is its lane of the
+    /// nth sum.
+    template <int N, class Use>
+    HX_DEVICE void for_each_particle(int first, const T (&sums)[N], const Use& use) const {
+        Real values[N][L::width];
+        HX_UNROLL for (int n = 0; n < N; ++n) L::store(sums[n], values[n]);
+        for (int lane = 0; lane < L::width && first + lane < owned; ++lane)
+            use(first + lane, [&](int n) -> double { return values[n][lane]; });
+    }
+};
+
+template <class Real>
+Surroundings<Real> ManyBodyForce::survey(const State& state) {
+    if (table_.update(state, *list_, backend::Lanes<Real>::bundle)) {
+        ++tables_made_;
+        labelled_ = false;
+    }
+    const Sites sites = list_->sites(state);
+    const Span<const Site> slots = table_.slots();
+    const int count = static_cast<int>(slots.size);
+    points_.overwrite(count * sizeof(Quad<Real>));
+    const Span<Quad<Real>> points = points_.as<Quad<Real>>();
+    const CoordinateGrid grid(state.box, list_->reach());
+    backend::for_each(count, [=] HX_KERNEL(int s) {
+        Quad<Real> point{};
+        const CoordinateGrid::Point p = grid.point(sites, slots[s]);
+        const Vec3 r = sites.position_of(slots[s]);
+        if constexpr (sizeof(Real) == 4) {
+            const Quad<std::uint32_t> words{p.x, p.y, p.z, 0};
+            std::memcpy(&point, &words, sizeof point);
+        } else {
+            point = {r.x, r.y, r.z, 0};
+        }
+        points[s] = point;
+    });
+    if (elements_ > 1 && !std::exchange(labelled_, true)) {
+        element_.overwrite(count * sizeof(Real));
+        const Span<Real> element = element_.as<Real>();
+        const Span<const int> of_type = element_of_type_.span();
+        backend::for_each(count, [=] HX_KERNEL(int s) {
+            element[s] = static_cast<Real>(of_type[sites.type[slots[s].particle]]);
+        });
+    }
+    return {state.particles.owned(),
+            elements_,
+            table_.rows(),
+            slots,
+            table_.homes().data,
+            points.data,
+            element_.as<Real>().data,
+            static_cast<Real>(grid.quantum()),
+            static_cast<Real>(cutoff_)};
+}
+
+}  // namespace hx

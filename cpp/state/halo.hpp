@@ -1,0 +1,34 @@
+// Lets a force pass values of its own between owned particles and their ghosts.
+#pragma once
+
+#include "base/array.hpp"
+#include "base/communicator.hpp"
+
+namespace hx {
+
+/// What other ranks worked out for their ghosts of the owned particles.
+struct Returns {
+    const void* records = nullptr;  // null if there are no ghosts
+    const int *first = nullptr, *order = nullptr;
+
+    template <class Record, class Visit>
+    HX_DEVICE void visit(int i, const Visit& visit) const {
+        if (records == nullptr) return;
+        for (int k = first[i]; k < first[i + 1]; ++k)
+            visit(static_cast<const Record*>(records)[order[k]]);
+    }
+};
+
+/// All ranks must make the same calls, also those that own nothing.
+class Halo {
+  public:
+    virtual ~Halo() = default;
+
+    /// Extends an array over the owned particles by the values of the ghosts.
+    virtual void spread(const Communicator& ranks, RawArray& field) = 0;
+
+    /// Sends a record for each ghost to its owner. They last until the next exchange.
+    virtual Returns send_back(const Communicator& ranks, const RawArray& by_ghost) = 0;
+};
+
+}  // namespace hx

@@ -1,0 +1,58 @@
+// Kernels that give each particle one lane. Here a lane is a thread, and a bundle is a warp.
+#pragma once
+
+#include "primitives.hpp"
+#include "team.hpp"
+
+namespace hx::backend {
+
+template <class Real>
+struct Lanes {
+    using T = Real;
+    static constexpr int width = 1, bundle = 32;
+
+    /// A T in a bundle's scratch memory. The other lanes' values fill the gap.
+    struct Cell {
+        Real value, gap[bundle - 1];
+
+        HX_DEVICE operator Real() const { return value; }
+        HX_DEVICE void operator=(Real x) { value = x; }
+    };
+
+    HX_DEVICE static void store(T value, Real* to) { *to = value; }
+    HX_DEVICE static unsigned bits(bool mask) { return mask ? 1 : 0; }
+    HX_DEVICE static T gather(const Real* table, const int* index) { return table[*index]; }
+    HX_DEVICE static Quad<T> gather(const Quad<Real>* table, const int* index) {
+        return gpu::read_only(table + *index);
+    }
+    HX_DEVICE static void scatter(const Quad<T>& q, Quad<Real>* table, const int* index) {
+        table[*index] = q;
+    }
+    HX_DEVICE static void truncate(T value, int* to) { *to = static_cast<int>(value); }
+    HX_DEVICE static T difference(T a, T b) {
+        if constexpr (sizeof(Real) == 4) {
+            return static_cast<float>(static_cast<int>(__float_as_uint(a) - __float_as_uint(b)));
+        } else {
+            return a - b;
+        }
+    }
+};
+
+template <class Real, class Kernel>
+void for_each_lane(int particles, const Kernel& kernel) {
+    for_each(particles, kernel);
+}
+
+/// Memory that a kernel call may use for each row of its bundle.
+struct LaneScratch {
+    std::byte* memory;
+    std::size_t row_bytes;
+
+    static LaneScratch in(Array<std::byte>& array, std::size_t row_bytes, int all_rows,
+                          int /*most_rows*/) {
+        return {array.overwrite(row_bytes * all_rows).data, row_bytes};
+    }
+    HX_DEVICE std::byte* at(int first_row) const { return memory + row_bytes * first_row; }
+};
+
+}  // namespace hx::backend

@@ -1,0 +1,15 @@
+"""Bridges to other packages, each of which is imported only when it is needed."""
+
+from typing import Any
+
+from ._ase import from_ase, to_ase
+
+__all__ = ["Calculator", "from_ase", "to_ase"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Calculator":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ._calculator import Calculator
+
+    return Calculator

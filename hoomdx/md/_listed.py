@@ -1,0 +1,17 @@
+"""What forces that use a neighbour list share."""
+
+import numpy as np
+import numpy.typing as npt
+
+from .. import _convert
+from .._component import Parameter
+from .force import Force
+from .nlist import NeighborList
+
+
+class Listed(Force):
+    nlist = Parameter(_convert.instance(NeighborList), frozen=True)
+
+    _transient = (*Force._transient, "_cutoffs")
+    #: By pair of types, once it is configured. The list covers them.
+    _cutoffs: npt.NDArray[np.float64]

@@ -1,0 +1,65 @@
+"""Forces from site energies, and the columns that the engine's formulas take."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import numpy.typing as npt
+
+from ._listed import Listed
+
+if TYPE_CHECKING:
+    from ..state import State
+
+Array = npt.NDArray[np.float64]
+Fields = Mapping[str, Array]
+#: The engine indexes tables with floats.
+MOST_ENTRIES = 2**24
+
+
+def columns(*values: Any) -> Array:
+    return np.stack(np.broadcast_arrays(*values), axis=-1).astype(float)
+
+
+def ratio(top: Any, bottom: Array) -> Array:
+    """0 where the bottom is."""
+    return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1), 0)
+
+
+def taper(cutoff: Array, width: Array, shape: Any = 0) -> list[Any]:
+    return [cutoff, cutoff - width, ratio(1, width), shape]
+
+
+def tersoff_bond(p: Fields) -> list[Any]:
+    """As n goes to 0 so does the bond order, unless beta is 0."""
+    unbound, n = (p["n"] == 0) & (p["beta"] != 0), np.where(p["n"] == 0, 1, p["n"])
+    return [p["A"], p["lambda1"], np.where(unbound, 0, p["B"]), p["lambda2"], p["beta"], n, 0.5 / n]
+
+
+def tersoff_angle(p: Fields) -> list[Any]:
+    depth, d2 = p["gamma"] * ratio(p["c"], p["d"]) ** 2, np.where(p["d"] == 0, 1, p["d"] ** 2)
+    return [p["gamma"], depth, d2, p["costheta0"], p["lambda3"], p["m"]]
+
+
+class SiteForce(Listed):
+    _formula: ClassVar[str]
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.SiteForce(self._formula, self.nlist._native)
+
+    def _install(self, state: State, element: Any, pairs: Array, triplets: Array | None) -> None:
+        """`element` is by type. The first column of `pairs` is the cutoff."""
+        reach = self._reach(pairs, triplets)
+        self._cutoffs = np.maximum(reach, reach.T)[np.ix_(element, element)]
+        self._native.set_elements(element, len(pairs), reach.max(initial=0))
+        self._native.configure(pairs, np.empty(0) if triplets is None else triplets)
+        state._engine.forces_changed()
+
+    def _reach(self, pairs: Array, triplets: Array | None) -> Array:
+        return pairs[..., 0]
+
+    def _require_few(self, elements: int) -> None:
+        if elements > 100:
+            raise ValueError(f"{type(self).__name__} takes at most 100 types, not {elements}.")

@@ -1,0 +1,6 @@
+"""Thermodynamic quantities and heat transport."""
+
+from .heat import GreenKubo, HeatCurrent
+from .thermo import ThermodynamicQuantities
+
+__all__ = ["GreenKubo", "HeatCurrent", "ThermodynamicQuantities"]
