@@ -1,7 +1,7 @@
 # Every target does its own set-up: system packages, .venv and the build.
 
 PACKAGES := g++ git cmake ninja-build ccache python3-dev python3-venv \
-            libhwy-dev libopenmpi-dev openmpi-bin libgtest-dev
+            libhwy-dev libfftw3-dev libopenmpi-dev openmpi-bin libgtest-dev
 BIN := .venv/bin
 BUILD := build/dev
 JOBS := $(shell nproc)
@@ -32,7 +32,7 @@ check-gpu: build  ## Test and time the CUDA back end on a real GPU
 
 bench: build  ## Speed beside LAMMPS
 	@tools/system-packages lammps lammps-examples
-	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw
+	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr
 
 lint: build
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)

@@ -15,14 +15,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from workloads import WARM_UP, WORKLOADS
+from workloads import WORKLOADS
 
 import hoomdx
 
 HERE = Path(__file__).resolve().parent
 SIMULATOR = HERE.parent / "tests" / "ptxsim" / "run"
 Result = dict[str, Any]
-LAMMPS, ONE_CORE = "LAMMPS (lmp -sf opt)", "hoomdx, mixed"
+ONE_CORE = "hoomdx, mixed"
 ON_GPU = "hoomdx, GPU, mixed"
 LARGE_CELLS, LARGE_STEPS = 93, 200  # 3.2 million particles
 
@@ -42,7 +42,7 @@ def has_real_gpu() -> bool:
 def time_lammps(workload: str, cells: int, steps: int) -> Result:
     script = f"""{WORKLOADS[workload].lammps}
         thermo_modify norm no
-        run {WARM_UP}
+        run {WORKLOADS[workload].warm_up}
         run {steps}
         print "RESULT $(atoms) $(temp) $(pe/atoms)"
     """
@@ -90,13 +90,19 @@ def disagreement(result: Result, peer: Result) -> str:
 
 def compare(workload: str, args: argparse.Namespace) -> bool:
     """Prints a table, and says whether the physics agreed."""
-    ours = partial(time_hoomdx, workload, args.cells, args.steps)
+    steps = args.steps or WORKLOADS[workload].steps
+    ours = partial(time_hoomdx, workload, args.cells, steps)
+    in_openmm = WORKLOADS[workload].openmm is not None
+    rival = "OpenMM (CPU platform)" if in_openmm else "LAMMPS (lmp -sf opt)"
     runs: dict[str, Callable[[], Result]] = {
-        "hoomdx, double": partial(ours, precision="double"),
-        "hoomdx, fixed": partial(ours, precision="fixed"),
-        LAMMPS: partial(time_lammps, workload, args.cells, args.steps),
-        ONE_CORE: ours,
+        f"hoomdx, {precision}": partial(ours, precision=precision) for precision in args.also
     }
+    runs[rival] = (
+        partial(ours, device="OpenMM")
+        if in_openmm
+        else partial(time_lammps, workload, args.cells, steps)
+    )
+    runs[ONE_CORE] = ours
     if args.parallel > 1:
         runs[f"hoomdx, mixed, {args.parallel} threads"] = partial(ours, threads=args.parallel)
         runs[f"hoomdx, mixed, {args.parallel} ranks"] = partial(ours, ranks=args.parallel)
@@ -114,20 +120,20 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
     print(f"{workload}: {WORKLOADS[workload].description}")
     devices = " and ".join(rounds[0][name]["device"] for name in (ONE_CORE, ON_GPU) if name in runs)
     print(f"{devices}; medians of {args.rounds} rounds\n")
-    print(f"{'':26} particles  M steps/s  / LAMMPS  / mixed      kT      U/N")
+    print(f"{'':26} particles  M steps/s    / peer  / mixed      kT      U/N")
     faults, stand_in = [], WORKLOADS[workload].stand_in
-    for name in sorted(runs, key=lambda name: name != LAMMPS):
-        last, peer = rounds[-1][name], rounds[-1][LAMMPS]
+    for name in sorted(runs, key=lambda name: name != rival):
+        last, peer = rounds[-1][name], rounds[-1][rival]
         rate = statistics.median(r[name]["rate"] for r in rounds) / 1e6
         print(
-            f"{name:26}{last['particles']:10.0f}{rate:11.2f}{median_ratio(name, LAMMPS):10.2f}"
+            f"{name:26}{last['particles']:10.0f}{rate:11.2f}{median_ratio(name, rival):10.2f}"
             f"{median_ratio(name, ONE_CORE):9.2f}{last['kT']:8.4f}{last['energy']:9.4f}"
         )
-        if last["particles"] != peer["particles"]:
+        if "memory" in last and last["particles"] != peer["particles"]:
             print(f"{'':26}peak memory {last['memory'] / last['particles']:.0f} bytes a particle")
         elif not stand_in and (fault := disagreement(last, peer)):
             faults.append(f"{name}: {fault}")
-    verdict = "" if stand_in else "Temperature and energy agree with LAMMPS.\n"
+    verdict = "" if stand_in else "Temperature and energy agree with the peer's.\n"
     print("\n" + ("\n".join(faults) or verdict))
     return not faults
 
@@ -150,7 +156,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="+", choices=[*WORKLOADS, "scaling"])
     parser.add_argument("--cells", type=int, default=20, help="the size: 4 cells^3 particles")
-    parser.add_argument("--steps", type=int, default=1000)
+    parser.add_argument("--steps", type=int, help="by default, as suits the workload")
+    parser.add_argument(
+        "--also", nargs="*", default=[], choices=("double", "fixed"), help="further precisions"
+    )
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument(
         "--parallel", type=int, default=1, metavar="N", help="also N threads and N ranks"

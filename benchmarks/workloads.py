@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import molecular
 import numpy as np
 
 import hoomdx
 from hoomdx import md
 
-WARM_UP = 200
 CHAINS = "/usr/share/lammps/examples/COUPLE/multiple/data.chain"
 POTENTIALS = "/usr/share/lammps/potentials"
 METAL = hoomdx.units.metal
@@ -25,6 +25,10 @@ class Workload(NamedTuple):
     stand_in: bool = False
     #: In LAMMPS's units.
     kB: float = 1.0
+    warm_up: int = 200
+    steps: int = 1000
+    #: Makes an ``openmm.Context`` that is the peer in place of LAMMPS.
+    openmm: Callable[[], Any] | None = None
 
 
 def crystal(
@@ -154,11 +158,35 @@ def solid(
         fix verlet all nve
     """
     description = f"{filename}, {lattice}, started at {kelvin} K, buffer {buffer}, NVE"
-    return Workload(description, build, lammps, kB=METAL.kB)
+    return Workload(description, build, lammps, kB=METAL.kB, warm_up=50, steps=200)
 
 
 WORKLOADS = {
     "eam": solid("eam", md.materials.EAM, "Cu_u3.eam", 1600, 1.0, 5),
+    "peptide": Workload(
+        "CHARMM peptide in water, mesh to 1e-4, rigid hydrogens, NVT",
+        molecular.peptide,
+        molecular.PEPTIDE_INPUT,
+        kB=hoomdx.units.real.kB,
+        warm_up=10,
+        steps=100,
+    ),
+    "silica": Workload(
+        "BKS silica, mesh to 2.4e-6, NVE",
+        molecular.silica,
+        molecular.SILICA_INPUT,
+        kB=METAL.kB,
+        warm_up=10,
+        steps=100,
+    ),
+    "dhfr": Workload(
+        "AMBER protein in water, PME, rigid hydrogens, Langevin, 2 fs",
+        molecular.protein,
+        "",
+        warm_up=20,
+        steps=100,
+        openmm=molecular.protein_in_openmm,
+    ),
     "tersoff": solid("tersoff", md.materials.Tersoff, "Si.tersoff", 600, 0.5, 1),
     "sw": solid("sw", md.materials.StillingerWeber, "Si.sw", 600, 0.5, 1),
     "lj": Workload(

@@ -22,7 +22,7 @@ foreach(isa IN LISTS HOOMDX_ISA)
   # Packs are members of structs, which SVE's vectors of unknown size cannot be.
   target_compile_definitions(cpu_${isa} PUBLIC HWY_COMPILE_ONLY_STATIC HWY_DISABLE_PCLMUL_AES
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
-  target_link_libraries(cpu_${isa} PUBLIC base OpenMP::OpenMP_CXX)
+  target_link_libraries(cpu_${isa} PUBLIC base fftw OpenMP::OpenMP_CXX)
   if(HOOMDX_PYTHON)
     add_engine_module(_cpu_${isa} python/cpu.cpp cpu_${isa})
   endif()

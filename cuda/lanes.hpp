@@ -19,6 +19,7 @@ struct Lanes {
         HX_DEVICE void operator=(Real x) { value = x; }
     };
 
+    HX_DEVICE static T load(const Real* from) { return *from; }
     HX_DEVICE static void store(T value, Real* to) { *to = value; }
     HX_DEVICE static unsigned bits(bool mask) { return mask ? 1 : 0; }
     HX_DEVICE static T gather(const Real* table, const int* index) { return table[*index]; }

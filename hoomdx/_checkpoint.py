@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .simulation import Simulation
 
 _T = TypeVar("_T")
+_HISTORY = "history/"
 
 
 def save(simulation: Simulation, filename: Any) -> None:
@@ -39,6 +40,9 @@ def save(simulation: Simulation, filename: Any) -> None:
     }
     if _force_has_a_past(simulation) and state._engine.has_net_force:
         further["net_force"] = state._download(state._particles.find("net_force"), _schema.VECTOR)
+    for name in state._particles.history_widths():
+        array = state._particles.history(name, state._particles.history_widths()[name])
+        further[_HISTORY + name] = array.download(state._particles.owned).view(np.uint32)
     further = state._by_tag(further, folder=folder)
     notes = {
         "seed": simulation.seed,
@@ -82,6 +86,10 @@ def load(simulation: Simulation, filename: Any, domain_decomposition: Any) -> No
     for name, filter in _filters(simulation).items():
         if name in further:
             state._group(filter, further[name])
+    for name, rows in further.items():
+        if name.startswith(_HISTORY):
+            array = state._particles.history(name.removeprefix(_HISTORY), 4 * rows.shape[1])
+            array.upload(np.ascontiguousarray(rows))
     if "net_force" in further:
         state._particles.use("net_force").upload(further["net_force"])
         state._engine.keeps_net_force = True
@@ -107,10 +115,10 @@ def _require_match(path: str, stored: Iterable[str], present: Iterable[str]) -> 
 
 def _force_has_a_past(simulation: Simulation) -> bool:
     """Whether the state alone does not determine the net force: friction was worked out from the
-    velocities of half a step ago, and a hook may have changed it."""
+    velocities of half a step ago, as were constraint forces, and a hook may have changed it."""
     integrator = simulation.operations.integrator
     return getattr(integrator, "half_step_hook", None) is not None or any(
-        force._uses_velocities for force in getattr(integrator, "forces", ())
+        isinstance(part, Force) and part._has_a_past for part in _in_order(simulation)
     )
 
 

@@ -116,8 +116,19 @@ class LocalSnapshot(Loan):
     def __init__(self, state: State, on_gpu: bool) -> None:
         super().__init__(state, on_gpu)
         self.particles = Columns(with_ghost_forms(_FIELDS), self._fetch)
-        self.bonds, self.angles, self.dihedrals, self.impropers, self.pairs = (
-            Columns(["group", "typeid", "tag", "rtag"], functools.partial(self._fetch_groups, name))
+        (
+            self.bonds,
+            self.angles,
+            self.dihedrals,
+            self.impropers,
+            self.pairs,
+            self.compounds,
+            self.constraints,
+        ) = (
+            Columns(
+                [*_topology.columns_of(name), "tag", "rtag"],
+                functools.partial(self._fetch_groups, name),
+            )
             for name in _topology.SECTIONS
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 import numpy.typing as npt
 
 MOST_PARTICLES = 2**31 - 1
-MOST_TYPES = 4096
+MOST_TYPES, MOST_GROUP_TYPES = 4096, 65535
 
 
 class Field(NamedTuple):
@@ -64,7 +64,16 @@ TOPOLOGY = {
     "dihedrals": _bonded(4),
     "impropers": _bonded(4),
     "pairs": _bonded(2),
+    "compounds": _bonded(6),  # our own; a shorter group repeats its last member
     "constraints": {"value": SCALAR, "group": Field(np.uint32, (0, 0))},
 }
 SECTIONS = {"particles": PARTICLES, **TOPOLOGY}
 TYPED_SECTIONS = tuple(name for name, fields in SECTIONS.items() if "typeid" in fields)
+
+
+def padded(groups: Any) -> Any:
+    """Compounds of one to six members as rows of six."""
+    rows = [groups] if len(groups) and np.ndim(groups[0]) == 0 else groups
+    return np.array([[*row, *[row[-1]] * (6 - len(row))] for row in rows if len(row)], int).reshape(
+        len(rows), 6
+    )

@@ -19,14 +19,20 @@ if TYPE_CHECKING:
 
 _Array = npt.NDArray[Any]
 
-#: The engine's kinds, in its order, with their numbers of members. The last two are derived from
-#: the bonds when a neighbour list asks for them.
-MEMBERS = {"bonds": 2, "angles": 3, "dihedrals": 4, "impropers": 4, "pairs": 2, "1-3": 2, "1-4": 2}
+#: The engine's kinds, in its order, with their numbers of members. The last three are derived
+#: when a neighbour list asks for them.
+MEMBERS = {"bonds": 2, "angles": 3, "dihedrals": 4, "impropers": 4, "pairs": 2, "compounds": 6}
+MEMBERS |= {"constraints": 2, "1-3": 2, "1-4": 2, "body": 2}
 KINDS = {name: kind for kind, name in enumerate(MEMBERS)}
-SECTIONS = tuple(MEMBERS)[:5]
+SECTIONS = tuple(MEMBERS)[:7]
+#: A constraint keeps its length in place of the last two tags.
 _RECORD = np.dtype(
-    [("id", "u4"), ("type", "u2"), ("kind", "u1"), ("place", "u1"), ("tag", "u4", 4)]
+    [("id", "u4"), ("type", "u2"), ("kind", "u1"), ("place", "u1"), ("tag", "u4", 6)]
 )
+
+
+def columns_of(section: str) -> tuple[str, str]:
+    return "group", "value" if section == "constraints" else "typeid"
 
 
 def check_groups(
@@ -34,11 +40,18 @@ def check_groups(
 ) -> None:
     """Raises an exception that names the first fault."""
     ordered = np.sort(group, axis=1)
+    padding = np.cumprod(group[:, :-1][:, ::-1] == group[:, -1:], axis=1).sum(axis=1)
+    repeats = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1)
     faults = {
         f"but there are {particles} particles": (ordered[:, -1] >= particles) | (ordered[:, 0] < 0),
-        "which repeats a particle": (ordered[:, 1:] == ordered[:, :-1]).any(axis=1),
-        f"with a typeid beyond the types {types}": (typeid >= len(types)) | (typeid < 0),
+        "which repeats a particle": repeats > padding * (section == "compounds"),
     }
+    if section == "constraints":
+        faults["whose length is not positive"] = ~((typeid > 0) & np.isfinite(typeid))
+    else:
+        faults[f"with a typeid beyond the types {types[:20]}"] = (typeid >= len(types)) | (
+            typeid < 0
+        )
     for fault, rows in faults.items():
         if rows.any():
             row = int(rows.argmax())
@@ -48,7 +61,11 @@ def check_groups(
 def _records(name: str, group: _Array, typeid: Any, first_id: int) -> _Array:
     records = np.zeros(group.shape, _RECORD)
     records["id"] = first_id + np.arange(len(group))[:, None]
-    records["type"], records["kind"] = np.reshape(typeid, (-1, 1)), KINDS[name]
+    records["kind"] = KINDS[name]
+    if name == "constraints":
+        records["tag"][..., 4:] = np.array(typeid, float).reshape(-1, 1, 1).view(np.uint32)
+    else:
+        records["type"] = np.reshape(typeid, (-1, 1))
     records["place"] = np.arange(group.shape[1])
     records["tag"][..., : group.shape[1]] = group[:, None]
     return records.ravel()
@@ -70,7 +87,7 @@ def share_out(
 
     def read(name: str, start: int) -> list[_Array]:
         section = getattr(snapshot, name)
-        return [section._rows_of(column)[start : start + BLOCK] for column in ("group", "typeid")]
+        return [section._rows_of(column)[start : start + BLOCK] for column in columns_of(name)]
 
     kept = [np.empty(0, _RECORD)]
     for name, count in counts.items():
@@ -84,7 +101,7 @@ def share_out(
 
 def _keys(group: _Array, name: str) -> _Array:
     """One value for each group, the same whichever end it is read from, except an improper's."""
-    backwards = (group[:, :1] > group[:, -1:]) & (name != "impropers")
+    backwards = (group[:, :1] > group[:, -1:]) & (name not in ("impropers", "compounds"))
     rows = np.ascontiguousarray(np.where(backwards, group[:, ::-1], group), np.uint32)
     return rows.view(f"V{4 * rows.shape[1]}").ravel()
 
@@ -131,7 +148,8 @@ class Topology:
         """Renumbers each record for one copy of the whole system."""
         ids_in_a_copy = np.array([self._next_id[name] for name in SECTIONS])
         records["id"] += (copy * ids_in_a_copy[records["kind"]]).astype(np.uint32)
-        records["tag"] += (copy * particles).astype(np.uint32)[:, None]
+        is_tag = np.arange(6) < np.array([*MEMBERS.values()])[records["kind"], None]
+        records["tag"] += (copy * particles).astype(np.uint32)[:, None] * is_tag
         return records
 
     def local(self, name: str) -> dict[str, _Array]:
@@ -173,20 +191,45 @@ class Topology:
         self._replace(name, records[~doomed])
 
     def derive(self, name: str) -> None:
-        """Makes the 1-3 or 1-4 pairs, unless they are current."""
+        """Makes the 1-3 or 1-4 pairs, or those within bodies, unless they are current."""
         if name in self.counts:
             return
+        pairs = self._pairs_in_bodies() if name == "body" else self._pairs_along_bonds(name)
+        self.counts[name] = int(self._ranks._any(name, len(pairs)))  # only whether there are any
+        kept = self._engine.keeps_net_force
+        self._store(np.concatenate([self._fetch(), _records(name, pairs, 0, 0)]))
+        self._engine.keeps_net_force = kept
+
+    def forget_derived(self) -> None:
+        if len(self.counts) > len(SECTIONS):
+            self._replace("bonds", self._fetch())
+
+    def _pairs_along_bonds(self, name: str) -> _Array:
         length, local = int(name[-1]) - 1, self.local("bonds")["group"]
         bonds = local
         for _ in range(length - 1):
             near = np.unique(bonds)
             others = self._ranks._in_turn(name, local)
             bonds = np.concatenate([b[np.isin(b, near).any(axis=1)] for b in others])
-        pairs = _ends_of_paths(bonds, length)
-        self.counts[name] = int(self._ranks._any(name, len(pairs)))  # only whether there are any
-        kept = self._engine.keeps_net_force
-        self._store(np.concatenate([self._fetch(), _records(name, pairs, 0, 0)]))
-        self._engine.keeps_net_force = kept
+        return _ends_of_paths(bonds, length)
+
+    def _pairs_in_bodies(self) -> _Array:
+        if self._particles.find("body") is None:
+            return np.empty((0, 2), np.uint32)
+        columns = [
+            self._particles.find(name).download(self._particles.owned) for name in ("body", "tag")
+        ]
+        mine = np.hstack(columns).view(np.int32)
+        mine = mine[mine[:, 0] != -1]
+        others = self._ranks._in_turn("body", mine)
+        body, tag = np.unique(
+            np.concatenate([o[np.isin(o[:, 0], mine[:, 0])] for o in others]), axis=0
+        ).T
+        most = np.unique(body, return_counts=True)[1].max(initial=1)
+        pairs = [
+            np.column_stack([tag[:-k], tag[k:]])[body[:-k] == body[k:]] for k in range(1, most)
+        ]
+        return np.concatenate([np.empty((0, 2), int), *pairs])
 
     @staticmethod
     def _columns(name: str, records: _Array) -> dict[str, _Array]:
@@ -195,7 +238,11 @@ class Topology:
             "typeid": records["type"],
             "tag": records["id"],
         }
-        return {key: np.ascontiguousarray(values, np.uint32) for key, values in columns.items()}
+        arrays = {key: np.ascontiguousarray(values, np.uint32) for key, values in columns.items()}
+        if name == "constraints":
+            del arrays["typeid"]
+            arrays["value"] = np.ascontiguousarray(records["tag"][:, 4:]).view(float)[:, 0]
+        return arrays
 
     def _fetch(self) -> _Array:
         array = self._particles.memberships
@@ -210,7 +257,9 @@ class Topology:
     def _store(self, records: _Array) -> None:
         """Keeps those of the records whose owners are on this rank."""
         tags = _schema.INDEX.from_bytes(self._particles.find("tag").download(self._particles.owned))
-        records = records[np.isin(_owners(records), tags)]
+        previous = records["tag"][np.arange(len(records)), records["place"].astype(int) - 1]
+        is_padding = (records["place"] > 0) & (previous == _owners(records))
+        records = records[np.isin(_owners(records), tags) & ~is_padding]
         index = owner_indices(records, tags)
         records = records[np.lexsort((records["id"], records["kind"], index))]
         kinds = sum(1 << KINDS[name] for name, count in self.counts.items() if count)
@@ -227,6 +276,7 @@ def _require_ids(name: str, count: int) -> None:
 
 def read_groups(name: str, group: Any) -> _Array:
     def convert(value: Any) -> _Array:
+        value = _schema.padded(value) if name == "compounds" else value
         rows = np.atleast_2d(value) if np.size(value) else np.empty((0, MEMBERS[name]), int)
         if rows.ndim != 2 or rows.shape[1] != MEMBERS[name] or rows.dtype.kind not in "iu":
             raise ValueError(f"each must be {MEMBERS[name]} whole tags.")
@@ -238,7 +288,7 @@ def read_groups(name: str, group: Any) -> _Array:
 def read_types(name: str, value: Any, rows: int, types: list[str]) -> _Array:
     def one(item: Any) -> int:
         if not isinstance(item, str):
-            return _convert.integer(0, _schema.MOST_TYPES)(item)
+            return _convert.integer(0, _schema.MOST_GROUP_TYPES)(item)
         if item not in types:
             raise ValueError(f"the types are {types}.")
         return types.index(item)

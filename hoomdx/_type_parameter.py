@@ -78,7 +78,8 @@ class TypeTable(MutableMapping[Key, Any]):
 
     @property
     def _rules(self) -> TypeParameter:
-        return getattr(type(self._owner), self._name)
+        own = vars(self._owner).get(f"_rules_of_{self._name}")  # as a formula's are
+        return own or getattr(type(self._owner), self._name)
 
     def _label(self, key: Key = None) -> str:
         label = f"{type(self._owner).__name__}.{self._name}"

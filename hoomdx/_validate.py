@@ -23,11 +23,9 @@ def validate(snapshot: Snapshot, ranks: int) -> None:
     check_size(particles.N, ranks)
     for name in _schema.TYPED_SECTIONS:
         _check_types(name, getattr(snapshot, name).types)
-    if count := snapshot.constraints.N:
-        raise NotImplementedError(f"The system has {count} constraints, which this version lacks.")
     for name in _topology.SECTIONS:
         section = getattr(snapshot, name)
-        columns = (blocks(section._rows_of(column)) for column in ("group", "typeid"))
+        columns = (blocks(section._rows_of(column)) for column in _topology.columns_of(name))
         for k, (group, typeid) in enumerate(zip(*columns, strict=True)):
             _topology.check_groups(name, group, typeid, particles.N, section.types, k * BLOCK)
     if particles.N and not particles.types:
@@ -70,8 +68,9 @@ def check_size(particles: int, ranks: int) -> None:
 
 
 def _check_types(section: str, names: list[str]) -> None:
-    if len(names) > _schema.MOST_TYPES:
-        raise ValueError(f"{section} have {len(names)} types; the limit is {_schema.MOST_TYPES}.")
+    limit = _schema.MOST_TYPES if section == "particles" else _schema.MOST_GROUP_TYPES
+    if len(names) > limit:
+        raise ValueError(f"{section} have {len(names)} types; the limit is {limit}.")
     seen = set()
     for name in names:
         if not isinstance(name, str) or "\0" in name:

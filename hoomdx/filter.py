@@ -69,6 +69,11 @@ class Null(ParticleFilter):
         return np.zeros(state._particles.owned, dtype=bool)
 
 
+class _Massless(ParticleFilter):
+    def _select(self, state: State) -> _Mask:
+        return state._local("mass") == 0
+
+
 class Type(ParticleFilter):
     """The particles of the named types."""
 

@@ -39,10 +39,13 @@ class Simulation(metaclass=Loggable):
     Args:
         device: Where it runs.
         seed: Chooses its random numbers. If ranks differ, rank 0's is used.
+        mesh_ranks: How many ranks own no particles, and do only the transforms of mesh forces.
     """
 
-    def __init__(self, device: Device, seed: int | None = None) -> None:
+    def __init__(self, device: Device, seed: int | None = None, *, mesh_ranks: int = 0) -> None:
         self._device = _convert.checked("device", _convert.instance(Device), device)
+        spare = _convert.integer(0, device.communicator.num_ranks - 1)
+        self._mesh_ranks = _convert.checked("mesh_ranks", spare, mesh_ranks)
         self._state: State | None = None
         self._first_step: int | None = None
         self._operations = Operations()

@@ -90,7 +90,9 @@ class _Section:
             return
         array = getattr(self, name)
         try:
-            array[...] = value
+            array[...] = (
+                _schema.padded(value) if (self._name, name) == ("compounds", "group") else value
+            )
         except ValueError as error:
             raise ValueError(f"{self._name}.{name}, of shape {array.shape}: {error}") from None
 
@@ -133,6 +135,7 @@ class Snapshot:
     dihedrals = _on_root_only("dihedrals")
     impropers = _on_root_only("impropers")
     pairs = _on_root_only("pairs")
+    compounds = _on_root_only("compounds")
     constraints = _on_root_only("constraints")
 
     def __init__(self, communicator: Communicator | None = None) -> None:
@@ -160,8 +163,8 @@ class Snapshot:
         if configuration.box is not None:
             snapshot._set_stored_box(configuration.box, configuration.dimensions)
         for name, fields in _schema.SECTIONS.items():
-            source, section = getattr(gsd_snap, name), snapshot._parts[name]
-            section.N = source.N or 0
+            source, section = getattr(gsd_snap, name, None), snapshot._parts[name]
+            section.N = getattr(source, "N", 0) or 0
             for field in (*fields, "types"):
                 if (value := getattr(source, field, None)) is not None:
                     setattr(section, field, value)

@@ -73,19 +73,22 @@ class State:
     dihedral_types = _types_of("dihedrals")
     improper_types = _types_of("impropers")
     special_pair_types = _types_of("pairs")
+    compound_types = _types_of("compounds")
 
     N_bonds = _count_of("bonds")
     N_angles = _count_of("angles")
     N_dihedrals = _count_of("dihedrals")
     N_impropers = _count_of("impropers")
     N_special_pairs = _count_of("pairs")
-    N_constraints = property(lambda state: 0)  # a snapshot with any is refused
+    N_constraints = _count_of("constraints")
+    N_compounds = _count_of("compounds")
 
     add_bonds, remove_bonds = _editors("bonds")
     add_angles, remove_angles = _editors("angles")
     add_dihedrals, remove_dihedrals = _editors("dihedrals")
     add_impropers, remove_impropers = _editors("impropers")
     add_special_pairs, remove_special_pairs = _editors("pairs")
+    add_compounds, remove_compounds = _editors("compounds")
     add_pairs, remove_pairs = add_special_pairs, remove_special_pairs
 
     def __init__(self, simulation: Simulation, box: Box, domain_decomposition: Any) -> None:
@@ -93,14 +96,16 @@ class State:
         self._device = device = simulation.device
         self._ranks, self._module = device.communicator, device._module
         self._precision = getattr(self._module.Precision, device.precision)
-        cuts = choose_cuts(self._module, box, self._ranks.num_ranks, domain_decomposition)
+        domains = self._ranks.num_ranks - simulation._mesh_ranks
+        cuts = choose_cuts(self._module, box, domains, domain_decomposition)
         nodes = self._ranks._share(
             f"a state in {device.precision} precision with domains cut at {cuts}", platform.node()
         )
-        placement = place_ranks([len(axis) - 1 for axis in cuts], box, nodes)
+        placement = place_ranks([len(axis) - 1 for axis in cuts], box, nodes[:domains])
         device._activate()
         self._engine = self._module.Engine(self._ranks._native, self._precision, cuts, placement)
         self._native = self._engine.state
+        self._native.mesh_ranks = simulation._mesh_ranks
         self._particles = self._native.particles
         self._loan: LocalSnapshot | None = None
         self._in_callback = False
@@ -176,7 +181,7 @@ class State:
             snapshot.particles.N = self.N_particles
             snapshot.particles._arrays.update(arrays)
             for name, columns in topology.items():
-                getattr(snapshot, name).N = len(columns["typeid"])
+                getattr(snapshot, name).N = len(columns["group"])
                 getattr(snapshot, name)._arrays.update(columns)
         return snapshot
 
@@ -207,6 +212,12 @@ class State:
         if (simulation := self._simulation) is not None:
             simulation._agree_on_seed(f"thermalize_particle_momenta(kT={kT})")
         self._module.thermalize(self._native, self._mark_for_now(filter), kT)
+        self._engine.velocities_changed()
+
+    def _random(self, step: int, purpose: str) -> np.random.Generator:
+        """The same numbers on every rank."""
+        key = self._native.seed << 32 | zlib.crc32(purpose.encode())
+        return np.random.Generator(np.random.Philox(key=key << 64 | step))
 
     # Loading.
 
@@ -293,7 +304,9 @@ class State:
         if "typeid" in names:
             counts = np.bincount(self._local("typeid"), minlength=len(self.particle_types))
             self._outline.type_counts[:] = sum(self._ranks._share(label, counts))
-        if names & {"typeid", "body", "moment_inertia"}:
+        if "body" in names:
+            self._topology.forget_derived()
+        if names & {"typeid", "body", "moment_inertia", "charge"}:
             self.update_group_dof()
 
     # Reading.

@@ -1,7 +1,11 @@
 #include "bindings.hpp"
+#include "constrain/distances.hpp"
+#include "constrain/virtual_sites.hpp"
 #include "force/bonded/bonded_force.hpp"
+#include "force/ewald/mesh_ewald.hpp"
 #include "force/external/fields.hpp"
 #include "force/external/walls.hpp"
+#include "force/formula/program_field.hpp"
 #include "force/manybody/embedded_atom.hpp"
 #include "force/manybody/site_force.hpp"
 #include "force/pair/pair_force.hpp"
@@ -23,6 +27,33 @@ void bind_by_type(Binding binding) {
     binding.def("configure", [](typename Binding::type& force, const Input<double>& values) {
         force.configure(view(values), static_cast<int>(values.shape(1)));
     });
+}
+
+void bind_molecular(py::module_& m) {
+    engine_class<Program>(m, "Program")
+        .def("load",
+             [](Program& program, const Input<std::uint8_t>& code, const Input<double>& constants) {
+                 program.load({reinterpret_cast<const Instruction*>(code.data()),
+                               code.size() / sizeof(Instruction)},
+                              view(constants));
+             });
+    bind_by_type(engine_class<ProgramField, Force>(m, "ProgramField")
+                     .def(py::init<>())
+                     .def_readonly("program", &ProgramField::program));
+    engine_class<MeshSettings>(m, "MeshSettings")
+        .def(py::init(
+            [](std::array<int, 3> size, int order, double kappa, double alpha, double magnitude) {
+                return MeshSettings{{size[0], size[1], size[2]}, order, kappa, alpha, magnitude};
+            }));
+    engine_class<MeshEwald, Force>(m, "MeshEwald")
+        .def(py::init<std::shared_ptr<NeighborList>>())
+        .def("configure", &MeshEwald::configure);
+    engine_class<Constraint, Force>(m, "Constraint");
+    engine_class<Distances, Constraint>(m, "Distances")
+        .def(py::init<>())
+        .def("set_group", &Distances::set_group);
+    bind_by_type(engine_class<VirtualSites, Constraint>(m, "VirtualSites").def(py::init<>()));
+    m.def("count_constraints", &count_constraints);
 }
 
 void bind_many_body(py::module_& m) {
@@ -59,6 +90,7 @@ void bind_force(py::module_& m) {
         });
 
     bind_many_body(m);
+    bind_molecular(m);
     bind_results<Observation>(engine_class<Observation>(m, "Observation"));
     bind_results<ScriptedForce>(engine_class<ScriptedForce, Force>(m, "ScriptedForce")
                                     .def(py::init([](const py::object& fill) {
@@ -67,8 +99,9 @@ void bind_force(py::module_& m) {
                                         return force;
                                     })));
 
-    bind_by_type(
-        engine_class<BondedForce, Force>(m, "BondedForce").def(py::init<std::string_view, int>()));
+    bind_by_type(engine_class<BondedForce, Force>(m, "BondedForce")
+                     .def(py::init<std::string_view, int>())
+                     .def_readonly("program", &BondedForce::program));
     bind_by_type(engine_class<FieldForce, Force>(m, "FieldForce")
                      .def(py::init<std::string_view>())
                      .def_readwrite("group", &FieldForce::group));

@@ -43,6 +43,9 @@ void bind_integrate(py::module_& m) {
         .def(py::init<>())
         .def_readwrite("tally", &Langevin::tally)
         .def_readwrite("heat", &Langevin::heat);
+    engine_class<Baoab, Damped>(m, "Baoab")
+        .def(py::init<>())
+        .def_readwrite("friction", &Baoab::friction);
     engine_class<Overdamped, Damped>(m, "Overdamped").def(py::init<>());
 
     engine_class<Fire>(m, "Fire")

@@ -167,6 +167,13 @@ void bind_run(py::module_& m) {
              })
         .def("set_integrator", &Engine::set_integrator)
         .def("set_forces", &Engine::set_forces)
+        .def("set_splitting",
+             [](Engine& e, int substeps, decltype(Splitting::inner) inner) {
+                 e.set_splitting({substeps, std::move(inner)});
+             })
+        .def("set_constraints", &Engine::set_constraints)
+        .def("scale_molecules", &Engine::scale_molecules)
+        .def("velocities_changed", &Engine::velocities_changed)
         .def("forces_changed", &Engine::forces_changed)
         .def("settle", &Engine::settle)
         .def("update_neighbors", &Engine::update_neighbors, WithoutGil())

@@ -82,6 +82,14 @@ void bind_state(py::module_& m) {
                  p.set_memberships({records, bytes.size() / sizeof(Membership)}, view(counts),
                                    kinds);
              })
+        .def("history", &Particles::history, inside)
+        .def("history_widths",
+             [](const Particles& p) {
+                 std::map<std::string, std::size_t> widths;
+                 for (const auto& [name, array] : p.histories())
+                     widths[name] = array.element_bytes();
+                 return widths;
+             })
         .def("use", &Particles::use, inside)
         .def("flags", [](const Particles& p, Group group) -> RawArray { return p.flags(group); })
         .def("assign", [](Particles& p, Group group, const Input<std::uint8_t>& is_member) {
@@ -91,6 +99,7 @@ void bind_state(py::module_& m) {
     engine_class<State>(m, "State")
         .def_readwrite("step", &State::step)
         .def_readonly("box", &State::box_parameters)
+        .def_readwrite("mesh_ranks", &State::mesh_ranks)
         .def_readwrite("seed", &State::seed)
         .def_property_readonly(
             "particles", [](State& s) -> Particles& { return s.particles; }, inside);

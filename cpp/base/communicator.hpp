@@ -72,6 +72,11 @@ class Communicator {
     void exchange(std::span<const Message<const void*>> sends,
                   std::span<const Message<void*>> receives, int row_bytes) const;
 
+    /// The same in two halves. Dropping the result waits for the messages.
+    [[nodiscard]] std::shared_ptr<void> post(std::span<const Message<const void*>> sends,
+                                             std::span<const Message<void*>> receives,
+                                             int row_bytes) const;
+
     /// What this rank has sent to neighbours, and its reductions.
     struct Traffic {
         std::uint64_t messages = 0, bytes = 0, collectives = 0;

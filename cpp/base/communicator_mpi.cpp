@@ -59,6 +59,15 @@ struct RowType {
     ~RowType() { MPI_Type_free(&type); }
 };
 
+struct Requests {
+    std::vector<MPI_Request> all;
+
+    explicit Requests(std::size_t count) : all(count) {}
+    Requests(const Requests&) = delete;
+    Requests& operator=(const Requests&) = delete;
+    ~Requests() { MPI_Waitall(static_cast<int>(all.size()), all.data(), MPI_STATUSES_IGNORE); }
+};
+
 std::vector<int> offsets_of(std::span<const int> counts) {
     std::vector<int> offsets(counts.size());
     std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
@@ -313,11 +322,12 @@ void Communicator::scatter(const void* all, void* mine, std::span<const int> cou
                  row.type, 0, channel_->comm);
 }
 
-void Communicator::exchange(std::span<const Message<const void*>> sends,
-                            std::span<const Message<void*>> receives, int row_bytes) const {
+std::shared_ptr<void> Communicator::post(std::span<const Message<const void*>> sends,
+                                         std::span<const Message<void*>> receives,
+                                         int row_bytes) const {
     const RowType row(row_bytes);
-    std::vector<MPI_Request> requests(sends.size() + receives.size());
-    MPI_Request* request = requests.data();
+    auto posted = std::make_shared<Requests>(sends.size() + receives.size());
+    MPI_Request* request = posted->all.data();
     for (const auto& m : receives) {
         MPI_Irecv(m.data, m.rows, row.type, m.rank, m.tag, channel_->comm, request++);
     }
@@ -326,7 +336,13 @@ void Communicator::exchange(std::span<const Message<const void*>> sends,
     }
     traffic.messages += sends.size();
     for (const auto& m : sends) traffic.bytes += static_cast<std::uint64_t>(m.rows) * row_bytes;
+    return posted;
+}
 
+void Communicator::exchange(std::span<const Message<const void*>> sends,
+                            std::span<const Message<void*>> receives, int row_bytes) const {
+    const auto posted = std::static_pointer_cast<Requests>(post(sends, receives, row_bytes));
+    std::vector<MPI_Request> requests = std::move(posted->all);
     // A neighbour that is out of step will never answer, which only the pending vote can show.
     const int count = static_cast<int>(requests.size());
     for (int done = 0, voted = 0; channel_->pending != nullptr && done == 0 && voted == 0;) {

@@ -38,6 +38,11 @@ void Communicator::scatter(const void* all, void* mine, std::span<const int> cou
     gather(all, mine, counts, row_bytes);
 }
 
+std::shared_ptr<void> Communicator::post(std::span<const Message<const void*>>,
+                                         std::span<const Message<void*>>, int) const {
+    throw std::logic_error("One rank has no neighbours.");
+}
+
 void Communicator::exchange(std::span<const Message<const void*>>, std::span<const Message<void*>>,
                             int) const {
     throw std::logic_error("One rank has no neighbours.");

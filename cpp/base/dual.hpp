@@ -27,6 +27,22 @@ template <std::floating_point T>
 HX_INLINE T gather(const T* table, T index) {
     return table[static_cast<int>(index)];
 }
+template <std::floating_point T>
+HX_INLINE T inverse_sqrt(T x) {
+    return T(1) / sqrt(x);
+}
+
+/// A positive number as mantissa times 2^exponent, with the mantissa in [1, 2).
+template <class T>
+struct Binary {
+    T mantissa, exponent;
+};
+template <std::floating_point T>
+HX_INLINE Binary<T> split(T x) {
+    int exponent = 0;
+    const T half = std::frexp(x, &exponent);
+    return {half + half, static_cast<T>(exponent - 1)};
+}
 
 template <class C, class T>
 concept ConstantOf = std::same_as<C, T> || std::is_arithmetic_v<C>;

@@ -39,6 +39,8 @@ struct PairFormulaDefaults {
     static constexpr unsigned inputs = 0;
     /// So cheap that it is best evaluated for whole tiles of pairs, in range or not.
     static constexpr bool cheap = false;
+    /// All pairs of types have one cutoff, and no shift or smoothing from the loop.
+    static constexpr bool one_range = false;
     /// Fills in the coefficients that follow the parameters.
     static void prepare(double* /*c*/, double /*cutoff*/) {}
 };
@@ -116,7 +118,7 @@ HX_INLINE PairTerm<T> truncated(T r2, const T* c, const PairInputs<T, Real>& in,
         term.energy = s * term.energy;
     }
     T shift = c[truncation::energy_shift];
-    if constexpr ((Formula::inputs & needs::charges) != 0) {
+    if constexpr ((Formula::inputs & needs::charges) != 0 && !Formula::one_range) {
         shift = shift * Formula::charge_factor(c + truncation::count, in);
     }
     term.energy = term.energy - shift;
@@ -147,15 +149,20 @@ struct PairFlavour {
 /// formula, and two for another.
 template <class Formula, class Real, class Loop>
 void with_flavour(const PairTable<Real>& table, const ForceOutput& out, const Loop& loop) {
-    if constexpr (Formula::cheap) {
+    if constexpr (Formula::one_range) {
+        return out.observed() ? loop(PairFlavour<false, false, true>{})
+                              : loop(PairFlavour<false, false, false>{});
+    } else if constexpr (Formula::cheap) {
         if (!table.smooth && table.uniform) {
             return out.observed() ? loop(PairFlavour<true, false, true>{})
                                   : loop(PairFlavour<true, false, false>{});
         }
         if (!table.smooth && !out.observed()) return loop(PairFlavour<false, false, false>{});
     }
-    out.observed() ? loop(PairFlavour<false, true, true>{})
-                   : loop(PairFlavour<false, true, false>{});
+    if constexpr (!Formula::one_range) {
+        out.observed() ? loop(PairFlavour<false, true, true>{})
+                       : loop(PairFlavour<false, true, false>{});
+    }
 }
 
 }  // namespace hx

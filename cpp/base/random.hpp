@@ -38,18 +38,23 @@ enum class Purpose : std::uint8_t {
     brownian = 5,
     thermostat = 6,
     barostat = 7,
-    piston = 8
+    piston = 8,
+    rotation = 9,
+    spin = 10,
+    active = 11
 };
 
 struct RandomKey {
     std::uint32_t seed;
     Purpose purpose;
     std::uint64_t step;
+    std::uint32_t substep = 0;
 
     HX_INLINE RandomBits bits(std::uint32_t first, std::uint32_t second = 0) const {
         const auto low = static_cast<std::uint32_t>(step);
         const auto high = static_cast<std::uint32_t>(step >> 32);
-        return philox({{low, high, first, second}}, seed, static_cast<std::uint32_t>(purpose));
+        return philox({{low, high, first, second}}, seed,
+                      static_cast<std::uint32_t>(purpose) | substep << 8);
     }
 };
 

@@ -100,12 +100,14 @@ struct Exclusions {
     Span<const std::uint32_t> tag;
     Span<const int> first;  // of the partners, by owned particle, with one more at the end
     Span<const std::uint32_t> partners;
-    Span<const int> body;  // empty unless pairs within a body are excluded
+    Span<const std::uint32_t> farthest;  // no excluded tag differs from a particle's own by more
+    Span<const int> body;                // empty unless pairs within a body are excluded
 
     HX_DEVICE bool apply(const Sites& sites, Site owned, Site other) const {
         const int i = owned.particle, j = other.particle;
         const std::uint32_t bits = window[i], offset = tag[j] - tag[i] + centre;
         if (bits >> irregular == 0) return offset < irregular && (bits >> offset & 1) != 0;
+        if ((tag[j] > tag[i] ? tag[j] - tag[i] : tag[i] - tag[j]) > farthest[i]) return false;
         bool found = !body.empty() && body[i] != -1 && body[i] == body[j];
         for (int k = first[i]; k < first[i + 1]; ++k) found = found || partners[k] == tag[j];
         if (!found) return false;

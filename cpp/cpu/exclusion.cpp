@@ -26,7 +26,7 @@ void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const Sl
     for (std::size_t r = 0; r < homes.size(); ++r) {
         const std::ptrdiff_t first_slot = std::ptrdiff_t{homes[r].cluster} * cluster_size;
         const Site* mine = &by.slots[first_slot];
-        alignas(16) std::uint32_t windows[cluster_size];
+        alignas(16) std::uint32_t windows[cluster_size], farthest[cluster_size];
         unsigned irregular = 0;
         for (int k = 0; k < cluster_size; ++k) {
             const int particle = mine[k].particle;
@@ -35,6 +35,7 @@ void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const Sl
             const bool odd = window >> Exclusions::irregular != 0;
             irregular |= (odd ? 0xFU : 0) << (cluster_size * k);
             windows[k] = odd ? 0 : window;
+            farthest[k] = particle < by.sites.owned ? by.rules.farthest[particle] : INT32_MAX;
         }
         Words::Vector window[Words::parts], lowest[Words::parts];
         HX_UNROLL for (int p = 0; p < Words::parts; ++p) {
@@ -53,8 +54,16 @@ void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const Sl
                 excluded |= bits_of<std::uint32_t>(hn::TestBit(window[p] >> bit, hn::Set(d, 1)))
                             << (p * Words::width);
             }
-            if (irregular != 0)
-                excluded |= excluded_one_by_one(mask[e] & irregular, mine, &by.slots[other], by);
+            if (irregular != 0) {
+                unsigned doubtful = mask[e] & irregular;
+                HX_UNROLL for (int p = 0; p < Words::parts; ++p) {
+                    const auto own = Words::rows(&by.tags[first_slot], p);
+                    const auto gap = hn::Max(own, tags) - hn::Min(own, tags);
+                    doubtful &= ~(bits_of<std::uint32_t>(Words::rows(farthest, p) < gap)
+                                  << (p * Words::width));
+                }
+                excluded |= excluded_one_by_one(doubtful, mine, &by.slots[other], by);
+            }
             mask[e] &= ~excluded;
         }
     }

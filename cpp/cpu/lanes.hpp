@@ -18,6 +18,7 @@ struct Lanes {
     /// The particles of one kernel call, and those whose rows are interleaved in a bundle.
     static constexpr int width = cpu::lanes<Real>, bundle = width;
 
+    HX_INLINE static T load(const Real* from) { return T(cpu::hn::LoadU(D{}, from)); }
     HX_INLINE static void store(T value, Real* to) { cpu::hn::StoreU(value.v[0], D{}, to); }
 
     /// A bit for each lane.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "cpu/batch_loop.hpp"
+#include "cpu/primitives.hpp"
 #include "cpu/tile_loop.hpp"
 
 namespace hx::backend {
@@ -14,9 +15,17 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
     const auto& list = static_cast<const cpu::ClusterList&>(pairs);
     if constexpr (Formula::cheap) {
         if (list.dense() && list.precision() != Precision::fixed) {
+            Array<Real> by_slot;
+            const Span<const Site> slots = list.slots();
+            const Span<const double> charge = table.sources.charge;
+            const Span<Real> charges = by_slot.overwrite(Formula::inputs != 0 ? slots.size : 0);
+            for_each(static_cast<int>(charges.size), [=](int s) {
+                charges[s] = charge.empty() ? 0 : static_cast<Real>(charge[slots[s].particle]);
+            });
             return with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
                 cpu::for_even_tasks(list.shares(), [&](int share) {
-                    cpu::RowKernel<Formula, Real, Flavour>(list, table, out).run(list, share);
+                    cpu::RowKernel<Formula, Real, Flavour>(list, table, out, charges.data)
+                        .run(list, share);
                 });
             });
         }

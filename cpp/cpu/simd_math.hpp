@@ -3,25 +3,69 @@
 
 #include <hwy/contrib/math/math-inl.h>
 
+#include "base/dual.hpp"
 #include "cpu/simd.hpp"
 
 namespace hx::cpu {
 
 // Not inlined: they are long, and declaring them pure lets a repeated call be dropped.
-#define HX_ELEMENTARY(name, Highway)                 \
-    template <class V>                               \
-    [[gnu::const, gnu::noinline]] V name##_of(V x) { \
-        return hn::Highway(hn::DFromV<V>{}, x);      \
-    }                                                \
-    template <class T>                               \
-    HX_INLINE Pack<T> name(Pack<T> a) {              \
-        return Pack<T>(name##_of(a.v[0]));           \
+#define HX_ELEMENTARY(name, Highway)                    \
+    template <class V>                                  \
+    [[gnu::const, gnu::noinline]] V name##_of(V x) {    \
+        return hn::Highway(hn::DFromV<V>{}, x);         \
+    }                                                   \
+    template <class T, int N>                           \
+    HX_INLINE Pack<T, N> name(Pack<T, N> a) {           \
+        HX_UNROLL for (auto& v : a.v) v = name##_of(v); \
+        return a;                                       \
     }
 HX_ELEMENTARY(exp, Exp)
 HX_ELEMENTARY(log, Log)
 HX_ELEMENTARY(sin, Sin)
 HX_ELEMENTARY(cos, Cos)
 #undef HX_ELEMENTARY
+
+/// A least-squares fit on half an octave, short enough to inline. Results that would soon turn
+/// denormal are 0.
+template <int N>
+HX_INLINE Pack<float, N> exp(Pack<float, N> x) {
+    using P = Pack<float, N>;
+    const P rounder(0x1.8p23F + 127);  // leaves the biased exponent in the low bits
+    const P bounded = where(P(88.5F) < x, P(89), x), shifted = bounded * P(1.44269504F) + rounder;
+    const P n = shifted - rounder, r = bounded - n * P(0.693359375F) + n * P(2.12194440e-4F);
+    P sum(0.00139476056F), power;
+    HX_UNROLL for (const float c : {0.00836987309F, 0.0416662467F, 0.166665099F, 0.500000009F, 1.F,
+                                    1.F}) sum = sum * r + P(c);
+    HX_UNROLL for (int k = 0; k < N; ++k) {
+        power.v[k] =
+            hn::BitCast(Tag<float>{}, hn::ShiftLeft<23>(hn::BitCast(Tag<int>{}, shifted.v[k])));
+    }
+    return where(x < P(-70), P(0), sum * power);
+}
+
+template <class T, int N>
+HX_INLINE Pack<T, N> inverse_sqrt(Pack<T, N> x) {
+    using P = Pack<T, N>;
+    if constexpr (sizeof(T) == 4 && HWY_ARCH_X86) {
+        P y;
+        HX_UNROLL for (int k = 0; k < N; ++k) y.v[k] = hn::ApproximateReciprocalSqrt(x.v[k]);
+        return y + P(0.5F) * y * (P(1) - x * y * y);  // Newton's step
+    } else {
+        return P(1) / sqrt(x);
+    }
+}
+
+template <class T>
+HX_INLINE Binary<Pack<T>> split(Pack<T> x) {
+    using Word = hwy::MakeSigned<T>;
+    const Tag<T> d;
+    const Tag<Word> words;
+    constexpr int digits = std::numeric_limits<T>::digits - 1;
+    const auto bits = hn::BitCast(words, x.v[0]), one = hn::BitCast(words, hn::Set(d, 1));
+    const auto fraction = hn::And(bits, hn::Set(words, (Word{1} << digits) - 1));
+    return {Pack<T>(hn::BitCast(d, hn::Or(fraction, one))),
+            Pack<T>(hn::ConvertTo(d, hn::ShiftRight<digits>(hn::Sub(bits, one))))};
+}
 
 template <class T>
 HX_INLINE Pack<T> floor(Pack<T> a) {
@@ -36,9 +80,9 @@ HX_INLINE Pack<T> gather(const T* table, Pack<T> index) {
 
 /// erfc(x) = t exp(-x^2) P(2t - 1), with t = 3 / (3 + x). P is a Chebyshev fit for x up to 30, good
 /// to 2e-8 for floats and 4e-17 for doubles.
-template <class T>
-HX_INLINE Pack<T> erfc(Pack<T> x) {
-    using P = Pack<T>;
+template <class T, int N>
+HX_INLINE Pack<T, N> erfc(Pack<T, N> x) {
+    using P = Pack<T, N>;
     constexpr double coarse[] = {9.32674843e-05, -0.000132491165, -0.00102737138, -0.000431795532,
                                  0.00895300819,  0.0398490371,    0.103486847,    0.196742244,
                                  0.29446494,     0.35800231};
@@ -51,7 +95,7 @@ HX_INLINE Pack<T> erfc(Pack<T> x) {
         -0.00040413888087025696, 0.00894241153973068,     0.039842587096037003,
         0.10348908730024971,     0.1967427857013617,      0.2944648177232939,
         0.3580023023627799};
-    const P t = P(3) / (P(3) + P(hn::Abs(x.v[0]))), u = t + t - P(1);
+    const P t = P(3) / (P(3) + where(x < P(0), -x, x)), u = t + t - P(1);
     P sum(0);
     if constexpr (sizeof(T) == 4) {
         HX_UNROLL for (const double c : coarse) sum = sum * u + P(static_cast<T>(c));

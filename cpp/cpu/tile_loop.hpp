@@ -18,6 +18,7 @@ class RowKernel {
     using Handle = RowBlock::Handle;
     using Cluster = ForceCluster<Real>;
     static constexpr int coefficients = int{truncation::count} + int{Formula::count};
+    static constexpr bool charged = (Formula::inputs & needs::charges) != 0;
     static constexpr int interleave =
         Flavour::uniform && !Flavour::observed && vector_registers >= 32 ? 4 : 2;
     /// The force; then, if observed, the energy and the virial.
@@ -35,13 +36,15 @@ class RowKernel {
         int number;
         Vector3<typename Tile<Coordinate>::Vector> position;
         typename Tile<Index>::Vector table_row;
-        P common[coefficients], unit2;
+        P common[coefficients], unit2, charge;
         P sum[quantities];
     };
 
   public:
-    RowKernel(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out)
-        : clusters_(list.clusters<Real>()),
+    RowKernel(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
+              const Real* charges)
+        : charges_(charges),
+          clusters_(list.clusters<Real>()),
           slots_(list.grid().slots.span()),
           table_(table),
           out_(out),
@@ -71,6 +74,7 @@ class RowKernel {
             alignas(64) Real sums[quantities][cluster_size * cluster_size];
             for (int number = 0; number < T::parts; ++number) {
                 Part part = kernel.start(kernel.clusters_[homes[r].cluster], number);
+                if (charged) part.charge = P(T::rows(kernel.charges_of(homes[r].cluster), number));
                 kernel.template add_entries<true>(part, cluster, mask, row.mutual);
                 kernel.template add_entries<false>(part, cluster + row.mutual, mask + row.mutual,
                                                    row.one_sided);
@@ -80,6 +84,10 @@ class RowKernel {
             }
             kernel.finish(homes[r], sums);
         }
+    }
+
+    HX_INLINE const Real* charges_of(std::size_t cluster) const {
+        return charges_ + cluster * cluster_size;
     }
 
     HX_INLINE Part start(const Cluster& home, int number) const {
@@ -109,16 +117,22 @@ class RowKernel {
         Vector3<Wide> d;
         Wide c[coefficients];
         Reaction* reaction[N];
+        PairInputs<Wide, Real> in{{}, {}, {}, table_.samples};
         HX_UNROLL for (int k = 0; k < N; ++k) {
             const Cluster& other = RowBlock::at(clusters_, cluster[k]);
             reaction[k] = &RowBlock::at(ring_, cluster[k] & ring_mask_);
             d.x.v[k] = separation<Real>(part.position.x, other.x, part.number);
             d.y.v[k] = separation<Real>(part.position.y, other.y, part.number);
             d.z.v[k] = separation<Real>(part.position.z, other.z, part.number);
+            if constexpr (charged) {
+                in.charges.v[k] =
+                    hn::Mul(part.charge.v[0],
+                            T::columns(charges_of(RowBlock::index(cluster[k])), part.number));
+            }
             const auto pair =
                 hn::Add(part.table_row, Tile<Index>::columns(other.type, part.number));
             HX_UNROLL for (int n = 0; n < coefficients; ++n) {
-                c[n].v[k] = Flavour::uniform
+                c[n].v[k] = Flavour::uniform || (Formula::one_range && n < truncation::count)
                                 ? part.common[n].v[0]
                                 : look_up(table_.column(n), table_.types * table_.types, pair);
             }
@@ -129,8 +143,7 @@ class RowKernel {
                 T::infinite_unless(T::part_of(mask[k], part.number), r2.v[k], part.unit2.v[0]);
         }
         const auto inside = r2 < c[truncation::cutoff2];
-        const PairTerm<Wide> term =
-            truncated<Formula>(r2, c, PairInputs<Wide, Real>{}, Flavour::smooth);
+        const PairTerm<Wide> term = truncated<Formula>(r2, c, in, Flavour::smooth);
         const Wide force_over_r = zero_unless(inside, term.force_over_r);
         const Wide energy = zero_unless(inside, term.energy);
 
@@ -167,6 +180,7 @@ class RowKernel {
         }
     }
 
+    const Real* charges_;  // by slot
     const Cluster* clusters_;
     Span<const Site> slots_;
     PairTable<Real> table_;

@@ -50,7 +50,8 @@ Decomposition::Decomposition(Cuts cuts, int rank, std::vector<int> rank_of_cell)
         rank_of_cell_.push_back(static_cast<int>(rank_of_cell_.size()));
     const int mine =
         static_cast<int>(std::ranges::find(rank_of_cell_, rank) - rank_of_cell_.begin());
-    cell_ = {mine / count(2) / count(1), mine / count(2) % count(1), mine % count(2)};
+    spare_ = mine == ranks();
+    if (!spare_) cell_ = {mine / count(2) / count(1), mine / count(2) % count(1), mine % count(2)};
 }
 
 bool Decomposition::leads_somewhere(int direction) const {
@@ -58,7 +59,7 @@ bool Decomposition::leads_somewhere(int direction) const {
     for (int axis = 0; axis < 3; ++axis) {
         if (step[axis] != 0 && count(axis) == 1) return false;
     }
-    return direction != direction::here;
+    return direction != direction::here && !spare_;
 }
 
 int Decomposition::neighbor(int direction) const {

@@ -28,7 +28,8 @@ class Decomposition {
     static std::optional<Counts> best_grid(const Box& box, int ranks, Counts fixed = {},
                                            double least_width = 0);
 
-    /// `rank_of_cell` lists the ranks with z running fastest. By default they are in order.
+    /// `rank_of_cell` lists the ranks with z running fastest. By default they are in order. A rank
+    /// that is not among them has no domain and no neighbours.
     Decomposition(Cuts cuts, int rank, std::vector<int> rank_of_cell = {});
 
     /// The counts must stay the same.
@@ -70,6 +71,7 @@ class Decomposition {
     Cuts cuts_;
     std::vector<int> rank_of_cell_;
     Int3 cell_{};
+    bool spare_ = false;
 };
 
 }  // namespace hx

@@ -9,8 +9,11 @@ void contribute_nothing(const ForceOutput& out) {
     backend::zero(out.virial.data, out.virial.size * sizeof(Virial));
 }
 
-void compute_sum(const Forces& forces, const State& state, ForceOutput out) {
-    backend::zero(out.torque.data, out.torque.size * sizeof(Vec3));
+void compute_sum(Forces forces, const State& state, ForceOutput out) {
+    if (!out.accumulate) backend::zero(out.torque.data, out.torque.size * sizeof(Vec3));
+    if (!std::ranges::is_sorted(forces, {}, &Force::stage))
+        std::ranges::stable_sort(forces, {}, &Force::stage);
+    for (const auto& force : forces) force->begin(state);
     for (const auto& force : forces) {
         force->compute(state, out);
         out.accumulate = true;

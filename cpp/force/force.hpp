@@ -18,6 +18,12 @@ class Force {
   public:
     virtual ~Force() = default;
 
+    /// The order in which forces are summed.
+    enum class Stage : std::uint8_t { local, awaited, sites, constraints };
+    virtual Stage stage() const { return Stage::local; }
+    /// Is called for all forces before any is computed, so that messages can be on their way.
+    virtual void begin(const State&) {}
+
     /// Ghosts and neighbour lists are current when this is called.
     virtual void compute(const State& state, const ForceOutput& out) = 0;
 
@@ -33,7 +39,7 @@ class Force {
 using Forces = std::vector<std::shared_ptr<Force>>;
 
 /// Fills `out` with the sum of the forces.
-void compute_sum(const Forces& forces, const State& state, ForceOutput out);
+void compute_sum(Forces forces, const State& state, ForceOutput out);
 
 /// Writes the zeros of a force that has nothing to contribute.
 void contribute_nothing(const ForceOutput& out);

@@ -27,6 +27,14 @@ class Integrator {
 
     bool needs_sums() const { return std::ranges::any_of(methods, &Method::needs_sums); }
 
+    bool stirs() const { return std::ranges::any_of(methods, &Method::stirs); }
+
+    Triangular strain_rate(const State& state) const {
+        Triangular sum{};
+        for (const auto& method : methods) sum = sum + method->strain_rate(state);
+        return sum;
+    }
+
     /// Closes the last step if that is owed, and opens the next if `pass` says so. This is the one
     /// collective of a step, so it also carries the faults and the news.
     Outcome advance(State& state, Pass pass, News news,

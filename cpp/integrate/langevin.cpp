@@ -46,4 +46,25 @@ Tally Langevin::advance(State& state, const Pass& pass) {
     return {result.largest[0]};
 }
 
+Tally Baoab::advance(State& state, const Pass& pass) {
+    const Movers p(state, group, pass);
+    const Span<const std::uint32_t> tag = state.particles.tag.span();
+    const RandomKey key = state.random(Purpose::langevin);
+    const double decay = std::exp(-friction * state.dt), variance = (1 - decay * decay) * kT_now_;
+    const bool closes = pass.closes, opens = pass.opens;
+    const auto result =
+        backend::reduce<Totals<1>>(state.particles.owned(), [=] HX_KERNEL(int i) -> Totals<1> {
+            if (!p.members.contains(i)) return {};
+            const Vec3 kick = p.half_kick(i);
+            Vec3 v = p.in_plane(closes ? p.velocity[i] + kick : p.velocity[i]);
+            p.velocity[i] = v;
+            if (!opens) return {{infinite_if_wrecked(v), 0}, {}};
+            v += kick;
+            const Vec3 noise = std::sqrt(variance / p.mass[i]) * normal_vector(key.bits(tag[i]));
+            const Vec3 after = p.velocity[i] = p.in_plane(decay * v + noise);
+            return {{p.drift(i, p.dt / 2 * p.in_plane(v + after)), 0}, {}};
+        });
+    return {result.largest[0]};
+}
+
 }  // namespace hx

@@ -48,6 +48,10 @@ class Method {
     /// particle may have gone, for each unit of its speed.
     virtual double conclude(State&, const Pass&, std::span<const double> /*sums*/) { return 0; }
 
+    /// Whether it leaves noise in the velocities between steps, which constraints must remove.
+    virtual bool stirs() const { return false; }
+    virtual Triangular strain_rate(const State&) const { return {}; }
+
     // For a minimiser, of the method's own degrees of freedom.
     virtual double own_power() const { return 0; }
     virtual void halt() {}
@@ -116,6 +120,7 @@ class ConstantPressure final : public Thermostatted {
     }
     void halt() override { rate = {}; }
 
+    Triangular strain_rate(const State& state) const override;
     void thermalize(const State& state);
     double energy(const State& state) const;
 
@@ -126,7 +131,6 @@ class ConstantPressure final : public Thermostatted {
     std::array<double, 6> allowed(const State& state, std::array<double, 6> change) const;
     std::array<double, 6> thermal_rate(const State& state, Purpose purpose) const;
     void shake_piston(const State& state);
-    Triangular strain_rate(const State& state) const;
     Triangular half_step_damping(const State& state, double factor) const;
 
     std::array<double, 6> stress_now_{}, push_{};
@@ -152,6 +156,16 @@ class Langevin final : public Damped {
   public:
     bool tally = false;
     double heat = 0;  // that this rank's particles have given to the bath
+
+    bool stirs() const override { return true; }
+    Tally advance(State& state, const Pass& pass) override;
+};
+
+/// Friction and noise in the middle of the drift (Leimkuhler and Matthews, J. Chem. Phys. 138,
+/// 174102).
+class Baoab final : public Damped {
+  public:
+    double friction = 0;  // a rate
 
     Tally advance(State& state, const Pass& pass) override;
 };

@@ -37,20 +37,25 @@ Exclusions ExclusionList::update(const Particles& particles, ExclusionKinds kind
         });
         const Span<std::uint32_t> partners = partners_.overwrite(backend::exclusive_scan(first));
         const Span<std::uint32_t> window = window_.overwrite(n);
+        const Span<std::uint32_t> farthest = farthest_.overwrite(n);
         backend::for_each(n, [=] HX_KERNEL(int i) {
             std::uint32_t bits = !body.empty() && body[i] != -1 ? 1U << Exclusions::irregular : 0;
+            std::uint32_t most = bits != 0 ? INT32_MAX : 0;
             int next = first[i];
             walk(i, [&](std::uint32_t partner) {
                 const std::uint32_t offset = partner - tag[i] + Exclusions::centre;
                 bits |= 1U << (offset < Exclusions::irregular && !thin ? offset
                                                                        : Exclusions::irregular);
                 partners[next++] = partner;
+                const std::uint32_t gap = partner > tag[i] ? partner - tag[i] : tag[i] - partner;
+                most = gap > most ? gap : most;
             });
             window[i] = bits;
+            farthest[i] = most;
         });
         made_for_ = wanted;
     }
-    return {window_.span(), tag, first_.span(), partners_.span(), body};
+    return {window_.span(), tag, first_.span(), partners_.span(), farthest_.span(), body};
 }
 
 }  // namespace hx

@@ -19,7 +19,7 @@ class ExclusionList {
 
   private:
     std::tuple<std::uint64_t, ExclusionKinds, bool> made_for_;
-    Array<std::uint32_t> window_, partners_;
+    Array<std::uint32_t> window_, partners_, farthest_;
     Array<int> first_;
 };
 

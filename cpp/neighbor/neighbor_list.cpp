@@ -145,7 +145,8 @@ void NeighborList::build(const State& state, Int3 split) {
             }
         });
         const bool thin = state.box.least_width() < 2.01 * reach();
-        pairs_->build(sites(state), reach_, exclusions_.update(state.particles, excluded_, thin));
+        rules_ = exclusions_.update(state.particles, excluded_, thin);
+        pairs_->build(sites(state), reach_, rules_);
     }
     if (!outdated_ && state.step > built_at_) {
         shortest_rebuild_ =

@@ -32,6 +32,9 @@ class NeighborList {
     void refresh(const State& state);
 
     const PairList& pairs() const { return *pairs_; }
+    ExclusionKinds excluded() const { return excluded_; }
+    /// As of the last build.
+    const Exclusions& exclusions() const { return rules_; }
     Sites sites(const State& state) const;
     /// Changes with every build.
     std::uint64_t generation() const { return generation_; }
@@ -47,6 +50,7 @@ class NeighborList {
     bool outdated_ = true;
     ExclusionKinds excluded_;
     ExclusionList exclusions_;
+    Exclusions rules_;
     Array<Site> images_;
     Array<int> first_image_;
 

@@ -76,6 +76,10 @@ void Neighborhood::share_velocities(State& state) {
     if (has_ghosts_ && needs_.velocities) ghosts_.update(state, domains_);
 }
 
+void Neighborhood::share_positions(State& state) {
+    if (has_ghosts_) ghosts_.update(state, domains_);
+}
+
 bool Neighborhood::validate(State& state) {
     if (valid_ && std::ranges::none_of(lists_, &NeighborList::outdated)) return false;
     const Culprit lost = farthest_outside(state, state.box, state.particles.position.span());

@@ -44,6 +44,9 @@ class Neighborhood {
     /// Fetches the ghosts' velocities again, if forces need them.
     void share_velocities(State& state);
 
+    /// Fetches their positions, without a look at the lists.
+    void share_positions(State& state);
+
     /// Where the owned particles were at the last rebuild.
     Span<const Vec3> anchors() const { return anchors_.span(); }
 

@@ -1,6 +1,7 @@
 #include "run/engine.hpp"
 
 #include "base/errors.hpp"
+#include "constrain/molecules.hpp"
 #include "integrate/adjustments.hpp"
 #include "neighbor/neighborhood.hpp"
 
@@ -38,7 +39,9 @@ Engine::Engine(std::shared_ptr<const Communicator> ranks, Precision precision,
 Engine::~Engine() = default;
 
 int Engine::step() {
+    state.substep = 0;
     if (neighborhood_->validate(state)) note_rebuild();
+    if (!on_constraints_) constrain_start(true);
     if (!forces_valid_) update_forces();
     keeps_net_force = false;
     if (schedule->sort && schedule->sort->compute(state.step)) neighborhood_->request_sort();
@@ -48,23 +51,36 @@ int Engine::step() {
     }
     if (minimizer_) minimizer_->begin_step(state, integrator_.methods);
 
+    int agreed = 0;
+    for (int k = 1; k <= splitting_.substeps; ++k) agreed = substep(k % splitting_.substeps);
+    finish_step();
+    return agreed;
+}
+
+int Engine::substep(int next_substep) {
     const auto began = Clock::now();
-    const auto arrive = [&, next = state.step + 1](double displacement) {
+    const std::uint64_t next = state.step + (next_substep == 0 ? 1 : 0);
+    const auto arrive = [&](double displacement) {
         state.step = next;
+        state.substep = next_substep;
         forces_changed();
         integrator_.owe_kick();
         neighborhood_->follow(state, displacement);
         update_forces();
     };
+    if (!constraints_.empty()) update_neighbors();
+    for (const auto& constraint : constraints_) constraint->remember(state);
     // A trial's time is agreed in the next step, which is therefore not a trial itself.
     const bool free = may_overlap(), early = free && overlap->parameters()[0] == 1;
     const Outcome outcome =
         integrator_.advance(state, pass(true), {stop, step_seconds_},
                             early ? [&] { arrive(0); } : std::function<void()>{});
+    if (outcome.displacement < infinity) constrain_positions(state.dt, true);
     const double moved = neighborhood_->displacement(state, outcome.displacement);
     const double slack = neighborhood_->slack(state);
     if (outcome.fault || moved > slack + state.box.longest_edge()) {
         state.step += early ? 0 : 1;
+        state.substep = 0;
         integrator_.forgive_kick();
         particles_changed();
         if (early && !outcome.fault) {  // forces on wrecked particles would mislead the report
@@ -82,13 +98,51 @@ int Engine::step() {
     if (free) overlap->count_launch();
     timed_ = free && !timed_ && moved <= slack;
     step_seconds_ = std::chrono::duration<double>(Clock::now() - began).count();
-    finish_step();
+    if (integrator_.stirs() && !constraints_.empty()) {
+        settle();
+        constrain_velocities();
+    }
     return outcome.stop;
 }
 
+void Engine::constrain_positions(double dt, bool all) {
+    const Profile::Scope timed(state.profile, Phase::integration);
+    for (auto each = constraints_.rbegin(); each != constraints_.rend(); ++each) {
+        if (!all && (*each)->stage() != Force::Stage::sites) continue;
+        neighborhood_->share_positions(state);
+        (*each)->place(state, dt);
+        neighborhood_->mark_moved();
+    }
+}
+
+void Engine::constrain_velocities() {
+    for (const auto& constraint : constraints_)
+        constraint->correct_velocities(state, integrator_.strain_rate(state));
+}
+
+void Engine::constrain_start(bool all) {
+    on_constraints_ = all || keeps_net_force;
+    if (constraints_.empty() || keeps_net_force) return;
+    update_neighbors();
+    for (const auto& constraint : constraints_) constraint->remember(state);
+    constrain_positions(0, all);
+    forces_changed();
+    update_neighbors();
+    constrain_velocities();
+}
+
+std::int64_t Engine::scale_molecules(const BoxParameters& box) {
+    update_neighbors();
+    const std::int64_t molecules = hx::scale_molecules(state, box, constraints_);
+    particles_moved();
+    constrain_positions(0, false);
+    forces_valid_ = keeps_net_force = false;
+    return molecules;
+}
+
 bool Engine::may_overlap() const {
-    return state.ranks->size() > 1 && !integrator_.needs_sums() &&
-           std::ranges::all_of(forces_, &Force::repeatable) &&
+    return state.ranks->size() > 1 && !integrator_.needs_sums() && constraints_.empty() &&
+           splitting_.substeps == 1 && std::ranges::all_of(forces_, &Force::repeatable) &&
            neighborhood_->would_survive(state, displacement_ + 1.3 * stride_);
 }
 
@@ -115,6 +169,7 @@ int Engine::run(std::uint64_t steps, bool write_at_start, const std::function<vo
     final_step = state.step + steps;
     started_ = last_step_ended_ = Clock::now();
     for (const auto& list : neighborhood_->lists()) list->reset_statistics();
+    if (!on_constraints_) constrain_start(false);
     update_forces();
     raise_any_fault();
     if (write_at_start) perform(&Schedule::after_step);
@@ -185,9 +240,16 @@ void Engine::update_forces() {
     const MidStep guard(mid_step_, neighborhood_->holders);
     const Profile::Scope timed(state.profile, Phase::forces);
     const Span<Vec3> net = keeps_net_force ? Span<Vec3>{} : state.particles.force.span();
-    if (!keeps_net_force || observing)
-        compute_sum(Forces(forces_), state,
-                    {net, energy_.overwrite(n), virial_.overwrite(n), {}, true, false, observing});
+    ForceOutput out{net, energy_.overwrite(n), virial_.overwrite(n), {}, true, false, observing};
+    if (keeps_net_force && !constraints_.empty())
+        out.force = unkept_.overwrite(state.particles.owned());
+    if (!keeps_net_force || observing) {
+        splitting_.compute(forces_, state, out);
+        out.accumulate = true;
+        const double owed = integrator_.owes_kick() ? state.dt / 2 : 0;
+        for (const auto& constraint : constraints_)
+            constraint->react(state, out, owed, integrator_.strain_rate(state));
+    }
     forces_valid_ = true;
     moved_ = false;
 }
@@ -220,7 +282,7 @@ void Engine::reset_particles(const BoxParameters& box, std::int64_t total, int o
 void Engine::balance(std::array<bool, 3> axes) { neighborhood_->balance(state, axes); }
 
 void Engine::particles_changed() {
-    keeps_net_force = false;
+    keeps_net_force = on_constraints_ = false;
     neighborhood_->invalidate();
     forces_changed();
 }
@@ -274,6 +336,17 @@ void Engine::set_integrator(double dt, std::vector<std::shared_ptr<Method>> meth
     if (noise_changes || had_virial != integrator_.needs_virial()) forces_changed();
     state.dt = dt;
     minimizer_ = std::move(minimizer);
+}
+
+void Engine::set_splitting(const Splitting& splitting) {
+    if (splitting != splitting_) forces_changed();
+    splitting_ = splitting;
+}
+
+void Engine::set_constraints(Constraints constraints) {
+    std::ranges::stable_sort(constraints, {}, &Force::stage);
+    if (constraints != constraints_) on_constraints_ = forces_valid_ = false;
+    constraints_ = std::move(constraints);
 }
 
 void Engine::set_forces(Forces forces, const Forces& others,

@@ -5,7 +5,9 @@
 #include <functional>
 
 #include "base/trigger.hpp"
+#include "constrain/constraint.hpp"
 #include "domain/decomposition.hpp"
+#include "force/splitting.hpp"
 #include "integrate/fire.hpp"
 #include "integrate/integrator.hpp"
 #include "measure/thermo.hpp"
@@ -55,6 +57,9 @@ class Engine {
     /// Deforms the group with the box.
     void scale_box(const BoxParameters& box, Group group);
 
+    /// Moves constrained clusters, and light atoms with their partners, as wholes. Counts those.
+    std::int64_t scale_molecules(const BoxParameters& box);
+
     struct Wrapped {
         Array<Vec3> position;
         Array<Int3> image;
@@ -67,6 +72,10 @@ class Engine {
     /// `others` are only read.
     void set_forces(Forces forces, const Forces& others,
                     std::vector<std::shared_ptr<NeighborList>> lists);
+    void set_splitting(const Splitting& splitting);
+    void set_constraints(Constraints constraints);
+    /// The next run makes the velocities obey the constraints.
+    void velocities_changed() { on_constraints_ = false; }
     const Forces& forces() const { return forces_; }
     /// Call after changing a force's parameters.
     void forces_changed();
@@ -100,6 +109,11 @@ class Engine {
     using Clock = std::chrono::steady_clock;
 
     int step();
+    int substep(int next_substep);
+    /// Without `all`, only sites that follow other particles are put in place.
+    void constrain_positions(double dt, bool all);
+    void constrain_velocities();
+    void constrain_start(bool all);
     bool may_overlap() const;
     void finish_step();
     Pass pass(bool opens) const;
@@ -110,6 +124,10 @@ class Engine {
     std::unique_ptr<Neighborhood> neighborhood_;
     Integrator integrator_;
     Forces forces_;
+    Splitting splitting_;
+    Constraints constraints_;
+    bool on_constraints_ = false;  // whether a step has put the particles on them
+    Array<Vec3> unkept_;           // a force from which only the constraints' virial is wanted
     Observation observation_;
     std::shared_ptr<Fire> minimizer_;
     Array<double> energy_;  // of the net force, for a barostat or a minimiser

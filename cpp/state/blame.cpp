@@ -53,13 +53,16 @@ std::runtime_error take_fault(State& state) {
     Vec3 start{};
     double length = fault.length;
     for (int m = 0; m < group_kind::members(fault.kind); ++m) {
+        if (m > 0 && fault.tag[m] == fault.tag[m - 1]) break;
         tags += text(m == 0 ? "" : ", ", fault.tag[m]);
         if (fault.length >= 0) continue;
         const Vec3 r = find_by_tag(state, fault.tag[m]).position;
         if (m == 0) start = r;
         length = std::max(length, norm(state.box.shortest(r - start)));
     }
-    constexpr const char* names[] = {"bond", "angle", "dihedral", "improper", "special pair"};
+    constexpr const char* names[] = {"bond",         "angle",     "dihedral",   "improper",
+                                     "special pair", "compound",  "constraint", "1-3 pair",
+                                     "1-4 pair",     "rigid pair"};
     return std::runtime_error(text("At step ", fault.step, ", the ", names[fault.kind],
                                    " of the particles with tags ", tags, ", of length ", length,
                                    ", ", first.substr(sizeof fault), "."));

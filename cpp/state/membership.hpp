@@ -3,26 +3,47 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 
 #include "base/portability.hpp"
 
 namespace hx {
 
 namespace group_kind {
-/// The last two are pairs derived from the bonds, which only exclude.
-enum : int { bond, angle, dihedral, improper, pair, one_three, one_four, count };
+/// Those after `constraint` are derived pairs, which only exclude.
+enum : int {
+    bond,
+    angle,
+    dihedral,
+    improper,
+    pair,
+    compound,
+    constraint,
+    one_three,
+    one_four,
+    same_body,
+    count
+};
+/// A compound of fewer than six repeats its last member.
 HX_INLINE constexpr int members(int kind) {
-    return kind == angle ? 3 : kind == dihedral || kind == improper ? 4 : 2;
+    return kind == compound ? 6 : kind == angle ? 3 : kind == dihedral || kind == improper ? 4 : 2;
 }
 }  // namespace group_kind
 
 struct Membership {
-    static constexpr int most_members = 4;
+    static constexpr int most_members = 6;
 
     std::uint32_t id;  // orders the groups of a kind
     std::uint16_t type;
     std::uint8_t kind, place;  // the owner is tag[place]
     std::uint32_t tag[most_members];
+
+    /// A constraint keeps it in place of the last two tags.
+    HX_INLINE double length() const {
+        double value = 0;
+        std::memcpy(&value, tag + 4, sizeof value);
+        return value;
+    }
 };
 
 struct Range {

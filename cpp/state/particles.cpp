@@ -29,6 +29,7 @@ void Particles::reset(int count) {
         array.values = RawArray(array.values.element_bytes());
     }
     groups_.clear();
+    histories_.clear();
     set_memberships({}, {}, 0);
     for (RawArray* array : arrays()) array->assign_zeros(count);
     owned_ = count;
@@ -60,12 +61,22 @@ RawArray& Particles::use(std::string_view name) {
     return *find(name);
 }
 
+RawArray& Particles::history(const std::string& name, std::size_t element_bytes) const {
+    RawArray& array = histories_.try_emplace(name, 0).first->second;
+    if (array.element_bytes() != element_bytes) {
+        array = RawArray(element_bytes);
+        array.assign_zeros(owned_);
+    }
+    return array;
+}
+
 std::vector<RawArray*> Particles::arrays() {
     std::vector<RawArray*> all{&position, &type, &tag, &velocity, &force, &mass, &image};
     for (OptionalArray& array : optional_) {
         if (array.used) all.push_back(&array.values);
     }
     if (group_kinds_ != 0) all.push_back(&membership_range);
+    for (auto& [name, array] : histories_) all.push_back(&array);
     for (RawArray& words : groups_) all.push_back(&words);
     return all;
 }

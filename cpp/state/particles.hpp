@@ -3,6 +3,8 @@
 
 #include <cstdint>
 #include <deque>
+#include <map>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -75,6 +77,10 @@ class Particles {
         const RawArray* array = const_cast<Particles*>(this)->find(name);
         return array == nullptr ? Span<const T>{} : array->as<const T>();
     }
+    /// A force's memory of each particle, which travels with it and goes into checkpoints. It
+    /// starts as zeros, and again if its width changes. All ranks must use the same ones.
+    RawArray& history(const std::string& name, std::size_t element_bytes) const;
+    std::map<std::string, RawArray>& histories() const { return histories_; }
     /// What ghosts keep from one rebuild to the next.
     std::vector<RawArray*> carried_by_ghosts();
     /// Every array in use, in an order that all ranks share.
@@ -100,10 +106,12 @@ class Particles {
     std::uint64_t order_ = 1;
     Array<int> spare_first_;
     Array<Membership> spare_memberships_;
-    OptionalArray optional_[6] = {
-        {"charge", RawArray(sizeof(double))},     {"diameter", RawArray(sizeof(double))},
-        {"body", RawArray(sizeof(int))},          {"orientation", RawArray(sizeof(Quaternion))},
-        {"angmom", RawArray(sizeof(Quaternion))}, {"moment_inertia", RawArray(sizeof(Vec3))}};
+    OptionalArray optional_[7] = {
+        {"net_torque", RawArray(sizeof(Vec3))},        {"charge", RawArray(sizeof(double))},
+        {"diameter", RawArray(sizeof(double))},        {"body", RawArray(sizeof(int))},
+        {"orientation", RawArray(sizeof(Quaternion))}, {"angmom", RawArray(sizeof(Quaternion))},
+        {"moment_inertia", RawArray(sizeof(Vec3))}};
+    mutable std::map<std::string, RawArray> histories_;
     std::deque<Array<std::uint32_t>> groups_;
     Array<std::uint32_t> spare_;
 };

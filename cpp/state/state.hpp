@@ -31,7 +31,10 @@ struct State {
     Halo* halo = nullptr;  // while there are ghosts
     std::int64_t total_particles = 0;
     std::uint64_t step = 0;
+    std::uint32_t substep = 0;  // within a step that is split; 0 between steps
     std::uint32_t seed = 0;
+    /// The last so many ranks own no particles, and do all the transforms of a mesh.
+    int mesh_ranks = 0;
 
     double dt = 0;
     /// Changes whenever forces may have.
@@ -40,8 +43,22 @@ struct State {
     Profile profile;
     mutable Array<double> scores;  // scratch for find_culprit
 
-    RandomKey random(Purpose purpose) const { return {seed, purpose, step}; }
+    RandomKey random(Purpose purpose) const { return {seed, purpose, step, substep}; }
     Alarm alarm() const { return faults.alarm(step); }
+
+    /// Extends an array over the owned particles by the values of any ghosts. Collective.
+    void spread(RawArray& field) const {
+        if (halo != nullptr) halo->spread(*ranks, field);
+    }
+    /// The same for a copy. Without ghosts it returns the original.
+    template <class T>
+    Span<const T> with_ghosts(Span<const T> owned, Array<T>& copy) const {
+        if (halo == nullptr) return owned;
+        backend::copy(copy.overwrite(particles.owned()).data, owned.data,
+                      particles.owned() * sizeof(T));
+        spread(copy);
+        return copy.span();
+    }
 
     void set_box(const std::array<double, 6>& parameters) {
         box = Box(box_parameters = parameters, precision == Precision::fixed);

@@ -30,7 +30,7 @@ void resolve_kind(const Particles& particles, int kind, TagMap::View map, Alarm 
             out.place = group.place;
             bool whole = true;
             for (int m = 0; m < Members; ++m) {
-                out.member[m] = m == group.place ? i : map.find(group.tag[m]);
+                out.member[m] = group.tag[m] == group.tag[group.place] ? i : map.find(group.tag[m]);
                 whole = whole && out.member[m] >= 0;
             }
             if (whole) continue;
@@ -42,14 +42,16 @@ void resolve_kind(const Particles& particles, int kind, TagMap::View map, Alarm 
 }
 
 void Topology::resolve(const Particles& particles, unsigned kinds, Alarm alarm) {
+    kinds_ = kinds;
     if (kinds == 0) return;
-    const TagMap::View map = map_.build(particles.tag.span());
+    const TagMap::View map = by_tag_ = map_.build(particles.tag.span());
     for (int kind = 0; kind < group_kind::count; ++kind) {
         if ((kinds >> kind & 1) == 0) continue;
         const int members = group_kind::members(kind);
         const auto resolve = members == 2   ? resolve_kind<2>
                              : members == 3 ? resolve_kind<3>
-                                            : resolve_kind<4>;
+                             : members == 4 ? resolve_kind<4>
+                                            : resolve_kind<6>;
         resolve(particles, kind, map, alarm, first_[kind], words_[kind]);
     }
 }

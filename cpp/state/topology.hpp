@@ -12,6 +12,15 @@ template <int Members>
 struct Term {
     std::uint16_t type, place;
     int member[Members];
+
+    HX_INLINE int size() const {
+        int count = Members;
+        if constexpr (Members == Membership::most_members) {
+            HX_UNROLL for (int m = Members - 1; m > 0; --m) count =
+                member[m] == member[m - 1] ? m : count;
+        }
+        return count;
+    }
 };
 
 template <int Members>
@@ -31,10 +40,16 @@ class Topology {
         return {first_[kind].span(), words_[kind].as<const Term<Members>>()};
     }
 
+    bool has(int kind) const { return (kinds_ >> kind & 1) != 0; }
+    /// Finds owned particles and ghosts, if any kind has been resolved.
+    TagMap::View by_tag() const { return by_tag_; }
+
   private:
     Array<int> first_[group_kind::count];
     Array<std::uint32_t> words_[group_kind::count];
+    unsigned kinds_ = 0;
     TagMap map_;
+    TagMap::View by_tag_{};
 };
 
 }  // namespace hx

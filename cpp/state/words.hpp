@@ -39,14 +39,21 @@ void copy_rows_of(int rows, WordRows to, WordRows from) {
     });
 }
 
-inline void copy_rows(int rows, int words, WordRows to, WordRows from) {
+inline void copy_rows(  // NOLINT(misc-no-recursion)
+    int rows, int words, WordRows to, WordRows from) {
     switch (words) {
         case 1: return copy_rows_of<1>(rows, to, from);
         case 2: return copy_rows_of<2>(rows, to, from);
         case 3: return copy_rows_of<3>(rows, to, from);
         case 6: return copy_rows_of<6>(rows, to, from);
         case 8: return copy_rows_of<8>(rows, to, from);
-        default: throw std::logic_error("No copy is compiled for elements of this size.");
+        case 4: return copy_rows_of<4>(rows, to, from);
+        default:  // in pieces
+            for (int done = 0, piece = 0; done < words; done += piece) {
+                piece = words - done >= 8 ? 8 : words - done >= 4 ? 4 : words - done;
+                copy_rows(rows, piece, {to.words + done, to.stride, to.index},
+                          {from.words + done, from.stride, from.index});
+            }
     }
 }
 

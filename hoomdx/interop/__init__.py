@@ -3,8 +3,9 @@
 from typing import Any
 
 from ._ase import from_ase, to_ase
+from ._openmm import from_openmm
 
-__all__ = ["Calculator", "from_ase", "to_ase"]
+__all__ = ["Calculator", "from_ase", "from_openmm", "to_ase"]
 
 
 def __getattr__(name: str) -> Any:

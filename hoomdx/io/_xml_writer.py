@@ -61,6 +61,8 @@ def write_xml(
 def _check(snapshot: Snapshot) -> None:
     """Refuses what could not be read again."""
     snapshot.configuration._box._require_volume()
+    if snapshot.compounds.N:
+        raise ValueError("HOOMD's XML has no place for compounds.")
     for name in _schema.SECTIONS:
         section = getattr(snapshot, name)
         for field, array in section._arrays.items():

@@ -6,11 +6,14 @@ from .._absent import explain_absence as _explain_absence
 from . import (
     angle,
     bond,
+    compound,
     compute,
+    constrain,
     dihedral,
     external,
     force,
     improper,
+    long_range,
     many_body,
     materials,
     methods,
@@ -22,24 +25,31 @@ from . import (
     update,
 )
 from .half_step_hook import HalfStepHook
-from .integrate import Integrator
+from .integrate import Integrator, Level
+from .molecules import energy_terms, repartition_hydrogen_mass
 
 __all__ = [
     "HalfStepHook",
     "Integrator",
+    "Level",
     "angle",
     "bond",
+    "compound",
     "compute",
+    "constrain",
     "dihedral",
+    "energy_terms",
     "external",
     "force",
     "improper",
+    "long_range",
     "many_body",
     "materials",
     "methods",
     "minimize",
     "nlist",
     "pair",
+    "repartition_hydrogen_mass",
     "special_pair",
     "tune",
     "update",

@@ -20,12 +20,16 @@ def assemble(state: State, integrator: Component | None, components: Sequence[Co
     lists = [part for part in components if isinstance(part, NeighborList)]
     users = [part for part in components if isinstance(part, Listed)]
     for nlist in lists:
-        nlist._cover(state, [force._cutoffs for force in users if force.nlist is nlist])
-
+        own = [force for force in users if force.nlist is nlist]
+        by_pair = any(force._corrects_exclusions for force in own)
+        nlist._cover(state, [force._cutoffs for force in own], by_pair)
     if not isinstance(integrator, Integrator):
         integrator = Integrator(dt=0)
     natives = [force._native for force in integrator.forces]
     everything = [part._native for part in components if isinstance(part, Force)]
     state._engine.set_forces(natives, everything, [nlist._native for nlist in lists])
     methods = [method._native for method in integrator.methods]
-    state._engine.set_integrator(integrator.dt, methods, integrator._native)
+    substeps, periods = integrator._periods()
+    state._engine.set_integrator(integrator.dt / substeps, methods, integrator._native)
+    state._engine.set_splitting(substeps, [(force._native, period) for force, period in periods])
+    state._engine.set_constraints([each._native for each in integrator._constraints()])

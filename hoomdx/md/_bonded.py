@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..state import State
 
 Rows = npt.NDArray[np.float64]
+SPICA_POWERS = {"lj9_6": (9, 6), "lj12_4": (12, 4), "lj12_5": (12, 5), "lj12_6": (12, 6)}
 
 
 def params(section: str, *names: str, **special: Any) -> TypeParameter:

@@ -15,3 +15,5 @@ class Listed(Force):
     _transient = (*Force._transient, "_cutoffs")
     #: By pair of types, once it is configured. The list covers them.
     _cutoffs: npt.NDArray[np.float64]
+    #: Whether it acts on the pairs that the list leaves out.
+    _corrects_exclusions = False

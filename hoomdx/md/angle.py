@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import _convert
-from . import _bonded
+from . import _bonded, _expression
 
 
 class Angle(_bonded.Bonded):
@@ -36,3 +36,33 @@ class Table(_bonded.Tabulated, Angle):
 
     _formula, _range = "angle.Table", (0, math.pi)
     params = _bonded.params("angles", U=_convert.samples, tau=_convert.samples)
+
+
+class UreyBradley(Angle):
+    """CHARMM's: U = k (theta - t0)^2 / 2 + k_ub (r - r_ub)^2 / 2, with r between the ends."""
+
+    _formula = "angle.UreyBradley"
+    params = _bonded.params("angles", "k", "t0", "k_ub", "r_ub")
+
+
+class SPICA(Angle):
+    """U = k (theta - t0)^2 / 2, and between the ends the repulsive part of ``md.pair.SPICA``."""
+
+    _formula = "angle.SPICA"
+    params = _bonded.params(
+        "angles", "k", "t0", "epsilon", "sigma", form=_convert.one_of(*_bonded.SPICA_POWERS)
+    )
+
+    def _coefficients(self, types: list[str]) -> _bonded.Rows:
+        rows = []
+        for _, _, p in self.params._each(types):
+            n, m = _bonded.SPICA_POWERS[p["form"]]
+            minimum = p["sigma"] * (n / m) ** (1 / (n - m))
+            rows.append((p["k"], p["t0"], p["epsilon"], minimum**2, n, m))
+        return np.array(rows)
+
+
+class Expression(_expression.OfGroups, Angle):
+    """A formula of ``theta``. Its other names are parameters; types without any are left out."""
+
+    _section, _coordinates = "angles", {"theta": "angle(p1, p2, p3)"}

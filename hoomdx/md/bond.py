@@ -1,7 +1,7 @@
 """Forces on bonds. ``params`` has an entry for each bond type."""
 
 from .. import _convert
-from . import _bonded
+from . import _bonded, _expression
 
 
 class Bond(_bonded.Bonded):
@@ -46,3 +46,12 @@ class Table(_bonded.Tabulated, Bond):
         U=_convert.samples,
         F=_convert.samples,
     )
+
+
+class Expression(_expression.OfGroups, Bond):
+    """A formula of ``r``.
+
+    Its other names are parameters. Types without any are left out.
+    """
+
+    _section, _coordinates = "bonds", {"r": "distance(p1, p2)"}

@@ -3,7 +3,7 @@
 import math
 
 from .. import _convert
-from . import _bonded
+from . import _bonded, _expression
 
 
 class Dihedral(_bonded.Bonded):
@@ -30,3 +30,12 @@ class Table(_bonded.Tabulated, Dihedral):
 
     _formula, _range = "torsion.Table", (-math.pi, math.pi)
     params = _bonded.params("dihedrals", U=_convert.samples, tau=_convert.samples)
+
+
+class Expression(_expression.OfGroups, Dihedral):
+    """A formula of the torsion ``phi``, or ``theta``.
+
+    Its other names are parameters. Types without any are left out.
+    """
+
+    _section, _coordinates = "dihedrals", _expression.TORSION

@@ -12,7 +12,7 @@ from .. import _convert, _schema
 from .._component import Parameter
 from .._type_parameter import TypeParameter
 from ..filter import All, ParticleFilter
-from ..logging import log
+from ..logging import _namespace, log
 from ..operation import Compute
 from ._local import LocalForceArrays
 
@@ -30,16 +30,22 @@ class Force(Compute):
     ``operations.computes`` and not in the integrator can be read and moves nothing.
     """
 
+    #: A name for reports.
+    label = ""
+
     _checkpointed = True
-    _uses_velocities = False
+    #: Whether the state alone does not determine it.
+    _has_a_past = False
     #: Whether it acts from outside, and so carries no heat between particles.
     _external = False
+    #: Whether its virials by particle are fit for a heat current.
+    _carries_heat = True
 
     @log(requires_run=True)
     def energy(self) -> float:
         """The total potential energy, with ``additional_energy``."""
         state = self._current_state()
-        observed = state._observe([self._native], False)
+        observed = self._results(state, 0)
         sums = state._module.sum_potential(state._native, state._group(All()), observed)
         return sums[0] + self.additional_energy
 
@@ -86,7 +92,7 @@ class Force(Compute):
     def _local_arrays(self, on_gpu: bool) -> LocalForceArrays:
         self._require_run("local_force_arrays")
         state = self._current_state()
-        return LocalForceArrays(state, on_gpu, state._observe([self._native], True), False)
+        return LocalForceArrays(state, on_gpu, self._results(state, 1), False)
 
     def _require_formula(self) -> None:
         if not hasattr(self, "_formula"):
@@ -95,13 +101,19 @@ class Force(Compute):
     def _open(self, state: State) -> None:
         raise TypeError("Force is a base class. To write a force, subclass md.force.Custom.")
 
+    def _energy_terms(self) -> dict[str, float]:
+        return {self.label or ".".join(_namespace(type(self))[-2:]): self.energy}
+
+    def _results(self, state: State, extras: int) -> Any:
+        return state._observe([self._native], extras)
+
     def _additional(self) -> list[float]:
         state = self._current_state()
         return self._native.additional(state._native)
 
     def _rows(self, name: str, field: _schema.Field) -> Any:
         state = self._current_state()
-        observed = state._observe([self._native], True)
+        observed = self._results(state, 1)
         rows = state._by_tag({name: state._download(getattr(observed, name), field)})[name]
         return rows if state._ranks.rank == 0 else None
 

@@ -1,7 +1,7 @@
 """Forces on the angle chi between the planes of members 0, 1, 2 and 1, 2, 3."""
 
 from .. import _convert
-from . import _bonded
+from . import _bonded, _expression
 
 
 class Improper(_bonded.Bonded):
@@ -20,3 +20,12 @@ class Periodic(Improper):
 
     _formula = "torsion.Periodic"
     params = _bonded.params("impropers", "k", "d", n=_convert.integer(), chi0=_convert.real)
+
+
+class Expression(_expression.OfGroups, Improper):
+    """A formula of the signed torsion ``phi``, or ``theta``.
+
+    Its other names are parameters. Types without any are left out.
+    """
+
+    _section, _coordinates = "impropers", _expression.TORSION

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from .. import _convert, operation
 from .._component import Component, ListParameter, Parameter
 from ..error import SimulationDefinitionError
-from ..filter import All, ParticleFilter
+from ..filter import All, Null, ParticleFilter, SetDifference, Union, _Massless
 from ..logging import log
+from .constrain import Constraint, Distance, VirtualSites
 from .force import Force
 from .half_step_hook import HalfStepHook
 from .methods import Method
@@ -25,8 +28,22 @@ def _unsupported(value: Any) -> None:
         raise ValueError("this version does not support it.")
 
 
-class _NoConstraint:
-    """No constraint exists in this version, so the list of them stays empty."""
+class Level(Component):
+    """Forces that act more often than once a step (r-RESPA).
+
+    A force that is not among the integrator's own stands in for a part of them, such as their
+    short range. It is taken back once a step, and adds no energy.
+
+    Args:
+        substeps: How many times they act in each step of the level above.
+        forces: The forces.
+    """
+
+    substeps = Parameter(_convert.integer(1, 1000))
+    forces = ListParameter(Force)
+
+    def __init__(self, substeps: int, forces: Iterable[Force]) -> None:
+        self.substeps, self.forces = substeps, forces
 
 
 class Integrator(operation.Integrator):
@@ -36,16 +53,18 @@ class Integrator(operation.Integrator):
         dt: The time step.
         integrate_rotational_dof: Must be False if any particle has a moment of inertia.
         forces: The forces.
-        constraints: Must be empty.
+        constraints: Such as ``md.constrain.Distance``.
         methods: The integration methods. No particle may belong to two.
         rigid: Must be None.
         half_step_hook: A HalfStepHook, or None.
+        levels: Levels of r-RESPA, from slow to fast. Other forces act once a step.
     """
 
     dt = Parameter(_convert.real)
     integrate_rotational_dof = Parameter(_convert.boolean)
     forces = ListParameter(Force)
-    constraints = ListParameter(_NoConstraint)
+    constraints = ListParameter(Constraint)
+    levels = ListParameter(Level)
     methods = ListParameter(Method)
     rigid = Parameter(_unsupported)
     half_step_hook = Parameter(_convert.optional(_convert.instance(HalfStepHook)))
@@ -61,10 +80,12 @@ class Integrator(operation.Integrator):
         methods: Iterable[Method] | None = None,
         rigid: Any = None,
         half_step_hook: Any = None,
+        *,
+        levels: Iterable[Level] | None = None,
     ) -> None:
         self.dt, self.integrate_rotational_dof = dt, integrate_rotational_dof
         self.forces, self.constraints, self.methods = forces, constraints, methods
-        self.rigid, self.half_step_hook = rigid, half_step_hook
+        self.rigid, self.half_step_hook, self.levels = rigid, half_step_hook, levels
 
     @log(category="sequence", requires_run=True)
     def linear_momentum(self) -> tuple[float, ...]:
@@ -93,19 +114,69 @@ class Integrator(operation.Integrator):
                     f"{first.filter} and {second.filter}."
                 )
         for method in self.methods:
+            method._native.group = state._group(self._movers(method))
             method._prepare(self.dt, self._degrees_of_freedom(state, method.filter))
+        self._prepare_constraints(state)
+
+    def _prepare_constraints(self, state: State) -> None:
+        if len({type(each) for each in self.constraints}) < len(self.constraints):
+            raise SimulationDefinitionError("The integrator has two constraints of one kind.")
+        movers = [self._movers(method) for method in self.methods]
+        for each in self.constraints:
+            if not isinstance(each, Distance):
+                continue
+            if not all(method._has_inertia for method in self.methods):
+                raise SimulationDefinitionError("Distance constraints need methods with inertia.")
+            each._native.set_group(
+                state._group(functools.reduce(Union, movers) if movers else Null())
+            )
+
+    def _energy(self, state: State) -> float:
+        observed = state._observe([force._native for force in self.forces], False)
+        total = state._module.sum_potential(state._native, state._group(All()), observed)[0]
+        return total + sum(force.additional_energy for force in self.forces)
+
+    def _constraints(self) -> list[Constraint]:
+        """In the order in which they answer the forces."""
+        return sorted(self.constraints, key=lambda each: isinstance(each, Distance))
+
+    def _movers(self, method: Method) -> ParticleFilter:
+        with_sites = any(isinstance(each, VirtualSites) for each in self.constraints)
+        return SetDifference(method.filter, _Massless()) if with_sites else method.filter
+
+    def _periods(self) -> tuple[int, list[tuple[Force, int]]]:
+        """The substeps in a step, and how many pass between the kicks of each inner force."""
+        counts = [level.substeps for level in self.levels]
+        periods = [
+            (force, math.prod(counts[k + 1 :]))
+            for k, level in enumerate(self.levels)
+            for force in level.forces
+        ]
+        if len({id(force) for force, _ in periods}) < len(periods):
+            raise SimulationDefinitionError("A force is in two levels.")
+        if math.prod(counts) > 10**6:
+            raise SimulationDefinitionError("The levels have over a million substeps.")
+        return math.prod(counts), periods
 
     def _degrees_of_freedom(self, state: State, filter: ParticleFilter) -> float:
         """Particles that no method moves have none. If the total momentum is conserved, every
         particle gives up an equal share of its D components."""
-        moved = [state._count(filter, method.filter) for method in self.methods]
-        total = state.N_particles
-        conserved = (
-            len(moved) == 1
-            and self.methods[0]._conserves_momentum
-            and 0 < total == state._count(self.methods[0].filter)
-        )
-        return state._box.dimensions * (sum(moved) - (moved[0] / total if conserved else 0.0))
+        movers = [self._movers(method) for method in self.methods]
+        moved = float(sum(state._count(filter, group) for group in movers))
+        if len(movers) == 1 and self.methods[0]._conserves_momentum:
+            total = state._count(movers[0])
+            if (
+                0
+                < total
+                == state.N_particles - sum(c._followers(state) for c in self._constraints())
+            ):
+                moved -= moved / total
+        held = 0.0
+        for group in movers if any(isinstance(each, Distance) for each in self.constraints) else ():
+            held += state._module.count_constraints(
+                state._native, *map(state._group, (filter, group))
+            )
+        return state._box.dimensions * moved - held
 
 
 def _integrator_of(part: Component) -> Integrator:

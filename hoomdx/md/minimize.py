@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 from .. import _convert
 from .._component import Parameter
 from ..error import SimulationDefinitionError
+from ..filter import All
 from ..logging import log
+from ..trigger import Before
 from .force import Force
 from .integrate import Integrator
-from .methods import Method, Thermostatted
+from .methods import DisplacementCapped, Method, Thermostatted
 
 if TYPE_CHECKING:
+    from ..simulation import Simulation
     from ..state import State
 
 
@@ -110,6 +113,8 @@ class FIRE(Integrator):
                 raise SimulationDefinitionError(
                     f"FIRE cannot use {type(method).__name__} with a bath."
                 )
+        if self.levels:
+            raise SimulationDefinitionError("FIRE has no use for levels.")
         super()._configure(state)
         rates = self.finc_dt, self.fdec_dt, self.alpha_start, self.fdec_alpha
         self._native.configure(
@@ -118,3 +123,43 @@ class FIRE(Integrator):
             self.min_steps_conv,
         )
         self._hand_over()
+
+
+def to_gradient(simulation: Simulation, gradient: float, max_steps: int = 10_000) -> bool:
+    """Runs FIRE under the integrator's forces and constraints, then puts the integrator back.
+
+    Says whether the root mean square force on a particle fell below `gradient`. The steps count
+    in ``timestep``. Updaters and writers rest meanwhile, and velocities end as zero.
+    """
+    operations, gradient = (
+        simulation.operations,
+        _convert.checked("gradient", _convert.positive, gradient),
+    )
+    own = _convert.checked("The integrator", _convert.instance(Integrator), operations.integrator)
+    last = simulation.timestep + _convert.checked("max_steps", _convert.step, max_steps)
+    state = simulation.state
+    spacing = (state.box.volume / max(state.N_particles, 1)) ** (1 / state.box.dimensions)
+    fire = FIRE(
+        abs(own.dt),
+        gradient / state.box.dimensions**0.5,
+        gradient,
+        1e300,
+        own.integrate_rotational_dof,
+        own.forces,
+        own.constraints,
+        [DisplacementCapped(All(), spacing / 20)],
+        own.rigid,
+    )
+    triggers = [(each, each.trigger) for each in (*operations.updaters, *operations.writers)]
+    try:
+        for each, _ in triggers:
+            each.trigger = Before(0)
+        operations.integrator = fire
+        while not fire.converged and simulation.timestep < last:
+            simulation.run(min(20, last - simulation.timestep))
+        state.thermalize_particle_momenta(All(), 0)
+        return fire.converged
+    finally:
+        operations.integrator = own
+        for each, trigger in triggers:
+            each.trigger = trigger

@@ -30,6 +30,7 @@ _EXCLUDED_GROUPS = {
     "angle": "angles",
     "dihedral": "dihedrals",
     "special_pair": "pairs",
+    "constraint": "constraints",
     "1-3": "1-3",
     "1-4": "1-4",
 }
@@ -122,9 +123,10 @@ class NeighborList(Compute):
     def _open(self, state: State) -> None:
         self._native = state._module.NeighborList(state._precision)
 
-    def _cover(self, state: State, cutoffs: list[npt.NDArray[np.float64]]) -> None:
-        """Makes the list serve these matrices of cutoffs."""
+    def _cover(self, state: State, cutoffs: list[npt.NDArray[np.float64]], by_pair: bool) -> None:
+        """Makes the list serve these matrices of cutoffs. A mesh needs its exclusions by pair."""
         kinds = {_EXCLUDED_GROUPS[name] for name in self.exclusions if name in _EXCLUDED_GROUPS}
+        kinds |= {"body"} if by_pair and "body" in self.exclusions else set()
         for name in sorted(kinds - {*_topology.SECTIONS}):
             state._topology.derive(name)
         groups = sum(1 << _topology.KINDS[name] for name in kinds)

@@ -28,3 +28,10 @@ class Coulomb(SpecialPair):
 
     _formula = "pair.Coulomb"
     params = _bonded.params("pairs", "alpha")
+
+
+class LJCoulomb(_bonded.Bonded):
+    """U = 4 epsilon [(sigma/r)^12 - (sigma/r)^6] + charge_product / r, at any distance."""
+
+    _formula = "pair.LJCoulomb"
+    params = _bonded.params("pairs", "epsilon", "sigma", "charge_product")

@@ -1,16 +1,19 @@
-"""Updaters that act on momenta."""
+"""Updaters that act on momenta, and on the volume."""
 
 from __future__ import annotations
 
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import _convert
 from .._component import Parameter
 from ..filter import All, ParticleFilter
 from ..logging import log
 from ..operation import Updater
-from ..variant.scalar import _to_variant
+from ..variant.scalar import _to_temperature, _to_variant
+from .integrate import _integrator_of
 
 if TYPE_CHECKING:
     from ..state import State
@@ -110,3 +113,61 @@ class ReversePerturbationFlow(Updater):
             if moved == 0:
                 break  # the slabs have no more to give until the particles have moved
             self._moved += sign * moved
+
+
+class MonteCarloBarostat(Updater):
+    """Holds the pressure by trial changes of the volume, and needs no virial.
+
+    Constrained clusters, and light atoms with their bonded partners, move as wholes. The size of
+    the trials adapts, ever more slowly, until half are accepted.
+
+    Args:
+        trigger: When to try; every 25 steps is usual.
+        P: The pressure, a number or a Variant.
+        kT: The temperature of the integrator's thermostat, a number or a Variant.
+        axes: The edges that are scaled, all by one factor.
+    """
+
+    P = Parameter(_to_variant)
+    kT = Parameter(_to_temperature)
+    axes = Parameter(_convert.one_of("x", "y", "z", "xy", "xz", "yz", "xyz"))
+
+    _checkpointed = True
+
+    def __init__(self, trigger: Any, P: Any, kT: Any, axes: str = "xyz") -> None:
+        super().__init__(trigger)
+        self.P, self.kT, self.axes = P, kT, axes
+        self._tally: dict[str, Any] = {"tried": 0, "accepted": 0, "reach": 0.005}
+
+    @log
+    def acceptance(self) -> float:
+        """The fraction of all trials that were accepted."""
+        return self._tally["accepted"] / max(self._tally["tried"], 1)
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        return dict(self._tally)
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        self._tally = dict(memory)
+
+    def _act(self, timestep: int) -> None:
+        state, tally = self._current_state(), self._tally
+        random = state._random(timestep, f"barostat {self.axes}")
+        old, growth = state._box, tally["reach"] * random.uniform(-1, 1)  # of log V
+        scaled = np.array([axis in self.axes for axis in "xyz"]) & (old.L > 0)
+        before = _integrator_of(self)._energy(state)
+        molecules = state._engine.scale_molecules(
+            state._box.scale(np.exp(growth * scaled / scaled.sum()))._values
+        )
+        work = (
+            _integrator_of(self)._energy(state)
+            - before
+            + self.P(timestep) * (state._box.volume - old.volume)
+        )
+        accepted = work < self.kT(timestep) * ((molecules + 1) * growth + random.exponential())
+        if not accepted:
+            state._engine.scale_molecules(old._values)
+        tally["tried"], tally["accepted"] = tally["tried"] + 1, tally["accepted"] + int(accepted)
+        tally["reach"] = min(
+            0.3, tally["reach"] * math.exp((accepted - 0.5) * tally["tried"] ** -0.6)
+        )

@@ -4,6 +4,7 @@ add_library(ptxsim SHARED ${sources})
 target_include_directories(ptxsim SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
 target_compile_options(ptxsim PRIVATE ${flags_native} -ffp-contract=off -fno-strict-aliasing -fwrapv
                        -fno-semantic-interposition)
+target_link_libraries(ptxsim PRIVATE fftw)
 target_link_options(ptxsim PRIVATE -Wl,-Bsymbolic)
 set_target_properties(ptxsim PROPERTIES CXX_VISIBILITY_PRESET default)
 

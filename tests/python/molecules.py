@@ -14,6 +14,7 @@ from hoomdx import md
 class Molecules(System):
     charge: np.ndarray = None
     groups: dict = field(default_factory=dict)
+    lengths: np.ndarray = None  # of the constraints
 
     def snapshot(self, communicator=None):
         snapshot = super().snapshot(communicator)
@@ -22,9 +23,12 @@ class Molecules(System):
                 snapshot.particles.charge[:] = self.charge
             for name, members in self.groups.items():
                 section = getattr(snapshot, name)
-                section.N, section.types = len(members), ["s", "t"]
-                section.group[:] = np.reshape(members, section.group.shape)
-                section.typeid[:] = np.arange(len(members)) % 2
+                section.N = len(members)
+                section.group = members if len(members) else np.empty(section.group.shape)
+                if name == "constraints":
+                    section.value = self.lengths
+                else:
+                    section.types, section.typeid = ["s", "t"], np.arange(len(members)) % 2
         return snapshot
 
 

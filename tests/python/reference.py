@@ -1,6 +1,7 @@
 """Brute-force answers in NumPy, which share no code with the engine."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -74,3 +75,39 @@ def lennard_jones(system, epsilon=1.0, sigma=1.0, r_cut=2.5, mode="none", r_on=0
     for total, share in zip(totals, shares, strict=True):
         np.add.at(total, i, share)
     return Result(*totals)
+
+
+def ewald(system, excluded=(), alpha=0.0):
+    """Energy and forces by a plain sum that is converged to about 1e-12."""
+    lattice, q, r = edges(system.box), system.charge, system.position
+    volume, inverse = np.linalg.det(lattice), np.linalg.inv(lattice)
+    kappa = 6.5 / volume ** (1 / 3)
+    erfc, offset = np.vectorize(math.erfc, otypes=[float]), alpha / (2 * kappa)
+    i, j, d = all_pairs(system.box, r, 5.4 / kappa)
+    s = np.linalg.norm(d, axis=1)
+    up, down = (
+        erfc(kappa * s + offset) * np.exp(alpha * s),
+        erfc(kappa * s - offset) * np.exp(-alpha * s),
+    )
+    peak = 2 * kappa / np.sqrt(np.pi) * np.exp(-(offset**2))
+    u = (up + down) / (2 * s)
+    slope = (alpha * (up - down) / 2 - peak * np.exp(-((kappa * s) ** 2)) - u) / s
+    energy, forces = q[i] * q[j] @ u / 2 - q @ q * (peak - alpha * math.erfc(offset)) / 2, 0 * r
+    np.add.at(forces, i, -(q[i] * q[j] * slope / s)[:, None] * d)
+
+    spans = (11 * kappa * np.linalg.norm(lattice, axis=1) / (2 * np.pi)).astype(int)
+    k = 2 * np.pi * (np.indices(2 * spans + 1).reshape(3, -1).T - spans) @ inverse.T
+    k2 = (k * k).sum(axis=1) + alpha**2
+    weight = np.exp(-k2 / (4 * kappa**2)) / np.where(k2 > 0, k2, -4 * kappa**2) * 4 * np.pi / volume
+    phases = np.exp(1j * r @ k.T)
+    structure = q @ phases
+    energy += weight @ np.abs(structure) ** 2 / 2
+    forces += q[:, None] * ((phases * structure.conj()).imag * weight) @ k
+
+    for a, b in {tuple(sorted(pair)) for pair in excluded}:
+        d = r[a] - r[b] - np.round((r[a] - r[b]) @ inverse) @ lattice
+        s = np.linalg.norm(d)
+        u = q[a] * q[b] * np.exp(-alpha * s) / s
+        energy -= u
+        forces[[a, b]] -= np.outer([1, -1], u * (alpha + 1 / s) * d / s)
+    return energy, forces

@@ -147,3 +147,31 @@ def assert_matches_brute_force(simulation, force, **parameters):
         assert_close(
             everywhere(getattr(force, name)), values, TOLERANCE[simulation.device.precision]
         )
+
+
+def assert_derivatives(simulation, system, forces, tolerance=1e-6, strained=True, prepare=int):
+    """The forces and the virial against differences of the energy, along random directions."""
+    found = sum(everywhere(force.forces) for force in forces)
+    virial = sum(everywhere(force.virials).sum(axis=0) for force in forces)
+
+    def slope(changed, h=1e-6):
+        energies = []
+        for sign in (1, -1):
+            simulation.state.set_snapshot(changed(sign * h).wrapped().snapshot())
+            prepare()
+            energies.append(sum(force.energy - force.additional_energy for force in forces))
+        return (energies[0] - energies[1]) / (2 * h)
+
+    def deformed(h):
+        deformation = np.eye(3) + h * strain
+        box = hoomdx.Box.from_matrix(deformation @ reference.edges(system.box).T)
+        return replace(system, box=box._values, position=system.position @ deformation.T)
+
+    push = np.random.default_rng(1).normal(size=found.shape)
+    along = slope(lambda h: replace(system, position=system.position + h * push))
+    assert abs(along + np.vdot(found, push)) < tolerance * np.linalg.norm(found)
+    strain = np.triu(np.random.default_rng(2).normal(size=(3, 3)))
+    if strained:
+        assert abs(slope(deformed) + virial @ strain[reference.UPPER]) < tolerance * np.linalg.norm(
+            virial
+        )

@@ -28,6 +28,14 @@ from hoomdx.md.methods.thermostats import MTTK, Berendsen, Bussi
 SMOOTH = dict(mode="xplor", r_on=1.5, r_cut=2.0)
 
 
+def collisions(kT):
+    class Collide(hoomdx.custom.Action):
+        def act(self, timestep):
+            self._state.thermalize_particle_momenta(ALL, kT)
+
+    return hoomdx.update.CustomUpdater(50, Collide())
+
+
 def assert_mean(samples, expected, allowance=0.0, precision=0.05):
     """The error comes from 20 long blocks, and must be small enough to mean something."""
     error = np.reshape(samples, (20, -1)).mean(axis=1).std(ddof=1) / np.sqrt(20)
@@ -63,12 +71,7 @@ def test_barostat_samples_an_ideal_gass_volume(backend, couple, gamma):
     method = ConstantPressure(ALL, 0.01, 0.5, couple, Bussi(1.5, 0.1), free, gamma=gamma)
     simulation = ideal_gas(10).start(backend(notice_level=1), [], [method], dt=0.02)
     if couple == "xy":  # without collisions, the fixed axis would keep its share of the energy
-
-        class Collide(hoomdx.custom.Action):
-            def act(self, timestep):
-                self._state.thermalize_particle_momenta(ALL, 1.5)
-
-        simulation.operations += hoomdx.update.CustomUpdater(50, Collide())
+        simulation.operations += collisions(1.5)
     simulation.run(2000)
     volume = sample(simulation, lambda: simulation.thermo.volume, 4000, 25)
     assert_mean(volume, 10 * 150, precision=0.015)

@@ -12,7 +12,7 @@ import reference
 import solids
 from lammps_peer import POTENTIALS
 from solids import DIAMOND, FCC, crystal
-from systems import ALL, TOLERANCE, System, assert_close, everywhere
+from systems import ALL, TOLERANCE, System, assert_close, assert_derivatives
 
 import hoomdx
 from hoomdx import md
@@ -134,27 +134,7 @@ def test_funcfl_alloys_and_types_that_are_left_out(tmp_path):
 def test_forces_and_stress_are_derivatives_of_the_energy(exact, folder, kind):
     """Cutoffs differ between elements, and many neighbours are within a taper."""
     system, force = crystal(DIAMOND, 5.4, 2, "AB", 0.2, TILTS), solids.force(kind, folder)
-    simulation = system.start(exact, [force])
-    forces, virial = everywhere(force.forces), everywhere(force.virials).sum(axis=0)
-
-    def slope(changed, h=1e-6):
-        energies = []
-        for sign in (1, -1):
-            simulation.state.set_snapshot(changed(sign * h).wrapped().snapshot())
-            energies.append(force.energy)
-        return (energies[0] - energies[1]) / (2 * h)
-
-    for push in np.random.default_rng(1).normal(size=(2, *forces.shape)):
-        found = slope(lambda h, push=push: replace(system, position=system.position + h * push))
-        assert_close(-found, np.vdot(forces, push), 1e-6)
-    strain = np.triu(np.random.default_rng(2).normal(size=(3, 3)))
-
-    def strained(h):
-        deformation = np.eye(3) + h * strain
-        box = hoomdx.Box.from_matrix(deformation @ reference.edges(system.box).T)
-        return replace(system, box=box._values, position=system.position @ deformation.T)
-
-    assert_close(-slope(strained), virial @ strain[reference.UPPER], 1e-6)
+    assert_derivatives(system.start(exact, [force]), system, [force])
 
 
 @pytest.mark.parametrize("kind", solids.KINDS)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "force/force.hpp"
+#include "force/formula/program.hpp"
 
 namespace hx {
 
@@ -9,6 +10,7 @@ struct BondedParameters {
     int kind;
     Span<const double> values;  // by type
     int stride;
+    Program::View program;
 };
 
 class BondedForce final : public Force {
@@ -18,6 +20,8 @@ class BondedForce final : public Force {
     void configure(std::span<const double> values, int stride);
     void compute(const State& state, const ForceOutput& out) override;
     GhostNeeds needs() const override { return {1U << kind_, false}; }
+
+    Program program;  // for a user's formula
 
   private:
     void (*sum_)(const State&, BondedParameters, ForceOutput);

@@ -14,11 +14,15 @@ struct Over {
     using Shape = Geometry;
     static constexpr const char* complaint = "";
     static constexpr bool charged = false;  // scaled by the product of the charges
+    static constexpr bool whole = false;    // see coupled.hpp
+    HX_INLINE static bool acts(const double*) { return true; }
     HX_INLINE static bool allows(double, const double*) { return true; }
 };
 
 struct HarmonicBond : Over<geometry::SquaredLength> {
     enum : int { k, r0 };
+
+    HX_INLINE static bool acts(const double* c) { return c[k] != 0; }
 
     HX_INLINE static Number energy(Number r2, const double* c) {
         return 0.5 * c[k] *
@@ -85,6 +89,17 @@ struct SpecialCoulomb : Over<geometry::SquaredLength> {
 
     HX_INLINE static Number energy(Number r2, const double* c) {
         return r2.value < c[r_cut] * c[r_cut] && c[alpha] != 0 ? c[alpha] / sqrt(r2) : Number{0, 0};
+    }
+};
+
+struct SpecialLJCoulomb : Over<geometry::SquaredLength> {
+    enum : int { epsilon, sigma, charge_product };
+
+    HX_INLINE static bool acts(const double* c) {
+        return c[epsilon] != 0 || c[charge_product] != 0;
+    }
+    HX_INLINE static Number energy(Number r2, const double* c) {
+        return pair::lennard_jones(r2, c[epsilon], c[sigma]) + c[charge_product] / sqrt(r2);
     }
 };
 

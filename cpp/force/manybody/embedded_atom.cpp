@@ -32,121 +32,153 @@ struct Splines {
     }
 };
 
-/// The radial functions of a pair at one distance.
-template <class Real, bool Alloy>
-struct RadialLookup {
-    using L = backend::Lanes<Real>;
-    using T = typename L::T;
+/// Sums of separations, each with a weight, and if observed of their outer products.
+template <class T, bool Observed>
+struct Moments {
+    static constexpr int count = 9;
+    T sum[count];
 
-    const Splines<Real>& splines;
-    typename Splines<Real>::Place place;
-    int index[L::width];
-
-    HX_DEVICE RadialLookup(const Splines<Real>& radial, T r)
-        : splines(radial), place(radial.find(r)) {}
-
-    HX_DEVICE void choose(T pair) {
-        const T interval = Alloy ? pair * T(splines.intervals) + place.interval : place.interval;
-        L::truncate(interval + interval, index);
-    }
-    HX_DEVICE Dual<T> density() const {
-        return splines.value(L::gather(splines.cubics, index), place.within);
-    }
-    HX_DEVICE Dual<T> r_phi() const {
-        return splines.value(L::gather(splines.cubics + 1, index), place.within);
+    HX_DEVICE Moments() { HX_UNROLL for (T& each : sum) each = T(0); }
+    HX_DEVICE void add(T weight, Vector3<T> d) {
+        const Vector3<T> f = weight * d;
+        const Symmetric<T> w = outer(d, f);
+        const T terms[] = {f.x, f.y, f.z, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
+        HX_UNROLL for (int n = 0; n < (Observed ? count : 3); ++n) sum[n] = sum[n] + terms[n];
     }
 };
 
-template <class Real, bool Alloy, bool Observed>
-void sum_embedded_forces(const Surroundings<Real>& near, const Splines<Real>& radial,
-                         Span<const double> embedding_energy, const ForceOutput& out) {
-    using L = backend::Lanes<Real>;
-    using T = typename L::T;
-    backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
-        const Quad<T> home = near.point(near.home + first);
-        const T mine = Alloy ? near.element_of(near.home + first) : T(0), elements(near.elements);
-        Vector3<T> force{T(0), T(0), T(0)};
-        Symmetric<T> own = outer(force, force), received = own;
-        T energy(0);
-        const int* slot = near.rows.slot + near.rows.entry(first, 0);
-        for (int k = near.rows.depth(first); k > 0; --k, slot += L::bundle) {
-            const Quad<T> other = near.point(slot);
-            const Vector3<T> d = near.separation(home, other);
-            const T r2 = dot(d, d), r = sqrt(r2), theirs = Alloy ? near.element_of(slot) : T(0);
-            const auto inside = near.in_range(r2);
-            if (L::width == 1 && L::bits(inside) == 0) continue;
-            const T inverse_r = where(inside, T(1) / r, T(0));
-            RadialLookup<Real, Alloy> table(radial, where(inside, r, T(near.cutoff)));
-            table.choose(mine * elements + theirs);
-            const Dual<T> r_phi = table.r_phi();
-            const T phi = r_phi.value * inverse_r, phi_slope = (r_phi.slope - phi) * inverse_r;
-            const T taken = table.density().slope;
-            if (Alloy) table.choose(theirs * elements + mine);
-            const T given = Alloy ? table.density().slope : taken;
-            force += (home.w * taken + other.w * given + phi_slope) * inverse_r * d;
-            if (Observed) {
-                energy = energy + phi;
-                own = own + outer(d, (home.w * taken + T(0.5) * phi_slope) * inverse_r * d);
-                received =
-                    received + outer(d, (other.w * given + T(0.5) * phi_slope) * inverse_r * d);
-            }
-        }
-        const T sums[] = {force.x,     force.y,     force.z,     energy,
-                          own.xx,      own.xy,      own.xz,      own.yy,
-                          own.yz,      own.zz,      received.xx, received.xy,
-                          received.xz, received.yy, received.yz, received.zz};
-        near.for_each_particle(first, sums, [&](int i, const auto& s) {
-            if (!Observed) return out.put(i, {s(0), s(1), s(2)});
-            put_site(out, i, {s(0), s(1), s(2)}, embedding_energy[i] + s(3) / 2,
-                     Tensor::of({s(4), s(5), s(6), s(7), s(8), s(9)}),
-                     Tensor::of({s(10), s(11), s(12), s(13), s(14), s(15)}));
-        });
-    });
+template <class Value>
+HX_DEVICE Tensor tensor_at(const Value& s, int n) {
+    return Tensor::of({s(n), s(n + 1), s(n + 2), s(n + 3), s(n + 4), s(n + 5)});
 }
 
-template <class Real, bool Alloy>
-void EmbeddedAtomForce::sum(const State& state, const ForceOutput& out) {
+/// The first pass gives each particle all but what comes from its neighbours' F'.
+template <class Real, bool Alloy, bool Observed>
+struct Embed {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
-    const Surroundings<Real> near = survey<Real>(state);
-    const Splines<Real> radial(radial_, distance_), embedding(embedding_, density_);
-    const Span<double> energy = energy_.overwrite(near.owned), slope = slope_.overwrite(near.owned);
-    const Span<int> overflowed = overflowed_.span();
-    backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+    /// Distances are found for several rows before any is looked up, or each would wait for the
+    /// whole chain of the last.
+    static constexpr int ahead = L::width == 1 ? 1 : 8;
+
+    Surroundings<Real> near;
+    Splines<Real> radial, embedding;
+    Real* given;  // by entry: the slope of the density that the particle gives, over r
+    Span<double> slope;
+    int* overflowed;
+    ForceOutput out;
+
+    struct Neighbor {
+        Vector3<T> d;
+        T inverse_r, within;
+        int taking[L::width], giving[L::width];
+    };
+
+    HX_DEVICE void measure(const Quad<T>& home, T mine, const int* slot, Neighbor& to) const {
+        to.d = near.separation(home, near.point(slot));
+        const T r2 = dot(to.d, to.d);
+        const auto inside = near.in_range(r2);
+        to.inverse_r = where(inside, inverse_sqrt(r2), T(0));
+        const auto [interval, within] = radial.find(r2 * to.inverse_r);
+        const T theirs = Alloy ? near.element_of(slot) : T(0), n(near.elements),
+                rows(radial.intervals);
+        to.within = within;
+        L::truncate(T(2) * (Alloy ? (mine * n + theirs) * rows + interval : interval), to.taking);
+        if (Alloy) L::truncate(T(2) * ((theirs * n + mine) * rows + interval), to.giving);
+    }
+
+    HX_DEVICE void operator()(int first) const {
         const Quad<T> home = near.point(near.home + first);
         const T mine = Alloy ? near.element_of(near.home + first) : T(0);
-        T rho(0);
-        const int* slot = near.rows.slot + near.rows.entry(first, 0);
-        for (int k = near.rows.depth(first); k > 0; --k, slot += L::bundle) {
-            const Vector3<T> d = near.separation(home, near.point(slot));
-            const T r2 = dot(d, d);
-            const auto inside = near.in_range(r2);
-            if (L::width == 1 && L::bits(inside) == 0) continue;
-            RadialLookup<Real, Alloy> table(radial, where(inside, sqrt(r2), T(near.cutoff)));
-            table.choose(Alloy ? mine * T(near.elements) + near.element_of(slot) : T(0));
-            rho = rho + where(inside, table.density().value, T(0));
+        T rho(0), energy(0);
+        Moments<T, Observed> paired, taken;
+        int entry = near.rows.entry(first, 0);
+        for (int left = near.rows.depth(first); left > 0; left -= ahead) {
+            Neighbor neighbor[ahead];
+            const int count = ahead == 1 || left > ahead ? ahead : left;
+            for (int k = 0; k < count; ++k)
+                measure(home, mine, near.rows.slot + entry + k * L::bundle, neighbor[k]);
+            for (int k = 0; k < count; ++k, entry += L::bundle) {
+                const Neighbor& j = neighbor[k];
+                const auto at = [&](int column, const int* index) {
+                    return radial.value(L::gather(radial.cubics + column, index), j.within);
+                };
+                const Dual<T> density = at(0, j.taking), r_phi = at(1, j.taking);
+                const T phi = r_phi.value * j.inverse_r;
+                rho = rho + where(T(0) < j.inverse_r, density.value, T(0));
+                energy = energy + phi;
+                paired.add((r_phi.slope - phi) * j.inverse_r * j.inverse_r, j.d);
+                taken.add(density.slope * j.inverse_r, j.d);
+                L::store((Alloy ? at(0, j.giving) : density).slope * j.inverse_r, given + entry);
+            }
         }
+        const Dual<T> f = embed(mine, rho);
+        T sums[17] = {f.slope, f.value + T(0.5) * energy};
+        HX_UNROLL for (int n = 0; n < 9; ++n) sums[2 + n] =
+            f.slope * taken.sum[n] + T(n < 3 ? 1 : 0.5) * paired.sum[n];
+        HX_UNROLL for (int n = 3; n < 9; ++n) sums[8 + n] = T(0.5) * paired.sum[n];
+        near.for_each_particle(first, sums, [&](int i, const auto& s) {
+            slope[i] = s(0);
+            if (!Observed) return out.put(i, {s(2), s(3), s(4)});
+            put_site(out, i, {s(2), s(3), s(4)}, s(1), tensor_at(s, 5), tensor_at(s, 11));
+        });
+    }
+
+    HX_DEVICE Dual<T> embed(T element, T rho) const {
         // A negative density follows the first cubic.
         const auto [interval, within] = embedding.find(where(T(0) < rho, rho, T(0)));
         const T t = where(T(0) < rho, within, rho * T(embedding.inverse_spacing));
         int index[L::width];
-        L::truncate(mine * T(embedding.intervals) + interval, index);
-        const Dual<T> f = embedding.value(L::gather(embedding.cubics, index), t);
-        if (L::bits(T(embedding.intervals - 2) < interval) != 0) overflowed[0] = 1;
-        const T results[] = {f.value, f.slope};
-        near.for_each_particle(first, results, [&](int i, const auto& result) {
-            energy[i] = result(0);
-            slope[i] = result(1);
+        L::truncate(element * T(embedding.intervals) + interval, index);
+        if (L::bits(T(embedding.intervals - 2) < interval) != 0) *overflowed = 1;
+        return embedding.value(L::gather(embedding.cubics, index), t);
+    }
+};
+
+template <class Real, bool Observed>
+void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
+                             const ForceOutput& out) {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
+    backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+        const Quad<T> home = near.point(near.home + first);
+        Moments<T, Observed> received;
+        int entry = near.rows.entry(first, 0);
+        for (int k = near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+            const Quad<T> other = near.point(near.rows.slot + entry);
+            received.add(other.w * L::load(given + entry), near.separation(home, other));
+        }
+        near.for_each_particle(first, received.sum, [&](int i, const auto& s) {
+            if (!Observed) return out.put(i, {s(0), s(1), s(2)});
+            put_site(out, i, {s(0), s(1), s(2)}, 0, {}, tensor_at(s, 3));
         });
     });
+}
 
-    if (state.halo != nullptr) state.halo->spread(*state.ranks, slope_);
+template <class Real, bool Observed>
+void EmbeddedAtomForce::sum(const State& state, ForceOutput out) {
+    const Surroundings<Real> near = survey<Real>(state);
+    given_.overwrite(sizeof(Real) * table_.row_count() * near.rows.bundle);
+    Real* given = given_.as<Real>().data;
+    const Splines<Real> radial(radial_, distance_), embedding(embedding_, density_);
+    const Span<double> slope = slope_.overwrite(near.owned);
+    int* overflowed = overflowed_.span().data;
+    if (elements() > 1) {
+        backend::for_each_lane<Real>(
+            near.owned,
+            Embed<Real, true, Observed>{near, radial, embedding, given, slope, overflowed, out});
+    } else {
+        backend::for_each_lane<Real>(
+            near.owned,
+            Embed<Real, false, Observed>{near, radial, embedding, given, slope, overflowed, out});
+    }
+    state.spread(slope_);
     const Span<const double> all_slopes = slope_.span();
     backend::for_each(static_cast<int>(near.slots.size), [=] HX_KERNEL(int s) {
         near.points[s].w = static_cast<Real>(all_slopes[near.slots[s].particle]);
     });
-    (out.observed() ? sum_embedded_forces<Real, Alloy, true>
-                    : sum_embedded_forces<Real, Alloy, false>)(near, radial, energy, out);
+    out.accumulate = true;
+    add_neighbors_embedding<Real, Observed>(near, given, out);
 }
 
 void EmbeddedAtomForce::configure(SplineGrid density, std::span<const double> embedding,
@@ -161,8 +193,8 @@ void EmbeddedAtomForce::configure(SplineGrid density, std::span<const double> em
 void EmbeddedAtomForce::compute(const State& state, const ForceOutput& out) {
     if (!acts()) return contribute_nothing(out);
     if (precision() == Precision::mixed)
-        return elements() > 1 ? sum<float, true>(state, out) : sum<float, false>(state, out);
-    elements() > 1 ? sum<double, true>(state, out) : sum<double, false>(state, out);
+        return out.observed() ? sum<float, true>(state, out) : sum<float, false>(state, out);
+    out.observed() ? sum<double, true>(state, out) : sum<double, false>(state, out);
 }
 
 }  // namespace hx

@@ -12,7 +12,7 @@ struct SplineGrid {
     double spacing;
 };
 
-/// The derivative of a neighbour's site energy needs only its F', so none is stored.
+/// The derivative of a neighbour's site energy needs only its F', so nothing is sent back.
 class EmbeddedAtomForce final : public ManyBodyForce {
   public:
     using ManyBodyForce::ManyBodyForce;
@@ -26,13 +26,14 @@ class EmbeddedAtomForce final : public ManyBodyForce {
     /// Whether a density on this rank has been past the end of the table.
     bool overflowed() const { return !overflowed_.empty() && overflowed_.download()[0] != 0; }
 
-    template <class Real, bool Alloy>
-    void sum(const State& state, const ForceOutput& out);
+    template <class Real, bool Observed>
+    void sum(const State& state, ForceOutput out);
 
   private:
     SplineGrid density_{}, distance_{};
     RealTable embedding_, radial_;
-    Array<double> energy_, slope_;  // F and F'
+    Array<double> slope_;  // F'
+    Array<std::byte> given_;
     Array<int> overflowed_;
 };
 

@@ -1,6 +1,7 @@
 // Compiles the back end's pair loop for each formula.
 #include "force/pair/dissipative.hpp"
 #include "force/pair/exponentials.hpp"
+#include "force/pair/nonbonded.hpp"
 #include "force/pair/pair_force.hpp"
 #include "force/pair/screened.hpp"
 #include "force/pair/tabulated.hpp"
@@ -24,6 +25,7 @@ const PairFormula& find_pair_formula(std::string_view name) {
         #Formula, compile_pair<pair::Formula>() \
     }
     static const Registry<PairFormula> formulas{HX_PAIR(Buckingham),
+                                                HX_PAIR(BuckinghamCoulomb),
                                                 HX_PAIR(DLVO),
                                                 HX_PAIR(DPD),
                                                 HX_PAIR(DPDConservative),
@@ -37,12 +39,14 @@ const PairFormula& find_pair_formula(std::string_view name) {
                                                 HX_PAIR(LJ),
                                                 HX_PAIR(LJ0804),
                                                 HX_PAIR(LJ1208),
+                                                HX_PAIR(LJCoulomb),
                                                 HX_PAIR(LJGauss),
                                                 HX_PAIR(Mie),
                                                 HX_PAIR(Moliere),
                                                 HX_PAIR(Morse),
                                                 HX_PAIR(OPP),
                                                 HX_PAIR(ReactionField),
+                                                HX_PAIR(Spline),
                                                 HX_PAIR(Table),
                                                 HX_PAIR(TWF),
                                                 HX_PAIR(WangFrenkel),

@@ -34,7 +34,7 @@ void PairForce::configure(const PairSettings& settings) {
     const std::size_t given = settings.parameters.size() / pairs;
     const auto row_for = [&](std::size_t pair) {
         return formula_.row(settings.parameters.subspan(pair * given, given), settings.r_cut[pair],
-                            settings.r_on[pair], settings.mode, pair);
+                            settings.r_on[pair], settings.mode, pair, settings.samples.data());
     };
     const std::vector<double> first = row_for(0);
     std::vector<double> table(first.size() * pairs + PairTable<double>::padding);

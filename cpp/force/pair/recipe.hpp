@@ -31,7 +31,8 @@ struct PairRecipe {
 
     /// Parameters that are left out are 0.
     std::vector<double> row(std::span<const double> parameters, double cutoff, double on,
-                            PairMode mode, std::size_t index) const {
+                            PairMode mode, std::size_t index,
+                            const double* samples = nullptr) const {
         std::vector<double> row(row_size());
         double* own = &row[truncation::count];
         std::copy_n(parameters.begin(), std::min<std::size_t>(parameters.size(), coefficients),
@@ -48,7 +49,7 @@ struct PairRecipe {
             row[truncation::inverse_window] = 1 / (cutoff * cutoff - on * on);
         } else if (mode != PairMode::none) {
             row[truncation::energy_shift] =
-                evaluate(cutoff * cutoff, row.data(), {1, 0, 0, nullptr}).energy;
+                evaluate(cutoff * cutoff, row.data(), {1, 0, 0, samples}).energy;
         }
         for (const double value : row) {
             if (!std::isfinite(value)) throw SingularParameters(index);

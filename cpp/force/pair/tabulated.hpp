@@ -28,4 +28,30 @@ struct Table : PairFormulaDefaults {
     }
 };
 
+/// Cubics in r^2, with `intervals` equal ones in each octave of it. One more begins at the cutoff.
+/// Below the first octave the energy and the force over r stay as they are.
+struct Spline : PairFormulaDefaults {
+    enum : int { intervals, octaves, first, inverse_cutoff2, count };
+
+    static void prepare(double* c, double cutoff) { c[inverse_cutoff2] = 1 / (cutoff * cutoff); }
+
+    template <class T, class Real>
+    HX_INLINE static PairTerm<T> evaluate(T r2, const T* c, const PairInputs<T, Real>& in) {
+        const T scaled = r2 * c[inverse_cutoff2], least(Real(0x1p-40));
+        const T x = where(scaled < T(1), where(least < scaled, scaled, least), T(1));
+        const auto [mantissa, exponent] = split(x);
+        const T within = (mantissa - T(1)) * c[intervals], whole = floor(within);
+        const T knot = (exponent + c[octaves]) * c[intervals] + whole;
+        const auto below = knot < T(0);
+        const T t = where(below, T(0), within - whole);
+        const T index = c[first] + where(below, T(0), T(4) * knot);
+        // The second coefficient on are of -2 dU/d(r^2), which saves scaling them.
+        const T f0 = gather(in.samples + 1, index), f1 = gather(in.samples + 2, index),
+                f2 = gather(in.samples + 3, index);
+        const T width = x / (mantissa * c[intervals] * c[inverse_cutoff2]);
+        const T area = t * (f0 + t * (T(0.5) * f1 + t * T(Real(1) / 3) * f2));
+        return {gather(in.samples, index) - T(0.5) * width * area, f0 + t * (f1 + t * f2)};
+    }
+};
+
 }  // namespace hx::pair

@@ -56,7 +56,10 @@ class HeatCurrent(Compute):
     def _sums(self) -> _Array:
         """Both parts, then the kinetic energy."""
         state = self._current_state()
-        forces = [force._native for force in _integrator_of(self).forces if not force._external]
+        parts = *_integrator_of(self).forces, *_integrator_of(self)._constraints()
+        if unfit := [type(part).__name__ for part in parts if not part._carries_heat]:
+            raise NotImplementedError(f"No heat current is defined for {unfit[0]}.")
+        forces = [force._native for force in parts if not force._external]
         observed = state._observe(forces, _WITH_FLUX)
         group = state._group(self.filter)
         return np.array(state._module.sum_heat_current(state._native, group, observed))

@@ -65,7 +65,7 @@ class ThermodynamicQuantities(Compute):
     @log(requires_run=True)
     def potential_energy(self) -> float:
         """The group's share of the integrator's forces' energy, plus their additional energy."""
-        return float(self._potential()[0])
+        return float(self._potential(with_virial=False)[0])
 
     @log(requires_run=True)
     def degrees_of_freedom(self) -> float:
@@ -97,9 +97,10 @@ class ThermodynamicQuantities(Compute):
         state = self._current_state()
         return np.array(state._module.sum_kinetic(state._native, state._group(self.filter))[:6])
 
-    def _potential(self) -> npt.NDArray[np.float64]:
+    def _potential(self, with_virial: bool = True) -> npt.NDArray[np.float64]:
         """The energy, then the virial."""
         state, forces = self._current_state(), _integrator_of(self).forces
-        observed = state._observe([force._native for force in forces], False)
+        answers = _integrator_of(self)._constraints() if with_virial else []
+        observed = state._observe([each._native for each in (*forces, *answers)], bool(answers))
         sums = state._module.sum_potential(state._native, state._group(self.filter), observed)
         return np.sum([sums, *(force._additional() for force in forces)], axis=0)

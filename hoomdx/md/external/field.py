@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ... import _convert
 from ..._type_parameter import TypeParameter
+from .._expression import Programmed
 from ..force import Force
 
 if TYPE_CHECKING:
@@ -55,3 +56,13 @@ class Electric(Field):
 
     _formula, _table = "Electric", "E"
     E = TypeParameter(_convert.vector)
+
+
+class Expression(Programmed, Field):
+    """A formula of the position: ``x``, ``y``, ``z`` inside the box, or ``xu``, ``yu``, ``zu``
+    unwrapped. Its other names are parameters; types without any are left out."""
+
+    _section, _members, _coordinates = "particles", 1, {"x": "x1", "y": "y1", "z": "z1"}
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.ProgramField()

@@ -2,10 +2,11 @@
 
 from . import thermostats
 from .barostat import BerendsenBarostat, ConstantPressure
-from .damped import Brownian, Langevin, OverdampedViscous
+from .damped import BAOAB, Brownian, Langevin, OverdampedViscous
 from .methods import ConstantVolume, DisplacementCapped, Method, Thermostatted
 
 __all__ = [
+    "BAOAB",
     "BerendsenBarostat",
     "Brownian",
     "ConstantPressure",

@@ -89,7 +89,36 @@ class Langevin(_Damped):
         self._native.kT, self._native.tally = self.kT._compile(), self.tally_reservoir_energy
 
 
+class BAOAB(Method):
+    """Langevin dynamics with the friction in the middle of the drift, which samples
+    configurations best at long time steps. Temperatures read a little low for stiff bonds.
+
+    Args:
+        filter: The particles to move.
+        kT: The temperature, a number or a Variant.
+        friction: The rate at which velocities are forgotten.
+    """
+
+    kT = Parameter(_to_temperature)
+    friction = Parameter(_convert.nonnegative)
+
+    def __init__(self, filter: ParticleFilter, kT: Any, friction: float = 1.0) -> None:
+        self.filter, self.kT, self.friction = filter, kT, friction
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.Baoab()
+
+    def _configure(self, state: State) -> None:
+        super()._configure(state)
+        self._native.kT, self._native.friction = self.kT._compile(), self.friction
+
+    def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
+        _require_forward(dt, self)
+
+
 class _Overdamped(_Damped):
+    _has_inertia = False
+
     def _open(self, state: State) -> None:
         self._native = state._module.Overdamped()
 

@@ -21,10 +21,10 @@ class Method(AutotunedObject):
     filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
 
     _checkpointed = True
-    _conserves_momentum = False
+    _conserves_momentum, _has_inertia = False, True
 
     def _configure(self, state: State) -> None:
-        self._native.group = state._group(self.filter)
+        state._group(self.filter)
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
         """Takes what depends on the integrator and its other methods."""

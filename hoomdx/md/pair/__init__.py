@@ -1,6 +1,8 @@
 """Isotropic pair forces."""
 
 from .dissipative import DPD, DPDLJ, DPDConservative
+from .expression import Expression
+from .nonbonded import BuckinghamCoulomb, Coulomb, LJCoulomb
 from .pair import Pair
 from .potentials import (
     DLVO,
@@ -8,6 +10,7 @@ from .potentials import (
     LJ0804,
     LJ1208,
     OPP,
+    SPICA,
     TWF,
     ZBL,
     Buckingham,
@@ -37,17 +40,22 @@ __all__ = [
     "LJ0804",
     "LJ1208",
     "OPP",
+    "SPICA",
     "TWF",
     "ZBL",
     "Buckingham",
+    "BuckinghamCoulomb",
+    "Coulomb",
     "DPDConservative",
     "Ewald",
     "ExpandedGaussian",
     "ExpandedLJ",
     "ExpandedMie",
+    "Expression",
     "ForceShiftedLJ",
     "Fourier",
     "Gaussian",
+    "LJCoulomb",
     "LJGauss",
     "Mie",
     "Moliere",

@@ -88,11 +88,14 @@ class Pair(Listed):
         if types:
             parameters, samples = self._tables(types)
             self._cutoffs = self.r_cut._array(types)
-            mode = getattr(state._module.PairMode, self.mode)
+            mode = getattr(state._module.PairMode, self._engine_mode())
             r_on, tail = self.r_on._array(types), self._tail(state, parameters)
             with self.params._naming_singular(types):
                 self._native.configure(parameters, self._cutoffs, r_on, mode, *tail, samples)
         state._engine.forces_changed()
+
+    def _engine_mode(self) -> str:
+        return self.mode
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
         """The formula's parameters by pair of types, and any samples that they point to."""

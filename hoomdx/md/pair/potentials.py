@@ -10,6 +10,7 @@ import numpy as np
 from ... import _convert
 from ..._component import Parameter
 from ..._type_parameter import Optional, TypeParameter
+from .._bonded import SPICA_POWERS
 from ..nlist import NeighborList
 from .pair import Pair, _Array, _params, _Unswitched
 
@@ -214,6 +215,12 @@ class Ewald(_Unswitched):
     _formula = "Ewald"
     params = _params("kappa", alpha=Optional(_convert.real, 0.0))
 
+    def _split(self, state: State, r_cut: float, kappa: float, alpha: float) -> None:
+        """A mesh takes over the long range."""
+        self.params._entries, self.params._default = {}, {"kappa": kappa, "alpha": alpha}
+        self.r_cut._entries, self.r_cut._default = {}, r_cut
+        self._configure(state)
+
 
 class ReactionField(Pair):
     """U = epsilon [1/r + (eps_rf - 1) r^2 / ((2 eps_rf + 1) r_cut^3)], times q_i q_j if
@@ -247,3 +254,17 @@ class Table(_Unswitched):
         if used > 1 << 24:  # they are indexed by floats
             raise ValueError(f"The tables have {used // 2} points in all; the limit is {1 << 23}.")
         return parameters, np.concatenate(samples)
+
+
+class SPICA(Pair):
+    """The CG-CMM forms: Mie's potential with the powers that ``form`` names, one of "lj9_6",
+    "lj12_4", "lj12_5" and "lj12_6". Its depth is epsilon, and it crosses zero at sigma."""
+
+    _formula = "Mie"
+    params = _params("epsilon", "sigma", form=_convert.one_of(*SPICA_POWERS))
+
+    def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
+        table = np.zeros((len(types), len(types), 4))
+        for (i, j), _, p in self.params._each(types):
+            table[i, j] = table[j, i] = p["epsilon"], p["sigma"], *SPICA_POWERS[p["form"]]
+        return table, np.empty(0)

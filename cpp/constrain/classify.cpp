@@ -1,0 +1,118 @@
+// Tells small clusters of distance constraints from networks.
+#include "constrain/distances.hpp"
+#include "primitives.hpp"
+
+namespace hx {
+
+using ConstraintNode = Distances::Node;
+
+/// Lower is better: an apex that SETTLE can use, then the lowest tag.
+HX_INLINE std::uint64_t rank_in_triangle(const ConstraintNode& a, const ConstraintNode& b,
+                                         const ConstraintNode& c) {
+    const bool apex = a.length[0] == a.length[1] && b.inverse_mass == c.inverse_mass;
+    return std::uint64_t{apex ? 0U : 1U} << 32 | a.tag;
+}
+
+HX_DEVICE bool leads_cluster(const ConstraintNode* node, int i, const Link* link) {
+    const ConstraintNode& me = node[i];
+    bool star = me.degree > 0 && me.degree <= Cluster::most_edges;
+    for (int k = 0; k < me.degree; ++k) star = star && node[link[k].partner].degree == 1;
+    if (star) return me.degree > 1 || me.tag < me.partner[0];
+    if (me.degree != 2) return false;
+    const ConstraintNode &b = node[link[0].partner], &c = node[link[1].partner];
+    if (b.degree != 2 || c.degree != 2 || (b.partner[0] != c.tag && b.partner[1] != c.tag))
+        return false;
+    const std::uint64_t mine = rank_in_triangle(me, b, c);
+    return mine < rank_in_triangle(b, me, c) && mine < rank_in_triangle(c, me, b);
+}
+
+bool Distances::classify(const State& state) {
+    const Particles& p = state.particles;
+    if ((p.group_kinds() & needs().groups) == 0) return false;
+    if (std::exchange(sorted_, p.order()) == p.order()) return true;
+    const int n = p.owned();
+    const Terms<2> terms = state.topology.terms<2>(group_kind::constraint);
+    const Span<const Range> range = p.membership_range.span();
+    const Span<const Membership> membership = p.memberships.span();
+    const Span<const double> mass = p.mass.span();
+    const Span<const std::uint32_t> tag = p.tag.span();
+    const Selection moves = p.selection(group_);
+    const Span<Link> link = links_.overwrite(terms.term.size);
+    const Span<Node> own = nodes_.overwrite(n);
+    first_ = terms.first;
+    backend::for_each(n, [=] HX_KERNEL(int i) {
+        Node node{0, tag[i], {}, {}, moves.contains(i) && mass[i] > 0 ? 1 / mass[i] : 0};
+        for (int m = range[i].first; m < range[i].end(); ++m) {
+            const Membership& group = membership[m];
+            if (group.kind != group_kind::constraint) continue;
+            const int k = terms.first[i] + node.degree, slot = node.degree++ == 0 ? 0 : 1;
+            link[k] = {terms.term[k].member[1 - group.place], group.length(), {}, 0, 0, 0, 0, 0};
+            node.partner[slot] = group.tag[1 - group.place];
+            node.length[slot] = group.length();
+        }
+        own[i] = node;
+    });
+    state.spread(nodes_);
+    const Node* node = nodes_.span().data;
+    const Span<std::uint32_t> own_leads = leads_.overwrite(n);
+    backend::for_each(n, [=] HX_KERNEL(int i) {
+        own_leads[i] = leads_cluster(node, i, link.data + terms.first[i]) ? 1 : 0;
+    });
+    backend::select(own_leads, leading_);
+    state.spread(leads_);
+
+    const Span<const std::uint32_t> leads = leads_.span();
+    const Span<int> leader = leader_.overwrite(n);
+    const Span<double> inverse_mass = inverse_mass_.overwrite(n);
+    auto networked = backend::reduce<Sums<1>>(n, [=] HX_KERNEL(int i) {
+        int found = leads[i] != 0 ? i : -1;
+        for (int k = terms.first[i]; k < terms.first[i + 1]; ++k)
+            found = leads[link[k].partner] != 0 ? link[k].partner : found;
+        for (int k = terms.first[i]; k < terms.first[i + 1] && found < 0; ++k) {
+            link[k].stiffness = link[k].length * link[k].length *
+                                (node[i].inverse_mass + node[link[k].partner].inverse_mass);
+        }
+        leader[i] = found;
+        inverse_mass[i] = found < 0 ? node[i].inverse_mass : 0;
+        return Sums<1>{{found < 0 ? 1.0 * node[i].degree : 0}};
+    });
+    state.ranks->reduce("the constraints", {}, networked.value);
+    has_networks_ = networked.value[0] > 0;
+
+    const Span<const int> leading = leading_.span();
+    const Span<Cluster> clusters = clusters_.overwrite(leading.size);
+    backend::for_each(static_cast<int>(leading.size), [=] HX_KERNEL(int index) {
+        const int i = leading[index];
+        Cluster c{node[i].degree, false, {i}, {node[i].inverse_mass}, {}, {}};
+        for (int k = 0; k < c.edges; ++k) {
+            const Link& l = link[terms.first[i] + k];
+            c.member[k + 1] = l.partner;
+            c.inverse_mass[k + 1] = node[l.partner].inverse_mass;
+            c.length[k] = l.length;
+        }
+        if (const Node& second = node[c.member[1]]; second.degree == 2) {
+            c.triangle = true;
+            c.length[c.edges++] = second.length[second.partner[0] == node[i].tag ? 1 : 0];
+        }
+        clusters[index] = c;
+    });
+    return true;
+}
+
+double count_constraints(const State& state, Group first, Group second) {
+    const Particles& p = state.particles;
+    if ((p.group_kinds() >> group_kind::constraint & 1) == 0) return 0;
+    const Selection a = p.selection(first), b = p.selection(second);
+    const Span<const Range> range = p.membership_range.span();
+    const Span<const Membership> membership = p.memberships.span();
+    auto count = backend::reduce<Sums<1>>(p.owned(), [=] HX_KERNEL(int i) {
+        Sums<1> ends{};
+        for (int k = range[i].first; k < range[i].end() && a.contains(i) && b.contains(i); ++k)
+            ends.value[0] += membership[k].kind == group_kind::constraint ? 0.5 : 0;
+        return ends;
+    });
+    state.ranks->reduce("a count of constraints", {}, count.value);
+    return count.value[0];
+}
+
+}  // namespace hx

@@ -1,0 +1,68 @@
+// RATTLE (Andersen, J. Comput. Phys. 52, 24). Its second stage is put into the net force, so that
+// the kick which ends a step needs no correction, and thermostats see the true kinetic energy.
+#pragma once
+
+#include "constrain/cluster.hpp"
+#include "constrain/constraint.hpp"
+#include "constrain/network.hpp"
+
+namespace hx {
+
+/// A small cluster is solved by the rank that owns its leader, which sends the others their parts.
+class Distances final : public Constraint {
+  public:
+    /// The particles that may be moved.
+    void set_group(Group group) {
+        group_ = group;
+        sorted_ = 0;
+    }
+
+    Stage stage() const override { return Stage::constraints; }
+    GhostNeeds needs() const override { return {1U << group_kind::constraint, false}; }
+    void remember(const State& state) override;
+    void place(State& state, double dt) override;
+    void correct_velocities(State& state, const Triangular& strain_rate) override;
+    void react(const State& state, const ForceOutput& out, double owed,
+               const Triangular& strain_rate) override;
+
+    /// Sorts the constraints into clusters, unless that is done. Says whether there are any.
+    bool classify(const State& state);
+    bool has_networks() const { return has_networks_; }
+    /// By owned particle: the leader of its cluster, or -1.
+    Span<const int> leaders() const { return leader_.span(); }
+
+    // Public because nvcc allows no kernels in private functions.
+    /// Finds the shift that makes `rate` obey the constraints. With velocities, it is an
+    /// acceleration. Adds the virial of the impulses, times `scale`, if that is not empty.
+    void project(const State& state, Span<const Vec3> rate, Span<const Vec3> velocity,
+                 const Triangular& strain_rate, Span<Virial> virial, double scale);
+    void shake_networks(const State& state);
+    void take_in_shifts(const State& state);
+
+    /// What partners need to know of a particle to tell its cluster.
+    struct Node {
+        int degree;
+        std::uint32_t tag, partner[2];
+        double length[2], inverse_mass;
+    };
+
+  private:
+    Network network() const { return {first_, links_.as<Link>(), inverse_mass_.span()}; }
+
+    Group group_;
+    std::uint64_t sorted_ = 0;
+    bool has_networks_ = false;
+    Span<const int> first_;
+    Array<Node> nodes_;
+    Array<Link> links_;
+    Array<Cluster> clusters_;
+    Array<std::uint32_t> leads_;
+    Array<int> leading_, leader_;
+    Array<double> inverse_mass_;
+    Array<Vec3> shift_, rate_, velocity_, scratch_;
+};
+
+/// The constraints of the particles that are in both groups, with a half for each end.
+double count_constraints(const State& state, Group first, Group second);
+
+}  // namespace hx

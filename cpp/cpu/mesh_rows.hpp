@@ -1,0 +1,56 @@
+// How kernels touch a mesh. Here a particle's points along z are one vector, and each thread
+// spreads onto planes of its own.
+#pragma once
+
+#include <cstring>
+
+#include "cpu/primitives.hpp"
+
+namespace hx::backend {
+
+/// The kernel calls that share one line of a mesh.
+inline constexpr int line_team = 1;
+
+/// Eight values along z, of which those beyond the order have no weight.
+template <class Real>
+struct MeshRow {
+    using Cell = Real;  // what is spread into
+    using Vector [[gnu::vector_size(8 * sizeof(Real))]] = Real;
+
+    Vector v;
+
+    /// The value of a Cell that holds 1, where particles carry about `magnitude`.
+    static double unit(double /*magnitude*/) { return 1; }
+
+    HX_INLINE static MeshRow load(const Real* from, int /*order*/ = 8) {
+        MeshRow row;
+        std::memcpy(&row.v, from, sizeof row.v);
+        return row;
+    }
+    HX_INLINE void add_to(Cell* cells, int /*order*/, Real /*inverse_unit*/) const {
+        const Vector sum = load(cells).v + v;
+        std::memcpy(cells, &sum, sizeof sum);
+    }
+    HX_INLINE Real operator[](int k) const { return v[k & 7]; }
+    HX_INLINE MeshRow operator+(const MeshRow& b) const { return {v + b.v}; }
+    HX_INLINE MeshRow operator*(Real s) const { return {v * s}; }
+    HX_INLINE Real dot(const MeshRow& b) const {
+        const Vector p = v * b.v;
+        const auto half =
+            __builtin_shufflevector(p, p, 0, 1, 2, 3) + __builtin_shufflevector(p, p, 4, 5, 6, 7);
+        return (half[0] + half[2]) + (half[1] + half[3]);
+    }
+};
+
+/// Calls kernel(i, low, high) so that each particle meets each plane in one range.
+template <class Kernel>
+void spread_each(int particles, int planes, const Kernel& kernel) {
+    const int shares = std::min(cpu::threads(), planes);
+    cpu::for_even_tasks(shares, [&](int share) __attribute__((flatten)) {
+        const Kernel local = kernel;
+        const int low = planes * share / shares, high = planes * (share + 1) / shares;
+        for (int i = 0; i < particles; ++i) local(i, low, high);
+    });
+}
+
+}  // namespace hx::backend

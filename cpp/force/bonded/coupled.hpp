@@ -1,0 +1,97 @@
+// Bonded potentials of several coordinates. Each gives the energy and gradient of a whole group.
+#pragma once
+
+#include "force/bonded/potentials.hpp"
+#include "force/formula/program.hpp"
+
+namespace hx::bonded {
+
+template <int Members>
+struct Size {
+    static constexpr int members = Members;
+};
+
+/// For compounds, the first parameter is the number of members, or 0 for a type that is left out.
+template <int Members>
+struct Whole : Over<Size<Members>> {
+    using Result = geometry::Coordinate<Members>;
+    static constexpr bool whole = true;
+    static constexpr const char* complaint = "has not as many members as its force needs";
+
+    HX_INLINE static Number energy(Number u, const double*) { return u; }
+};
+
+template <int Members>
+struct Programmed : Whole<Members> {
+    HX_INLINE static bool acts(const double* c) { return c[0] != 0; }
+    HX_DEVICE static geometry::Coordinate<Members> whole_group(const Vec3* b, const double* c,
+                                                               const Whereabouts& where) {
+        geometry::Coordinate<Members> u;
+        u.value = where.evaluate<Members>(b, c, u.gradient);
+        return u;
+    }
+};
+
+/// A harmonic angle, and a potential between its ends, whose parameters follow.
+template <class Ends>
+struct AngleWithEnds : Whole<3> {
+    HX_DEVICE static Result whole_group(const Vec3* b, const double* c, const Whereabouts&) {
+        const Result theta = geometry::Angle::of(b);
+        const Vec3 across = b[0] + b[1];
+        const Number bend = HarmonicAngle::energy({theta.value, 1}, c);
+        const Number ends = Ends::energy({dot(across, across), 1}, c + 2);
+        const Vec3 pull = 2 * ends.slope * across;
+        return {bend.value + ends.value,
+                {bend.slope * theta.gradient[0] - pull, bend.slope * theta.gradient[1],
+                 bend.slope * theta.gradient[2] + pull}};
+    }
+};
+
+using UreyBradley = HarmonicBond;
+
+/// Mie's potential, cut and shifted at its minimum (Shinoda, DeVane and Klein, Mol. Simul. 33, 27).
+struct RepellingEnds {
+    enum : int { epsilon, minimum2, n, m };
+
+    HX_INLINE static Number energy(Number r2, const double* c) {
+        if (!(r2.value < c[minimum2])) return {0, 0};
+        const Number x = 0.5 * log(c[minimum2] / r2);
+        return c[epsilon] * (1 + 1 / (c[n] - c[m]) * (c[m] * exp(c[n] * x) - c[n] * exp(c[m] * x)));
+    }
+};
+
+/// Bicubic patches over the two torsions of five particles in a row. A sixth, bonded to the middle
+/// one, mirrors the map where that centre has the other hand.
+struct TorsionMap : Whole<6> {
+    enum : int { size, points, origin, patches };  // the last is an offset from this row
+
+    HX_INLINE static bool acts(const double* c) { return c[size] != 0; }
+    HX_DEVICE static Result whole_group(const Vec3* b, const double* c, const Whereabouts&) {
+        const auto phi = geometry::Torsion::of(b), psi = geometry::Torsion::of(b + 1);
+        const bool mirrored = c[size] == 6 && dot(b[2] + b[3] + b[4], cross(b[2], b[1])) < 0;
+        const double n = c[points], density = n / (2 * std::numbers::pi), sign = mirrored ? -1 : 1;
+        std::ptrdiff_t patch = 0;
+        const auto locate = [&](double angle) {
+            const double x = (sign * angle - c[origin]) * density, whole = std::floor(x);
+            const double cell = whole - n * std::floor((whole + 0.5) / n);
+            patch = patch * static_cast<int>(n) + (cell > 0 ? static_cast<int>(cell) : 0);
+            return x - whole;
+        };
+        const double s = locate(phi.value), t = locate(psi.value);
+        const double* a = c + static_cast<std::ptrdiff_t>(c[patches]) + 16 * patch;
+        double u = 0, by_s = 0, by_t = 0;
+        for (const double* row = a + 12; row >= a; row -= 4) {
+            by_s = by_s * s + u;
+            u = u * s + (row[0] + t * (row[1] + t * (row[2] + t * row[3])));
+            by_t = by_t * s + (row[1] + t * (2 * row[2] + t * 3 * row[3]));
+        }
+        Result result{u, {}};
+        HX_UNROLL for (int k = 0; k < 4; ++k) {
+            result.gradient[k] += sign * density * by_s * phi.gradient[k];
+            result.gradient[k + 1] += sign * density * by_t * psi.gradient[k];
+        }
+        return result;
+    }
+};
+
+}  // namespace hx::bonded

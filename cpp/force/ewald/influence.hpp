@@ -1,0 +1,102 @@
+// The B-splines of a mesh, and the weight of each wave.
+#pragma once
+
+#include <complex>
+
+#include "force/ewald/mesh.hpp"
+
+namespace hx {
+
+/// By derivative, power of the place within a cell, and point: 4 x 8 x 8 coefficients.
+inline std::vector<double> spline_polynomials(int order) {
+    std::vector<double> table(std::size_t{4} * 8 * 8);
+    const auto at = [&](int d, int power, int point) -> double& {
+        return table[(d * 8 + power) * 8 + point];
+    };
+    at(0, 0, 0) = 1;
+    for (int n = 2; n <= order; ++n) {  // Cox and de Boor's recurrence
+        const std::vector<double> old = table;
+        const auto was = [&](int power, int point) {
+            return power < 0 || point < 0 ? 0 : old[power * 8 + point];
+        };
+        for (int k = 0; k < n; ++k) {
+            for (int p = 0; p < n; ++p) {
+                at(0, p, k) = ((n - 1 - k) * was(p, k - 1) + was(p - 1, k - 1) +
+                               (k + 1) * was(p, k) - was(p - 1, k)) /
+                              (n - 1);
+            }
+        }
+    }
+    for (int d = 1; d < 4; ++d) {
+        for (int k = 0; k < 8 * 7; ++k)
+            at(d, k / 8, k % 8) = (1 + (k >> 3)) * at(d - 1, k / 8 + 1, k % 8);
+    }
+    return table;
+}
+
+/// The squared transform of the spline's values at the points. An odd order has a zero at the
+/// shortest wave, which takes the mean of its neighbours.
+inline std::vector<double> spline_moduli(int order, int size) {
+    const std::vector<double> values = spline_polynomials(order);
+    std::vector<double> moduli(size);
+    for (int m = 0; m < size; ++m) {
+        std::complex<double> sum = 0;
+        for (int k = 0; k < order; ++k)
+            sum += values[k] * std::polar(1.0, 2 * std::numbers::pi * m * k / size);
+        moduli[m] = std::norm(sum);
+    }
+    if (size % 2 == 0 && moduli[size / 2] < 1e-20) moduli[size / 2] = moduli[size / 2 - 1];
+    return moduli;
+}
+
+struct Waves {
+    Int3 size;
+    int first_line, lines;
+    Vec3 axis[3];
+    double volume, width2, alpha2;  // the second is 1 / (4 kappa^2)
+    const double* moduli;
+
+    Waves(const MeshSettings& mesh, const Box& box, int first, int count, const double* table)
+        : size(mesh.size),
+          first_line(first),
+          lines(count),
+          volume(box.volume()),
+          width2(0.25 / (mesh.kappa * mesh.kappa)),
+          alpha2(mesh.alpha * mesh.alpha),
+          moduli(table) {
+        for (int a = 0; a < 3; ++a) axis[a] = 2 * std::numbers::pi * box.reciprocal(a);
+    }
+
+    HX_INLINE int half() const { return size.z / 2 + 1; }
+    HX_INLINE int count() const { return size.x * lines * half(); }
+    HX_INLINE Int3 index(int n) const {
+        return {n / half() / lines, first_line + n / half() % lines, n % half()};
+    }
+    HX_INLINE bool shortest(Int3 m) const {
+        return 2 * m.x == size.x || 2 * m.y == size.y || 2 * m.z == size.z;
+    }
+
+    /// The shortest wave along an axis runs either way, which matters in a tilted box.
+    HX_INLINE Vec3 vector(Int3 m, bool other_way) const {
+        Vec3 k{};
+        HX_UNROLL for (int a = 0; a < 3; ++a) k +=
+            1.0 * (2 * m[a] < size[a] + (other_way ? 1 : 0) ? m[a] : m[a] - size[a]) * axis[a];
+        return k;
+    }
+
+    /// Without screening, k = 0 stands for the background that neutralises a net charge.
+    HX_DEVICE double influence(Int3 m, Vec3 k) const {
+        const double k2 = dot(k, k) + alpha2;
+        const double smoothing = moduli[m.x] * moduli[size.x + m.y] * moduli[size.x + size.y + m.z];
+        const double scale = 4 * std::numbers::pi / (volume * smoothing);
+        return k2 == 0 ? -scale * width2 : scale * std::exp(-k2 * width2) / k2;
+    }
+
+    /// For each unit of a wave's energy.
+    HX_INLINE Virial virial(Vec3 k) const {
+        const double k2 = dot(k, k) + alpha2;
+        return Virial{1, 0, 0, 1, 0, 1} + (k2 == 0 ? 0 : -2 * (1 / k2 + width2)) * outer(k, k);
+    }
+};
+
+}  // namespace hx

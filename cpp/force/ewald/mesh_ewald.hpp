@@ -1,0 +1,38 @@
+// All of an Ewald sum of point charges that the real-space pairs leave out.
+#pragma once
+
+#include "force/ewald/mesh.hpp"
+#include "force/force.hpp"
+
+namespace hx {
+
+/// Particles share the mesh's virial equally.
+class MeshEwald final : public Force {
+  public:
+    explicit MeshEwald(std::shared_ptr<const NeighborList> list) : list_(std::move(list)) {}
+
+    void configure(const MeshSettings& settings);
+    Stage stage() const override { return Stage::awaited; }
+    void begin(const State& state) override;
+    void compute(const State& state, const ForceOutput& out) override;
+    bool repeatable() const override { return false; }  // it has collectives of its own
+    GhostNeeds needs() const override { return {list_->excluded().groups, false}; }
+
+    void find_partners(const State& state);
+
+  private:
+    template <class Real>
+    struct Solver {
+        Mesh<Real> mesh;
+        MeshView<Real> view;
+    };
+
+    std::shared_ptr<const NeighborList> list_;
+    MeshSettings settings_;
+    Solver<float> floats_;
+    Solver<double> doubles_;
+    Array<int> partners_;  // beside the list's excluded tags; -1 for one that is repeated
+    std::uint64_t generation_ = 0;
+};
+
+}  // namespace hx

@@ -1,0 +1,90 @@
+// cuFFT, on the default stream.
+#include "base/fft.hpp"
+
+#include <cufft.h>
+
+#include "base/errors.hpp"
+
+namespace hx::backend {
+namespace {
+
+void check(cufftResult result) {
+    if (result == CUFFT_ALLOC_FAILED)
+        throw OutOfMemory("The GPU has no room for the transforms of the mesh.");
+    if (result != CUFFT_SUCCESS)
+        throw std::runtime_error(text("cuFFT failed with status ", int{result}, "."));
+}
+
+class Plan {
+  public:
+    /// With a null layout cuFFT would ignore the stride.
+    Plan(std::vector<int> sizes, int batch, cufftType type) {
+        const bool columns = type == CUFFT_C2C || type == CUFFT_Z2Z;
+        int* layout = columns ? sizes.data() : nullptr;
+        check(cufftPlanMany(&handle_, static_cast<int>(sizes.size()), sizes.data(), layout, batch,
+                            1, layout, batch, 1, type, batch));
+    }
+    Plan(const Plan&) = delete;
+    Plan& operator=(const Plan&) = delete;
+    ~Plan() { cufftDestroy(handle_); }
+
+    template <class From, class To, class... Direction>
+    void run(cufftResult (*execute)(cufftHandle, From*, To*, Direction...), void* from, void* to,
+             Direction... direction) const {
+        check(execute(handle_, static_cast<From*>(from), static_cast<To*>(to), direction...));
+    }
+
+  private:
+    cufftHandle handle_ = 0;
+};
+
+class RealFft final : public Fft {
+  public:
+    RealFft(const std::vector<int>& sizes, int batch, bool doubles)
+        : doubles_(doubles),
+          forward_(sizes, batch, doubles ? CUFFT_D2Z : CUFFT_R2C),
+          backward_(sizes, batch, doubles ? CUFFT_Z2D : CUFFT_C2R) {}
+
+    void forward(void* space, void* waves) override {
+        doubles_ ? forward_.run(cufftExecD2Z, space, waves)
+                 : forward_.run(cufftExecR2C, space, waves);
+    }
+    void backward(void* waves, void* space) override {
+        doubles_ ? backward_.run(cufftExecZ2D, waves, space)
+                 : backward_.run(cufftExecC2R, waves, space);
+    }
+
+  private:
+    bool doubles_;
+    Plan forward_, backward_;
+};
+
+class ColumnFft final : public Fft {
+  public:
+    ColumnFft(int rows, int columns, bool doubles)
+        : doubles_(doubles), plan_({rows}, columns, doubles ? CUFFT_Z2Z : CUFFT_C2C) {}
+
+    void forward(void*, void* waves) override { run(waves, CUFFT_FORWARD); }
+    void backward(void* waves, void*) override { run(waves, CUFFT_INVERSE); }
+
+  private:
+    void run(void* waves, int direction) const {
+        doubles_ ? plan_.run(cufftExecZ2Z, waves, waves, direction)
+                 : plan_.run(cufftExecC2C, waves, waves, direction);
+    }
+
+    bool doubles_;
+    Plan plan_;
+};
+
+}  // namespace
+
+std::unique_ptr<Fft> make_real_fft(const std::vector<int>& sizes, int batch, bool doubles) {
+    return std::make_unique<RealFft>(sizes, batch, doubles);
+}
+
+std::unique_ptr<Fft> make_column_fft(int rows, int columns, bool doubles) {
+    return std::make_unique<ColumnFft>(rows, columns, doubles);
+}
+
+}  // namespace hx::backend

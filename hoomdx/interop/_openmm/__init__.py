@@ -1,0 +1,69 @@
+"""Runs the systems that OpenMM sets up."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ... import _convert, md
+from ..._optional import require
+from ...device import Device, auto_select
+from ...simulation import Simulation
+from . import bonded, nonbonded
+from .model import Model, plain, refuse
+
+
+def from_openmm(
+    system: Any,
+    positions: Any,
+    device: Device | None = None,
+    *,
+    velocities: Any = None,
+    seed: int = 0,
+    mesh_ranks: int = 0,
+) -> Simulation:
+    """A simulation in nm, ps and kJ/mol, whose integrator lacks only a method.
+
+    Each force's ``label`` is its name in OpenMM. What hoomdx cannot run raises
+    NotImplementedError. All ranks must give the same system.
+
+    Args:
+        system: An ``openmm.System``. Its default box is used, and its global parameters' defaults.
+        positions: With OpenMM's units, or in nm.
+        device: By default ``auto_select()``.
+        velocities: With OpenMM's units, or in nm/ps.
+        seed: As for Simulation.
+        mesh_ranks: As for Simulation.
+    """
+    _convert.checked("system", _convert.instance(require("openmm", "from_openmm").System), system)
+    simulation = Simulation(
+        auto_select() if device is None else device, seed, mesh_ranks=mesh_ranks
+    )
+    model = Model(system, _vectors("positions", positions, system))
+    readers = bonded.READERS | nonbonded.READERS
+    for force in sorted(system.getForces(), key=lambda f: type(f).__name__ != "NonbondedForce"):
+        if (reader := readers.get(type(force).__name__)) is None:
+            refuse(force)
+        known = len(model.forces)
+        reader(model, force)
+        for made in model.forces[known:]:
+            made.label = made.label or force.getName()
+    bonded.read_constraints(model)
+    snapshot = model.finish(simulation.device.communicator)
+    if velocities is not None:
+        velocities = _vectors("velocities", velocities, system)
+        if snapshot.communicator.rank == 0:
+            snapshot.particles.velocity = velocities
+    simulation.create_state_from_snapshot(snapshot)
+    dt = 0.002 if system.getNumConstraints() else 0.001
+    simulation.operations += md.Integrator(dt, forces=model.forces, constraints=model.constraints)
+    simulation.operations.updaters.extend(model.updaters)
+    return simulation
+
+
+def _vectors(name: str, values: Any, system: Any) -> Any:
+    rows = np.array(plain(values), float)
+    if rows.shape != (system.getNumParticles(), 3) or not np.isfinite(rows).all():
+        raise ValueError(f"{name} must be {system.getNumParticles()} finite vectors.")
+    return rows

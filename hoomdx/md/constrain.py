@@ -1,0 +1,95 @@
+"""Constraints, which go in an integrator's ``constraints``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _convert, _schema
+from .._component import Parameter
+from .._type_parameter import TypeParameter
+from ..filter import _Massless
+from ._expression import chosen_types
+from .force import Force
+
+if TYPE_CHECKING:
+    from ..state import State
+
+
+class Constraint(Force):
+    """The base of constraints. Their forces and virials are answers to the integrator's forces."""
+
+    _carries_heat = False
+
+    def _followers(self, state: State) -> int:
+        """How many particles it places, which no method moves."""
+        return 0
+
+    def _results(self, state: State, extras: int) -> Any:
+        return state._observe([], extras)  # it has no energy
+
+    def _rows(self, name: str, field: _schema.Field) -> Any:
+        state = self._current_state()
+        assert self._simulation is not None
+        integrator: Any = self._simulation.operations.integrator
+        if not any(self is each for each in integrator._constraints()):
+            raise RuntimeError("A constraint has forces only in an integrator's constraints.")
+        chain = [each._native for each in (*integrator.forces, *integrator._constraints())]
+        before, after = (
+            state._download(
+                getattr(state._observe(chain[: chain.index(self._native) + k], 1), name), field
+            )
+            for k in (0, 1)
+        )
+        rows = state._by_tag({name: after - before})[name]
+        return rows if state._ranks.rank == 0 else None
+
+
+class Distance(Constraint):
+    """Holds the lengths in the state's ``constraints``, from the first step on.
+
+    Water is solved by SETTLE, other small clusters by SHAKE and RATTLE, and chains and rings by
+    conjugate gradients, which costs many messages on several ranks.
+
+    Args:
+        tolerance: Has no effect: lengths are held to 1e-10, or the run raises.
+    """
+
+    tolerance = Parameter(_convert.positive)
+
+    _has_a_past = True
+
+    def __init__(self, tolerance: float = 1e-3) -> None:
+        self.tolerance = tolerance
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.Distances()
+
+
+class VirtualSites(Constraint):
+    """Puts massless particles at r_1 + w12 r_12 + w13 r_13 + w_cross r_12 x r_13.
+
+    A site is the first member of a compound, and its two or three parents follow. ``weights`` has
+    the three numbers for each such type of compound. Forces on a site pass to its parents, and no
+    method moves a massless particle.
+    """
+
+    weights = TypeParameter(_convert.vector, section="compounds")
+
+    def __init__(self) -> None:
+        self.weights = {}
+
+    def _followers(self, state: State) -> int:
+        return state._count(_Massless())
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.VirtualSites()
+
+    def _configure(self, state: State) -> None:
+        rows = np.zeros((len(state.compound_types), 4))
+        for k, weights in chosen_types(self.weights):
+            rows[k] = 1, *weights
+        self._native.configure(rows)
+        state._engine.velocities_changed()
+        state._engine.forces_changed()

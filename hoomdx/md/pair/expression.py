@@ -1,0 +1,120 @@
+"""Pair potentials from formulas."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ... import _convert
+from ..._component import Parameter
+from ..._formula.parser import parse
+from ..._formula.spline import tabulate
+from .._expression import FromFormula
+from .._sites import MOST_ENTRIES
+from ..nlist import NeighborList
+from . import _tail
+from .pair import Pair, _Array
+
+if TYPE_CHECKING:
+    from ...state import State
+
+
+class Expression(FromFormula, Pair):
+    """A formula of ``r``, such as "A*exp(-r/rho) - C/r^6". Its other names are parameters.
+
+    It runs as a spline, which is refined until the force is within ``tolerance``.
+
+    Args:
+        formula: The energy of a pair.
+        nlist: The neighbour list.
+        default_r_cut: The default of ``r_cut``.
+        default_r_on: The default of ``r_on``.
+        mode: As for Pair, or "quintic" for a switch that is a polynomial in r.
+        r_min: Closer pairs are not resolved. It is at least a thousandth of the cutoff.
+        tolerance: The relative error of the force.
+        tail_correction: Add the energy and pressure of a uniform fluid beyond the cutoff.
+    """
+
+    _formula = "Spline"
+    mode = Parameter(_convert.one_of("none", "shift", *_tail.SWITCHES))
+    r_min = Parameter(_convert.nonnegative)
+    tolerance = Parameter(_convert.positive)
+    tail_correction = Parameter(_convert.boolean)
+
+    def __init__(
+        self,
+        formula: str,
+        nlist: NeighborList,
+        default_r_cut: float | None = None,
+        default_r_on: float = 0.0,
+        mode: str = "none",
+        *,
+        r_min: float = 0.0,
+        tolerance: float = 1e-6,
+        tail_correction: bool = False,
+    ) -> None:
+        self.formula = formula
+        self._declare(parse(self.formula, ["r"]).parameters, pairs=True)
+        Pair.__init__(self, nlist, default_r_cut, default_r_on, mode)
+        self.r_min, self.tolerance, self.tail_correction = r_min, tolerance, tail_correction
+        if not self.params._rules.rule:
+            self.params.default = {}
+
+    def _engine_mode(self) -> str:
+        return "shift" if self.mode == "quintic" else self.mode  # that switch is in the spline
+
+    def _potentials(self, types: list[str]) -> Any:
+        """For each distinct potential: its pairs of types, U and dU/dr, r_on and r_cut."""
+        graph, energy, names = parse(self.formula, ["r"])
+        results, alike = [energy, *graph.gradient(energy, ["r"])], dict[Any, list[Any]]()
+        r_on, r_cut = self.r_on._array(types), self.r_cut._array(types)
+        for pair, _, values in self.params._each(types):
+            if r_cut[pair] > 0:
+                alike.setdefault((r_on[pair], r_cut[pair], *(values[n] for n in names)), []).append(
+                    pair
+                )
+        for (on, cut, *row), pairs in alike.items():
+
+            def potential(r: Any, row: Any = row) -> Any:
+                return np.broadcast_arrays(
+                    *graph.evaluate(results, dict(zip(names, row, strict=True), r=r)), r
+                )[:2]
+
+            yield tuple(np.transpose(pairs)), potential, on, cut
+
+    def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
+        table, samples, end = np.zeros((len(types), len(types), 3)), [np.empty(0)], 0
+        inner = "quintic" if self.mode == "quintic" else "none"
+        for (i, j), potential, r_on, r_cut in self._potentials(types):
+
+            def switched(r: Any, plain: Any = potential, ends: Any = (r_on, r_cut)) -> Any:
+                (energy, slope), (factor, falling) = plain(r), _tail.switch(inner, r, *ends)
+                with np.errstate(all="ignore"):
+                    return factor * energy, factor * slope + falling * energy
+
+            try:
+                if self.r_min >= r_cut:
+                    raise ValueError("r_min must be below r_cut.")
+                intervals, octaves, cubics = tabulate(switched, self.r_min, r_cut, self.tolerance)
+            except ValueError as error:
+                raise ValueError(
+                    f"{self.formula!r} for ({types[i[0]]!r}, {types[j[0]]!r}): {error}"
+                ) from None
+            table[i, j] = table[j, i] = intervals * bool(cubics.any()), octaves, end
+            samples.append(cubics)
+            end += len(cubics)
+        if end > MOST_ENTRIES:
+            raise ValueError("The splines are too large. Raise r_min or the tolerance.")
+        return table, np.concatenate(samples)
+
+    def _tail(self, state: State, parameters: _Array) -> tuple[float, float]:
+        total, weights = np.zeros(2), _tail.pair_weights(state)
+        for (i, j), potential, *ends in (
+            self._potentials(state.particle_types) if self.tail_correction else ()
+        ):
+            lost = _tail.tail(
+                lambda r, u=potential: u(r)[0], state._box.dimensions, self.mode, *ends
+            )  # type: ignore[misc]
+            total += lost * (weights[i, j] * (1 + (i != j))).sum()
+        return total[0], total[1]

@@ -1,0 +1,202 @@
+"""A short-ranged potential and Coulomb's, in one pass over the pairs."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ... import _convert
+from ..._component import Parameter
+from ..._type_parameter import TypeParameter
+from .._listed import Listed
+from ..nlist import NeighborList
+from . import _tail
+from .pair import _Array, _params
+
+if TYPE_CHECKING:
+    from ...state import State
+
+_DEGREE = 15
+
+
+class _WithCoulomb(Listed):
+    r_cut = Parameter(_convert.optional(_convert.positive))
+    r_on = Parameter(_convert.nonnegative)
+    mode = Parameter(_convert.one_of("none", "shift", *_tail.SWITCHES))
+    tail_correction = Parameter(_convert.boolean)
+    eps_rf = Parameter(_convert.optional(_convert.between(1, math.inf)))
+    kappa = Parameter(_convert.nonnegative)
+
+    _formula: ClassVar[str] = "LJCoulomb"
+    _kernel = "pair"
+
+    def __init__(
+        self,
+        nlist: NeighborList,
+        r_cut: float | None,
+        r_on: float = 0.0,
+        mode: str = "none",
+        *,
+        tail_correction: bool = False,
+        eps_rf: float | None = None,
+    ) -> None:
+        self.nlist, self.r_cut, self.r_on, self.mode = nlist, r_cut, r_on, mode
+        self.tail_correction, self.eps_rf, self.kappa = tail_correction, eps_rf, 0
+
+    def _table(self, types: list[str]) -> _Array:
+        raise NotImplementedError
+
+    def _energy(self, r: Any, *columns: Any) -> Any:
+        return 0 * r * columns[0]
+
+    def _split(self, state: State, r_cut: float, kappa: float, alpha: float) -> None:
+        """A mesh takes over the long range."""
+        if self.eps_rf is not None or alpha != 0:
+            raise ValueError(f"{type(self).__name__} with a mesh can have no eps_rf or screening.")
+        vars(self).update(r_cut=r_cut, kappa=kappa)
+        self._configure(state)
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.PairForce(self._formula, self.nlist._native)
+
+    def _configure(self, state: State) -> None:
+        types = state.particle_types
+        self._cutoffs = np.full((len(types),) * 2, self.r_cut or 0.0)
+        if self.r_cut is None and not any(
+            self is getattr(part, "pair_force", None) for part in self._relatives()
+        ):
+            raise ValueError(f"{type(self).__name__} needs r_cut, unless a mesh chooses it.")
+        if types and self.r_cut:
+            table, tail, mode = self._table(types), np.zeros(2), state._module.PairMode.none
+            if self.tail_correction:
+                weights, columns = (
+                    _tail.pair_weights(state).ravel(),
+                    table.reshape(-1, table.shape[2]).T,
+                )
+
+                def energy(r: Any) -> Any:
+                    return self._energy(r[:, None], *columns) @ weights
+
+                tail = _tail.tail(energy, state._box.dimensions, self.mode, self.r_on, self.r_cut)
+            shared = self._shared(self.r_cut, state._device.precision)
+            self._native.configure(table, self._cutoffs, self._cutoffs, mode, *tail, shared)
+        state._engine.forces_changed()
+
+    def _relatives(self) -> list[Any]:
+        return [] if self._simulation is None else self._simulation._components
+
+    def _field_and_offset(self, r_cut: float) -> tuple[float, float]:
+        if self.eps_rf is None:
+            return 0, 0
+        field = (self.eps_rf - 1) / (2 * self.eps_rf + 1) / r_cut**3
+        return field, 1 / r_cut + field * r_cut**2
+
+    def _shared(self, r_cut: float, precision: str) -> _Array:
+        """As WithCoulomb in the engine reads them."""
+        field, offset = self._field_and_offset(r_cut)
+        power, shape = _tail.SWITCHES.get(self.mode, (1, (0, 0, 0, 0)))
+        switched = self.mode in _tail.SWITCHES and self.r_on < r_cut
+        window = 1 / (r_cut**power - self.r_on**power) if switched else 0
+        shift_at = r_cut if self.mode != "none" and not switched else 0
+        if self.kappa * r_cut > 4.5 and precision != "double":
+            raise ValueError(
+                f"kappa r_cut is {self.kappa * r_cut:.3g}. Above 4.5, use double precision."
+            )
+        # erf(kappa r) / r is the integral of 2 exp(-k^2 r^2) / sqrt(pi) up to k = kappa.
+        nodes, weights = np.polynomial.legendre.leggauss(40)
+        k2, weights = (self.kappa * (nodes + 1) / 2) ** 2, weights * self.kappa / math.sqrt(math.pi)
+        t = np.polynomial.chebyshev.chebpts1(4 * _DEGREE)
+        r2 = (t + 1) * r_cut**2 / 2
+        gaussians = np.exp(-np.outer(r2, k2))
+        smooth = [
+            gaussians @ (2 * k2 * weights) + 2 * field,
+            gaussians @ weights - field * r2 + offset,
+        ]
+        series = np.linalg.lstsq(
+            np.vander(t, _DEGREE + 1, increasing=True), np.transpose(smooth), rcond=None
+        )[0]
+        shared = self.kappa, field, offset, 2 / r_cut**2, r_cut**power, window, power == 1, shift_at
+        return np.concatenate([shared, shape, *series.T])
+
+
+class Coulomb(_WithCoulomb):
+    """U = q_i q_j erfc(kappa r) / r within ``r_cut``: plain, unless a mesh sets ``kappa``.
+
+    Args:
+        nlist: The neighbour list.
+        r_cut: The cutoff. A mesh can choose it if it is None.
+        mode: "none", or "shift" to make the energy zero at the cutoff.
+    """
+
+    mode = Parameter(_convert.one_of("none", "shift"))
+
+    def __init__(self, nlist: NeighborList, r_cut: float | None, mode: str = "none") -> None:
+        super().__init__(nlist, r_cut, mode=mode)
+
+    def _table(self, types: list[str]) -> _Array:
+        return np.zeros((len(types), len(types), 2))
+
+    def _field_and_offset(self, r_cut: float) -> tuple[float, float]:
+        if self.mode == "shift" and self.eps_rf is None:
+            return 0, math.erfc(self.kappa * r_cut) / r_cut
+        return super()._field_and_offset(r_cut)
+
+
+class LJCoulomb(_WithCoulomb):
+    """Lennard-Jones plus Coulomb, with one cutoff.
+
+    ``atoms`` has ``epsilon`` and ``sigma`` by type, which ``mixing`` combines, by default as
+    "lorentz-berthelot", or else as "geometric". ``params`` overrides that for pairs of types.
+
+    Args:
+        nlist: The neighbour list.
+        r_cut: The cutoff.
+        r_on: Where a switch begins.
+        mode: For Lennard-Jones: "none", "shift", CHARMM's "xplor", or OpenMM's "quintic".
+        tail_correction: Add the dispersion of a uniform fluid beyond the cutoff.
+        eps_rf: The dielectric constant of a reaction field, or None.
+    """
+
+    atoms = TypeParameter({"epsilon": _convert.nonnegative, "sigma": _convert.nonnegative})
+    params = _params(epsilon=_convert.real, sigma=_convert.nonnegative)
+    mixing = Parameter(_convert.one_of("lorentz-berthelot", "geometric"))
+
+    def __init__(self, *arguments: Any, mixing: str = "lorentz-berthelot", **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.atoms, self.params, self.mixing = {}, {}, mixing
+
+    def _table(self, types: list[str]) -> _Array:
+        if not self.atoms._entries and self.atoms.default is None:
+            return self.params._array(types)
+        own = self.atoms._array(types)
+        table = np.sqrt(own[:, None] * own)
+        if self.mixing == "lorentz-berthelot":
+            table[..., 1] = (own[:, None, 1] + own[:, 1]) / 2
+        index = {name: k for k, name in enumerate(types)}
+        for key in self.params._entries:
+            if not set(key) <= index.keys():
+                raise ValueError(f"{self.params._label(key)} is set, but the state lacks a type.")
+            self.params._require_complete(key, values := self.params._resolve(key))
+            i, j = (index[name] for name in key)
+            table[i, j] = table[j, i] = values["epsilon"], values["sigma"]
+        return table
+
+    def _energy(self, r: Any, *columns: Any) -> Any:
+        epsilon, sigma = columns
+        return 4 * epsilon * ((sigma / r) ** 12 - (sigma / r) ** 6)
+
+
+class BuckinghamCoulomb(_WithCoulomb):
+    """A exp(-r / rho) - C / r^6 by pair of types, plus Coulomb. Arguments are as for LJCoulomb."""
+
+    _formula = "BuckinghamCoulomb"
+    params = _params("A", "rho", "C", rho=_convert.positive)
+
+    def _table(self, types: list[str]) -> _Array:
+        return self.params._array(types)
+
+    def _energy(self, r: Any, *columns: Any) -> Any:
+        a, rho, c = columns
+        return a * np.exp(-r / rho) - c / r**6
