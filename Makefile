@@ -32,7 +32,7 @@ check-gpu: build  ## Test and time the CUDA back end on a real GPU
 
 bench: build  ## Speed beside LAMMPS
 	@tools/system-packages lammps lammps-examples
-	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr
+	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr amoeba
 
 lint: build
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)

@@ -194,3 +194,37 @@ def protein_in_openmm() -> Any:
     context.setVelocities(velocities)
     context.applyVelocityConstraints(1e-8)
     return context
+
+
+def polarizable(
+    device: hoomdx.device.Device, cells: int, long_steps: bool = False
+) -> hoomdx.Simulation:
+    from openmm import app
+
+    pdb, u = solvated_protein(), hoomdx.units.nm_kj_mol
+    system = app.ForceField("amoeba2018.xml").createSystem(
+        pdb.topology,
+        app.PME,
+        0.7,
+        vdwCutoff=0.9,
+        mutualInducedTargetEpsilon=1e-5,
+        removeCMMotion=False,
+    )
+    simulation = hoomdx.interop.from_openmm(system, pdb.positions, device)
+    integrator: Any = simulation.operations.integrator
+    (poles,) = (force for force in integrator.forces if isinstance(force, md.amoeba.Multipoles))
+    poles.kappa = 5.4459
+    poles.resolution = [2 * round(edge * 32 / 6.223) for edge in simulation.state.box.L]
+    if long_steps:
+        simulation.state.set_snapshot(md.repartition_hydrogen_mass(simulation.state.get_snapshot()))
+        integrator.dt, integrator.methods = (
+            10 * u.fs,
+            [md.methods.BAOAB(EVERYTHING, 300 * u.kB, 10)],
+        )
+        md.amoeba.respa1(integrator)
+    else:
+        bath = md.methods.thermostats.Bussi(300 * u.kB, 0.1)
+        integrator.dt, integrator.methods = 2 * u.fs, [md.methods.ConstantVolume(EVERYTHING, bath)]
+        md.amoeba.respa(integrator)
+    simulation.state.thermalize_particle_momenta(EVERYTHING, 300 * u.kB)
+    return simulation

@@ -103,6 +103,10 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
         else partial(time_lammps, workload, args.cells, steps)
     )
     runs[ONE_CORE] = ours
+    if workload == "amoeba":
+        runs["hoomdx, BAOAB-RESPA1, 10 fs"] = partial(
+            time_hoomdx, "amoeba-respa1", args.cells, steps // 2
+        )
     if args.parallel > 1:
         runs[f"hoomdx, mixed, {args.parallel} threads"] = partial(ours, threads=args.parallel)
         runs[f"hoomdx, mixed, {args.parallel} ranks"] = partial(ours, ranks=args.parallel)

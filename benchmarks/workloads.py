@@ -1,5 +1,6 @@
 """The benchmark systems, each as a hoomdx simulation and as the same system for LAMMPS."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -186,6 +187,24 @@ WORKLOADS = {
         warm_up=20,
         steps=100,
         openmm=molecular.protein_in_openmm,
+    ),
+    "amoeba": Workload(
+        "AMOEBA protein in water, 2 fs RESPA. LAMMPS's row is its peptide workload",
+        molecular.polarizable,
+        molecular.PEPTIDE_INPUT,
+        True,
+        hoomdx.units.real.kB,
+        warm_up=10,
+        steps=20,
+    ),
+    "amoeba-respa1": Workload(
+        "The same with BAOAB-RESPA1, whose steps are five times as long",
+        functools.partial(molecular.polarizable, long_steps=True),
+        molecular.PEPTIDE_INPUT,
+        True,
+        hoomdx.units.real.kB,
+        warm_up=10,
+        steps=10,
     ),
     "tersoff": solid("tersoff", md.materials.Tersoff, "Si.tersoff", 600, 0.5, 1),
     "sw": solid("sw", md.materials.StillingerWeber, "Si.sw", 600, 0.5, 1),

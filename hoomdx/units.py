@@ -39,6 +39,7 @@ class Units:
         self.coulomb = _CHARGE**2 / (4 * math.pi * _PERMITTIVITY) * joule * metre
         #: The elementary charge, for forces whose energy is plainly q q / r.
         self.e = math.sqrt(self.coulomb)
+        self.debye = 1e-21 / 299792458 / _CHARGE * metre * self.e
 
 
 #: eV and angstrom, as in ASE. The unit of time is 10.18 fs, unlike in LAMMPS.

@@ -1,6 +1,8 @@
 #include "bindings.hpp"
 #include "constrain/distances.hpp"
 #include "constrain/virtual_sites.hpp"
+#include "force/amoeba/buffered.hpp"
+#include "force/amoeba/multipoles.hpp"
 #include "force/bonded/bonded_force.hpp"
 #include "force/ewald/mesh_ewald.hpp"
 #include "force/external/fields.hpp"
@@ -41,10 +43,11 @@ void bind_molecular(py::module_& m) {
                      .def(py::init<>())
                      .def_readonly("program", &ProgramField::program));
     engine_class<MeshSettings>(m, "MeshSettings")
-        .def(py::init(
-            [](std::array<int, 3> size, int order, double kappa, double alpha, double magnitude) {
-                return MeshSettings{{size[0], size[1], size[2]}, order, kappa, alpha, magnitude};
-            }));
+        .def(py::init([](std::array<int, 3> size, int order, double kappa, double alpha,
+                         double magnitude, bool optimized) {
+            return MeshSettings{
+                {size[0], size[1], size[2]}, order, kappa, alpha, magnitude, optimized};
+        }));
     engine_class<MeshEwald, Force>(m, "MeshEwald")
         .def(py::init<std::shared_ptr<NeighborList>>())
         .def("configure", &MeshEwald::configure);
@@ -79,6 +82,34 @@ void bind_many_body(py::module_& m) {
         });
 }
 
+void bind_amoeba(py::module_& m) {
+    using List = std::shared_ptr<NeighborList>;
+    engine_class<Multipoles, ManyBodyForce>(m, "Multipoles")
+        .def(py::init<List>())
+        .def_readwrite("r_on", &Multipoles::r_on)
+        .def_readwrite("mutual", &Multipoles::mutual)
+        .def_readwrite("tolerance", &Multipoles::tolerance)
+        .def_readwrite("most_iterations", &Multipoles::most_iterations)
+        .def_readwrite("cache_limit", &Multipoles::cache_limit)
+        .def_readwrite("history", &Multipoles::history)
+        .def_readonly("iterations", &Multipoles::iterations)
+        .def_property_readonly("findings", member_array(&Multipoles::findings))
+        .def("configure",
+             [](Multipoles& force, const Input<double>& atoms, const Input<int>& frames,
+                const Input<double>& scales, const MeshSettings& mesh) {
+                 force.configure(view(atoms), view(frames), view(scales), mesh);
+             });
+    engine_class<BufferedForce, ManyBodyForce>(m, "BufferedForce")
+        .def(py::init<List>())
+        .def_readwrite("r_on", &BufferedForce::r_on)
+        .def_readwrite("r_cut", &BufferedForce::r_cut)
+        .def_readwrite("tail", &BufferedForce::tail)
+        .def("configure", [](BufferedForce& force, const Input<double>& pairs,
+                             const Input<double>& pulls, const Input<double>& scales) {
+            force.configure(view(pairs), view(pulls), view(scales));
+        });
+}
+
 }  // namespace
 
 void bind_force(py::module_& m) {
@@ -91,6 +122,7 @@ void bind_force(py::module_& m) {
 
     bind_many_body(m);
     bind_molecular(m);
+    bind_amoeba(m);
     bind_results<Observation>(engine_class<Observation>(m, "Observation"));
     bind_results<ScriptedForce>(engine_class<ScriptedForce, Force>(m, "ScriptedForce")
                                     .def(py::init([](const py::object& fill) {

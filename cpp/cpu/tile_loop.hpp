@@ -31,6 +31,11 @@ class RowKernel {
         Real value[quantities][width];
     };
 
+    /// With many types, a row spreads out its coefficients with each, and an entry blends four of
+    /// those. That is far quicker than gathering.
+    static constexpr int most_blended = Formula::one_range ? 64 : 0;
+    using Blended = P[Formula::count];
+
     /// One register's part of a row.
     struct Part {
         int number;
@@ -38,6 +43,7 @@ class RowKernel {
         typename Tile<Index>::Vector table_row;
         P common[coefficients], unit2, charge;
         P sum[quantities];
+        const Blended* by_type;  // or null
     };
 
   public:
@@ -65,8 +71,8 @@ class RowKernel {
 
   private:
     /// Takes a copy of the kernel, which stores to the ring cannot alias.
-    static void run_block(const RowKernel kernel, const RowBlock& block,
-                          std::span<const ClusterGrid::Home> homes) {
+    [[gnu::flatten, gnu::noinline]] static void run_block(
+        const RowKernel kernel, const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
         for (std::size_t r = 0; r < homes.size(); ++r) {
             const RowBlock::Row row = block.row[r];
             const Handle* cluster = block.cluster.data() + row.begin;
@@ -74,6 +80,9 @@ class RowKernel {
             alignas(64) Real sums[quantities][cluster_size * cluster_size];
             for (int number = 0; number < T::parts; ++number) {
                 Part part = kernel.start(kernel.clusters_[homes[r].cluster], number);
+                Blended by_type[most_blended + 1];
+                part.by_type =
+                    kernel.spread_coefficients(kernel.clusters_[homes[r].cluster], number, by_type);
                 if (charged) part.charge = P(T::rows(kernel.charges_of(homes[r].cluster), number));
                 kernel.template add_entries<true>(part, cluster, mask, row.mutual);
                 kernel.template add_entries<false>(part, cluster + row.mutual, mask + row.mutual,
@@ -88,6 +97,29 @@ class RowKernel {
 
     HX_INLINE const Real* charges_of(std::size_t cluster) const {
         return charges_ + cluster * cluster_size;
+    }
+
+    HX_INLINE const Blended* spread_coefficients(const Cluster& home, int number,
+                                                 Blended* to) const {
+        const int types = table_.types;
+        if (types > most_blended || types * types <= T::width) return nullptr;
+        for (int n = 0; n < Formula::count; ++n) {
+            const Real* column = table_.column(truncation::count + n);
+            alignas(32) Real values[most_blended + 1][cluster_size];
+            for (int i = 0; i < cluster_size; ++i) {
+                for (int t = 0; t < types; ++t) values[t][i] = column[home.type[i] * types + t];
+            }
+            for (int t = 0; t < types; ++t) to[t][n] = P(T::rows(values[t], number));
+        }
+        return to;
+    }
+
+    HX_INLINE static P blend(const Part& part, const Cluster& other, int n) {
+        alignas(32) static constexpr Real places[] = {0, 1, 2, 3};
+        const P place(T::columns(places, part.number));
+        const auto of = [&](int j) { return part.by_type[other.type[j]][n]; };
+        return where(place < P(1.5), where(place < P(0.5), of(0), of(1)),
+                     where(place < P(2.5), of(2), of(3)));
     }
 
     HX_INLINE Part start(const Cluster& home, int number) const {
@@ -132,9 +164,13 @@ class RowKernel {
             const auto pair =
                 hn::Add(part.table_row, Tile<Index>::columns(other.type, part.number));
             HX_UNROLL for (int n = 0; n < coefficients; ++n) {
-                c[n].v[k] = Flavour::uniform || (Formula::one_range && n < truncation::count)
-                                ? part.common[n].v[0]
-                                : look_up(table_.column(n), table_.types * table_.types, pair);
+                if (Flavour::uniform || (Formula::one_range && n < truncation::count)) {
+                    c[n].v[k] = part.common[n].v[0];
+                } else if (Formula::one_range && part.by_type != nullptr) {
+                    c[n].v[k] = blend(part, other, n - truncation::count).v[0];
+                } else {
+                    c[n].v[k] = look_up(table_.column(n), table_.types * table_.types, pair);
+                }
             }
         }
         Wide r2 = dot(d, d);

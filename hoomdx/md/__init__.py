@@ -4,6 +4,7 @@ from typing import NoReturn
 
 from .._absent import explain_absence as _explain_absence
 from . import (
+    amoeba,
     angle,
     bond,
     compound,
@@ -32,6 +33,7 @@ __all__ = [
     "HalfStepHook",
     "Integrator",
     "Level",
+    "amoeba",
     "angle",
     "bond",
     "compound",

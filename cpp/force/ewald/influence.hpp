@@ -49,6 +49,21 @@ inline std::vector<double> spline_moduli(int order, int size) {
     return moduli;
 }
 
+/// What takes their place in Hockney and Eastwood's least-squares influence function.
+inline std::vector<double> optimal_moduli(int order, int size) {
+    std::vector<double> moduli(size, 1);
+    for (int m = 1; m < size; ++m) {
+        const double x = std::numbers::pi * std::min(m, size - m) / size;
+        double aliases = 0;
+        for (int n = -50; n <= 50; ++n)
+            aliases += std::pow(x / (x + n * std::numbers::pi), 2 * order);
+        moduli[m] = 2 * m == size && order % 2 == 1
+                        ? infinity
+                        : std::pow(std::sin(x) / x, 2 * order) * aliases * aliases;
+    }
+    return moduli;
+}
+
 struct Waves {
     Int3 size;
     int first_line, lines;

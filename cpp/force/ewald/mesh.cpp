@@ -68,8 +68,9 @@ void Mesh<Real>::configure(const MeshSettings& settings) {
     splines_.upload(std::vector<Real>(splines.begin(), splines.end()));
     std::vector<double> moduli;
     for (int a = 0; a < 3; ++a)
-        std::ranges::copy(spline_moduli(settings.order, settings.size[a]),
-                          std::back_inserter(moduli));
+        std::ranges::copy(
+            (settings.optimized ? optimal_moduli : spline_moduli)(settings.order, settings.size[a]),
+            std::back_inserter(moduli));
     moduli_.upload(moduli);
     generation_ = solvers_ = 0;
     weighed_ = {};
@@ -107,8 +108,9 @@ template <class Real>
 void Mesh<Real>::plan(const State& state, double margin) {
     const Box box = state.box;
     const Span<const Vec3> position = state.particles.position.span();
+    const double origin = settings_.optimized ? 0.5 : 0;
     const auto ends = backend::reduce<Maxima<6>>(state.particles.owned(), [=] HX_KERNEL(int i) {
-        const Vec3 s = box.centred(position[i]);
+        const Vec3 s = box.centred(position[i]) + Vec3{origin, origin, origin};
         return Maxima<6>{{-s.x, -s.y, -s.z, s.x, s.y, s.z}};
     });
     int low[3]{}, size[3]{};
@@ -162,7 +164,8 @@ MeshView<Real> Mesh<Real>::clear(const State& state, const NeighborList& list) {
                         splines_.span().data,
                         density_.data(),
                         potential_.overwrite(points).data,
-                        static_cast<Real>(1 / Row::unit(settings_.magnitude))};
+                        static_cast<Real>(1 / Row::unit(settings_.magnitude)),
+                        (settings_.optimized ? 0.5 : 0) * vector_cast<double>(settings_.size)};
     for (int a = 0; a < 3; ++a) view.axis[a] = 1.0 * settings_.size[a] * state.box.reciprocal(a);
     return view;
 }

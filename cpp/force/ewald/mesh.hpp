@@ -13,6 +13,8 @@ struct MeshSettings {
     int order = 0;
     double kappa = 0, alpha = 0;  // of the splitting, and of any screening
     double magnitude = 1;         // of the largest charge
+    /// AMOEBA's usual variant, with the origin at the box's corner and least-squares weights.
+    bool optimized = false;
 };
 
 /// In mesh points. It is not periodic, and may be longer than the mesh.
@@ -32,6 +34,7 @@ struct MeshView {
     void* density;
     const Real* potential;
     Real inverse_unit;
+    Vec3 origin;  // the mesh coordinates of the box's centre
 };
 
 template <class Real>

@@ -23,7 +23,7 @@ struct Stencil {
 
     HX_DEVICE Stencil(const MeshView<Real>& mesh, Vec3 r) {
         HX_UNROLL for (int a = 0; a < 3; ++a) {
-            const double u = dot(mesh.axis[a], r), whole = std::floor(u),
+            const double u = dot(mesh.axis[a], r) + mesh.origin[a], whole = std::floor(u),
                          cell = whole - mesh.brick.low[a];
             const int last = mesh.brick.size[a] - (a == 2 ? 8 : mesh.order);
             corner[a] = cell > 0 ? (cell < last ? static_cast<int>(cell) : last)

@@ -44,7 +44,10 @@ class ManyBodyForce : public Force {
     Surroundings<Real> survey(const State& state);
 
   protected:
+    const NeighborList& list() const { return *list_; }
     bool acts() const { return cutoff_ > 0 && list_->active(); }
+    Span<const int> element_of_type() const { return element_of_type_.span(); }
+    double cutoff() const { return cutoff_; }
     int elements() const { return elements_; }
     Precision precision() const { return list_->pairs().precision(); }
 

@@ -24,8 +24,9 @@ struct WithCoulomb : PairFormulaDefaults {
         window,
         by_length,
         shift_at,
-        switching,  // from t^2 to t^5
-        smooth_force = switching + 4,
+        switching,                // from t^2 to t^5
+        falling = switching + 4,  // the same of its derivative by r, over r unless `by_length`
+        smooth_force = falling + 4,
         smooth_energy = smooth_force + degree + 1
     };
 
@@ -63,11 +64,10 @@ struct WithCoulomb : PairFormulaDefaults {
             const T t = where(raw < T(1), where(T(0) < raw, raw, T(0)), T(1));
             const Real* k = s + switching;
             const T factor = t * t * (T(k[0]) + t * (T(k[1]) + t * (T(k[2]) + t * T(k[3]))));
-            const T slope =
-                t * (T(2 * k[0]) + t * (T(3 * k[1]) + t * (T(4 * k[2]) + t * T(5 * k[3]))));
-            term = {factor * term.energy,
-                    factor * term.force_over_r +
-                        slope * T(s[window]) * (linear ? inverse_r : T(2)) * term.energy};
+            const Real* f = s + falling;
+            const T slope = t * (T(f[0]) + t * (T(f[1]) + t * (T(f[2]) + t * T(f[3]))));
+            term = {factor * term.energy, factor * term.force_over_r +
+                                              (linear ? slope * inverse_r : slope) * term.energy};
         }
         if (const Real at = s[shift_at]; at != 0)
             term.energy = term.energy - Self::short_range(T(at * at), T(1 / at), c).energy;

@@ -10,7 +10,7 @@ from ... import _convert, md
 from ..._optional import require
 from ...device import Device, auto_select
 from ...simulation import Simulation
-from . import bonded, nonbonded
+from . import amoeba, bonded, nonbonded
 from .model import Model, plain, refuse
 
 
@@ -41,7 +41,7 @@ def from_openmm(
         auto_select() if device is None else device, seed, mesh_ranks=mesh_ranks
     )
     model = Model(system, _vectors("positions", positions, system))
-    readers = bonded.READERS | nonbonded.READERS
+    readers = bonded.READERS | nonbonded.READERS | amoeba.READERS
     for force in sorted(system.getForces(), key=lambda f: type(f).__name__ != "NonbondedForce"):
         if (reader := readers.get(type(force).__name__)) is None:
             refuse(force)

@@ -49,6 +49,9 @@ class Model:
         self.charges, self.lengths = np.zeros(self.count), np.empty((0, 3))
         self.nlist = md.nlist.Cell(0.12, exclusions=["special_pair"])
         self.excluded: set[frozenset[int]] | None = None
+        #: AMOEBA's factors by pair of particles, and by type of special pair.
+        self.scaled: dict[tuple[int, int], Any] = {}
+        self.scale_types: dict[str, Any] = {}
         #: Particles that are alike in all of these have one type.
         self.traits: list[Any] = []
         #: Called with the types' names, and a particle of each.

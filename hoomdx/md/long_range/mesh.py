@@ -85,7 +85,7 @@ class _Mesh(Listed):
         alpha = getattr(self, "alpha", 0.0)
         self.pair_force._split(state, r_cut, kappa, alpha)
         settings = size, order if max(largest) > 0 else 0, kappa, alpha, max(largest) or 1
-        self._native.configure(state._module.MeshSettings(*settings))
+        self._native.configure(state._module.MeshSettings(*settings, False))
         state._engine.forces_changed()
 
 

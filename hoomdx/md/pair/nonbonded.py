@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import _convert
 from ..._component import Parameter
-from ..._type_parameter import TypeParameter
+from ..._type_parameter import TypeParameter, TypeTable
 from .._listed import Listed
 from ..nlist import NeighborList
 from . import _tail
@@ -19,6 +19,18 @@ if TYPE_CHECKING:
     from ...state import State
 
 _DEGREE = 15
+
+
+def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
+    """Puts the pairs that have been set into a table by pair of types."""
+    index = {name: k for k, name in enumerate(types)}
+    for key in params._entries:
+        if not set(key) <= index.keys():
+            raise ValueError(f"{params._label(key)} is set, but the state lacks a type.")
+        params._require_complete(key, values := params._resolve(key))
+        i, j = (index[name] for name in key)
+        table[i, j] = table[j, i] = [values[field] for field in params._rules.rule]  # type: ignore[union-attr]
+    return table
 
 
 class _WithCoulomb(Listed):
@@ -118,7 +130,7 @@ class _WithCoulomb(Listed):
             np.vander(t, _DEGREE + 1, increasing=True), np.transpose(smooth), rcond=None
         )[0]
         shared = self.kappa, field, offset, 2 / r_cut**2, r_cut**power, window, power == 1, shift_at
-        return np.concatenate([shared, shape, *series.T])
+        return np.concatenate([shared, shape, np.arange(2, 6) * shape * window * power, *series.T])
 
 
 class Coulomb(_WithCoulomb):
@@ -174,14 +186,7 @@ class LJCoulomb(_WithCoulomb):
         table = np.sqrt(own[:, None] * own)
         if self.mixing == "lorentz-berthelot":
             table[..., 1] = (own[:, None, 1] + own[:, 1]) / 2
-        index = {name: k for k, name in enumerate(types)}
-        for key in self.params._entries:
-            if not set(key) <= index.keys():
-                raise ValueError(f"{self.params._label(key)} is set, but the state lacks a type.")
-            self.params._require_complete(key, values := self.params._resolve(key))
-            i, j = (index[name] for name in key)
-            table[i, j] = table[j, i] = values["epsilon"], values["sigma"]
-        return table
+        return override(table, self.params, types)
 
     def _energy(self, r: Any, *columns: Any) -> Any:
         epsilon, sigma = columns

@@ -1,0 +1,71 @@
+// AMOEBA's permanent multipoles and induced dipoles (Ren and Ponder, J. Phys. Chem. B 107, 5933).
+#pragma once
+
+#include "force/amoeba/groups.hpp"
+#include "force/amoeba/poles.hpp"
+#include "force/ewald/mesh.hpp"
+#include "force/manybody/many_body_force.hpp"
+
+namespace hx {
+namespace amoeba {
+
+struct Atom {
+    Pole<double> pole;
+    double polarizability, thole, sharpness;  // the last is the inverse cube of the damping length
+};
+
+/// Of a special pair's permanent energy, and of the fields that induce the two sets of dipoles.
+struct Scales {
+    double m, p, d;
+};
+
+struct Findings {
+    Vec3 induced, permanent;
+    double polarization_energy, mesh_energy;
+};
+
+/// The arrays of one evaluation, by particle unless they say otherwise.
+struct Workspace {
+    Array<Atom> atoms;
+    Array<Induced<double>> field, dipoles, residual, direction, product;
+    Array<Load<double>> loads;
+    Array<Vec3> torques;
+    Array<double> scaled_coupling;                        // two for each end of a special pair
+    Array<std::byte> slot_poles, slot_dipoles, coupling;  // the last by entry
+    Mesh<float> coarse;
+    Mesh<double> fine;
+};
+
+}  // namespace amoeba
+
+/// The list must exclude the special pairs, which a pass of their own takes in double precision.
+class Multipoles final : public ManyBodyForce {
+  public:
+    using ManyBodyForce::ManyBodyForce;
+
+    /// By type of particle, of compound and of special pair. A mesh of order 0 is none.
+    void configure(std::span<const double> atoms, std::span<const int> frames,
+                   std::span<const double> scales, const MeshSettings& mesh);
+    void compute(const State& state, const ForceOutput& out) override;
+    bool repeatable() const override { return false; }
+    GhostNeeds needs() const override { return amoeba::needed_groups; }
+
+    double r_on = infinity;  // where a taper begins
+    bool mutual = true;
+    double tolerance = 0;  // of the root mean square dipole
+    int most_iterations = 0, iterations = 0;
+    double cache_limit = 0;  // the share of the device's memory that the dipoles' matrix may take
+    std::string history;     // the name under which particles keep their last dipoles
+    Array<amoeba::Findings> findings;
+
+    template <class Real>
+    void evaluate(const State& state, Mesh<Real>& mesh, const ForceOutput& out);
+
+  private:
+    Array<double> atoms_, scales_;
+    Array<int> frames_;
+    MeshSettings mesh_;
+    amoeba::Workspace space_;
+};
+
+}  // namespace hx

@@ -1,0 +1,201 @@
+// The interaction of two multipoles through any radial kernel B_0, with B_(n+1) = -B_n' / r
+// (Smith, CCP5 Newsletter 46, 18). A pole couples to a potential as q + d . grad + Q : grad grad.
+#pragma once
+
+#include "base/dual.hpp"
+#include "base/vector.hpp"
+
+namespace hx::amoeba {
+
+template <class T>
+struct Pole {
+    T q;
+    Vector3<T> d;
+    Symmetric<T> Q;  // traceless
+};
+
+/// Induced by the fields that leave out a polarisation group, and bonded neighbours.
+template <class T>
+struct Induced {
+    Vector3<T> d, p;
+};
+
+template <class T>
+HX_INLINE Vector3<T> operator*(const Symmetric<T>& m, Vector3<T> v) {
+    return {m.xx * v.x + m.xy * v.y + m.xz * v.z, m.xy * v.x + m.yy * v.y + m.yz * v.z,
+            m.xz * v.x + m.yz * v.y + m.zz * v.z};
+}
+template <class T>
+HX_INLINE Symmetric<T> scaled(T s, const Symmetric<T>& m) {
+    return {s * m.xx, s * m.xy, s * m.xz, s * m.yy, s * m.yz, s * m.zz};
+}
+template <class T>
+HX_INLINE T contract(const Symmetric<T>& a, const Symmetric<T>& b) {
+    return a.xx * b.xx + a.yy * b.yy + a.zz * b.zz +
+           T(2) * (a.xy * b.xy + a.xz * b.xz + a.yz * b.yz);
+}
+/// a b + b a.
+template <class T>
+HX_INLINE Symmetric<T> both_ways(Vector3<T> a, Vector3<T> b) {
+    return outer(a, b) + outer(b, a);
+}
+template <class T>
+HX_INLINE Vector3<T> nothing() {
+    return {T(0), T(0), T(0)};
+}
+
+template <class T>
+struct Radial {
+    T at[6];
+
+    HX_INLINE const T& operator[](int n) const { return at[n]; }
+    HX_INLINE Radial plus(T weight, const Radial& b) const {
+        Radial sum;
+        HX_UNROLL for (int n = 0; n < 6; ++n) sum.at[n] = at[n] + weight * b[n];
+        return sum;
+    }
+};
+
+/// Falls from 1 to 0 as a quintic, with its derivative.
+template <class T, class Real>
+HX_INLINE Dual<T> taper(T r, Real start, Real end) {
+    if (!(start < end)) return {T(1), T(0)};
+    const T window(1 / (end - start)), raw = (T(end) - r) * window;
+    const T t = where(raw < T(1), where(T(0) < raw, raw, T(0)), T(1)), rest = T(1) - t;
+    return {t * t * t * (T(10) + t * (T(6) * t - T(15))), T(-30) * window * t * t * rest * rest};
+}
+
+/// The three kernels of a pair.
+template <class T>
+struct Kernels {
+    Radial<T> bare, screened, damping;  // the last is what Thole's smearing adds to the first
+
+    /// `smearing` times r^3 is Thole's exponent.
+    template <class Real>
+    HX_INLINE Kernels(T r, T inverse_r, Real kappa, T smearing) {
+        const T inverse_r2 = inverse_r * inverse_r, x = T(kappa) * r;
+        bare.at[0] = inverse_r;
+        screened.at[0] = kappa == 0 ? inverse_r : erfc(x) * inverse_r;
+        T gaussian = kappa == 0 ? T(0) : T(2 * std::numbers::inv_sqrtpi * kappa) * exp(-(x * x));
+        HX_UNROLL for (int n = 1; n < 6; ++n) {
+            bare.at[n] = T(2 * n - 1) * inverse_r2 * bare[n - 1];
+            screened.at[n] = (T(2 * n - 1) * screened[n - 1] + gaussian) * inverse_r2;
+            gaussian = T(2 * kappa * kappa) * gaussian;
+        }
+        const T raw = smearing * r * r * r, u = where(raw < T(50), raw, T(50));
+        const T fade = where(raw < T(50), -exp(-u), T(0));
+        damping = {{T(0), fade * bare[1], fade * (T(1) + u) * bare[2],
+                    fade * (T(1) + u + T(0.6) * u * u) * bare[3],
+                    fade * (T(1) + u + T(9. / 35) * u * u * (T(2) + u)) * bare[4], T(0)}};
+    }
+
+    HX_INLINE Radial<T> permanent(T scale) const { return screened.plus(scale - T(1), bare); }
+    HX_INLINE Radial<T> polar(T scale) const { return permanent(scale).plus(scale, damping); }
+    HX_INLINE Radial<T> polar() const { return screened.plus(T(1), damping); }
+};
+
+/// A source at -R from the place where it is felt. Unless `Full`, it is only a dipole.
+template <bool Full, class T>
+struct Source {
+    const Pole<T>& pole;
+    const Radial<T>& B;
+    Vector3<T> R, QR;
+    T dR, RQR;
+
+    HX_INLINE Source(const Pole<T>& from, Vector3<T> separation, const Radial<T>& kernel)
+        : pole(from),
+          B(kernel),
+          R(separation),
+          QR(Full ? from.Q * R : R),
+          dR(dot(from.d, R)),
+          RQR(dot(QR, R)) {}
+
+    /// The potential is scalar(0), and the gradient of scalar(n) is vector(n) - R scalar(n + 1).
+    HX_INLINE T scalar(int n) const {
+        return Full ? pole.q * B[n] + dR * B[n + 1] + RQR * B[n + 2] : dR * B[n + 1];
+    }
+    HX_INLINE Vector3<T> vector(int n) const {
+        return Full ? B[n + 1] * pole.d + T(2) * B[n + 2] * QR : B[n + 1] * pole.d;
+    }
+    HX_INLINE Vector3<T> gradient() const { return vector(0) - scalar(1) * R; }
+};
+
+/// What one pair does to one of its ends.
+template <class T>
+struct Effect {
+    T energy;
+    Vector3<T> gradient;     // of the energy
+    Vector3<T> slope;        // of the potential that the permanent pole feels
+    Symmetric<T> curvature;  // of the same, less its trace
+
+    HX_INLINE static Effect none() {
+        return {T(0), nothing<T>(), nothing<T>(), outer(nothing<T>(), nothing<T>())};
+    }
+
+    /// Returns the energy that it has added.
+    template <bool MineFull, bool Full>
+    HX_INLINE T add(const Pole<T>& mine, const Pole<T>& other, Vector3<T> R, const Radial<T>& B) {
+        const Source<Full, T> s(other, R, B);
+        const T dR = dot(mine.d, R);
+        T u[2];
+        HX_UNROLL for (int n = 0; n < 2; ++n) u[n] =
+            dot(mine.d, s.vector(n)) - dR * s.scalar(n + 1);
+        gradient -= dR * s.vector(1) + s.scalar(1) * mine.d;
+        if constexpr (Full) gradient += T(2) * B[2] * (other.Q * mine.d);
+        if constexpr (MineFull) {
+            const Vector3<T> QR = mine.Q * R;
+            const T RQR = dot(QR, R);
+            HX_UNROLL for (int n = 0; n < 2; ++n) {
+                u[n] = u[n] + mine.q * s.scalar(n) + RQR * s.scalar(n + 2) -
+                       T(2) * dot(QR, s.vector(n + 1));
+                if constexpr (Full) u[n] = u[n] + T(2) * B[n + 2] * contract(mine.Q, other.Q);
+            }
+            gradient += mine.q * s.vector(0) + RQR * s.vector(2) +
+                        T(2) * (s.scalar(2) * QR - mine.Q * s.vector(1));
+            slope += s.gradient();
+            curvature = curvature + both_ways(R, T(0.5) * s.scalar(2) * R - s.vector(1));
+            if constexpr (Full) {
+                gradient -= T(4) * B[3] * (other.Q * QR);
+                curvature = curvature + scaled(T(2) * B[2], other.Q);
+            }
+        }
+        gradient -= u[1] * R;
+        energy = energy + u[0];
+        return u[0];
+    }
+
+    /// Between a permanent pole and an induced dipole, both ways.
+    HX_INLINE void add_polar(const Pole<T>& mine, Vector3<T> my_dipole, const Pole<T>& other,
+                             Vector3<T> other_dipole, Vector3<T> R, const Radial<T>& B) {
+        add<false, true>({T(0), my_dipole, mine.Q}, other, R, B);
+        add<true, false>(mine, {T(0), other_dipole, mine.Q}, R, B);
+    }
+
+    HX_INLINE void add_mutual(const Induced<T>& mine, const Induced<T>& other, Vector3<T> R,
+                              const Radial<T>& B) {
+        add<false, false>({T(0), T(0.5) * mine.d, curvature}, {T(0), other.p, curvature}, R, B);
+        add<false, false>({T(0), T(0.5) * mine.p, curvature}, {T(0), other.d, curvature}, R, B);
+    }
+};
+
+/// A particle's sums over everything that it feels.
+template <class T>
+struct Load {
+    T energy;  // between permanent poles
+    Vector3<T> force, slope;
+    Symmetric<T> curvature, virial;
+
+    static constexpr int size = 19;
+
+    HX_INLINE void add(const Effect<T>& pair, T permanent_energy, Dual<T> fade, T inverse_r,
+                       Vector3<T> R) {
+        const Vector3<T> f = -fade.value * pair.gradient - fade.slope * pair.energy * inverse_r * R;
+        energy = energy + T(0.5) * fade.value * permanent_energy;
+        force += f;
+        slope += fade.value * pair.slope;
+        curvature = curvature + scaled(fade.value, pair.curvature);
+        virial = virial + both_ways(T(0.25) * f, R);
+    }
+};
+
+}  // namespace hx::amoeba

@@ -1,0 +1,227 @@
+// Sums over nearby pairs of multipoles: an unscaled pass over the list, then the special pairs.
+#pragma once
+
+#include "force/amoeba/multipoles.hpp"
+#include "force/manybody/surroundings.hpp"
+
+namespace hx::amoeba {
+
+template <class Real>
+struct RealSpace {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
+
+    Surroundings<Real> near;
+    GroupWalk<2> special;
+    const Scales* scales;
+    const Atom* atoms;
+    double kappa, r_on, r_cut;
+    Quad<Real>*poles, *dipoles;  // by slot: three for an atom, and two for its dipoles
+    Real* coupling;              // by row, B_1 and then B_2 of each lane; null if not cached
+    double* scaled_coupling;
+
+    struct Neighbor {
+        Vector3<T> R;
+        T r, inverse_r;
+        Dual<T> fade;  // 0 out of range
+    };
+    struct Smeared {
+        Pole<T> pole;
+        T thole, sharpness;
+    };
+
+    HX_DEVICE Neighbor neighbor(const Quad<T>& home, const int* slot) const {
+        const Vector3<T> R = near.separation(near.point(slot), home);
+        const T r2 = dot(R, R);
+        const auto inside = near.in_range(r2);
+        const T r = where(inside, sqrt(r2), T(near.cutoff));
+        const Dual<T> fade = taper(r, static_cast<Real>(r_on), near.cutoff);
+        return {R, r, T(1) / r, {where(inside, fade.value, T(0)), where(inside, fade.slope, T(0))}};
+    }
+    HX_DEVICE Smeared smeared(const int* slot) const {
+        const std::size_t n = near.slots.size;
+        const Quad<T> a = L::gather(poles, slot), b = L::gather(poles + n, slot),
+                      c = L::gather(poles + 2 * n, slot);
+        return {{a.x, {a.y, a.z, a.w}, {b.x, b.y, b.z, b.w, c.x, c.y}}, c.z, c.w};
+    }
+    HX_DEVICE Induced<T> induced(const int* slot) const {
+        const Quad<T> d = L::gather(dipoles, slot), p = L::gather(dipoles + near.slots.size, slot);
+        return {{d.x, d.y, d.z}, {p.x, p.y, p.z}};
+    }
+    HX_DEVICE Kernels<T> kernels(const Neighbor& j, const Smeared& a, const Smeared& b) const {
+        return {j.r, j.inverse_r, static_cast<Real>(kappa),
+                where(a.thole < b.thole, a.thole, b.thole) * a.sharpness * b.sharpness};
+    }
+    HX_DEVICE Real* cached(int entry) const {
+        return coupling + (2 * std::ptrdiff_t{entry} - entry % L::bundle);
+    }
+
+    /// Calls visit(j, R, kernels, taper, scales, index) for a particle's special pairs.
+    template <class Visit>
+    HX_DEVICE void for_special_pairs(int i, const Visit& visit) const {
+        special(i, [&](const Term<2>& term, int k) {
+            const int j = term.member[1 - term.place];
+            const Vec3 R = special.from_to(j, i);
+            const double r = norm(R), thole = std::fmin(atoms[i].thole, atoms[j].thole);
+            const Kernels<double> kernel(r, 1 / r, kappa,
+                                         thole * atoms[i].sharpness * atoms[j].sharpness);
+            visit(j, R, kernel, r < r_cut ? taper(r, r_on, r_cut) : Dual<double>{0, 0},
+                  scales[term.type], k);
+        });
+    }
+
+    void load_poles() const {
+        const RealSpace s = *this;
+        const auto n = static_cast<int>(near.slots.size);
+        backend::for_each(n, [=] HX_KERNEL(int slot) {
+            const Atom& a = s.atoms[s.near.slots[slot].particle];
+            const Virial& Q = a.pole.Q;
+            s.poles[slot] = {Real(a.pole.q), Real(a.pole.d.x), Real(a.pole.d.y), Real(a.pole.d.z)};
+            s.poles[n + slot] = {Real(Q.xx), Real(Q.xy), Real(Q.xz), Real(Q.yy)};
+            s.poles[2L * n + slot] = {Real(Q.yz), Real(Q.zz), Real(a.thole), Real(a.sharpness)};
+        });
+    }
+
+    void load_dipoles(Span<const Induced<double>> from) const {
+        const RealSpace s = *this;
+        const auto n = static_cast<int>(near.slots.size);
+        backend::for_each(n, [=] HX_KERNEL(int slot) {
+            const Induced<double>& mu = from[s.near.slots[slot].particle];
+            s.dipoles[slot] = {Real(mu.d.x), Real(mu.d.y), Real(mu.d.z), 0};
+            s.dipoles[n + slot] = {Real(mu.p.x), Real(mu.p.y), Real(mu.p.z), 0};
+        });
+    }
+
+    /// Writes the field of the permanent poles, and fills the caches.
+    void permanent_field(Span<Induced<double>> field) const {
+        const RealSpace s = *this;
+        backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+            const Quad<T> home = s.near.point(s.near.home + first);
+            const Smeared mine = s.smeared(s.near.home + first);
+            Vector3<T> sum = nothing<T>();
+            int entry = s.near.rows.entry(first, 0);
+            for (int k = s.near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+                const Neighbor j = s.neighbor(home, s.near.rows.slot + entry);
+                const Smeared other = s.smeared(s.near.rows.slot + entry);
+                const Radial<T> B = s.kernels(j, mine, other).polar();
+                sum -= j.fade.value * Source<true, T>(other.pole, j.R, B).gradient();
+                if (s.coupling == nullptr) continue;
+                L::store(j.fade.value * B[1], s.cached(entry));
+                L::store(j.fade.value * B[2], s.cached(entry) + L::bundle);
+            }
+            const T sums[] = {sum.x, sum.y, sum.z};
+            s.near.for_each_particle(first, sums, [&](int i, const auto& e) {
+                field[i] = {{e(0), e(1), e(2)}, {e(0), e(1), e(2)}};
+            });
+        });
+        backend::for_each(near.owned, [=] HX_KERNEL(int i) {
+            s.for_special_pairs(i, [&](int j, Vec3 R, const Kernels<double>& kernel,
+                                       Dual<double> fade, Scales scale, int k) {
+                field[i].d -=
+                    fade.value *
+                    Source<true, double>(s.atoms[j].pole, R, kernel.polar(scale.d)).gradient();
+                field[i].p -=
+                    fade.value *
+                    Source<true, double>(s.atoms[j].pole, R, kernel.polar(scale.p)).gradient();
+                s.scaled_coupling[2L * k] = fade.value * kernel.polar()[1];
+                s.scaled_coupling[2L * k + 1] = fade.value * kernel.polar()[2];
+            });
+        });
+    }
+
+    /// Writes the field of dipoles, which must cover the ghosts.
+    void dipole_field(Span<const Induced<double>> source, Span<Induced<double>> field) const {
+        load_dipoles(source);
+        const RealSpace s = *this;
+        backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+            const Quad<T> home = s.near.point(s.near.home + first);
+            Vector3<T> d = nothing<T>(), p = d;
+            int entry = s.near.rows.entry(first, 0);
+            for (int k = s.near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+                const int* slot = s.near.rows.slot + entry;
+                const Vector3<T> R = s.near.separation(s.near.point(slot), home);
+                T b1, b2;
+                if (s.coupling != nullptr) {
+                    b1 = L::load(s.cached(entry));
+                    b2 = L::load(s.cached(entry) + L::bundle);
+                } else {
+                    const Neighbor j = s.neighbor(home, slot);
+                    const Radial<T> B =
+                        s.kernels(j, s.smeared(s.near.home + first), s.smeared(slot)).polar();
+                    b1 = j.fade.value * B[1];
+                    b2 = j.fade.value * B[2];
+                }
+                const Induced<T> mu = s.induced(slot);
+                d += b2 * dot(mu.d, R) * R - b1 * mu.d;
+                p += b2 * dot(mu.p, R) * R - b1 * mu.p;
+            }
+            const T sums[] = {d.x, d.y, d.z, p.x, p.y, p.z};
+            s.near.for_each_particle(first, sums, [&](int i, const auto& e) {
+                field[i] = {{e(0), e(1), e(2)}, {e(3), e(4), e(5)}};
+            });
+        });
+        backend::for_each(near.owned, [=] HX_KERNEL(int i) {
+            s.special(i, [&](const Term<2>& term, int k) {
+                const int j = term.member[1 - term.place];
+                const Vec3 R = s.special.from_to(j, i);
+                const double b1 = s.scaled_coupling[2L * k], b2 = s.scaled_coupling[2L * k + 1];
+                field[i].d += b2 * dot(source[j].d, R) * R - b1 * source[j].d;
+                field[i].p += b2 * dot(source[j].p, R) * R - b1 * source[j].p;
+            });
+        });
+    }
+
+    /// Writes the loads. Where the dipoles are solved, they need not be differentiated.
+    void forces(Span<const Induced<double>> solved, bool mutual, Span<Load<double>> loads) const {
+        load_dipoles(solved);
+        const RealSpace s = *this;
+        backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+            const Quad<T> home = s.near.point(s.near.home + first);
+            const Smeared mine = s.smeared(s.near.home + first);
+            const Induced<T> my = s.induced(s.near.home + first);
+            const Effect<T> zero = Effect<T>::none();
+            Load<T> sum{T(0), zero.slope, zero.slope, zero.curvature, zero.curvature};
+            const int* slot = s.near.rows.slot + s.near.rows.entry(first, 0);
+            for (int k = s.near.rows.depth(first); k > 0; --k, slot += L::bundle) {
+                const Neighbor j = s.neighbor(home, slot);
+                if (L::bits(T(0) < j.fade.value) == 0) continue;
+                const Smeared other = s.smeared(slot);
+                const Induced<T> their = s.induced(slot);
+                const Kernels<T> kernel = s.kernels(j, mine, other);
+                const Radial<T> polar = kernel.polar();
+                Effect<T> pair = zero;
+                const T energy =
+                    pair.template add<true, true>(mine.pole, other.pole, j.R, kernel.screened);
+                pair.add_polar(mine.pole, T(0.5) * (my.d + my.p), other.pole,
+                               T(0.5) * (their.d + their.p), j.R, polar);
+                if (mutual) pair.add_mutual(my, their, j.R, polar);
+                sum.add(pair, energy, j.fade, j.inverse_r, j.R);
+            }
+            T sums[Load<T>::size];
+            std::memcpy(sums, &sum, sizeof sums);
+            s.near.for_each_particle(first, sums, [&](int i, const auto& value) {
+                double values[Load<T>::size];
+                HX_UNROLL for (int n = 0; n < Load<T>::size; ++n) values[n] = value(n);
+                std::memcpy(&loads[i], values, sizeof values);
+            });
+        });
+        backend::for_each(near.owned, [=] HX_KERNEL(int i) {
+            s.for_special_pairs(i, [&](int j, Vec3 R, const Kernels<double>& kernel,
+                                       Dual<double> fade, Scales scale, int) {
+                const Pole<double>&mine = s.atoms[i].pole, &other = s.atoms[j].pole;
+                Effect<double> pair{};
+                const double energy =
+                    pair.add<true, true>(mine, other, R, kernel.permanent(scale.m));
+                // Each set of dipoles feels the field that induced the other.
+                pair.add_polar(mine, 0.5 * solved[i].d, other, 0.5 * solved[j].d, R,
+                               kernel.polar(scale.p));
+                pair.add_polar(mine, 0.5 * solved[i].p, other, 0.5 * solved[j].p, R,
+                               kernel.polar(scale.d));
+                if (mutual) pair.add_mutual(solved[i], solved[j], R, kernel.polar());
+                loads[i].add(pair, energy, fade, kernel.bare[0], R);
+            });
+        });
+    }
+};
+
+}  // namespace hx::amoeba

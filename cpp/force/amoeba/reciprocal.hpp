@@ -1,0 +1,165 @@
+// Multipoles on the mesh (Sagui, Pedersen and Darden, J. Chem. Phys. 120, 73).
+#pragma once
+
+#include "force/amoeba/multipoles.hpp"
+#include "force/ewald/stencil.hpp"
+
+namespace hx::amoeba {
+
+/// A permanent pole, if there are atoms, plus a blend of the two induced dipoles, if there are any.
+template <class Real, int Rank>
+struct MeshPoles {
+    Vec3 axis[3];
+    const Atom* atoms;
+    const Induced<double>* dipoles;
+    double of_d, of_p;
+
+    HX_DEVICE Pole<double> cartesian(int i) const {
+        Pole<double> pole = Rank == 2 ? atoms[i].pole : Pole<double>{};
+        if (dipoles != nullptr) pole.d += of_d * dipoles[i].d + of_p * dipoles[i].p;
+        return pole;
+    }
+
+    HX_DEVICE Derivatives<Real, Rank> operator()(int i) const {
+        const Pole<double> pole = cartesian(i);
+        Derivatives<Real, Rank> c{};
+        c.at[0][0][0] = static_cast<Real>(pole.q);
+        HX_UNROLL for (int a = 0; a < 3; ++a) {
+            c.at[a == 0][a == 1][a == 2] = static_cast<Real>(dot(axis[a], pole.d));
+            if constexpr (Rank == 2) {
+                HX_UNROLL for (int b = a; b < 3; ++b) {
+                    c.at[(a == 0) + (b == 0)][(a == 1) + (b == 1)][(a == 2) + (b == 2)] =
+                        static_cast<Real>((a == b ? 1 : 2) * dot(axis[a], pole.Q * axis[b]));
+                }
+            }
+        }
+        return c;
+    }
+};
+
+template <class Real, int Rank>
+HX_DEVICE Vec3 slope_of(const Derivatives<Real, Rank>& phi, const Vec3* axis) {
+    return 1.0 * phi.at[1][0][0] * axis[0] + 1.0 * phi.at[0][1][0] * axis[1] +
+           1.0 * phi.at[0][0][1] * axis[2];
+}
+
+template <class Real, int Rank>
+HX_DEVICE Virial curvature_of(const Derivatives<Real, Rank>& phi, const Vec3* axis) {
+    Virial sum{};
+    HX_UNROLL for (int a = 0; a < 3; ++a) {
+        HX_UNROLL for (int b = 0; b < 3; ++b) {
+            sum =
+                sum +
+                outer(1.0 * phi.at[(a == 0) + (b == 0)][(a == 1) + (b == 1)][(a == 2) + (b == 2)] *
+                          axis[a],
+                      axis[b]);
+        }
+    }
+    return sum;
+}
+
+/// A pole's energy in the potential, or for `axis` from 0 to 2 in its derivative.
+template <class Real, int Rank, int Higher>
+HX_DEVICE double couple(const Derivatives<Real, Rank>& pole, const Derivatives<Real, Higher>& phi,
+                        int axis = -1) {
+    double sum = 0;
+    HX_UNROLL for (int a = 0; a <= Rank; ++a) {
+        HX_UNROLL for (int b = 0; a + b <= Rank; ++b) {
+            HX_UNROLL for (int c = 0; a + b + c <= Rank; ++c) sum +=
+                1.0 * pole.at[a][b][c] * phi.at[a + (axis == 0)][b + (axis == 1)][c + (axis == 2)];
+        }
+    }
+    return sum;
+}
+
+/// Each function adds to what the pairs have given, with every pole's effect on itself removed.
+template <class Real>
+struct Reciprocal {
+    const State& state;
+    const NeighborList& list;
+    Mesh<Real>& mesh;
+    const Atom* atoms;
+    double kappa;
+
+    /// The field of a dipole's own Gaussian cloud, reversed.
+    double own_field() const { return 4. / 3 * std::numbers::inv_sqrtpi * kappa * kappa * kappa; }
+
+    template <int Rank>
+    struct Solution {
+        MeshView<Real> view;
+        MeshPoles<Real, Rank> poles;
+        Virial virial;
+    };
+    template <int Rank>
+    Solution<Rank> solve(const Induced<double>* dipoles, double of_d, double of_p,
+                         bool with_virial) const {
+        const MeshView<Real> view = mesh.clear(state, list);
+        const MeshPoles<Real, Rank> poles{
+            {view.axis[0], view.axis[1], view.axis[2]}, atoms, dipoles, of_d, of_p};
+        spread<Rank>(state, view, poles);
+        mesh.send(state);
+        return {view, poles, mesh.solve(state, with_virial)};
+    }
+
+    /// Also writes the permanent energy.
+    void permanent_field(Span<Induced<double>> field, Span<Findings> findings) const {
+        const Solution<2> s = solve<2>(nullptr, 0, 0, false);
+        const Span<const Vec3> position = state.particles.position.span();
+        const double own = own_field(), k = kappa;
+        backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+            const auto phi = interpolate<2>(s.view, position[i]);
+            const Pole<double> pole = s.poles.cartesian(i);
+            const Vec3 e = own * pole.d - slope_of(phi, s.view.axis);
+            field[i] = {field[i].d + e, field[i].p + e};
+            const double size =
+                pole.q * pole.q +
+                k * k * (2. / 3 * dot(pole.d, pole.d) + 1.6 * k * k * contract(pole.Q, pole.Q));
+            findings[i].mesh_energy =
+                couple(s.poles(i), phi) / 2 - std::numbers::inv_sqrtpi * k * size;
+        });
+    }
+
+    void dipole_field(Span<const Induced<double>> source, Span<Induced<double>> field) const {
+        const Span<const Vec3> position = state.particles.position.span();
+        const double own = own_field();
+        for (const double of_d : {1, 0}) {
+            const Solution<1> s = solve<1>(source.data, of_d, 1 - of_d, false);
+            backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+                (of_d == 1 ? field[i].d : field[i].p) +=
+                    own * s.poles.cartesian(i).d -
+                    slope_of(interpolate<1>(s.view, position[i]), s.view.axis);
+            });
+        }
+    }
+
+    /// Of the permanent poles with the mean dipoles for Rank 2, and taken back for the part of the
+    /// dipoles that does not act on itself for Rank 1.
+    template <int Rank>
+    void add_forces(Span<const Induced<double>> solved, double of_p, bool observed,
+                    Span<Load<double>> loads) const {
+        const Solution<Rank> s = solve<Rank>(solved.data, 0.5, of_p, observed);
+        const Span<const Vec3> position = state.particles.position.span();
+        const double own = own_field(), share = 1 / static_cast<double>(state.total_particles);
+        backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+            constexpr double sign = Rank == 2 ? 1 : -1;
+            const auto phi = interpolate<Rank + 1>(s.view, position[i]);
+            const Derivatives<Real, Rank> coefficients = s.poles(i);
+            Load<double>& load = loads[i];
+            HX_UNROLL for (int a = 0; a < 3; ++a) load.force -=
+                sign * couple(coefficients, phi, a) * s.view.axis[a];
+            const Pole<double> pole = s.poles.cartesian(i);
+            const Vec3 slope = slope_of(phi, s.view.axis);
+            const Virial curvature = curvature_of(phi, s.view.axis);
+            // Under a strain the poles keep their Cartesian parts, and not those on the mesh.
+            const Tensor Q = Tensor::of(pole.Q), H = Tensor::of(curvature);
+            const Virial held = 0.5 * both_ways(pole.d, slope) + both_ways(Q.x, H.x) +
+                                both_ways(Q.y, H.y) + both_ways(Q.z, H.z);
+            load.virial = load.virial + sign * (held + share * s.virial);
+            if (Rank == 1) return;
+            load.slope += slope - own * pole.d;
+            load.curvature = load.curvature + curvature;
+        });
+    }
+};
+
+}  // namespace hx::amoeba

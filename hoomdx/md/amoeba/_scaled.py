@@ -1,0 +1,37 @@
+"""What AMOEBA's two non-bonded forces share."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._type_parameter import TypeTable
+from .._expression import chosen_types
+from .._listed import Listed
+from ..nlist import NeighborList
+
+_Self = TypeVar("_Self", bound="Scaled")
+
+
+class Scaled(Listed):
+    _carries_heat = False
+
+    def _require_exclusions(self) -> None:
+        if list(self.nlist.exclusions) != ["special_pair"]:
+            raise ValueError(
+                f'{type(self).__name__} needs a neighbour list with exclusions=["special_pair"]. '
+                "It scales those pairs itself."
+            )
+
+    def _copy_onto(self: _Self, nlist: NeighborList) -> _Self:
+        return copy.deepcopy(self, {id(self.nlist): nlist})
+
+
+def by_compound(table: TypeTable, convert: Any) -> Any:
+    """0 for the types that belong to other forces."""
+    values = np.zeros(len(table._types() or ()))
+    for k, value in chosen_types(table):
+        values[k] = convert(value)
+    return values

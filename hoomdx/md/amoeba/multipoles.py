@@ -1,0 +1,175 @@
+"""Permanent multipoles and induced dipoles."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ... import _convert, _schema
+from ..._component import Parameter
+from ..._type_parameter import Optional, TypeParameter
+from ...logging import log
+from ..long_range.mesh import _resolution
+from ..nlist import NeighborList
+from ._scaled import Scaled, by_compound
+
+if TYPE_CHECKING:
+    from ...state import State
+
+_FRAMES = ("z-only", "z-then-x", "bisector", "z-bisect", "three-fold")
+_FINDINGS = _schema.Field(np.float64, (0,) * 8)
+
+
+def _quadrupole(value: Any) -> tuple[float, ...]:
+    xx, xy, xz, yy, yz, zz = _convert.several(_convert.real, 6)(value)
+    if abs(xx + yy + zz) > 1e-2 * math.hypot(xx, xy, xz, yy, yz, zz):
+        raise ValueError("it must have no trace.")
+    return xx, xy, xz, yy, yz, zz
+
+
+class Multipoles(Scaled):
+    """Charges, dipoles and quadrupoles in local frames, with Thole-damped induced dipoles.
+
+    ``atoms`` has the values of each particle type. A pole's potential is
+    charge / r + dipole . r / r^3 + 3 r . quadrupole . r / r^5, with the quadrupole as
+    (xx, xy, xz, yy, yz, zz). ``damping`` is a length's square root, by default the sixth root of
+    ``polarizability``. The particles' own charges play no part.
+
+    ``frames`` names, for types of compound (atom, z, x, y), one of "z-only", "z-then-x",
+    "bisector", "z-bisect" and "three-fold". A y with "z-then-x" tells the centre's hand.
+
+    ``scales`` has three factors for each type of special pair: ``m`` of the permanent energy,
+    ``p`` of the polarisation energy, and ``d`` of the field that induces the dipoles.
+
+    Args:
+        nlist: A list that excludes "special_pair" and nothing else.
+        r_cut: The cutoff in real space.
+        kappa: Ewald's splitting; 0 for bare Coulomb forces.
+        resolution: The points of the mesh along each edge, or None for no mesh.
+        polarization: "mutual", or "direct" for dipoles that feel only permanent poles.
+        tolerance: Of the root mean square error in the dipoles.
+        max_iterations: A solution that takes more raises.
+        r_on: Where pairs begin to be tapered off, or None.
+    """
+
+    atoms = TypeParameter(
+        {
+            "charge": Optional(_convert.real, 0.0),
+            "dipole": Optional(_convert.vector, (0.0,) * 3),
+            "quadrupole": Optional(_quadrupole, (0.0,) * 6),
+            "polarizability": Optional(_convert.nonnegative, 0.0),
+            "thole": Optional(_convert.nonnegative, 0.39),
+            "damping": Optional(_convert.optional(_convert.nonnegative), None),
+        }
+    )
+    frames = TypeParameter(_convert.one_of(*_FRAMES), section="compounds")
+    scales = TypeParameter(dict.fromkeys("mpd", _convert.real), section="pairs")
+    r_cut = Parameter(_convert.positive)
+    r_on = Parameter(_convert.optional(_convert.nonnegative))
+    kappa = Parameter(_convert.nonnegative)
+    resolution = Parameter(_convert.optional(_resolution))
+    polarization = Parameter(_convert.one_of("mutual", "direct"))
+    tolerance = Parameter(_convert.positive)
+    max_iterations = Parameter(_convert.integer(0, 10**6))
+    #: The share of the device's memory that the matrix of the dipoles' couplings may take.
+    cache_limit = Parameter(_convert.between(0, 1))
+
+    _has_a_past = True
+
+    def __init__(
+        self,
+        nlist: NeighborList,
+        r_cut: float,
+        kappa: float = 0.0,
+        resolution: Any = None,
+        *,
+        polarization: str = "mutual",
+        tolerance: float = 1e-6,
+        max_iterations: int = 60,
+        r_on: float | None = None,
+    ) -> None:
+        self.nlist, self.r_cut, self.r_on, self.kappa = nlist, r_cut, r_on, kappa
+        self.resolution, self.polarization, self.tolerance = resolution, polarization, tolerance
+        self.max_iterations, self.cache_limit = max_iterations, 0.1
+        self.atoms, self.frames, self.scales = {}, {}, {}
+
+    @log(category="particle", requires_run=True)
+    def induced_dipoles(self) -> Any:
+        """(N, 3)"""
+        return self._by_particle(self._findings()[:, :3])
+
+    @log(category="particle", requires_run=True)
+    def total_dipoles(self) -> Any:
+        """(N, 3): each particle's permanent dipole in the box's frame, plus its induced one."""
+        findings = self._findings()
+        return self._by_particle(findings[:, :3] + findings[:, 3:6])
+
+    @log(requires_run=True)
+    def polarization_energy(self) -> float:
+        """A part of ``energy``."""
+        mine = float(self._findings()[:, 6].sum())
+        return sum(self._current_state()._ranks._share("polarization_energy", mine))
+
+    @log(requires_run=True, default=False)
+    def iterations(self) -> int:
+        """That the dipoles of the last step took."""
+        self._current_state()
+        return self._native.iterations
+
+    def short_range(self, nlist: NeighborList, r_cut: float, r_on: float) -> Multipoles:
+        """A copy with only the nearest pairs and no mesh, to stand in for this on a Level."""
+        near = self._copy_onto(nlist)
+        near.r_cut, near.r_on, near.resolution = r_cut, r_on, None
+        return near
+
+    def _findings(self) -> Any:
+        state = self._current_state()
+        self._results(state, 0)
+        return state._download(self._native.findings, _FINDINGS)
+
+    def _by_particle(self, local: Any) -> Any:
+        state = self._current_state()
+        rows = state._by_tag({"dipoles": np.ascontiguousarray(local)})["dipoles"]
+        return rows if state._ranks.rank == 0 else None
+
+    def _energy_terms(self) -> dict[str, float]:
+        ((name, total),), polarization = super()._energy_terms().items(), self.polarization_energy
+        return {f"{name}, permanent": total - polarization, f"{name}, polarization": polarization}
+
+    def _rows_by_type(self, types: list[str]) -> Any:
+        rows = np.zeros((len(types), 13))
+        for (k,), _, atom in self.atoms._each(types):
+            damping = (
+                atom["polarizability"] ** (1 / 6) if atom["damping"] is None else atom["damping"]
+            )
+            pole = atom["charge"], *atom["dipole"], *atom["quadrupole"]
+            rows[k] = *pole, atom["polarizability"], atom["thole"], max(damping, 1e-4) ** -3
+            rows[k, 11] += damping == 0  # such an atom is not smeared, whatever its thole
+        rows[:, [4, 7, 9]] -= rows[:, [4, 7, 9]].mean(axis=1, keepdims=True)
+        return rows
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.Multipoles(self.nlist._native)
+
+    def _configure(self, state: State) -> None:
+        self._require_exclusions()
+        if self.resolution is not None and (self.kappa == 0 or state._box.is2D):
+            raise ValueError("A mesh needs a positive kappa and a three-dimensional box.")
+        types, native = state.particle_types, self._native
+        rows, self._cutoffs = self._rows_by_type(types), np.full((len(types),) * 2, self.r_cut)
+        lengths = self.r_cut ** -np.repeat([0.0, 1, 2], [1, 3, 6]) * 10 ** np.repeat(
+            [0, 1, 2], [1, 3, 6]
+        )
+        magnitude = np.abs(rows[:, :10] * lengths).max(initial=0) or 1
+        size, order = (self.resolution, 5) if self.resolution else ((0, 0, 0), 0)
+        mesh = state._module.MeshSettings(size, order, self.kappa, 0, magnitude, True)
+        frames = by_compound(self.frames, lambda name: 1 + _FRAMES.index(name))
+        native.set_elements([0] * len(types), 1, self.r_cut)
+        native.configure(rows, frames, self.scales._array(state.special_pair_types), mesh)
+        native.r_on = math.inf if self.r_on is None else self.r_on
+        native.mutual, native.tolerance = self.polarization == "mutual", self.tolerance
+        native.most_iterations, native.cache_limit = self.max_iterations, self.cache_limit
+        native.history = f"dipoles within {self.r_cut:g}"
+        state._engine.forces_changed()
