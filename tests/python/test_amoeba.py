@@ -1,6 +1,8 @@
 """AMOEBA against OpenMM's Reference platform and finite differences."""
 
 import functools
+import gzip
+import os
 from dataclasses import replace
 
 import jobs
@@ -29,12 +31,17 @@ def field():
 
 
 def build(model, method=app.PME, **options):
-    options = dict(vdwCutoff=0.75, mutualInducedTargetEpsilon=1e-8, removeCMMotion=False) | options
-    return field().createSystem(model.topology, method, 0.7, **options), model.positions
+    options = dict(vdwCutoff=0.9, mutualInducedTargetEpsilon=1e-8, removeCMMotion=False) | options
+    system = field().createSystem(model.topology, method, 0.7, **options)
+    for k in reversed(range(system.getNumForces())):  # OpenMM is slow to compile even empty ones
+        if getattr(system.getForce(k), "getNumBonds", lambda: 1)() == 0:
+            system.removeForce(k)
+    only(system, openmm.AmoebaMultipoleForce).setPMEParameters(4.0, 24, 22, 20)
+    return system, model.positions
 
 
 def ion_in_water():
-    model = peer.water(1.5)
+    model = peer.water(1.7)
     ion, place = app.Topology(), model.positions[0]
     ion.addAtom("Cl", app.element.chlorine, ion.addResidue("Cl", ion.addChain()))
     model.delete([next(model.topology.residues())])
@@ -43,17 +50,17 @@ def ion_in_water():
 
 
 SYSTEMS = {
-    "water": lambda: build(peer.water(1.5)),
-    "direct": lambda: build(peer.water(1.5), polarization="direct"),
+    "water": lambda: build(peer.water(1.7)),
+    "direct": lambda: build(peer.water(1.7), polarization="direct"),
     "ion": lambda: build(ion_in_water()),
-    "peptide": lambda: build(peer.protein(), ewaldErrorTolerance=0.01),
+    "peptide": lambda: build(peer.protein()),
     "droplet": lambda: build(peer.water(1.0), app.NoCutoff),
 }
 
 
 @functools.cache
 def solved(name):
-    system, positions = SYSTEMS[name]()
+    system, positions = SYSTEMS.get(name, dhfr)()
     context, terms = peer.context(system, positions), {}
     for k, force in enumerate(system.getForces()):
         terms[force.getName()] = peer.answer(context, {k})
@@ -69,10 +76,13 @@ def poles_of(simulation):
 
 def assert_matches(simulation, terms, dipoles, tolerance):
     simulation.run(0)
+    # OpenMM lists van der Waals pairs by their atoms and not their sites, so it misses a few in
+    # the taper. Forces are therefore measured against the largest total force.
+    scale = abs(sum(forces for _, forces in terms.values())).max()
     for name, (energy, expected) in terms.items():
         forces = [force for force in simulation.operations.integrator.forces if force.label == name]
         assert_close(sum(force.energy for force in forces), energy, tolerance)
-        assert_close(sum(force.forces for force in forces), expected, tolerance)
+        assert_close((sum(force.forces for force in forces) - expected) / scale, 0, tolerance)
     assert_close(
         poles_of(simulation).induced_dipoles / abs(dipoles).max(),
         dipoles / abs(dipoles).max(),
@@ -99,7 +109,9 @@ def test_other_precisions_keep_the_energy_to_a_millionth(backend, precision):
 def made_up(frames=("z-bisect", "z-then-x"), side=4, **options):
     """Chains of two types, of which the second does not polarise, with two kinds of frame."""
     system = chains(side, shuffle=True)
-    quads = system.groups["dihedrals"][: side**3 // 4, [1, 0, 2, 3]]
+    bonds = system.groups["bonds"].reshape(7, -1, 2)
+    beads = np.column_stack([*bonds[:, :, 0], bonds[6, :, 1]])
+    quads = np.concatenate([np.roll(beads, k, axis=1)[:, [1, 0, 2, 3]] for k in range(8)])
     rows = [row[: FRAMES[frames[k % 2]]] for k, row in enumerate(quads)]
     system = replace(system, groups={"compounds": rows, "pairs": system.groups["bonds"]})
     poles = md.amoeba.Multipoles(
@@ -175,6 +187,29 @@ def test_a_lone_ion_has_its_background(exact, kappa):
     assert_close(simulation.thermo.potential_energy, -2.837297479 * 4 / 18, 2e-5)
 
 
+@pytest.mark.long
+@pytest.mark.skipif("DHFR_PDB" not in os.environ, reason="DHFR_PDB must name solvated DHFR")
+def test_dhfr_matches_what_the_reference_platform_gave():
+    """Run this file as a script to record that again, which takes very long."""
+    recorded = np.load(jobs.HERE / "data" / "amoeba-dhfr.npz")
+    simulation = from_openmm(*dhfr(), hoomdx.device.CPU(precision="double"))
+    simulation.run(0)
+    forces = simulation.operations.integrator.forces
+    for name, energy in zip(recorded["names"], recorded["energies"], strict=True):
+        assert_close(sum(force.energy for force in forces if force.label == name), energy, 1e-5)
+    assert_close(sum(force.forces for force in forces)[::10], recorded["forces"], 1e-5)
+    assert_close(
+        poles_of(simulation).induced_dipoles[::10] / U.debye, recorded["dipoles"] / U.debye, 1e-5
+    )
+
+
+def dhfr():
+    with gzip.open(os.environ["DHFR_PDB"], "rt") as file:
+        system, positions = build(app.PDBFile(file), mutualInducedTargetEpsilon=1e-6)
+    only(system, openmm.AmoebaMultipoleForce).setPMEParameters(5.4459, 64, 64, 64)
+    return system, positions
+
+
 def test_dipoles_that_do_not_converge_raise(exact):
     system, poles = made_up(max_iterations=2)
     with pytest.raises(RuntimeError, match=r"step 0.*2 iterations.*residual is.*tag \d+"):
@@ -205,7 +240,7 @@ def test_ranks_sorting_and_restarts_change_nothing(tmp_path, backend):
 
 
 def liquid(device, split, dt, epsilon=1e-5):
-    simulation = from_openmm(*build(peer.water(1.5), mutualInducedTargetEpsilon=epsilon), device)
+    simulation = from_openmm(*build(peer.water(1.7), mutualInducedTargetEpsilon=epsilon), device)
     if split is md.amoeba.respa1:
         simulation.state.set_snapshot(md.repartition_hydrogen_mass(simulation.state.get_snapshot()))
     assert md.minimize.to_gradient(simulation, 300.0)
@@ -227,3 +262,10 @@ def test_multiple_time_steps_conserve_energy(backend, split, dt):
     ).T
     assert (kinetic + potential).std() < 0.2 * kinetic.std()
     assert everywhere(poles_of(simulation).iterations) < 12
+
+
+if __name__ == "__main__":
+    *_, terms, dipoles = solved("dhfr")
+    energies, forces = zip(*terms.values(), strict=True)
+    arrays = dict(forces=np.float32(sum(forces)[::10]), dipoles=np.float32(dipoles[::10]))
+    np.savez(jobs.HERE / "data" / "amoeba-dhfr.npz", names=[*terms], energies=energies, **arrays)
