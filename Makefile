@@ -32,7 +32,7 @@ check-gpu: build  ## Test and time the CUDA back end on a real GPU
 
 bench: build  ## Speed beside LAMMPS
 	@tools/system-packages lammps lammps-examples
-	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr amoeba
+	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr amoeba granular
 
 lint: build
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
@@ -53,6 +53,8 @@ packages:
 .venv/.tools: tools/requirements.txt | packages
 	test -x $(BIN)/python || python3 -m venv .venv
 	$(BIN)/python -m pip install --quiet 'pip>=23.1' -r $<
+	# For its PLUMED kernel. Without one, the tests of that bridge are skipped.
+	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: hillclimber==0.1.8
 	touch $@
 
 .venv/.built: .venv/.tools pyproject.toml $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES) | packages

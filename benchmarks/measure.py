@@ -59,6 +59,11 @@ def main() -> None:
     seconds = time.perf_counter() - start
 
     n = simulation.state.N_particles
+    if WORKLOADS[args.workload].spins:
+        kT, energy = (
+            thermo.translational_kinetic_energy / (1.5 * n),
+            thermo.rotational_kinetic_energy,
+        )
     result = {"particles": n, "rate": n * args.steps / seconds, "kT": kT, "energy": energy / n}
     device.notice(json.dumps({**result, "memory": peak_memory(), "device": device.device}))
 

@@ -40,11 +40,12 @@ def has_real_gpu() -> bool:
 
 
 def time_lammps(workload: str, cells: int, steps: int) -> Result:
+    energy = "c_spin" if WORKLOADS[workload].spins else "pe"
     script = f"""{WORKLOADS[workload].lammps}
         thermo_modify norm no
         run {WORKLOADS[workload].warm_up}
         run {steps}
-        print "RESULT $(atoms) $(temp) $(pe/atoms)"
+        print "RESULT $(atoms) $(temp) $({energy}/atoms)"
     """
     command = ["lmp", "-sf", "opt", "-log", "none", "-var", "cells", str(cells)]
     output = output_of(command, script)

@@ -30,6 +30,8 @@ class Workload(NamedTuple):
     steps: int = 1000
     #: Makes an ``openmm.Context`` that is the peer in place of LAMMPS.
     openmm: Callable[[], Any] | None = None
+    #: LAMMPS gives grains no potential energy, so that of their spin is compared.
+    spins: bool = False
 
 
 def crystal(
@@ -92,6 +94,48 @@ def dpd_fluid(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
     simulation.operations.integrator = md.Integrator(dt=0.005, forces=[pair], methods=[method])
     return simulation
 
+
+def grains(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
+    edge, mass, slope = (4 / 1.4) ** (1 / 3), np.pi / 6, np.radians(26)
+    simulation = crystal(device, cells, edge, 0.1, mass=mass)
+    snapshot = simulation.state.get_snapshot()
+    if device.communicator.rank == 0:
+        snapshot.configuration.box = [cells * edge, cells * edge, 2 * cells * edge, 0, 0, 0]
+        snapshot.particles.moment_inertia[:] = mass / 10
+    simulation.state.set_snapshot(snapshot)
+    floor = hoomdx.wall.Plane((0, 0, (0.25 - 0.36 - cells / 2) * edge), (0, 0, 1))
+    contact = md.granular.Hooke(md.nlist.Cell(buffer=0.1), [floor])
+    law = {"kn": 2e5, "gamma_n": 50, "gamma_t": 0, "mu": 0.5}
+    contact.params.default = contact.wall_params.default = law
+    forces = [contact, md.granular.Gravity((np.sin(slope), 0, -np.cos(slope)))]
+    method = md.methods.ConstantVolume(hoomdx.filter.All())
+    simulation.operations += md.Integrator(1e-4, True, forces, methods=[method])
+    return simulation
+
+
+GRAINS_INPUT = """
+    units lj
+    atom_style sphere
+    boundary p p f
+    newton off
+    comm_modify vel yes
+    lattice fcc 1.4
+    region whole block 0 ${cells} 0 ${cells} -0.36 $(2*v_cells)
+    region bed block INF INF INF INF -0.1 $(v_cells-0.1)
+    create_box 1 whole
+    create_atoms 1 region bed
+    velocity all create 0.1 11 loop geom
+    pair_style gran/hooke/history 2e5 NULL 50 NULL 0.5 0
+    pair_coeff * *
+    neighbor 0.1 bin
+    neigh_modify every 1 delay 0 check yes
+    timestep 1e-4
+    fix verlet all nve/sphere
+    fix slope all gravity 1 chute 26
+    fix floor all wall/gran hooke/history 2e5 NULL 50 NULL 0.5 0 zplane $(zlo) NULL
+    compute spin all erotate/sphere
+    thermo_style custom step temp c_spin
+"""
 
 LJ_INPUT = """
     units lj
@@ -205,6 +249,14 @@ WORKLOADS = {
         hoomdx.units.real.kB,
         warm_up=10,
         steps=10,
+    ),
+    "granular": Workload(
+        "Frictional spheres on an incline. U/N is the energy of their spin",
+        grains,
+        GRAINS_INPUT,
+        warm_up=4000,
+        steps=2000,
+        spins=True,
     ),
     "tersoff": solid("tersoff", md.materials.Tersoff, "Si.tersoff", 600, 0.5, 1),
     "sw": solid("sw", md.materials.StillingerWeber, "Si.sw", 600, 0.5, 1),

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .simulation import Simulation
 
 _T = TypeVar("_T")
-_HISTORY = "history/"
+_HISTORY, _NET = "history/", ("net_force", "net_torque")
 
 
 def save(simulation: Simulation, filename: Any) -> None:
@@ -39,7 +39,9 @@ def save(simulation: Simulation, filename: Any) -> None:
         if filter in state._groups
     }
     if _force_has_a_past(simulation) and state._engine.has_net_force:
-        further["net_force"] = state._download(state._particles.find("net_force"), _schema.VECTOR)
+        for name in _NET:
+            if (array := state._particles.find(name)) is not None:
+                further[name] = state._download(array, _schema.VECTOR)
     for name in state._particles.history_widths():
         array = state._particles.history(name, state._particles.history_widths()[name])
         further[_HISTORY + name] = array.download(state._particles.owned).view(np.uint32)
@@ -90,8 +92,8 @@ def load(simulation: Simulation, filename: Any, domain_decomposition: Any) -> No
         if name.startswith(_HISTORY):
             array = state._particles.history(name.removeprefix(_HISTORY), 4 * rows.shape[1])
             array.upload(np.ascontiguousarray(rows))
-    if "net_force" in further:
-        state._particles.use("net_force").upload(further["net_force"])
+    for name in further.keys() & _NET:
+        state._particles.use(name).upload(further[name])
         state._engine.keeps_net_force = True
     for name, part in parts.items():
         part._recall(state, notes["operations"][name])
@@ -145,7 +147,8 @@ def _name_of(part: Component) -> str:
 
 def _filters(simulation: Simulation) -> dict[str, ParticleFilter]:
     """A filter keeps the particles that it once chose, so a checkpoint must too."""
-    used = (getattr(part, "filter", None) for part in _in_order(simulation))
+    parts = _in_order(simulation)
+    used = (f for p in parts for f in (getattr(p, "filter", None), *getattr(p, "groups", ())))
     filters = dict.fromkeys(f for f in used if isinstance(f, ParticleFilter) and f != All())
     return _numbered(
         (f"filter/{hashlib.sha256(f._identity()).hexdigest()[:16]}", f) for f in filters

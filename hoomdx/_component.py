@@ -63,17 +63,23 @@ class Parameter(Generic[T]):
 
 class Variable(Parameter[T]):
     """A parameter that the engine changes as it runs, such as a thermostat's momentum. The
-    engine's object has an attribute of the same name."""
+    engine's object has an attribute of the same name, unless another is given."""
+
+    def __init__(self, convert: Callable[[Any], T], *, engine_name: str = "") -> None:
+        super().__init__(convert)
+        self.engine_name = engine_name
 
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is not None and instance._is_open:
-            instance.__dict__[self.name] = tuple(getattr(instance._native, self.name))
+            instance.__dict__[self.name] = tuple(
+                getattr(instance._native, self.engine_name or self.name)
+            )
         return super().__get__(instance, owner)
 
     def store(self, instance: Component, value: T) -> None:
         instance.__dict__[self.name] = value
         if instance._is_open:
-            setattr(instance._native, self.name, value)
+            setattr(instance._native, self.engine_name or self.name, value)
 
 
 class WatchedList(MutableSequence[T]):

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 _Array = npt.NDArray[Any]
 
-#: The engine's kinds, in its order, with their numbers of members. The last three are derived
-#: when a neighbour list asks for them.
+#: The engine's kinds, in its order, with their numbers of members. The last four are derived
+#: when a neighbour list or a rigid constraint asks for them.
 MEMBERS = {"bonds": 2, "angles": 3, "dihedrals": 4, "impropers": 4, "pairs": 2, "compounds": 6}
-MEMBERS |= {"constraints": 2, "1-3": 2, "1-4": 2, "body": 2}
+MEMBERS |= {"constraints": 2, "1-3": 2, "1-4": 2, "body": 2, "constituent": 2}
 KINDS = {name: kind for kind, name in enumerate(MEMBERS)}
 SECTIONS = tuple(MEMBERS)[:7]
 #: A constraint keeps its length in place of the last two tags.
@@ -191,13 +191,20 @@ class Topology:
         self._replace(name, records[~doomed])
 
     def derive(self, name: str) -> None:
-        """Makes the 1-3 or 1-4 pairs, or those within bodies, unless they are current."""
+        """Makes the 1-3 or 1-4 pairs, all pairs within bodies, or those of a centre and one of its
+        constituents, unless they are current. The type of the last is the constituent's number."""
         if name in self.counts:
             return
-        pairs = self._pairs_in_bodies() if name == "body" else self._pairs_along_bonds(name)
+        typeid: Any = 0
+        if name == "constituent":
+            pairs = self.bodies()[:, :2]
+            pairs = pairs[(pairs[:, 0] >= 0) & (pairs[:, 0] != pairs[:, 1])]
+            typeid = np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0])
+        else:
+            pairs = self._pairs_in_bodies() if name == "body" else self._pairs_along_bonds(name)
         self.counts[name] = int(self._ranks._any(name, len(pairs)))  # only whether there are any
         kept = self._engine.keeps_net_force
-        self._store(np.concatenate([self._fetch(), _records(name, pairs, 0, 0)]))
+        self._store(np.concatenate([self._fetch(), _records(name, pairs, typeid, 0)]))
         self._engine.keeps_net_force = kept
 
     def forget_derived(self) -> None:
@@ -213,18 +220,18 @@ class Topology:
             bonds = np.concatenate([b[np.isin(b, near).any(axis=1)] for b in others])
         return _ends_of_paths(bonds, length)
 
-    def _pairs_in_bodies(self) -> _Array:
+    def bodies(self) -> _Array:
+        """Sorted rows of body, tag and type, for the whole of each body with a member here."""
         if self._particles.find("body") is None:
-            return np.empty((0, 2), np.uint32)
-        columns = [
-            self._particles.find(name).download(self._particles.owned) for name in ("body", "tag")
-        ]
-        mine = np.hstack(columns).view(np.int32)
+            return np.empty((0, 3), np.int32)
+        arrays = map(self._particles.find, ("body", "tag", "typeid"))
+        mine = np.hstack([array.download(self._particles.owned) for array in arrays]).view(np.int32)
         mine = mine[mine[:, 0] != -1]
         others = self._ranks._in_turn("body", mine)
-        body, tag = np.unique(
-            np.concatenate([o[np.isin(o[:, 0], mine[:, 0])] for o in others]), axis=0
-        ).T
+        return np.unique(np.concatenate([o[np.isin(o[:, 0], mine[:, 0])] for o in others]), axis=0)
+
+    def _pairs_in_bodies(self) -> _Array:
+        body, tag, _ = self.bodies().T
         most = np.unique(body, return_counts=True)[1].max(initial=1)
         pairs = [
             np.column_stack([tag[:-k], tag[k:]])[body[:-k] == body[k:]] for k in range(1, most)

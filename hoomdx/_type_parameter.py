@@ -33,6 +33,17 @@ class Optional(NamedTuple):
         return self.convert(value)
 
 
+class Nested(NamedTuple):
+    """The converter of a field that is itself a dict of numbers."""
+
+    rules: Mapping[str, Converter]
+
+    def __call__(self, value: Any) -> Any:
+        if not isinstance(value, Mapping) or value.keys() != self.rules.keys():
+            raise TypeError(f"it must be a dict of {', '.join(self.rules)}.")
+        return {name: rule(value[name]) for name, rule in self.rules.items()}
+
+
 class Record(MutableMapping[str, Any]):
     """The named values of one key. Changing one in place reaches the simulation."""
 
@@ -43,7 +54,8 @@ class Record(MutableMapping[str, Any]):
         return self._table._resolve(self._key) or {}
 
     def __getitem__(self, field: str) -> Any:
-        return self._values()[field]
+        value = self._values()[field]
+        return _Inner(self, field) if isinstance(value, dict) else value
 
     def __setitem__(self, field: str, value: Any) -> None:
         self._table[self._key] = {**self._values(), field: value}
@@ -66,6 +78,17 @@ class Record(MutableMapping[str, Any]):
     def to_base(self) -> dict[str, Any]:
         """A plain copy."""
         return dict(self._values())
+
+
+class _Inner(Record):
+    def __init__(self, outer: Record, field: str) -> None:
+        self._outer, self._field = outer, field
+
+    def _values(self) -> dict[str, Any]:
+        return dict(self._outer._values()[self._field])
+
+    def __setitem__(self, field: str, value: Any) -> None:
+        self._outer[self._field] = {**self._values(), field: value}
 
 
 class TypeTable(MutableMapping[Key, Any]):
@@ -152,7 +175,7 @@ class TypeTable(MutableMapping[Key, Any]):
         def one(key: Key) -> Any:
             if isinstance(self._rules.rule, Mapping):
                 return Record(self, key)
-            if (value := self._resolve(key)) is None:
+            if (value := self._resolve(key)) is None and not self._rules.may_be_none:
                 raise KeyError(f"{self._label(key)} has not been set.")
             return value
 
@@ -243,7 +266,10 @@ class TypeTable(MutableMapping[Key, Any]):
         def numbers(key: Key) -> Any:
             value = self._resolve(key)
             self._require_complete(key, value)
-            return np.hstack([value[f] for f in rule]) if isinstance(rule, Mapping) else value
+            if not isinstance(rule, Mapping):
+                return value
+            parts = (value[field] for field in rule)
+            return np.hstack([[*p.values()] if isinstance(p, dict) else p for p in parts])
 
         unknown = sorted({n for key in self._entries for n in self._names_in(key)} - index.keys())
         shape = (len(types),) * (2 if self._rules.pairs else 1)
@@ -276,9 +302,11 @@ class TypeParameter(Parameter[TypeTable]):
         *,
         pairs: bool = False,
         section: str = "particles",
+        may_be_none: bool = False,
     ) -> None:
         super().__init__(dict)  # type: ignore[arg-type]
         self.rule, self.pairs, self.section = rule, pairs, section
+        self.may_be_none = may_be_none
         fields = rule.items() if isinstance(rule, Mapping) else ()
         self.defaults = {name: how.default for name, how in fields if isinstance(how, Optional)}
 

@@ -201,6 +201,13 @@ class SetDifference(_Combination):
         return self._parts[0]._select(state) & ~self._parts[1]._select(state)
 
 
+class _Without(SetDifference):
+    """Takes f's particles as they were chosen when it was first used."""
+
+    def _select(self, state: State) -> _Mask:
+        return state._members(self.f) & ~self.g._select(state)
+
+
 class CustomFilter(ParticleFilter, abc.ABC):
     """The base of users' filters, which define ``__call__``, ``__eq__`` and ``__hash__``."""
 

@@ -18,7 +18,7 @@ from ._local import LocalSnapshot
 from ._replication import replicate
 from ._streams import Rows, gather_in_order
 from .box import Box
-from .filter import All, ParticleFilter
+from .filter import All, Null, ParticleFilter, Rigid, SetDifference, _Without
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _Array = npt.NDArray[Any]
 _EVERYTHING, _SCRATCH_GROUP = -1, 0
-_ALL = All()
+_ALL, _CONSTITUENTS = All(), Rigid(["constituent"])
 
 
 def _types_of(section: str) -> Any:
@@ -205,13 +205,20 @@ class State:
             simulation._reconfigure_all()
 
     def thermalize_particle_momenta(self, filter: ParticleFilter, kT: float) -> None:
-        """Draws velocities from Maxwell's distribution, and zeroes the group's total momentum."""
+        """Draws velocities and angular momenta from Maxwell's distribution, and zeroes the group's
+        total momentum. The constituents of rigid bodies are left to follow their centres."""
         filter = _convert.checked("filter", _convert.instance(ParticleFilter), filter)
         kT = _convert.checked("kT", _convert.nonnegative, kT)
         self._enter()
         if (simulation := self._simulation) is not None:
             simulation._agree_on_seed(f"thermalize_particle_momenta(kT={kT})")
-        self._module.thermalize(self._native, self._mark_for_now(filter), kT)
+        self._absorb_edits()
+        if "body" in self._outline.arrays:
+            filter = Null() if filter == _CONSTITUENTS else SetDifference(filter, _CONSTITUENTS)
+        group = self._mark_for_now(filter)
+        self._module.thermalize(self._native, group, kT)
+        if self._can_turn():
+            self._module.thermalize_spins(self._native, group, kT)
         self._engine.velocities_changed()
 
     def _random(self, step: int, purpose: str) -> np.random.Generator:
@@ -294,11 +301,7 @@ class State:
             return
         names: set[str] = set().union(*self._ranks._share(label, self._edited))
         self._edited = set()
-        for name in sorted(names - {"net_force"} - {*self._outline.arrays}):
-            if self._particles.find(name) is None:
-                defaults = self._local(name)
-                self._particles.use(name).upload(defaults)
-            self._outline.arrays.append(name)
+        self._provide(*sorted(names - {"net_force"}))
         if names - {"velocity", "angmom", "net_force"}:
             self._engine.particles_changed()
         if "typeid" in names:
@@ -306,8 +309,25 @@ class State:
             self._outline.type_counts[:] = sum(self._ranks._share(label, counts))
         if "body" in names:
             self._topology.forget_derived()
-        if names & {"typeid", "body", "moment_inertia", "charge"}:
+        if names & {"body", "mass"}:
+            self._refresh_group(_ALL)
+        if names & {"typeid", "body", "moment_inertia", "charge", "diameter"}:
             self.update_group_dof()
+
+    def _provide(self, *names: str) -> None:
+        """Gives every rank these arrays, with default values where it lacks them."""
+        for name in names:
+            if name not in self._outline.arrays:
+                if self._particles.find(name) is None:
+                    defaults = self._local(name)
+                    self._particles.use(name).upload(defaults)
+                self._outline.arrays.append(name)
+
+    def _can_turn(self) -> bool:
+        """Whether there are moments of inertia. If so, there now are orientations too."""
+        if found := "moment_inertia" in self._outline.arrays:
+            self._provide("orientation", "angmom")
+        return found
 
     # Reading.
 
@@ -376,6 +396,8 @@ class State:
     def _group(self, filter: ParticleFilter, chosen: _Array | None = None) -> Any:
         """The engine's name for a filter's particles, chosen when it is first used on them."""
         if filter not in self._groups:
+            if isinstance(filter, _Without):
+                self._group(filter.f)
             number = _SCRATCH_GROUP + 1 + len(self._groups)
             self._groups[filter] = self._mark(filter, number, chosen)
         return self._groups[filter]
@@ -385,9 +407,16 @@ class State:
         flags = self._particles.flags(self._group(filter))
         return flags.download(len(flags)).reshape(-1).view(bool)
 
+    def _independent(self, filter: ParticleFilter) -> ParticleFilter:
+        """Less the constituents of rigid bodies, whose momentum their centres carry."""
+        if "body" not in self._outline.arrays:
+            return filter
+        return Null() if filter == _CONSTITUENTS else _Without(filter, _CONSTITUENTS)
+
     def _refresh_group(self, filter: ParticleFilter) -> None:
-        if filter in self._groups:
-            self._mark(filter, _SCRATCH_GROUP + 1 + list(self._groups).index(filter))
+        for number, known in enumerate(self._groups, _SCRATCH_GROUP + 1):
+            if known == filter or isinstance(known, _Without):
+                self._mark(known, number)
 
     def _count(self, first: ParticleFilter, second: ParticleFilter | None = None) -> int:
         """The number of particles that the filters have in common."""

@@ -1,16 +1,21 @@
 #include "bindings.hpp"
 #include "constrain/distances.hpp"
+#include "constrain/rigid_bodies.hpp"
 #include "constrain/virtual_sites.hpp"
 #include "force/amoeba/buffered.hpp"
 #include "force/amoeba/multipoles.hpp"
+#include "force/aniso/oriented_force.hpp"
 #include "force/bonded/bonded_force.hpp"
 #include "force/ewald/mesh_ewald.hpp"
 #include "force/external/fields.hpp"
 #include "force/external/walls.hpp"
 #include "force/formula/program_field.hpp"
+#include "force/granular/granular_force.hpp"
 #include "force/manybody/embedded_atom.hpp"
 #include "force/manybody/site_force.hpp"
 #include "force/pair/pair_force.hpp"
+#include "force/sampling/boost.hpp"
+#include "force/sampling/restraints.hpp"
 
 namespace hx::python {
 namespace {
@@ -29,6 +34,75 @@ void bind_by_type(Binding binding) {
     binding.def("configure", [](typename Binding::type& force, const Input<double>& values) {
         force.configure(view(values), static_cast<int>(values.shape(1)));
     });
+}
+
+std::vector<Wall> walls_of(const Input<double>& shapes) {
+    std::vector<Wall> walls;
+    for (py::ssize_t k = 0; k < shapes.shape(0); ++k) {
+        const double* w = shapes.data(k);
+        walls.push_back({static_cast<Wall::Shape>(w[0]),
+                         {w[1], w[2], w[3]},
+                         {w[4], w[5], w[6]},
+                         w[7],
+                         w[8] != 0,
+                         w[9] != 0});
+    }
+    return walls;
+}
+
+void bind_turning(py::module_& m) {
+    using List = std::shared_ptr<NeighborList>;
+    engine_class<OrientedForce, ManyBodyForce>(m, "OrientedForce")
+        .def(py::init<std::string_view, List>())
+        .def("configure",
+             [](OrientedForce& force, const Input<double>& pairs, const Input<double>& r_cut,
+                bool shifted, const Input<double>& by_type) {
+                 force.configure(view(pairs), view(r_cut), shifted, view(by_type));
+             });
+    engine_class<GranularForce, ManyBodyForce>(m, "GranularForce")
+        .def(py::init<List>())
+        .def_readwrite("hertzian", &GranularForce::hertzian)
+        .def_readwrite("history", &GranularForce::history)
+        .def("configure", [](GranularForce& force, const Input<double>& pairs,
+                             const Input<double>& walls, const Input<double>& with_walls) {
+            force.configure(view(pairs), walls_of(walls), view(with_walls));
+        });
+    engine_class<RigidBodies, Constraint>(m, "RigidBodies")
+        .def(py::init<>())
+        .def("configure",
+             [](RigidBodies& bodies, const Input<int>& first, const Input<double>& parts) {
+                 bodies.configure(view(first), view(parts));
+             });
+}
+
+void bind_sampling(py::module_& m) {
+    engine_class<CentreRestraint, Force>(m, "CentreRestraint")
+        .def(py::init<>())
+        .def_readwrite("groups", &CentreRestraint::groups)
+        .def_readwrite("axis", &CentreRestraint::axis)
+        .def_readwrite("stiffness", &CentreRestraint::stiffness)
+        .def_readwrite("target", &CentreRestraint::target)
+        .def_readwrite("pull", &CentreRestraint::pull)
+        .def_readwrite("width", &CentreRestraint::width)
+        .def_readwrite("memory", &CentreRestraint::memory)
+        .def_readonly("value", &CentreRestraint::value);
+    engine_class<PositionRestraint, Force>(m, "PositionRestraint")
+        .def(py::init<>())
+        .def_readwrite("stiffness", &PositionRestraint::stiffness)
+        .def_readwrite("width", &PositionRestraint::width)
+        .def("configure",
+             [](PositionRestraint& force, const Input<std::uint32_t>& tags,
+                const Input<double>& fractions) { force.configure(view(tags), view(fractions)); });
+    engine_class<BoostChannel>(m, "BoostChannel")
+        .def(py::init<>())
+        .def_readwrite("forces", &BoostChannel::forces)
+        .def_readwrite("spread_limit", &BoostChannel::spread_limit)
+        .def_readwrite("memory", &BoostChannel::memory)
+        .def_readonly("boost", &BoostChannel::boost);
+    engine_class<Boost, Force>(m, "Boost")
+        .def(py::init<bool>())
+        .def_readwrite("channels", &Boost::channels)
+        .def_readwrite("stage_ends", &Boost::stage_ends);
 }
 
 void bind_molecular(py::module_& m) {
@@ -50,7 +124,10 @@ void bind_molecular(py::module_& m) {
         }));
     engine_class<MeshEwald, Force>(m, "MeshEwald")
         .def(py::init<std::shared_ptr<NeighborList>>())
-        .def("configure", &MeshEwald::configure);
+        .def("configure", &MeshEwald::configure)
+        .def("scale_charges", [](MeshEwald& force, const Input<double>& factors) {
+            force.scale_charges(view(factors));
+        });
     engine_class<Constraint, Force>(m, "Constraint");
     engine_class<Distances, Constraint>(m, "Distances")
         .def(py::init<>())
@@ -123,6 +200,8 @@ void bind_force(py::module_& m) {
     bind_many_body(m);
     bind_molecular(m);
     bind_amoeba(m);
+    bind_turning(m);
+    bind_sampling(m);
     bind_results<Observation>(engine_class<Observation>(m, "Observation"));
     bind_results<ScriptedForce>(engine_class<ScriptedForce, Force>(m, "ScriptedForce")
                                     .def(py::init([](const py::object& fill) {
@@ -141,17 +220,7 @@ void bind_force(py::module_& m) {
         .def(py::init<std::string_view>())
         .def("configure",
              [](WallForce& force, const Input<double>& shapes, const Input<double>& values) {
-                 std::vector<Wall> walls;
-                 for (py::ssize_t k = 0; k < shapes.shape(0); ++k) {
-                     const double* w = shapes.data(k);
-                     walls.push_back({static_cast<Wall::Shape>(w[0]),
-                                      {w[1], w[2], w[3]},
-                                      {w[4], w[5], w[6]},
-                                      w[7],
-                                      w[8] != 0,
-                                      w[9] != 0});
-                 }
-                 force.configure(walls, view(values), static_cast<int>(values.shape(1)));
+                 force.configure(walls_of(shapes), view(values), static_cast<int>(values.shape(1)));
              });
 
     py::enum_<PairMode>(m, "PairMode", py::module_local())

@@ -13,9 +13,12 @@ void bind_integrate(py::module_& m) {
     engine_class<MTTK, Thermostat>(m, "MTTK")
         .def(py::init<>())
         .def_readwrite("translational_dof", &MTTK::translational)
+        .def_readwrite("rotational_dof", &MTTK::rotational)
         .def("thermalize", &MTTK::thermalize);
 
-    engine_class<Method>(m, "Method").def_readwrite("group", &Method::group);
+    engine_class<Method>(m, "Method")
+        .def_readwrite("group", &Method::group)
+        .def_readwrite("rotational_freedom", &Method::rotational_freedom);
     engine_class<Thermostatted, Method>(m, "Thermostatted")
         .def_readwrite("thermostat", &Thermostatted::thermostat)
         .def_readwrite("degrees_of_freedom", &Thermostatted::degrees_of_freedom);
@@ -38,7 +41,11 @@ void bind_integrate(py::module_& m) {
     engine_class<Damped, Method>(m, "Damped")
         .def_readwrite("kT", &Damped::kT)
         .def("set_gamma",
-             [](Damped& method, const Input<double>& gamma) { method.gamma.upload(view(gamma)); });
+             [](Damped& method, const Input<double>& gamma, const Input<double>& turning) {
+                 method.gamma.upload(view(gamma));
+                 method.gamma_r.upload(
+                     {reinterpret_cast<const Vec3*>(turning.data()), view(gamma).size()});
+             });
     engine_class<Langevin, Damped>(m, "Langevin")
         .def(py::init<>())
         .def_readwrite("tally", &Langevin::tally)
@@ -57,6 +64,7 @@ void bind_integrate(py::module_& m) {
                  f.steps_before_growth = before_growth;
                  f.least_steps = least;
              })
+        .def_readwrite("spin_tolerance", &Fire::spin_tolerance)
         .def_readonly("converged", &Fire::converged)
         .def_readonly("energy", &Fire::energy)
         .def_property(
@@ -68,6 +76,12 @@ void bind_integrate(py::module_& m) {
         .def("reset", &Fire::reset);
 
     m.def("thermalize", &thermalize);
+    m.def("thermalize_spins", &thermalize_spins);
+    m.def("scale_velocities", &scale_velocities);
+    m.def("diffuse_headings",
+          [](State& state, Group group, const RawArray& heading, double spread) {
+              diffuse_headings(state, group, heading.as<const Vec3>(), spread);
+          });
     m.def("remove_momentum", &remove_momentum);
     m.def("remove_drift", [](State& state, const RawArray& reference) {
         remove_drift(state, reference.as<const Vec3>());

@@ -97,6 +97,7 @@ std::vector<Scheduled> scheduled(const Operations& operations) {
 }
 
 void bind_measure(py::module_& m) {
+    m.def("sum_rotation", &sum_rotation);
     m.def("count_common", &count_common);
     m.def("sum_kinetic", [](const State& state, Group group) {
         const auto [k, p] = sum_kinetic(state, group);

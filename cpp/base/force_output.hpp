@@ -17,6 +17,8 @@ struct ForceOutput {
     bool observing = false;   // energy and virial are wanted, even if this rank owns nothing
     /// A particle's heat current is (virial + this) v. Like the torque, it is only added to.
     Span<Tensor> flux_excess{};
+    /// The time since this force last drove a step. It is 0 whenever nothing may be remembered.
+    double elapsed = 0;
 
     HX_INLINE bool observed() const { return observing; }
 

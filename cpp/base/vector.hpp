@@ -35,7 +35,8 @@ HX_INLINE Vector3<To> vector_cast(Vector3<From> a) {
     return {static_cast<To>(a.x), static_cast<To>(a.y), static_cast<To>(a.z)};
 }
 
-HX_INLINE Vec3 cross(Vec3 a, Vec3 b) {
+template <class T>
+HX_INLINE Vector3<T> cross(Vector3<T> a, Vector3<T> b) {
     return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
 }
 
@@ -50,7 +51,20 @@ struct alignas(alignof(T) > 16 ? alignof(T) : 16) Quad {
 struct Quaternion {
     double s;
     Vec3 v;
+
+    HX_INLINE Quaternion conjugate() const { return {s, -1.0 * v}; }
+    HX_INLINE Quaternion operator*(const Quaternion& b) const {
+        return {s * b.s - dot(v, b.v), s * b.v + b.s * v + cross(v, b.v)};
+    }
 };
+
+/// By the unit quaternion (s, u).
+template <class T>
+HX_INLINE Vector3<T> rotate(T s, Vector3<T> u, Vector3<T> x) {
+    const Vector3<T> twice = T(2) * cross(u, x);
+    return x + s * twice + cross(u, twice);
+}
+HX_INLINE Vec3 rotate(const Quaternion& q, Vec3 x) { return rotate(q.s, q.v, x); }
 
 /// The upper triangle of a symmetric tensor, in the order users see.
 template <class T>

@@ -27,9 +27,11 @@ void Splitting::compute(const Forces& net, const State& state, ForceOutput out) 
     }
     by_weight.erase(0);
     by_weight.try_emplace(1);
+    const double elapsed = out.elapsed;
     double unit = 1;  // of the sum so far
     for (const auto& [next, forces] : by_weight) {
         if (out.accumulate) scale_output(out, state.particles.owned(), unit / next);
+        out.elapsed = std::abs(next) * elapsed;
         compute_sum(forces, state, out);
         out.accumulate = true;
         unit = next;

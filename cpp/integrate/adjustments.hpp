@@ -8,6 +8,16 @@ namespace hx {
 /// Draws the group's velocities from Maxwell's distribution, and removes its net momentum.
 void thermalize(State& state, Group group, double kT);
 
+/// The same for angular momenta, about the axes that have inertia.
+void thermalize_spins(State& state, Group group, double kT);
+
+/// Of all particles, with their angular momenta.
+void scale_velocities(State& state, double factor);
+
+/// Turns each particle by a normal angle of this spread, about a random axis that is square to its
+/// type's heading; about z in a flat box.
+void diffuse_headings(State& state, Group group, Span<const Vec3> heading, double spread);
+
 /// Subtracts the velocity of the group's centre of mass.
 void remove_momentum(State& state, Group group);
 

@@ -1,6 +1,7 @@
 #include "integrate/fire.hpp"
 
 #include "integrate/verlet.hpp"
+#include "state/rotors.hpp"
 
 namespace hx {
 
@@ -16,12 +17,48 @@ void mix_velocities(State& state, Fire::Methods methods, double keep, double ste
     }
 }
 
+/// The same for angular momenta and torques.
+void mix_spins(State& state, Fire::Methods methods, double keep, double steer) {
+    for (const auto& method : methods) {
+        if (method->rotational_freedom <= 0) continue;
+        const Rotors p(state, method->group);
+        backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+            if (!p.members.contains(i)) return;
+            Rotor rotor = p.load(i);
+            rotor.L = keep * rotor.L + steer * p.body_torque(i, rotor);
+            p.store(i, rotor);
+        });
+    }
+}
+
+/// The power, and the squares of torques and of angular momenta; then the degrees of freedom.
+std::array<double, 4> sum_spins(State& state, Fire::Methods methods) {
+    std::array<double, 4> sums{};
+    for (const auto& method : methods) {
+        if (method->rotational_freedom <= 0) continue;
+        const Rotors p(state, method->group);
+        const auto part =
+            total_everywhere<3>(state, "a step of FIRE", [=] HX_KERNEL(int i) -> Totals<3> {
+                if (!p.members.contains(i)) return {};
+                const Rotor rotor = p.load(i);
+                const Vec3 torque = p.body_torque(i, rotor);
+                return {{},
+                        {dot(torque, rotor.angular_velocity()), dot(torque, torque),
+                         dot(rotor.L, rotor.L)}};
+            });
+        sums = {sums[0] + part[0], sums[1] + part[1], sums[2] + part[2],
+                sums[3] + method->rotational_freedom};
+    }
+    return sums;
+}
+
 void Fire::begin_step(State& state, Methods methods) {
     if (steps_ < 0) {
         steps_ = steps_downhill_ = 0;
         alpha_ = first_alpha;
         dt_ = longest_dt / 10;
         mix_velocities(state, methods, 0, 0);
+        mix_spins(state, methods, 0, 0);
     }
     state.dt = dt_ = std::min(dt_, longest_dt);
 }
@@ -40,15 +77,19 @@ void Fire::end_step(State& state, Methods methods, Span<const double> energies) 
         sums[0] += method->own_power();
     }
     const auto [power, force2, speed2, total, movers] = sums;
+    const auto [turning_power, torque2, spin2, axes] = sum_spins(state, methods);
     const double count = std::max(movers, 1.0);
     const double change = std::fabs(total / count - energy);
     energy = total / count;
     converged = std::sqrt(force2 / (count * state.box.dimensions())) < force_tolerance &&
+                (axes == 0 || (std::sqrt(spin2 / axes) < spin_tolerance &&
+                               std::sqrt(torque2 / axes) < force_tolerance)) &&
                 change < energy_tolerance && steps_ >= std::max(least_steps, 1);
     ++steps_;
     if (converged) return;
-    if (power < 0) {
+    if (power + turning_power < 0) {
         mix_velocities(state, methods, 0, 0);
+        mix_spins(state, methods, 0, 0);
         dt_ *= dt_cut;
         alpha_ = first_alpha;
         steps_downhill_ = 0;
@@ -56,6 +97,7 @@ void Fire::end_step(State& state, Methods methods, Span<const double> energies) 
     }
     mix_velocities(state, methods, 1 - alpha_,
                    force2 > 0 ? alpha_ * std::sqrt(speed2 / force2) : 0);
+    mix_spins(state, methods, 1 - alpha_, torque2 > 0 ? alpha_ * std::sqrt(spin2 / torque2) : 0);
     if (++steps_downhill_ <= steps_before_growth) return;
     dt_ *= dt_growth;
     alpha_ *= alpha_cut;

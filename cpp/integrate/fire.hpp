@@ -7,7 +7,7 @@ namespace hx {
 
 class Fire {
   public:
-    double longest_dt = 0, force_tolerance = 0, energy_tolerance = 0;
+    double longest_dt = 0, force_tolerance = 0, energy_tolerance = 0, spin_tolerance = 0;
     double dt_growth = 1, dt_cut = 1, first_alpha = 0, alpha_cut = 1;
     int steps_before_growth = 0, least_steps = 0;
 

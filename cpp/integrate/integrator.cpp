@@ -16,13 +16,15 @@ Outcome Integrator::advance(State& state, Pass pass, News news,
     }
     owed_ = false;
     Tally all;
-    std::vector<std::size_t> first_sum;
+    std::vector<std::size_t> first_sum, end_of_sums;
     for (const auto& method : methods) {
         const Tally tally = method->advance(state, pass);
         all.displacement2 = std::max(all.displacement2, tally.displacement2);
         all.speed2 = std::max(all.speed2, tally.speed2);
         first_sum.push_back(all.sums.size());
         all.sums.insert(all.sums.end(), tally.sums.begin(), tally.sums.end());
+        if (method->rotational_freedom > 0) all.sums.push_back(method->turn(state, pass));
+        end_of_sums.push_back(all.sums.size());
     }
     if (methods.empty() || !pass.opens) state.faults.await();  // no reduction may have waited
 
@@ -35,6 +37,8 @@ Outcome Integrator::advance(State& state, Pass pass, News news,
 
     double overshoot = 0;
     for (std::size_t k = 0; k < methods.size(); ++k) {
+        if (methods[k]->rotational_freedom > 0)
+            methods[k]->conclude_turn(state, pass, sums[end_of_sums[k] - 1]);
         overshoot = std::max(
             overshoot, methods[k]->conclude(state, pass, std::span(sums).subspan(first_sum[k])));
     }

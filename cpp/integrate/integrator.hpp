@@ -27,6 +27,10 @@ class Integrator {
 
     bool needs_sums() const { return std::ranges::any_of(methods, &Method::needs_sums); }
 
+    bool turns() const {
+        return std::ranges::any_of(methods,
+                                   [](const auto& m) { return m->rotational_freedom > 0; });
+    }
     bool stirs() const { return std::ranges::any_of(methods, &Method::stirs); }
 
     Triangular strain_rate(const State& state) const {

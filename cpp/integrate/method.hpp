@@ -34,6 +34,9 @@ class Method {
     /// Tells an integrator's methods apart in random streams.
     int index = 0;
 
+    /// Above 0 if it turns its particles too.
+    double rotational_freedom = 0;
+
     virtual bool needs_virial() const { return false; }
     virtual bool needs_sums() const { return false; }
 
@@ -47,6 +50,10 @@ class Method {
     /// It goes on here, with the sums over all ranks. Returns how much farther than predicted a
     /// particle may have gone, for each unit of its speed.
     virtual double conclude(State&, const Pass&, std::span<const double> /*sums*/) { return 0; }
+
+    /// The same two for rotation. The first returns the kinetic energy between the steps.
+    virtual ExactSum turn(State& state, const Pass& pass) = 0;
+    virtual void conclude_turn(State&, const Pass&, double /*kinetic_energy*/) {}
 
     /// Whether it leaves noise in the velocities between steps, which constraints must remove.
     virtual bool stirs() const { return false; }
@@ -67,16 +74,20 @@ class Thermostatted : public Method {
     void prepare(const State& state, const Pass&) override {
         if (thermostat) thermostat->prepare(state);
     }
+    ExactSum turn(State& state, const Pass& pass) override;
+    void conclude_turn(State& state, const Pass& pass, double kinetic_energy) override;
 
   protected:
     double closing_factor(const State& state) const {
-        return thermostat ? thermostat->closing_factor(state.dt) : 1;
+        return thermostat ? thermostat->closing_factor(state.dt, false) : 1;
     }
     /// Returns the factor that opens the next step.
-    double run_thermostat(const State& state, const Pass& pass, double kinetic_energy) const {
+    double run_thermostat(const State& state, const Pass& pass, double kinetic_energy,
+                          bool turning = false) const {
+        const Heat heat{kinetic_energy, turning ? rotational_freedom : degrees_of_freedom,
+                        turning ? ~index : index, turning};
         // A wrecked particle is left for the step to find and name.
-        if (!thermostat || degrees_of_freedom <= 0 || !(kinetic_energy < infinity)) return 1;
-        const Heat heat{kinetic_energy, degrees_of_freedom, index};
+        if (!thermostat || heat.degrees_of_freedom <= 0 || !(kinetic_energy < infinity)) return 1;
         if (pass.closes) thermostat->close(state, heat);
         return pass.opens ? thermostat->open(state, heat) : 1;
     }
@@ -141,6 +152,7 @@ class Damped : public Method {
   public:
     std::shared_ptr<variant::Variant> kT;  // null for no noise
     Array<double> gamma;                   // by type
+    Array<Vec3> gamma_r;
 
     void prepare(const State& state, const Pass&) override {
         kT_now_ = kT ? temperature_at(*kT, state.step) : 0;
@@ -158,6 +170,7 @@ class Langevin final : public Damped {
     double heat = 0;  // that this rank's particles have given to the bath
 
     bool stirs() const override { return true; }
+    ExactSum turn(State& state, const Pass& pass) override;
     Tally advance(State& state, const Pass& pass) override;
 };
 
@@ -167,12 +180,14 @@ class Baoab final : public Damped {
   public:
     double friction = 0;  // a rate
 
+    ExactSum turn(State& state, const Pass& pass) override;
     Tally advance(State& state, const Pass& pass) override;
 };
 
 /// Euler and Maruyama's scheme for motion without inertia.
 class Overdamped final : public Damped {
   public:
+    ExactSum turn(State& state, const Pass& pass) override;
     Tally advance(State& state, const Pass& pass) override;
 };
 

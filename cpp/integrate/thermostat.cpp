@@ -3,7 +3,7 @@
 namespace hx {
 
 bool Thermostat::can_rescale(Heat heat) const {
-    if (heat.kinetic_energy > 0 || target_ == 0) return heat.kinetic_energy > 0;
+    if (heat.kinetic_energy > 0 || target_ == 0 || heat.rotational) return heat.kinetic_energy > 0;
     throw std::runtime_error(
         "The thermostat cannot rescale velocities that are all zero. "
         "Call state.thermalize_particle_momenta first.");
@@ -38,19 +38,21 @@ void MTTK::prepare(const State& state) {
 
 void MTTK::close(const State& state, Heat heat) {
     const double excess = 2 * heat.kinetic_energy / (heat.degrees_of_freedom * target_) - 1;
-    translational[0] += state.dt / 2 * excess / (tau * tau);
+    (heat.rotational ? rotational : translational)[0] += state.dt / 2 * excess / (tau * tau);
 }
 
 double MTTK::open(const State& state, Heat heat) {
     close(state, heat);  // the same half step
-    translational[1] += state.dt * translational[0];
-    return closing_factor(state.dt);
+    auto& friction = heat.rotational ? rotational : translational;
+    friction[1] += state.dt * friction[0];
+    return closing_factor(state.dt, heat.rotational);
 }
 
-void MTTK::thermalize(const State& state, double degrees_of_freedom, int stream) {
+void MTTK::thermalize(const State& state, double degrees_of_freedom, bool turning) {
     if (degrees_of_freedom <= 0) return;
-    RandomSequence random(state.random(Purpose::thermostat), stream);
-    translational[0] = random.normal() / (tau * std::sqrt(degrees_of_freedom));
+    RandomSequence random(state.random(Purpose::thermostat), turning ? 1 : 0);
+    (turning ? rotational : translational)[0] =
+        random.normal() / (tau * std::sqrt(degrees_of_freedom));
 }
 
 }  // namespace hx

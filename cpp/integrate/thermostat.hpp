@@ -9,6 +9,7 @@ namespace hx {
 struct Heat {
     double kinetic_energy, degrees_of_freedom;
     int stream;  // of random numbers
+    bool rotational = false;
 };
 
 /// A step is: `open`, scale, kick, drift, force, kick, scale by `closing_factor`, `close`. Both
@@ -22,7 +23,7 @@ class Thermostat {
 
     virtual void prepare(const State& state) { target_ = temperature_at(*kT, state.step); }
     virtual double open(const State& state, Heat heat) = 0;
-    virtual double closing_factor(double /*dt*/) const { return 1; }
+    virtual double closing_factor(double /*dt*/, bool /*rotational*/) const { return 1; }
     virtual void close(const State&, Heat) {}
 
   protected:
@@ -47,14 +48,16 @@ class Berendsen final : public Thermostat {
 /// Nosé and Hoover's: d xi / dt = (T / T0 - 1) / tau^2, and d eta / dt = xi.
 class MTTK final : public Thermostat {
   public:
-    std::array<double, 2> translational{};  // xi and eta
+    std::array<double, 2> translational{}, rotational{};  // xi and eta
 
     void prepare(const State& state) override;
     double open(const State& state, Heat heat) override;
-    double closing_factor(double dt) const override { return std::exp(-translational[0] * dt / 2); }
+    double closing_factor(double dt, bool turning) const override {
+        return std::exp(-(turning ? rotational : translational)[0] * dt / 2);
+    }
     void close(const State& state, Heat heat) override;
 
-    void thermalize(const State& state, double degrees_of_freedom, int stream);
+    void thermalize(const State& state, double degrees_of_freedom, bool turning);
 };
 
 }  // namespace hx

@@ -11,6 +11,9 @@ struct KineticSums {
 };
 KineticSums sum_kinetic(const State& state, Group group);
 
+/// The degrees of freedom and the kinetic energy of rotation, of the particles in both groups.
+std::array<double, 2> sum_rotation(State& state, Group first, Group second);
+
 struct PotentialSums {
     double energy;
     Virial virial;

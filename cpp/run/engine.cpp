@@ -122,6 +122,7 @@ void Engine::constrain_velocities() {
 
 void Engine::constrain_start(bool all) {
     on_constraints_ = all || keeps_net_force;
+    sites_placed_ = true;
     if (constraints_.empty() || keeps_net_force) return;
     update_neighbors();
     for (const auto& constraint : constraints_) constraint->remember(state);
@@ -169,7 +170,7 @@ int Engine::run(std::uint64_t steps, bool write_at_start, const std::function<vo
     final_step = state.step + steps;
     started_ = last_step_ended_ = Clock::now();
     for (const auto& list : neighborhood_->lists()) list->reset_statistics();
-    if (!on_constraints_) constrain_start(false);
+    if (!sites_placed_) constrain_start(false);
     update_forces();
     raise_any_fault();
     if (write_at_start) perform(&Schedule::after_step);
@@ -207,7 +208,13 @@ double Engine::walltime() const {
 void Engine::settle() {
     if (!integrator_.owes_kick() || !forces_valid_ || mid_step_) return;
     const Outcome outcome = integrator_.advance(state, pass(false), {});
-    if (!outcome.fault && outcome.displacement < infinity) return;
+    if (!outcome.fault && outcome.displacement < infinity) {
+        for (const auto& constraint : constraints_) {
+            if (constraint->stage() == Force::Stage::sites)
+                constraint->correct_velocities(state, {});
+        }
+        return;
+    }
     particles_changed();
     throw outcome.fault ? take_fault(state) : blow_up(state, neighborhood_->anchors());
 }
@@ -241,6 +248,9 @@ void Engine::update_forces() {
     const Profile::Scope timed(state.profile, Phase::forces);
     const Span<Vec3> net = keeps_net_force ? Span<Vec3>{} : state.particles.force.span();
     ForceOutput out{net, energy_.overwrite(n), virial_.overwrite(n), {}, true, false, observing};
+    out.elapsed = integrator_.owes_kick() ? state.dt : 0;
+    if (integrator_.turns() && !keeps_net_force)
+        out.torque = state.particles.use("net_torque").as<Vec3>();
     if (keeps_net_force && !constraints_.empty())
         out.force = unkept_.overwrite(state.particles.owned());
     if (!keeps_net_force || observing) {
@@ -255,6 +265,7 @@ void Engine::update_forces() {
 }
 
 const Observation& Engine::observe(const Forces& forces, unsigned extras) {
+    if (!sites_placed_ && neighborhood_->holders == 0) constrain_start(false);
     update_neighbors();
     if (neighborhood_->needs().velocities && !mid_step_) {
         observation_.forget();
@@ -282,7 +293,7 @@ void Engine::reset_particles(const BoxParameters& box, std::int64_t total, int o
 void Engine::balance(std::array<bool, 3> axes) { neighborhood_->balance(state, axes); }
 
 void Engine::particles_changed() {
-    keeps_net_force = on_constraints_ = false;
+    keeps_net_force = on_constraints_ = sites_placed_ = false;
     neighborhood_->invalidate();
     forces_changed();
 }
@@ -326,6 +337,9 @@ void Engine::scale_box(const BoxParameters& box, Group group) {
     deform(state, group, {old_box, state.box, state.box.matrix() * old_box.matrix().inverse()});
     if (group.id != Group::everything) neighborhood_->invalidate();
     particles_moved();
+    if (constraints_.empty()) return;
+    if (neighborhood_->validate(state)) note_rebuild();
+    constrain_positions(0, false);
 }
 
 void Engine::set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods,
@@ -333,7 +347,9 @@ void Engine::set_integrator(double dt, std::vector<std::shared_ptr<Method>> meth
     const bool had_virial = integrator_.needs_virial();
     integrator_.methods = std::move(methods);
     const bool noise_changes = neighborhood_->needs().velocities && dt != state.dt;
-    if (noise_changes || had_virial != integrator_.needs_virial()) forces_changed();
+    const bool starts_turning = !std::exchange(turning_, integrator_.turns()) && turning_;
+    if (noise_changes || starts_turning || had_virial != integrator_.needs_virial())
+        forces_changed();
     state.dt = dt;
     minimizer_ = std::move(minimizer);
 }
@@ -345,7 +361,7 @@ void Engine::set_splitting(const Splitting& splitting) {
 
 void Engine::set_constraints(Constraints constraints) {
     std::ranges::stable_sort(constraints, {}, &Force::stage);
-    if (constraints != constraints_) on_constraints_ = forces_valid_ = false;
+    if (constraints != constraints_) on_constraints_ = sites_placed_ = forces_valid_ = false;
     constraints_ = std::move(constraints);
 }
 

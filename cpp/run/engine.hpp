@@ -75,7 +75,7 @@ class Engine {
     void set_splitting(const Splitting& splitting);
     void set_constraints(Constraints constraints);
     /// The next run makes the velocities obey the constraints.
-    void velocities_changed() { on_constraints_ = false; }
+    void velocities_changed() { on_constraints_ = sites_placed_ = false; }
     const Forces& forces() const { return forces_; }
     /// Call after changing a force's parameters.
     void forces_changed();
@@ -127,7 +127,8 @@ class Engine {
     Splitting splitting_;
     Constraints constraints_;
     bool on_constraints_ = false;  // whether a step has put the particles on them
-    Array<Vec3> unkept_;           // a force from which only the constraints' virial is wanted
+    bool sites_placed_ = false, turning_ = false;
+    Array<Vec3> unkept_;  // a force from which only the constraints' virial is wanted
     Observation observation_;
     std::shared_ptr<Fire> minimizer_;
     Array<double> energy_;  // of the net force, for a barostat or a minimiser

@@ -60,9 +60,9 @@ std::runtime_error take_fault(State& state) {
         if (m == 0) start = r;
         length = std::max(length, norm(state.box.shortest(r - start)));
     }
-    constexpr const char* names[] = {"bond",         "angle",     "dihedral",   "improper",
-                                     "special pair", "compound",  "constraint", "1-3 pair",
-                                     "1-4 pair",     "rigid pair"};
+    constexpr const char* names[] = {"bond",         "angle",      "dihedral",   "improper",
+                                     "special pair", "compound",   "constraint", "1-3 pair",
+                                     "1-4 pair",     "rigid pair", "rigid body"};
     return std::runtime_error(text("At step ", fault.step, ", the ", names[fault.kind],
                                    " of the particles with tags ", tags, ", of length ", length,
                                    ", ", first.substr(sizeof fault), "."));

@@ -10,7 +10,7 @@
 namespace hx {
 
 namespace group_kind {
-/// Those after `constraint` are derived pairs, which only exclude.
+/// Those after `constraint` are pairs that are derived from bonds or bodies.
 enum : int {
     bond,
     angle,
@@ -22,6 +22,7 @@ enum : int {
     one_three,
     one_four,
     same_body,
+    constituent,  // a rigid body's centre and one of its parts, whose number is the type
     count
 };
 /// A compound of fewer than six repeats its last member.

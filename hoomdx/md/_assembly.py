@@ -25,9 +25,8 @@ def assemble(state: State, integrator: Component | None, components: Sequence[Co
         nlist._cover(state, [force._cutoffs for force in own], by_pair)
     if not isinstance(integrator, Integrator):
         integrator = Integrator(dt=0)
-    natives = [force._native for force in integrator.forces]
     everything = [part._native for part in components if isinstance(part, Force)]
-    state._engine.set_forces(natives, everything, [nlist._native for nlist in lists])
+    state._engine.set_forces(integrator._natives(), everything, [nlist._native for nlist in lists])
     methods = [method._native for method in integrator.methods]
     substeps, periods = integrator._periods()
     state._engine.set_integrator(integrator.dt / substeps, methods, integrator._native)

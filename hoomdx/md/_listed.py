@@ -1,10 +1,12 @@
 """What forces that use a neighbour list share."""
 
+from typing import Any
+
 import numpy as np
 import numpy.typing as npt
 
 from .. import _convert
-from .._component import Parameter
+from .._component import Component, Parameter
 from .force import Force
 from .nlist import NeighborList
 
@@ -17,3 +19,12 @@ class Listed(Force):
     _cutoffs: npt.NDArray[np.float64]
     #: Whether it acts on the pairs that the list leaves out.
     _corrects_exclusions = False
+
+
+class Couplable(Listed):
+    """A force that an ``md.sampling.Coupling`` can act on."""
+
+    _coupling: Any = Parameter(_convert.instance(Component))
+
+    def _coupled(self) -> Any:
+        return vars(self).get("_coupling")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import weakref
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import numpy.typing as npt
 
 from .. import _convert, _schema
 from .._component import Parameter
-from .._type_parameter import TypeParameter
+from .._type_parameter import TypeParameter, TypeTable
 from ..filter import All, ParticleFilter
 from ..logging import _namespace, log
 from ..operation import Compute
@@ -18,6 +18,8 @@ from ._local import LocalForceArrays
 
 if TYPE_CHECKING:
     from ..state import State
+    from .integrate import Integrator
+    from .update import ActiveRotationalDiffusion
 
 _Rows = npt.NDArray[np.float64] | None
 
@@ -101,6 +103,10 @@ class Force(Compute):
     def _open(self, state: State) -> None:
         raise TypeError("Force is a base class. To write a force, subclass md.force.Custom.")
 
+    def _stand_in_for(self, integrator: Integrator) -> list[Any] | None:
+        """The engine's forces, if this one takes over the computing of the integrator's others."""
+        return None
+
     def _energy_terms(self) -> dict[str, float]:
         return {self.label or ".".join(_namespace(type(self))[-2:]): self.energy}
 
@@ -118,29 +124,58 @@ class Force(Compute):
         return rows if state._ranks.rank == 0 else None
 
 
-class Constant(Force):
+class _Driving(Force):
+    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+
+    _formula: ClassVar[str]
+    _external = True
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.FieldForce(self._formula)
+
+    def _drive(self, state: State, force: TypeTable, torque: TypeTable) -> None:
+        self._native.group = state._group(self.filter)
+        if types := state.particle_types:
+            self._native.configure(np.hstack([force._array(types), torque._array(types)]))
+        state._engine.forces_changed()
+
+
+class Constant(_Driving):
     """``constant_force`` and ``constant_torque``, by type, on the filter's particles."""
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    _formula = "Constant"
     constant_force = TypeParameter(_convert.vector)
     constant_torque = TypeParameter(_convert.vector)
-
-    _external = True
 
     def __init__(self, filter: ParticleFilter) -> None:
         self.filter = filter
         self.constant_force.default = self.constant_torque.default = (0, 0, 0)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.FieldForce("Constant")
+    def _configure(self, state: State) -> None:
+        self._drive(state, self.constant_force, self.constant_torque)
+
+
+class Active(_Driving):
+    """``active_force`` and ``active_torque``, by type, in each particle's own frame."""
+
+    _formula = "Active"
+    active_force = TypeParameter(_convert.vector)
+    active_torque = TypeParameter(_convert.vector)
+
+    def __init__(self, filter: ParticleFilter) -> None:
+        self.filter = filter
+        self.active_force.default, self.active_torque.default = (1, 0, 0), (0, 0, 0)
+
+    def create_diffusion_updater(
+        self, trigger: Any, rotational_diffusion: Any
+    ) -> ActiveRotationalDiffusion:
+        """An ``md.update.ActiveRotationalDiffusion`` of this force."""
+        from .update import ActiveRotationalDiffusion
+
+        return ActiveRotationalDiffusion(trigger, self, rotational_diffusion)
 
     def _configure(self, state: State) -> None:
-        self._native.group = state._group(self.filter)
-        if types := state.particle_types:
-            self._native.configure(
-                np.hstack([self.constant_force._array(types), self.constant_torque._array(types)])
-            )
-        state._engine.forces_changed()
+        self._drive(state, self.active_force, self.active_torque)
 
 
 class Custom(Force):

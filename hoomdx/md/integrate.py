@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 from .. import _convert, operation
 from .._component import Component, ListParameter, Parameter
 from ..error import SimulationDefinitionError
-from ..filter import All, Null, ParticleFilter, SetDifference, Union, _Massless
+from ..filter import All, Null, ParticleFilter, Union, _Massless, _Without
 from ..logging import log
-from .constrain import Constraint, Distance, VirtualSites
+from .constrain import Constraint, Distance, Rigid, VirtualSites
 from .force import Force
 from .half_step_hook import HalfStepHook
 from .methods import Method
@@ -21,11 +21,6 @@ from .methods.barostat import _Barostat
 
 if TYPE_CHECKING:
     from ..state import State
-
-
-def _unsupported(value: Any) -> None:
-    if value is not None:
-        raise ValueError("this version does not support it.")
 
 
 class Level(Component):
@@ -51,11 +46,11 @@ class Integrator(operation.Integrator):
 
     Args:
         dt: The time step.
-        integrate_rotational_dof: Must be False if any particle has a moment of inertia.
+        integrate_rotational_dof: Whether particles turn about the axes that have inertia.
         forces: The forces.
         constraints: Such as ``md.constrain.Distance``.
         methods: The integration methods. No particle may belong to two.
-        rigid: Must be None.
+        rigid: An ``md.constrain.Rigid``, or None. Methods pass over its constituents.
         half_step_hook: A HalfStepHook, or None.
         levels: Levels of r-RESPA, from slow to fast. Other forces act once a step.
     """
@@ -66,7 +61,7 @@ class Integrator(operation.Integrator):
     constraints = ListParameter(Constraint)
     levels = ListParameter(Level)
     methods = ListParameter(Method)
-    rigid = Parameter(_unsupported)
+    rigid = Parameter(_convert.optional(_convert.instance(Rigid)))
     half_step_hook = Parameter(_convert.optional(_convert.instance(HalfStepHook)))
 
     _checkpointed = True
@@ -91,13 +86,10 @@ class Integrator(operation.Integrator):
     def linear_momentum(self) -> tuple[float, ...]:
         """The total momentum of all particles."""
         state = self._current_state()
-        return tuple(state._module.sum_kinetic(state._native, state._group(All()))[6:])
+        group = state._group(state._independent(All()))
+        return tuple(state._module.sum_kinetic(state._native, group)[6:])
 
     def _configure(self, state: State) -> None:
-        if self.integrate_rotational_dof and "moment_inertia" in state._outline.arrays:
-            raise NotImplementedError(
-                "This version cannot integrate rotational degrees of freedom."
-            )
         if sum(isinstance(method, _Barostat) for method in self.methods) > 1:
             raise SimulationDefinitionError("Only one method can control the pressure.")
         baths = [
@@ -115,10 +107,13 @@ class Integrator(operation.Integrator):
                 )
         for method in self.methods:
             method._native.group = state._group(self._movers(method))
+            method._native.rotational_freedom = self._rotation(state, self._movers(method))[0]
             method._prepare(self.dt, self._degrees_of_freedom(state, method.filter))
         self._prepare_constraints(state)
 
     def _prepare_constraints(self, state: State) -> None:
+        if any(isinstance(each, Rigid) for each in self.constraints):
+            raise SimulationDefinitionError("Rigid goes in the integrator's rigid.")
         if len({type(each) for each in self.constraints}) < len(self.constraints):
             raise SimulationDefinitionError("The integrator has two constraints of one kind.")
         movers = [self._movers(method) for method in self.methods]
@@ -138,11 +133,35 @@ class Integrator(operation.Integrator):
 
     def _constraints(self) -> list[Constraint]:
         """In the order in which they answer the forces."""
-        return sorted(self.constraints, key=lambda each: isinstance(each, Distance))
+        held = [*self.constraints, *([] if self.rigid is None else [self.rigid])]
+        return sorted(held, key=lambda each: isinstance(each, Distance))
+
+    def _rotation(
+        self, state: State, first: ParticleFilter, second: ParticleFilter | None = None
+    ) -> tuple[float, float]:
+        """The degrees of freedom and kinetic energy of turning, of the particles in both."""
+        if not (self.integrate_rotational_dof and state._can_turn()):
+            return 0.0, 0.0
+        groups = map(state._group, (first, All() if second is None else second))
+        freedom, energy = state._module.sum_rotation(state._native, *groups)
+        return freedom, energy
+
+    def _natives(self) -> list[Any]:
+        """What the engine computes on each step."""
+        for force in self.forces:
+            if (natives := force._stand_in_for(self)) is not None:
+                return natives
+        return [force._native for force in self.forces]
 
     def _movers(self, method: Method) -> ParticleFilter:
+        assert self._simulation is not None
+        movers = (
+            method.filter
+            if self.rigid is None
+            else self._simulation.state._independent(method.filter)
+        )
         with_sites = any(isinstance(each, VirtualSites) for each in self.constraints)
-        return SetDifference(method.filter, _Massless()) if with_sites else method.filter
+        return _Without(movers, _Massless()) if with_sites else movers
 
     def _periods(self) -> tuple[int, list[tuple[Force, int]]]:
         """The substeps in a step, and how many pass between the kicks of each inner force."""

@@ -122,6 +122,7 @@ class FIRE(Integrator):
             self.min_steps_adapt,
             self.min_steps_conv,
         )
+        self._native.spin_tolerance = self.angmom_tol
         self._hand_over()
 
 

@@ -1,4 +1,4 @@
-"""Updaters that act on momenta, and on the volume."""
+"""Updaters that act on momenta, headings and the volume."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ import numpy as np
 
 from .. import _convert
 from .._component import Parameter
+from ..error import SimulationDefinitionError
 from ..filter import All, ParticleFilter
 from ..logging import log
 from ..operation import Updater
 from ..variant.scalar import _to_temperature, _to_variant
+from .force import Active
 from .integrate import _integrator_of
 
 if TYPE_CHECKING:
@@ -26,7 +28,47 @@ class ZeroMomentum(Updater):
 
     def _act(self, timestep: int) -> None:
         state = self._current_state()
-        state._module.remove_momentum(state._native, state._group(All()))
+        state._module.remove_momentum(state._native, state._group(state._independent(All())))
+
+
+class ActiveRotationalDiffusion(Updater):
+    """Turns the particles of an active force at random, about an axis across their heading.
+
+    Each time it acts the angle is normal, with variance 2 D dt.
+
+    Args:
+        trigger: When to act; usually on every step.
+        active_force: An ``md.force.Active`` that is among the integrator's forces.
+        rotational_diffusion: D, a number or a Variant.
+    """
+
+    active_force = Parameter(_convert.instance(Active), frozen=True)
+    rotational_diffusion = Parameter(_to_temperature)
+
+    def __init__(self, trigger: Any, active_force: Active, rotational_diffusion: Any) -> None:
+        super().__init__(trigger)
+        self.active_force, self.rotational_diffusion = active_force, rotational_diffusion
+
+    def _require_force(self) -> None:
+        if self.active_force not in _integrator_of(self).forces:
+            raise SimulationDefinitionError(
+                "The active force that diffuses is not in the integrator."
+            )
+
+    def _configure(self, state: State) -> None:
+        self._require_force()
+        state._provide("orientation")
+        headings = self.active_force.active_force._array(state.particle_types)
+        self._native = state._module.Array(headings.reshape(-1, 3))
+
+    def _act(self, timestep: int) -> None:
+        state = self._current_state()
+        self._require_force()
+        spread = math.sqrt(2 * self.rotational_diffusion(timestep) * abs(_integrator_of(self).dt))
+        state._module.diffuse_headings(
+            state._native, state._group(self.active_force.filter), self._native, spread
+        )
+        state._engine.particles_moved()
 
 
 def _direction(value: Any) -> str:

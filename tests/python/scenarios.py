@@ -4,6 +4,7 @@ import hashlib
 
 import molecules
 import numpy as np
+import rotors
 from systems import ALL, lj, read
 
 import hoomdx
@@ -29,17 +30,30 @@ METHODS = {
     "npt": lambda: [_barostat(thermostats.MTTK(1.2, 0.3))],
     "piston": lambda: [_barostat(thermostats.Bussi(1.2, 0.3), gamma=2.0)],
 }
-NAMES = [*METHODS, "dpd", "fire", "compression", "flow"]
+NAMES = [*METHODS, "dpd", "fire", "compression", "flow", "rigid", "grains", "active", "sampling"]
 
 
 def operations(name, buffer=0.3):
-    """For `molecules.chains`."""
+    """For `molecules.chains`, or `rotors.system_for`."""
+    if name in rotors.SCENARIOS:
+        result = hoomdx.Operations()
+        for operation in rotors.SCENARIOS[name](buffer):
+            result += operation
+        result += md.compute.ThermodynamicQuantities(ALL)
+        return result
     nlist = md.nlist.Cell(buffer, exclusions=("bond", "1-3"))
     pair = lj(sigma=0.9, r_cut=2.0, mode="shift", nlist=nlist)
     if name == "dpd":
         pair = molecules.with_params(md.pair.DPD(nlist, 1.0, default_r_cut=1.5), A=25, gamma=4.5)
     bonded = ("bond.FENEWCA", "angle.Harmonic", "dihedral.OPLS", "field.Periodic")
     forces = [pair, *(molecules.FORCES[kind]() for kind in bonded)]
+    if name == "sampling":
+        ends = hoomdx.filter.Tags([0]), hoomdx.filter.Tags([1])
+        forces += [
+            md.sampling.Steer(ends, 5, hoomdx.variant.Ramp(1, 2, 0, 100)),
+            md.sampling.PositionRestraint(B, 3),
+            md.sampling.GaussianBoost((0, 2, 1, 30), 5, forces[3:4]),
+        ]
     methods = METHODS.get(name, METHODS["nve"])()
     result = hoomdx.Operations()
     if name == "fire":
@@ -66,8 +80,12 @@ def bare(device, name, buffer=0.3, seed=7):
 
 def started(device, name, buffer=0.3, **options):
     simulation = bare(device, name, buffer)
-    snapshot = molecules.chains(8, shuffle=True).snapshot(device.communicator)
-    simulation.create_state_from_snapshot(snapshot, **options)
+    system = (
+        rotors.system_for(name) if name in rotors.SCENARIOS else molecules.chains(8, shuffle=True)
+    )
+    simulation.create_state_from_snapshot(system.snapshot(device.communicator), **options)
+    if name == "rigid":
+        simulation.operations.integrator.rigid.create_bodies(simulation.state)
     return simulation
 
 
@@ -75,4 +93,5 @@ def bits(simulation):
     """A digest of the step, the box and the particles."""
     state = read(simulation)
     arrays = state.box, state.position, state.velocity + 0.0, state.image, [simulation.timestep]
+    arrays = *arrays, *(values + 0 for values in state.more.values())
     return hashlib.sha256(b"".join(np.asarray(a).tobytes() for a in arrays)).hexdigest()

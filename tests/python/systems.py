@@ -1,6 +1,6 @@
 """Builds seeded test systems, and reads results back on every rank."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import reference
@@ -22,6 +22,8 @@ class System:
     mass: np.ndarray = None
     image: np.ndarray = None
     types: tuple = ("A",)
+    #: Further arrays of a snapshot's particles, by name.
+    more: dict = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self):
         self.position = np.array(self.position, dtype=float).reshape(-1, 3)
@@ -36,13 +38,17 @@ class System:
             for name in ("position", "typeid", "velocity", "mass", "image"):
                 if getattr(self, name) is not None:
                     getattr(snapshot.particles, name)[:] = getattr(self, name)
+            for name, values in self.more.items():
+                getattr(snapshot.particles, name)[:] = values
         return snapshot
 
     def start(self, device, forces=(), methods=(), dt=0.002, seed=1, **options):
         """A simulation that has run for 0 steps, with its `thermo`."""
         simulation = hoomdx.Simulation(device, seed=seed)
         simulation.create_state_from_snapshot(self.snapshot(device.communicator), **options)
-        simulation.operations.integrator = md.Integrator(dt, forces=forces, methods=methods)
+        simulation.operations.integrator = md.Integrator(
+            dt, "moment_inertia" in self.more, forces, methods=methods
+        )
         simulation.thermo = md.compute.ThermodynamicQuantities(ALL)
         simulation.operations.computes.append(simulation.thermo)
         simulation.run(0)
@@ -132,7 +138,12 @@ def read(simulation):
     if snapshot.communicator.rank == 0:
         p = snapshot.particles
         arrays = p.position, p.typeid, p.velocity, p.mass, p.image
-        system = System(snapshot.configuration.box, *arrays, tuple(p.types))
+        more = {
+            name: getattr(p, name)
+            for name in ("orientation", "angmom", "moment_inertia", "body")
+            if name in p._arrays
+        }
+        system = System(snapshot.configuration.box, *arrays, tuple(p.types), more=more)
     return everywhere(system)
 
 

@@ -40,10 +40,9 @@ HX_DEVICE Dual<double> smooth_part(double r2, double kappa, double alpha) {
 
 template <class Real>
 void gather_charges(const State& state, const MeshView<Real>& mesh, const MeshSettings& settings,
-                    Virial share, Span<const int> first, Span<const int> partners,
-                    const ForceOutput& out) {
+                    Virial share, Span<const double> charge, Span<const int> first,
+                    Span<const int> partners, const ForceOutput& out) {
     const Span<const Vec3> position = state.particles.position.span();
-    const Span<const double> charge = state.particles.optional<double>("charge");
     const double kappa = settings.kappa, alpha = settings.alpha,
                  safe = 0.49 * state.box.least_width();
     const Box box = state.box;
@@ -75,6 +74,17 @@ void MeshEwald::configure(const MeshSettings& settings) {
     doubles_.mesh.configure(settings);
 }
 
+Span<const double> MeshEwald::charges(const State& state) {
+    const Span<const double> own = state.particles.optional<double>("charge"),
+                             factor = factors_.span();
+    if (factor.empty()) return own;
+    const Span<const int> type = state.particles.type.span();
+    const Span<double> scaled = scaled_.overwrite(own.size);
+    backend::for_each(static_cast<int>(own.size),
+                      [=] HX_KERNEL(int i) { scaled[i] = factor[type[i]] * own[i]; });
+    return scaled;
+}
+
 void MeshEwald::find_partners(const State& state) {
     const Exclusions rules = list_->exclusions();
     const TagMap::View map = state.topology.by_tag();
@@ -91,10 +101,10 @@ void MeshEwald::find_partners(const State& state) {
 
 void MeshEwald::begin(const State& state) {
     if (settings_.order == 0) return;
+    charges_ = charges(state);
     const auto start = [&]<class Real>(Solver<Real>& solver) {
         solver.view = solver.mesh.clear(state, *list_);
-        spread<0>(state, solver.view,
-                  PointCharges<Real>{state.particles.optional<double>("charge")});
+        spread<0>(state, solver.view, PointCharges<Real>{charges_});
         solver.mesh.send(state);
     };
     state.precision == Precision::mixed ? start(floats_) : start(doubles_);
@@ -107,7 +117,7 @@ void MeshEwald::compute(const State& state, const ForceOutput& out) {
     const auto finish = [&](auto& solver) {
         const Virial share = 1 / static_cast<double>(state.total_particles) *
                              solver.mesh.solve(state, out.observed());
-        gather_charges(state, solver.view, settings_, share, list_->exclusions().first,
+        gather_charges(state, solver.view, settings_, share, charges_, list_->exclusions().first,
                        partners_.span(), out);
     };
     state.precision == Precision::mixed ? finish(floats_) : finish(doubles_);

@@ -12,12 +12,15 @@ class MeshEwald final : public Force {
     explicit MeshEwald(std::shared_ptr<const NeighborList> list) : list_(std::move(list)) {}
 
     void configure(const MeshSettings& settings);
+    /// Factors of the charges by type, or none.
+    void scale_charges(std::span<const double> factors) { factors_.upload(factors); }
     Stage stage() const override { return Stage::awaited; }
     void begin(const State& state) override;
     void compute(const State& state, const ForceOutput& out) override;
     bool repeatable() const override { return false; }  // it has collectives of its own
     GhostNeeds needs() const override { return {list_->excluded().groups, false}; }
 
+    Span<const double> charges(const State& state);
     void find_partners(const State& state);
 
   private:
@@ -29,6 +32,8 @@ class MeshEwald final : public Force {
 
     std::shared_ptr<const NeighborList> list_;
     MeshSettings settings_;
+    Array<double> factors_, scaled_;
+    Span<const double> charges_;
     Solver<float> floats_;
     Solver<double> doubles_;
     Array<int> partners_;  // beside the list's excluded tags; -1 for one that is repeated

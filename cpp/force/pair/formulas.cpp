@@ -46,6 +46,7 @@ const PairFormula& find_pair_formula(std::string_view name) {
                                                 HX_PAIR(Morse),
                                                 HX_PAIR(OPP),
                                                 HX_PAIR(ReactionField),
+                                                HX_PAIR(SoftCoreCoulomb),
                                                 HX_PAIR(Spline),
                                                 HX_PAIR(Table),
                                                 HX_PAIR(TWF),

@@ -30,6 +30,11 @@ struct WithCoulomb : PairFormulaDefaults {
         smooth_energy = smooth_force + degree + 1
     };
 
+    template <class T>
+    HX_INLINE static T coupled(T charges, const T*) {
+        return charges;
+    }
+
     template <class T, class Real>
     HX_INLINE static PairTerm<T> coulomb(T r2, T inverse_r, const Real* s) {
         const T inverse_r2 = inverse_r * inverse_r;
@@ -72,8 +77,9 @@ struct WithCoulomb : PairFormulaDefaults {
         if (const Real at = s[shift_at]; at != 0)
             term.energy = term.energy - Self::short_range(T(at * at), T(1 / at), c).energy;
         const PairTerm<T> unit = coulomb(r2, inverse_r, s);
-        return {term.energy + in.charges * unit.energy,
-                term.force_over_r + in.charges * unit.force_over_r};
+        const T charges = Self::coupled(in.charges, c);
+        return {term.energy + charges * unit.energy,
+                term.force_over_r + charges * unit.force_over_r};
     }
 };
 
@@ -90,6 +96,30 @@ struct LJCoulomb : WithCoulomb<LJCoulomb> {
         const T inverse_r2 = inverse_r * inverse_r, s2 = c[sigma2] * inverse_r2, s6 = s2 * s2 * s2;
         const T attraction = c[depth] * s6;
         return {T(1. / 6) * attraction * (s6 - T(1)), attraction * (s6 + s6 - T(1)) * inverse_r2};
+    }
+};
+
+/// 4 epsilon (y^2 - y) with y = 1 / (core + (r / sigma)^6) (Beutler et al., Chem. Phys. Lett. 222,
+/// 529), and Coulomb's term times a factor.
+struct SoftCoreCoulomb : WithCoulomb<SoftCoreCoulomb> {
+    enum : int { depth, inverse_sigma2, core, charge_factor, count };
+
+    static void prepare(double* c, double) {
+        const bool acts = c[depth] != 0 && c[inverse_sigma2] != 0;
+        c[inverse_sigma2] = acts ? 1 / (c[inverse_sigma2] * c[inverse_sigma2]) : 0;
+        c[core] = acts ? c[core] : 1;
+        c[depth] *= acts ? 4 : 0;
+    }
+
+    template <class T>
+    HX_INLINE static PairTerm<T> short_range(T r2, T, const T* c) {
+        const T x = c[inverse_sigma2] * r2, y = T(1) / (c[core] + x * x * x);
+        return {c[depth] * y * (y - T(1)),
+                T(6) * c[depth] * (y + y - T(1)) * y * y * x * x * c[inverse_sigma2]};
+    }
+    template <class T>
+    HX_INLINE static T coupled(T charges, const T* c) {
+        return charges * c[charge_factor];
     }
 };
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ... import _convert, md
 from ..._optional import require
 from ...device import Device, auto_select
+from ...filter import Tags
 from ...simulation import Simulation
 from . import amoeba, bonded, nonbonded
 from .model import Model, plain, refuse
@@ -22,6 +24,7 @@ def from_openmm(
     velocities: Any = None,
     seed: int = 0,
     mesh_ranks: int = 0,
+    solute: Iterable[int] = (),
 ) -> Simulation:
     """A simulation in nm, ps and kJ/mol, whose integrator lacks only a method.
 
@@ -35,12 +38,14 @@ def from_openmm(
         velocities: With OpenMM's units, or in nm/ps.
         seed: As for Simulation.
         mesh_ranks: As for Simulation.
+        solute: The indices of atoms that get types of their own, as a Coupling needs.
     """
     _convert.checked("system", _convert.instance(require("openmm", "from_openmm").System), system)
     simulation = Simulation(
         auto_select() if device is None else device, seed, mesh_ranks=mesh_ranks
     )
     model = Model(system, _vectors("positions", positions, system))
+    model.traits.append(np.isin(np.arange(model.count), Tags(solute).tags))
     readers = bonded.READERS | nonbonded.READERS | amoeba.READERS
     for force in sorted(system.getForces(), key=lambda f: type(f).__name__ != "NonbondedForce"):
         if (reader := readers.get(type(force).__name__)) is None:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._type_parameter import TypeTable
 from .._expression import chosen_types
-from .._listed import Listed
+from .._listed import Couplable
 from ..nlist import NeighborList
 
 _Self = TypeVar("_Self", bound="Scaled")
 
 
-class Scaled(Listed):
+class Scaled(Couplable):
     _carries_heat = False
 
     def _require_exclusions(self) -> None:
@@ -26,7 +26,7 @@ class Scaled(Listed):
             )
 
     def _copy_onto(self: _Self, nlist: NeighborList) -> _Self:
-        return copy.deepcopy(self, {id(self.nlist): nlist})
+        return copy.deepcopy(self, {id(self.nlist): nlist, id(self._coupled()): self._coupled()})
 
 
 def by_compound(table: TypeTable, convert: Any) -> Any:

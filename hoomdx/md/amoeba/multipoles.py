@@ -148,6 +148,8 @@ class Multipoles(Scaled):
             rows[k] = *pole, atom["polarizability"], atom["thole"], max(damping, 1e-4) ** -3
             rows[k, 11] += damping == 0  # such an atom is not smeared, whatever its thole
         rows[:, [4, 7, 9]] -= rows[:, [4, 7, 9]].mean(axis=1, keepdims=True)
+        if (coupling := self._coupled()) is not None:
+            rows[:, :11] *= coupling._charge_factors()[:, None]
         return rows
 
     def _open(self, state: State) -> None:

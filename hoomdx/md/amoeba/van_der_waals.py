@@ -94,7 +94,8 @@ class VanDerWaals(Scaled):
             _DEPTHS[self.epsilon_rule](depth[:, None], depth, *radii),
         )
         r_min, epsilon = np.moveaxis(override(table, self.params, types), -1, 0)
-        return columns(ratio(1, r_min), epsilon * (r_min > 0), 0, 0)
+        s = 1 if self._coupled() is None else self._coupled()._steric_factors()
+        return columns(ratio(1, r_min), s**5 * epsilon * (r_min > 0), 0.7 * (1 - s) ** 2, 0)
 
     def _open(self, state: State) -> None:
         self._native = state._module.BufferedForce(self.nlist._native)

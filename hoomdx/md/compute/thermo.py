@@ -59,8 +59,9 @@ class ThermodynamicQuantities(Compute):
 
     @log(requires_run=True)
     def rotational_kinetic_energy(self) -> float:
-        """0, as no method turns particles."""
-        return 0.0
+        """0 unless the integrator has ``integrate_rotational_dof``."""
+        state = self._current_state()
+        return _integrator_of(self)._rotation(state, state._independent(self.filter))[1]
 
     @log(requires_run=True)
     def potential_energy(self) -> float:
@@ -78,8 +79,10 @@ class ThermodynamicQuantities(Compute):
 
     @log(requires_run=True)
     def rotational_degrees_of_freedom(self) -> float:
-        """0, as no method turns particles."""
-        return 0.0
+        """One for each axis with inertia of each particle that is turned; in 2D only z counts."""
+        state, integrator = self._current_state(), _integrator_of(self)
+        movers = map(integrator._movers, integrator.methods)
+        return sum((integrator._rotation(state, self.filter, group)[0] for group in movers), 0.0)
 
     @log(requires_run=True)
     def num_particles(self) -> int:
@@ -95,12 +98,15 @@ class ThermodynamicQuantities(Compute):
 
     def _kinetic_tensor(self) -> npt.NDArray[np.float64]:
         state = self._current_state()
-        return np.array(state._module.sum_kinetic(state._native, state._group(self.filter))[:6])
+        group = state._group(state._independent(self.filter))
+        return np.array(state._module.sum_kinetic(state._native, group)[:6])
 
     def _potential(self, with_virial: bool = True) -> npt.NDArray[np.float64]:
         """The energy, then the virial."""
         state, forces = self._current_state(), _integrator_of(self).forces
-        answers = _integrator_of(self)._constraints() if with_virial else []
+        # A rigid body's centre takes over its constituents' energy.
+        with_answers = with_virial or _integrator_of(self).rigid is not None
+        answers = _integrator_of(self)._constraints() if with_answers else []
         observed = state._observe([each._native for each in (*forces, *answers)], bool(answers))
         sums = state._module.sum_potential(state._native, state._group(self.filter), observed)
         return np.sum([sums, *(force._additional() for force in forces)], axis=0)

@@ -58,6 +58,13 @@ class Electric(Field):
     E = TypeParameter(_convert.vector)
 
 
+class Magnetic(Field):
+    """U = -mu . B. ``params`` has ``B`` and the moment ``mu``, in the particle's own frame."""
+
+    _formula = "Magnetic"
+    params = TypeParameter({"B": _convert.vector, "mu": _convert.vector})
+
+
 class Expression(Programmed, Field):
     """A formula of the position: ``x``, ``y``, ``z`` inside the box, or ``xu``, ``yu``, ``zu``
     unwrapped. Its other names are parameters; types without any are left out."""

@@ -86,6 +86,8 @@ class _Mesh(Listed):
         self.pair_force._split(state, r_cut, kappa, alpha)
         settings = size, order if max(largest) > 0 else 0, kappa, alpha, max(largest) or 1
         self._native.configure(state._module.MeshSettings(*settings, False))
+        if isinstance(self.pair_force, _WithCoulomb):
+            self._native.scale_charges(self.pair_force._charge_factors())
         state._engine.forces_changed()
 
 

@@ -33,7 +33,8 @@ class _Damped(Method):
 
     def _configure(self, state: State) -> None:
         super()._configure(state)
-        self._native.set_gamma(self.gamma._array(state.particle_types))
+        types = state.particle_types
+        self._native.set_gamma(self.gamma._array(types), self.gamma_r._array(types))
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
         _require_forward(dt, self)

@@ -44,7 +44,10 @@ class Thermostatted(Method):
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
         if self.thermostat is not None:
             _require_forward(dt, self.thermostat)
-            self.thermostat._degrees_of_freedom = degrees_of_freedom
+            self.thermostat._degrees_of_freedom = (
+                degrees_of_freedom,
+                self._native.rotational_freedom,
+            )
         self._native.degrees_of_freedom = degrees_of_freedom
 
 

@@ -26,7 +26,7 @@ class Thermostat(Component):
 
     _checkpointed = True
     _transient = (*Component._transient, "_degrees_of_freedom")
-    _degrees_of_freedom = 0.0
+    _degrees_of_freedom = 0.0, 0.0  # of translation and of rotation
 
     def __init__(self, kT: Any) -> None:
         self.kT = kT
@@ -80,7 +80,7 @@ class MTTK(Thermostat):
 
     tau = Parameter(_convert.positive)
     translational_dof = Variable(_convert.several(_convert.real, 2))
-    rotational_dof = Parameter(_convert.several(_convert.real, 2))
+    rotational_dof = Variable(_convert.several(_convert.real, 2))
 
     def __init__(self, kT: Any, tau: float) -> None:
         super().__init__(kT)
@@ -90,18 +90,18 @@ class MTTK(Thermostat):
     def energy(self) -> float:
         """What the thermostat adds to the conserved energy."""
         step = self._current_state()._native.step
-        xi, eta = self.translational_dof
-        return self._degrees_of_freedom * self.kT(step) * ((xi * self.tau) ** 2 / 2 + eta)
+        baths = zip(
+            self._degrees_of_freedom, (self.translational_dof, self.rotational_dof), strict=True
+        )
+        return self.kT(step) * sum(n * ((xi * self.tau) ** 2 / 2 + eta) for n, (xi, eta) in baths)
 
     def thermalize_dof(self) -> None:
         """Draws xi from its equilibrium distribution."""
         if not self._attached:
             raise DataAccessError("thermalize_dof")
         state = self._current_state()
-        self._native.thermalize(state._native, self._degrees_of_freedom, 0)
-
-    def _memory(self, state: State) -> dict[str, Any]:
-        return super()._memory(state) | {"rotational_dof": self.rotational_dof}
+        for turning, freedom in enumerate(self._degrees_of_freedom):
+            self._native.thermalize(state._native, freedom, bool(turning))
 
     def _open(self, state: State) -> None:
         self._native = state._module.MTTK()

@@ -1,5 +1,6 @@
-"""Isotropic pair forces."""
+"""Pair forces."""
 
+from . import aniso
 from .dissipative import DPD, DPDLJ, DPDConservative
 from .expression import Expression
 from .nonbonded import BuckinghamCoulomb, Coulomb, LJCoulomb
@@ -66,4 +67,5 @@ __all__ = [
     "WangFrenkel",
     "Yukawa",
     "Zetterling",
+    "aniso",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,7 +11,7 @@ import numpy as np
 from ... import _convert
 from ..._component import Parameter
 from ..._type_parameter import TypeParameter, TypeTable
-from .._listed import Listed
+from .._listed import Couplable, Listed
 from ..nlist import NeighborList
 from . import _tail
 from .pair import _Array, _params
@@ -31,6 +32,24 @@ def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
         i, j = (index[name] for name in key)
         table[i, j] = table[j, i] = [values[field] for field in params._rules.rule]  # type: ignore[union-attr]
     return table
+
+
+@functools.lru_cache(maxsize=8)
+def _smooth_part(kappa: float, r_cut: float, field: float, offset: float) -> Any:
+    """Polynomials in r^2 for what is taken from the bare force and energy."""
+    # erf(kappa r) / r is the integral of 2 exp(-k^2 r^2) / sqrt(pi) up to k = kappa.
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    k2, weights = (kappa * (nodes + 1) / 2) ** 2, weights * kappa / math.sqrt(math.pi)
+    t = np.polynomial.chebyshev.chebpts1(4 * _DEGREE)
+    r2 = (t + 1) * r_cut**2 / 2
+    gaussians = np.exp(-np.outer(r2, k2))
+    smooth = [
+        gaussians @ (2 * k2 * weights) + 2 * field,
+        gaussians @ weights - field * r2 + offset,
+    ]
+    return np.linalg.lstsq(
+        np.vander(t, _DEGREE + 1, increasing=True), np.transpose(smooth), rcond=None
+    )[0]
 
 
 class _WithCoulomb(Listed):
@@ -61,7 +80,14 @@ class _WithCoulomb(Listed):
         raise NotImplementedError
 
     def _energy(self, r: Any, *columns: Any) -> Any:
-        return 0 * r * columns[0]
+        raise NotImplementedError
+
+    def _softened(self, state: State, table: _Array) -> _Array:
+        return table
+
+    def _charge_factors(self) -> _Array:
+        """By type, or none."""
+        return np.empty(0)
 
     def _split(self, state: State, r_cut: float, kappa: float, alpha: float) -> None:
         """A mesh takes over the long range."""
@@ -81,7 +107,8 @@ class _WithCoulomb(Listed):
         ):
             raise ValueError(f"{type(self).__name__} needs r_cut, unless a mesh chooses it.")
         if types and self.r_cut:
-            table, tail, mode = self._table(types), np.zeros(2), state._module.PairMode.none
+            table, tail = self._softened(state, self._table(types)), np.zeros(2)
+            mode = state._module.PairMode.none
             if self.tail_correction:
                 weights, columns = (
                     _tail.pair_weights(state).ravel(),
@@ -116,24 +143,38 @@ class _WithCoulomb(Listed):
             raise ValueError(
                 f"kappa r_cut is {self.kappa * r_cut:.3g}. Above 4.5, use double precision."
             )
-        # erf(kappa r) / r is the integral of 2 exp(-k^2 r^2) / sqrt(pi) up to k = kappa.
-        nodes, weights = np.polynomial.legendre.leggauss(40)
-        k2, weights = (self.kappa * (nodes + 1) / 2) ** 2, weights * self.kappa / math.sqrt(math.pi)
-        t = np.polynomial.chebyshev.chebpts1(4 * _DEGREE)
-        r2 = (t + 1) * r_cut**2 / 2
-        gaussians = np.exp(-np.outer(r2, k2))
-        smooth = [
-            gaussians @ (2 * k2 * weights) + 2 * field,
-            gaussians @ weights - field * r2 + offset,
-        ]
-        series = np.linalg.lstsq(
-            np.vander(t, _DEGREE + 1, increasing=True), np.transpose(smooth), rcond=None
-        )[0]
+        series = _smooth_part(self.kappa, r_cut, field, offset)
         shared = self.kappa, field, offset, 2 / r_cut**2, r_cut**power, window, power == 1, shift_at
         return np.concatenate([shared, shape, np.arange(2, 6) * shape * window * power, *series.T])
 
 
-class Coulomb(_WithCoulomb):
+class _SoftCored(_WithCoulomb, Couplable):
+    """Its table is Lennard-Jones's."""
+
+    _transient = (*_WithCoulomb._transient, "_is_soft")
+    _is_soft = False
+
+    def _softened(self, state: State, table: _Array) -> _Array:
+        if (coupling := self._coupled()) is None:
+            return table
+        if not self._is_soft:
+            self._native, self._is_soft = (
+                state._module.PairForce("SoftCoreCoulomb", self.nlist._native),
+                True,
+            )
+        s, q = coupling._steric_factors(), coupling._charge_factors()
+        return np.dstack([s * table[..., 0], table[..., 1], 0.5 * (1 - s), np.outer(q, q)])
+
+    def _charge_factors(self) -> _Array:
+        return np.empty(0) if self._coupled() is None else self._coupled()._charge_factors()
+
+    def _energy(self, r: Any, *columns: Any) -> Any:
+        epsilon, sigma, core, *_ = *columns, 0
+        y = sigma**6 / (core * sigma**6 + r**6)
+        return 4 * epsilon * y * (y - 1)
+
+
+class Coulomb(_SoftCored):
     """U = q_i q_j erfc(kappa r) / r within ``r_cut``: plain, unless a mesh sets ``kappa``.
 
     Args:
@@ -156,7 +197,7 @@ class Coulomb(_WithCoulomb):
         return super()._field_and_offset(r_cut)
 
 
-class LJCoulomb(_WithCoulomb):
+class LJCoulomb(_SoftCored):
     """Lennard-Jones plus Coulomb, with one cutoff.
 
     ``atoms`` has ``epsilon`` and ``sigma`` by type, which ``mixing`` combines, by default as
@@ -187,10 +228,6 @@ class LJCoulomb(_WithCoulomb):
         if self.mixing == "lorentz-berthelot":
             table[..., 1] = (own[:, None, 1] + own[:, 1]) / 2
         return override(table, self.params, types)
-
-    def _energy(self, r: Any, *columns: Any) -> Any:
-        epsilon, sigma = columns
-        return 4 * epsilon * ((sigma / r) ** 12 - (sigma / r) ** 6)
 
 
 class BuckinghamCoulomb(_WithCoulomb):

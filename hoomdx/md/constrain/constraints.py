@@ -1,4 +1,4 @@
-"""Constraints, which go in an integrator's ``constraints``."""
+"""The base of constraints, fixed distances and virtual sites."""
 
 from __future__ import annotations
 
@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _convert, _schema
-from .._component import Parameter
-from .._type_parameter import TypeParameter
-from ..filter import _Massless
-from ._expression import chosen_types
-from .force import Force
+from ... import _convert, _schema
+from ..._component import Parameter
+from ..._type_parameter import TypeParameter
+from ...filter import _Massless
+from .._expression import chosen_types
+from ..force import Force
 
 if TYPE_CHECKING:
-    from ..state import State
+    from ...state import State
 
 
 class Constraint(Force):

@@ -1,0 +1,160 @@
+#include "force/aniso/oriented_force.hpp"
+
+#include "force/aniso/potentials.hpp"
+#include "force/manybody/surroundings.hpp"
+#include "force/pair/exponentials.hpp"
+#include "force/pair/power_laws.hpp"
+#include "force/pair/screened.hpp"
+#include "force/registry.hpp"
+
+namespace hx {
+
+template <class Real>
+struct OrientedPass {
+    Surroundings<Real> near;
+    const Quad<Real>*poses, *vectors;  // by slot, and by type
+    const Real* pairs;
+    int columns, vectors_each;
+};
+
+/// What a formula sees.
+template <class Real>
+struct OrientedPair {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
+
+    struct Coefficients {
+        const Real* table;
+        T first;
+        bool uniform;
+
+        HX_DEVICE T operator()(int column) const {
+            return uniform ? T(table[column]) : gather(table + column, first);
+        }
+    };
+
+    Vector3<T> R;
+    T r, inverse_r, my_type, other_type;
+    Quad<T> mine, other;
+    Coefficients coefficient;
+    const Quad<Real>* vectors;
+    int vectors_each;
+
+    HX_DEVICE Quad<T> vector(T type, int number) const {
+        if (const Quad<Real>& v = vectors[number]; coefficient.uniform)
+            return {T(v.x), T(v.y), T(v.z), T(v.w)};
+        int index[L::width];
+        L::truncate(type * T(vectors_each), index);
+        return L::gather(vectors + number, index);
+    }
+};
+
+template <class Formula, class Real>
+void sum_oriented(const OrientedPass<Real>& pass, const ForceOutput& out) {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
+    backend::for_each_lane<Real>(pass.near.owned, [=] HX_KERNEL(int first) {
+        const Surroundings<Real>& near = pass.near;
+        const Quad<T> home = near.point(near.home + first),
+                      mine = L::gather(pass.poses, near.home + first);
+        const T my_type = near.element_of(near.home + first);
+        T sums[13];
+        HX_UNROLL for (T& sum : sums) sum = T(0);
+        const int* slot = near.rows.slot + near.rows.entry(first, 0);
+        for (int k = near.rows.depth(first); k > 0; --k, slot += L::bundle) {
+            const Vector3<T> R = near.separation(near.point(slot), home);
+            const T r2 = dot(R, R), type = near.element_of(slot);
+            const typename OrientedPair<Real>::Coefficients c{
+                pass.pairs, (my_type * T(near.elements) + type) * T(pass.columns),
+                near.elements == 1};
+            const auto inside = T(0) < r2 && r2 < c(0);
+            if (L::bits(inside) == 0) continue;
+            const T r = sqrt(r2);
+            const auto [energy, f, torque] = Formula::effect(
+                OrientedPair<Real>{R, r, T(1) / r, my_type, type, mine, L::gather(pass.poses, slot),
+                                   c, pass.vectors, pass.vectors_each});
+            const Symmetric<T> w = outer(f, R);
+            const T terms[] = {f.x,  f.y,  f.z,  torque.x, torque.y, torque.z, energy,
+                               w.xx, w.xy, w.xz, w.yy,     w.yz,     w.zz};
+            HX_UNROLL for (int n = 0; n < 13; ++n) sums[n] =
+                sums[n] + where(inside, terms[n], T(0));
+        }
+        near.for_each_particle(first, sums, [&](int i, const auto& s) {
+            out.put(i, {s(0), s(1), s(2)}, s(6) / 2,
+                    0.5 * Virial{s(7), s(8), s(9), s(10), s(11), s(12)});
+            if (!out.torque.empty()) out.torque[i] += {s(3), s(4), s(5)};
+        });
+    });
+}
+
+template <class Formula>
+OrientedFormula compile_oriented() {
+    return {sum_oriented<Formula, float>, sum_oriented<Formula, double>, Formula::row,
+            Formula::whole_orientation};
+}
+
+OrientedForce::OrientedForce(std::string_view formula, std::shared_ptr<const NeighborList> list)
+    : ManyBodyForce(std::move(list)) {
+    using namespace aniso;
+    static const Registry<OrientedFormula> formulas{
+        {"Dipole", compile_oriented<Dipole>()},
+        {"GayBerne", compile_oriented<GayBerne>()},
+        {"ExpandedGaussian", compile_oriented<Patchy<pair::ExpandedGaussian>>()},
+        {"ExpandedLJ", compile_oriented<Patchy<pair::ExpandedLJ>>()},
+        {"Mie", compile_oriented<Patchy<pair::Mie>>()},
+        {"Yukawa", compile_oriented<Patchy<pair::Yukawa>>()}};
+    formula_ = &find_formula(formulas, formula);
+}
+
+void OrientedForce::configure(std::span<const double> pairs, std::span<const double> r_cut,
+                              bool shifted, std::span<const double> by_type) {
+    const std::size_t given = pairs.size() / r_cut.size();
+    std::vector<double> table;
+    for (std::size_t pair = 0; pair < r_cut.size(); ++pair)
+        std::ranges::copy(
+            formula_->row(pairs.subspan(pair * given, given), r_cut[pair], shifted, pair),
+            std::back_inserter(table));
+    columns_ = static_cast<int>(table.size() / r_cut.size());
+    vectors_each_ = static_cast<int>(by_type.size()) / (4 * elements());
+    pairs_.upload(table, precision());
+    vectors_.upload(by_type, precision());
+    exact_vectors_.upload(by_type);
+}
+
+template <class Real>
+OrientedPass<Real> OrientedForce::prepare(const State& state) {
+    const Surroundings<Real> near = survey<Real>(state);
+    const Span<const Quaternion> orientation = state.particles.optional<Quaternion>("orientation");
+    const Span<const double> charge = state.particles.optional<double>("charge");
+    const Span<const int> type = state.particles.type.span();
+    const Span<const Quad<double>> vectors = exact_vectors_.as<const Quad<double>>();
+    const Span<Quad<double>> own = poses_.overwrite(near.owned);
+    const bool whole = formula_->whole_orientation;
+    backend::for_each(near.owned, [=] HX_KERNEL(int i) {
+        const Quaternion q = orientation.empty() ? Quaternion{1, {}} : orientation[i];
+        const Vec3 v = whole ? q.v : rotate(q, aniso::vector_of(vectors[type[i]]));
+        own[i] = {v.x, v.y, v.z, whole ? q.s : charge.empty() ? 0 : charge[i]};
+    });
+    state.spread(poses_);
+    const Span<const Quad<double>> all = poses_.span();
+    auto* poses = reinterpret_cast<Quad<Real>*>(
+        slot_poses_.overwrite(near.slots.size * sizeof(Quad<Real>)).data);
+    backend::for_each(static_cast<int>(near.slots.size), [=] HX_KERNEL(int s) {
+        const Quad<double>& pose = all[near.slots[s].particle];
+        poses[s] = {Real(pose.x), Real(pose.y), Real(pose.z), Real(pose.w)};
+    });
+    return {near,
+            poses,
+            reinterpret_cast<const Quad<Real>*>(vectors_.data<Real>()),
+            pairs_.data<Real>(),
+            columns_,
+            vectors_each_};
+}
+
+void OrientedForce::compute(const State& state, const ForceOutput& out) {
+    if (!acts()) return contribute_nothing(out);
+    if (precision() == Precision::mixed) return formula_->sum_float(prepare<float>(state), out);
+    formula_->sum_double(prepare<double>(state), out);
+}
+
+}  // namespace hx

@@ -1,0 +1,49 @@
+// Frictional spheres, among themselves and against walls. Overlaps are tiny differences, so the
+// arithmetic is double in every precision.
+#pragma once
+
+#include "force/external/walls.hpp"
+#include "force/manybody/many_body_force.hpp"
+
+namespace hx {
+
+/// Each grain carries a spring for each entry of its row, named by the partner's tag, so springs
+/// go wherever the grain does. Both ends of a contact keep their own.
+class GranularForce final : public ManyBodyForce {
+  public:
+    using ManyBodyForce::ManyBodyForce;
+
+    /// A ContactLaw for each pair of types, and one for each type against the walls.
+    void configure(std::span<const double> pairs, std::span<const Wall> walls,
+                   std::span<const double> with_walls) {
+        pairs_.upload(pairs);
+        walls_.upload(walls);
+        with_walls_.upload(with_walls);
+    }
+    void compute(const State& state, const ForceOutput& out) override;
+    bool repeatable() const override { return false; }
+
+    bool hertzian = false;
+    std::string history;  // the name under which particles keep their springs
+
+    struct Grain {
+        Quad<double> velocity_and_mass, rim_and_radius;
+    };
+
+    void describe_grains(const State& state);
+    void follow_rows(const State& state, const Surroundings<double>& near);
+    void sum_pairs(const State& state, const ForceOutput& out);
+    void sum_walls(const State& state, const ForceOutput& out);
+
+  private:
+    Array<double> pairs_, with_walls_;
+    Array<Wall> walls_;
+    Array<Grain> grains_;
+    Array<Quad<double>> old_springs_;
+    Array<int> partners_;             // by entry: twice the particle
+    Array<std::uint32_t> stretched_;  // by kernel call and row: the lanes whose spring may not be 0
+    std::uint64_t rows_followed_ = 0;
+    int springs_each_ = 0;
+};
+
+}  // namespace hx

@@ -1,0 +1,234 @@
+"""Rigid bodies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from ... import _convert, _quaternion, _schema, filter
+from ..._type_parameter import TypeParameter
+from .constraints import Constraint
+
+if TYPE_CHECKING:
+    from ...snapshot import Snapshot
+    from ...state import State
+
+_Array = npt.NDArray[Any]
+_FIELDS = {
+    "constituent_types": _convert.several(_convert.instance(str)),
+    "positions": _convert.several(_convert.vector),
+    "orientations": _convert.several(_quaternion.unit),
+}
+
+
+def _body(value: Any) -> dict[str, list[Any]] | None:
+    if value is None:
+        return None
+    if not isinstance(value, Mapping) or value.keys() != _FIELDS.keys():
+        raise TypeError(f"it must be None, or a dict of {', '.join(_FIELDS)}.")
+    body: dict[str, list[Any]] = {name: list(rule(value[name])) for name, rule in _FIELDS.items()}
+    lengths = {len(column) for column in body.values()}
+    if len(lengths) > 1 or max(lengths) > _schema.MOST_GROUP_TYPES:
+        raise ValueError(f"its lists must be equally long, and at most {_schema.MOST_GROUP_TYPES}.")
+    return body
+
+
+class _Shapes(NamedTuple):
+    """The parts of all types of body, end to end."""
+
+    first: _Array  # by type of centre, and then their number
+    is_centre: _Array
+    typeid: _Array
+    offset: _Array
+    orientation: _Array
+
+
+class Rigid(Constraint):
+    """Makes constituent particles follow a centre, which takes all their forces and torques.
+
+    ``body`` has, for each type of centre, a dict of ``constituent_types``, ``positions`` and
+    ``orientations`` in the centre's principal frame; for other types it is None. The centre has the
+    mass and the moments of the whole body. Its ``body`` is its own tag, and so is that of its
+    constituents, whose tags rise in the order of the definition. Give this to the integrator as
+    ``rigid``, and have neighbour lists exclude "body".
+    """
+
+    body = TypeParameter(_body, may_be_none=True)
+
+    def __init__(self) -> None:
+        self.body = {}
+
+    def create_bodies(
+        self,
+        state: State,
+        charges: Mapping[str, Any] | None = None,
+        masses: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Gives every centre new constituents, after all other particles, and sets ``body``.
+
+        Former constituents are removed. Collective; the system passes through rank 0.
+
+        Args:
+            state: The state to change.
+            charges: For types of centre, the charge of each constituent. By default 0.
+            masses: Likewise. By default 1; they play no part in the motion.
+        """
+        shapes = self._shapes(state)
+        columns = {
+            "typeid": shapes.typeid,
+            "charge": _by_part("charges", charges, 0, shapes, state.particle_types),
+            "mass": _by_part("masses", masses, 1, shapes, state.particle_types),
+        }
+        snapshot = state.get_snapshot()
+        state._ranks._on_root("create_bodies", lambda: _fill(snapshot, shapes, columns))
+        state.set_snapshot(snapshot.wrap())
+
+    def _shapes(self, state: State) -> _Shapes:
+        types = state.particle_types
+        if unknown := self.body._entries.keys() - types:
+            raise ValueError(f"Rigid.body has {min(unknown)!r}, but the types are {types}.")
+        bodies = [self.body[name] for name in types]
+        names, offsets, turns = ([x for b in bodies if b for x in b[field]] for field in _FIELDS)
+        for name in names:
+            if name not in types:
+                raise ValueError(f"A constituent has the type {name!r}, but the types are {types}.")
+        turns_array = np.reshape(turns, (-1, 4))
+        shapes = _Shapes(
+            np.cumsum([0, *(len(body["positions"]) if body else 0 for body in bodies)]),
+            np.array([body is not None for body in bodies], bool),
+            np.array([types.index(name) for name in names], int),
+            np.reshape(offsets, (-1, 3)),
+            turns_array / np.linalg.norm(turns_array, axis=1, keepdims=True),
+        )
+        if state._box.is2D and shapes.offset[:, 2].any():
+            raise ValueError("In two dimensions, the constituents' positions must have z = 0.")
+        return shapes
+
+    def _followers(self, state: State) -> int:
+        return state.N_particles - state._count(state._independent(filter.All()))
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.RigidBodies()
+
+    def _configure(self, state: State) -> None:
+        shapes = self._shapes(state)
+        faults = state._ranks._share("the rigid bodies", _first_fault(state, shapes))
+        if any(faults):
+            raise ValueError(min(fault for fault in faults if fault))
+        state._provide("orientation", "angmom", "moment_inertia")
+        state._topology.derive("constituent")
+        self._native.configure(shapes.first, np.hstack([shapes.offset, shapes.orientation]))
+        state._engine.velocities_changed()
+        state._engine.forces_changed()
+
+
+def _first_fault(state: State, shapes: _Shapes) -> str:
+    bare = shapes.is_centre[state._local("typeid")] & (state._local("body") < 0)
+    rows = state._topology.bodies()
+    body, tag, typeid = rows[rows[:, 0] >= 0].T
+    if bare.any():
+        return (
+            f"Particle {state._local('tag')[bare].min()} has the type of a rigid body's centre, "
+            "but its body is not its tag. Call create_bodies."
+        )
+    central = body == tag
+    centres, kind, owner = tag[central], typeid[central], body[~central]
+    if len(orphans := np.setdiff1d(owner, centres)):
+        return f"Some particles have the body {orphans[0]}, which is not the tag of a centre."
+    which = np.searchsorted(centres, owner)
+    wrong = ~shapes.is_centre[kind]
+    wrong |= np.bincount(which, minlength=len(centres)) != np.diff(shapes.first)[kind]
+    if not wrong.any():
+        part = shapes.first[kind[which]] + np.arange(len(owner)) - np.searchsorted(owner, owner)
+        wrong[which[shapes.typeid[part] != typeid[~central]]] = True
+    if not wrong.any():
+        return ""
+    types, centre = state.particle_types, centres[wrong][0]
+    found = [types[k] for k in typeid[~central][owner == centre]]
+    return (
+        f"Body {centre} has constituents of the types {_convert._brief(found)}, which is not what "
+        f"Rigid.body[{types[kind[wrong][0]]!r}] says."
+    )
+
+
+def _by_part(what: str, given: Any, default: float, shapes: _Shapes, types: list[str]) -> _Array:
+    values = np.full(len(shapes.typeid), float(default))
+    for name, row in _convert.checked(what, dict, given or {}).items():
+        if name not in types or not shapes.is_centre[k := types.index(name)]:
+            raise ValueError(f"{what} has {name!r}, which is not a type of centre.")
+        own = values[shapes.first[k] : shapes.first[k + 1]]
+        own[:] = _convert.checked(
+            f"{what}[{name!r}]", _convert.several(_convert.real, len(own)), row
+        )
+    return values
+
+
+def _fill(snapshot: Snapshot, shapes: _Shapes, columns: dict[str, _Array]) -> None:
+    p = snapshot.particles
+    kept = (p.body < 0) | (p.body == np.arange(p.N)) | shapes.is_centre[p.typeid]
+    for name in _schema.TOPOLOGY:
+        section = getattr(snapshot, name)
+        if not kept[section.group].all():
+            raise ValueError(f"create_bodies would remove constituents that have {name}.")
+        section.group[:] = (np.cumsum(kept) - 1)[section.group]
+    old = {name: getattr(p, name)[kept] for name in _schema.STORED}
+    tags, counts = np.arange(kept.sum()), np.diff(shapes.first)[old["typeid"]]
+    centre = np.repeat(tags, counts)
+    part = (
+        shapes.first[old["typeid"][centre]]
+        + np.arange(len(centre))
+        - np.searchsorted(centre, centre)
+    )
+    old["body"] = np.where(shapes.is_centre[old["typeid"]], tags, np.minimum(old["body"], -1))
+    new = {name: values[part] for name, values in columns.items()}
+    q = old["orientation"][centre]
+    new["position"] = old["position"][centre] + _quaternion.rotate(q, shapes.offset[part])
+    new["orientation"] = _quaternion.product(q, shapes.orientation[part])
+    new |= {name: old[name][centre] for name in ("body", "image", "velocity")}
+    p.N = len(tags) + len(centre)
+    for name, values in old.items():
+        added = new.get(name, _schema.PARTICLES[name].repeated(len(centre)))
+        getattr(p, name)[:] = np.concatenate([values, added])
+
+
+class PrincipalFrame(NamedTuple):
+    """What a body's centre needs, and the ``positions`` of its parts in the centre's frame."""
+
+    mass: float
+    position: _Array
+    orientation: _Array
+    moment_inertia: _Array
+    positions: _Array
+
+
+def principal_frame(positions: Any, masses: Any = 1.0, moments: Any = 0.0) -> PrincipalFrame:
+    """Finds a body's centre of mass and principal axes. A body in the xy plane keeps its z axis.
+
+    Args:
+        positions: (N, 3), unwrapped.
+        masses: One for all parts, or one for each.
+        moments: Likewise, of each part about its own centre: 2/5 m r^2 for a ball.
+    """
+    points = np.array(_convert.checked("positions", _convert.several(_convert.vector), positions))
+
+    def each(value: Any) -> _Array:
+        return np.array([*map(_convert.nonnegative, np.broadcast_to(value, len(points)))])
+
+    mass, own = _convert.checked("masses", each, masses), _convert.checked("moments", each, moments)
+    if not mass.sum() > 0:
+        raise ValueError("A body needs some mass.")
+    centre = mass @ points / mass.sum()
+    arms = points - centre
+    spread = arms.T * mass @ arms
+    tensor = (np.trace(spread) + own.sum()) * np.eye(3) - spread
+    axes, n = np.eye(3), 3 if np.ptp(points[:, 2]) else 2
+    axes[:n, :n] = np.linalg.eigh(tensor[:n, :n])[1]
+    axes[:, 0] *= np.sign(np.linalg.det(axes))
+    inertia = np.diag(axes.T @ tensor @ axes).copy()
+    inertia[inertia < 1e-12 * inertia.max()] = 0  # rounding must not let a rod spin about itself
+    return PrincipalFrame(
+        float(mass.sum()), centre, _quaternion.from_matrix(axes), inertia, arms @ axes
+    )

@@ -1,0 +1,132 @@
+"""Frictional spheres, whose sizes are the particles' diameters.
+
+Grains turn if the integrator has ``integrate_rotational_dof`` and they have moments of inertia:
+m d^2 / 10 about each axis for a solid ball.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from .. import _convert
+from .._component import Parameter, ValueListParameter
+from .._type_parameter import Optional, TypeParameter, TypeTable
+from ..filter import All, ParticleFilter
+from ..wall import WallGeometry
+from ._listed import Listed
+from .external.wall import _row
+from .force import Force
+from .nlist import NeighborList
+
+if TYPE_CHECKING:
+    from ..state import State
+
+_LAW = {
+    "kn": _convert.nonnegative,
+    "kt": Optional(_convert.optional(_convert.nonnegative), None),
+    "gamma_n": Optional(_convert.nonnegative, 0.0),
+    "gamma_t": Optional(_convert.optional(_convert.nonnegative), None),
+    "mu": _convert.nonnegative,
+}
+
+
+def _laws(table: TypeTable, types: list[str]) -> Any:
+    laws = table._array(types).astype(float)  # None has become NaN
+    for tangential, fraction in ((1, 2 / 7), (3, 1 / 2)):
+        unset = np.isnan(laws[..., tangential])
+        laws[..., tangential][unset] = fraction * laws[..., tangential - 1][unset]
+    return laws
+
+
+class Contact(Listed):
+    """The base of contact forces: a spring and a dashpot along the normal, and again across it.
+
+    With an overlap d and a reduced mass m, the normal force is kn d - m gamma_n v_n. The tangential
+    one is -kt s - m gamma_t v_t, where s is the slip since the contact formed, and is at most mu
+    times the normal one. ``params`` has these for each pair of types, and ``wall_params`` for each
+    type against the walls. By default kt is 2/7 kn, gamma_n is 0 and gamma_t is half of gamma_n.
+    The energy is that of the normal springs.
+
+    Args:
+        nlist: The neighbour list.
+        walls: Planes, spheres and cylinders from ``hoomdx.wall``, which are at rest.
+    """
+
+    params = TypeParameter(_LAW, pairs=True)
+    wall_params = TypeParameter(_LAW)
+    walls = ValueListParameter(_convert.instance(WallGeometry))
+
+    _formula: ClassVar[str]
+    _has_a_past, _carries_heat = True, False
+
+    def __init__(self, nlist: NeighborList, walls: Iterable[WallGeometry] = ()) -> None:
+        self._require_formula()
+        self.nlist, self.walls, self.params, self.wall_params = nlist, walls, {}, {}
+
+    def _open(self, state: State) -> None:
+        assert self._simulation is not None
+        alike = [part for part in self._simulation._components if type(part) is type(self)]
+        taken = {part._native.history for part in alike if part._is_open}
+        names = (f"{self._formula} contacts {k}" for k in range(len(alike)))
+        self._native = state._module.GranularForce(self.nlist._native)
+        self._native.history = next(name for name in names if name not in taken)
+        self._native.hertzian = self._formula == "Hertz"
+
+    def _configure(self, state: State) -> None:
+        types, diameter = state.particle_types, state._local("diameter")
+        widest = np.zeros(len(types))
+        np.maximum.at(widest, state._local("typeid"), np.where(diameter > 0, diameter, np.inf))
+        widest = np.max(state._ranks._share("the grains' diameters", widest), axis=0)
+        if np.isinf(widest).any():
+            raise ValueError(
+                f"A grain of type {types[widest.argmax()]!r} has no positive diameter."
+            )
+        state._can_turn()
+        self._cutoffs = (widest[:, None] + widest) / 2
+        if types:
+            walls = np.reshape([_row(wall) for wall in self.walls], (-1, 10))
+            with_walls = _laws(self.wall_params, types) if self.walls else np.empty(0)
+            self._native.set_elements(np.arange(len(types)), len(types), widest.max())
+            self._native.configure(_laws(self.params, types), walls, with_walls)
+        state._engine.forces_changed()
+
+
+class Hooke(Contact):
+    """Linear springs."""
+
+    _formula = "Hooke"
+
+
+class Hertz(Contact):
+    """Both forces are multiplied by the radius of the contact, sqrt(d R_i R_j / (R_i + R_j))."""
+
+    _formula = "Hertz"
+
+
+class Gravity(Force):
+    """F = m g, with U = -m g . r for r inside the box.
+
+    Args:
+        g: The acceleration, a vector.
+        filter: The particles that fall; by default all.
+    """
+
+    g = Parameter(_convert.vector)
+    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+
+    _external = True
+
+    def __init__(self, g: Any, filter: ParticleFilter | None = None) -> None:
+        self.g, self.filter = g, All() if filter is None else filter
+
+    def _open(self, state: State) -> None:
+        self._native = state._module.FieldForce("Gravity")
+
+    def _configure(self, state: State) -> None:
+        self._native.group = state._group(self.filter)
+        if types := state.particle_types:
+            self._native.configure(np.tile(self.g, (len(types), 1)))
+        state._engine.forces_changed()

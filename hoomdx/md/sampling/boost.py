@@ -1,0 +1,135 @@
+"""Gaussian accelerated molecular dynamics."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ... import _convert
+from ..._component import ListParameter, Parameter
+from ...error import SimulationDefinitionError
+from ...logging import log
+from ..force import Force
+from ..integrate import Integrator, _integrator_of
+
+if TYPE_CHECKING:
+    from ...state import State
+
+_THRESHOLD, _STIFFNESS, _STEPS, _NUMBERS = 0, 1, 6, 7
+
+
+class GaussianBoost(Force):
+    """Raises the integrator's other energies V by k (E - V)^2 / 2 wherever they are below E.
+
+    Its ``energy`` is the boost, by which samples are reweighted. E is the highest V seen while
+    statistics were taken, and k the largest that keeps the order of energies and the boost's
+    standard deviation below ``sigma`` (Miao, Feher and McCammon, JCTC 11, 3584).
+
+    Args:
+        stages: Four numbers of steps: plain equilibration, plain statistics, boosted equilibration
+            and boosted statistics. E and k are fixed from then on.
+        sigma: An energy; 10 kT is usual.
+        dihedrals: For a dual boost, those of the integrator's forces that have one of their own.
+        dihedral_sigma: By default ``sigma``.
+    """
+
+    stages = Parameter(_convert.several(_convert.step, 4), frozen=True)
+    sigma = Parameter(_convert.positive)
+    dihedrals = ListParameter(Force)
+    dihedral_sigma = Parameter(_convert.positive)
+
+    _transient = (*Force._transient, "_whole")
+    _carries_heat = False
+
+    def __init__(
+        self,
+        stages: Iterable[int],
+        sigma: float,
+        dihedrals: Iterable[Force] = (),
+        dihedral_sigma: float | None = None,
+    ) -> None:
+        self.stages, self.sigma, self.dihedrals = stages, sigma, dihedrals
+        self.dihedral_sigma = sigma if dihedral_sigma is None else dihedral_sigma
+        self._kept = [[0.0] * _NUMBERS] * 2
+        if self.stages[1] < 2:
+            raise ValueError("The plain statistics, which are the second stage, need some steps.")
+
+    @log(category="sequence", requires_run=True)
+    def boosts(self) -> tuple[float, ...]:
+        """The two parts of ``energy``: on all but the dihedrals, and on them."""
+        self._results(self._current_state(), 0)
+        return tuple(channel.boost for channel in self._native.channels)
+
+    @log(category="sequence")
+    def thresholds(self) -> tuple[float, ...]:
+        """E of each part."""
+        return tuple(row[_THRESHOLD] for row in self._statistics())
+
+    @log(category="sequence")
+    def stiffnesses(self) -> tuple[float, ...]:
+        """k of each part."""
+        return tuple(row[_STIFFNESS] for row in self._statistics())
+
+    @log
+    def stage(self) -> int:
+        """From 0, and 4 once the preparation is over."""
+        return sum(
+            self._statistics()[0][_STEPS] >= end for end in itertools.accumulate(self.stages)
+        )
+
+    def _statistics(self) -> list[list[float]]:
+        if self._is_open:
+            self._kept = [channel.memory for channel in self._native.channels]
+        return self._kept
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        return {"statistics": self._statistics()}
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        self._kept = memory["statistics"]
+        for channel, row in zip(
+            self._native.channels if self._is_open else (), self._kept, strict=False
+        ):
+            channel.memory = row
+
+    def _open(self, state: State) -> None:
+        self._native, self._whole = state._module.Boost(False), state._module.Boost(True)
+        channels = [state._module.BoostChannel() for _ in self._kept]
+        for channel, row in zip(channels, self._kept, strict=True):
+            channel.memory = row
+        for native in (self._native, self._whole):
+            native.channels, native.stage_ends = channels, [*itertools.accumulate(self.stages)]
+
+    def _close(self) -> None:
+        self._statistics()
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._statistics()
+        return super().__getstate__()
+
+    def _configure(self, state: State) -> None:
+        if self not in _integrator_of(self).forces:
+            raise SimulationDefinitionError("A GaussianBoost goes in the integrator's forces.")
+        state._engine.forces_changed()
+
+    def _stand_in_for(self, integrator: Integrator) -> list[Any]:
+        others = [force for force in integrator.forces if force is not self]
+        if integrator.levels or any(isinstance(force, GaussianBoost) for force in others):
+            raise SimulationDefinitionError(
+                "An integrator with a boost can have no levels, and no second boost."
+            )
+        if not all(force in integrator.forces for force in self.dihedrals):
+            raise SimulationDefinitionError(
+                "A boost's dihedrals must be in the integrator's forces."
+            )
+        parts = [force for force in others if force not in self.dihedrals], self.dihedrals
+        for channel, forces, sigma in zip(
+            self._native.channels, parts, (self.sigma, self.dihedral_sigma), strict=True
+        ):
+            natives = [force._native for force in forces]
+            if channel.forces != natives:
+                assert self._simulation is not None
+                self._simulation.state._engine.forces_changed()
+            channel.forces, channel.spread_limit = natives, sigma
+        return [self._whole]

@@ -1,0 +1,141 @@
+"""Turns a solute's interactions off along a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import numpy.typing as npt
+
+from ... import _convert
+from ..._component import Component, Parameter
+from ...filter import All, ParticleFilter
+from ...logging import log
+from .._listed import Couplable
+from ..force import Force
+from ..integrate import _integrator_of
+
+if TYPE_CHECKING:
+    from ...state import State
+
+_Array = npt.NDArray[np.float64]
+_fraction = _convert.between(0, 1)
+
+
+def _stretch(value: Any) -> tuple[float, ...]:
+    ends = _convert.several(_fraction, 2)(value)
+    if ends[0] >= ends[1]:
+        raise ValueError("it must rise.")
+    return ends
+
+
+class Coupling(Component):
+    """Couples a solute to the rest as ``value``, which is lambda, goes from 0 to 1.
+
+    Over the stretch ``sterics`` a factor s goes from 0 to 1, and softens the pairs between the
+    solute and the rest. Lennard-Jones becomes 4 s epsilon (y^2 - y) with
+    1 / y = 0.5 (1 - s) + (r / sigma)^6. The 14-7 potential is multiplied by s^5, and 0.7 (1 - s)^2
+    is added to both its denominators. Over the stretch ``charges`` another factor multiplies the
+    solute's charges, poles and polarisabilities. Bonded terms and special-pair forces stay.
+
+    Args:
+        forces: Those that it acts on are ``pair.LJCoulomb`` and ``pair.Coulomb`` with their mesh,
+            ``amoeba.VanDerWaals`` and ``amoeba.Multipoles``; it passes over others. Include any
+            stand-ins on levels.
+        filter: The solute, whose particle types nothing else may have.
+        value: Lambda.
+        values: The lambdas at which ``energies`` are given.
+        sterics: A stretch of lambda.
+        charges: Another. Charges should come after the cores are hard.
+    """
+
+    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    value = Parameter(_fraction)
+    values = Parameter(_convert.several(_fraction))
+    sterics = Parameter(_stretch)
+    charges = Parameter(_stretch)
+
+    _checkpointed = True
+    _trial: float | None = None
+
+    def __init__(
+        self,
+        forces: Iterable[Force],
+        filter: ParticleFilter,
+        value: float = 1.0,
+        values: Iterable[float] = (),
+        *,
+        sterics: tuple[float, float] = (0.0, 0.5),
+        charges: tuple[float, float] = (0.5, 1.0),
+    ) -> None:
+        self.filter, self.value, self.values = filter, value, values
+        self.sterics, self.charges = sterics, charges
+        given = _convert.checked("forces", _convert.several(_convert.instance(Force)), forces)
+        if not (coupled := [force for force in given if isinstance(force, Couplable)]):
+            raise ValueError("A Coupling needs an LJCoulomb, a Coulomb or one of AMOEBA's forces.")
+        for force in coupled:
+            force._coupling = self
+
+    @log(category="sequence", requires_run=True)
+    def energies(self) -> _Array:
+        """The energy of the forces that depend on lambda, at each of ``values``."""
+        return self._energies_at(self.values)
+
+    @log(requires_run=True, default=False)
+    def dU_dlambda(self) -> float:
+        """From five energies within 0.02 of lambda. Where a stretch ends it is that from above,
+        except at 1."""
+        ends = np.unique([0, 1, *self.sterics, *self.charges])
+        k = min(np.searchsorted(ends, self.value, "right"), len(ends) - 1)
+        step = min(0.005, (ends[k] - ends[k - 1]) / 4)
+        middle = np.clip(self.value, ends[k - 1] + 2 * step, ends[k] - 2 * step)
+        nodes = middle + step * np.arange(-2, 3)
+        energies = self._energies_at(nodes)
+        return float(np.polyfit((nodes - self.value) / step, energies - energies[2], 4)[3] / step)
+
+    def _energies_at(self, values: Iterable[float]) -> _Array:
+        state = self._current_state()
+        state._observe([], 0)  # which takes in any edits
+        forces = [f for f in _integrator_of(self).forces if any(p is self for p in f._family())]
+        kept, energies = state._engine.has_net_force, []
+        try:
+            for self._trial in values:
+                for force in forces:
+                    force._configure(state)
+                observed = state._observe([force._native for force in forces], 0)
+                total = state._module.sum_potential(state._native, state._group(All()), observed)
+                energies.append(total[0] + sum(force.additional_energy for force in forces))
+        finally:
+            self._trial = None
+            for force in forces:
+                force._configure(state)
+            state._engine.keeps_net_force = kept
+        return np.array(energies)
+
+    def _factor(self, stretch: tuple[float, ...]) -> float:
+        return float(np.interp(self.value if self._trial is None else self._trial, stretch, (0, 1)))
+
+    def _steric_factors(self) -> _Array:
+        """By pair of types."""
+        return np.where(self._solute[:, None] != self._solute, self._factor(self.sterics), 1.0)
+
+    def _charge_factors(self) -> _Array:
+        """By type."""
+        return np.where(self._solute, self._factor(self.charges), 1.0)
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        return {"value": self.value}
+
+    def _configure(self, state: State) -> None:
+        types = state.particle_types
+        mine = np.bincount(
+            state._local("typeid")[state._members(self.filter)], minlength=len(types)
+        )
+        counts = np.sum(state._ranks._share("the solute", mine), axis=0)
+        self._solute = counts > 0
+        if (shared := self._solute & (counts != state._outline.type_counts)).any():
+            raise ValueError(
+                f"The solute shares the type {types[shared.argmax()]!r} with other particles. Give "
+                "it types of its own, as from_openmm(solute=) does."
+            )

@@ -1,0 +1,137 @@
+"""PLUMED as a force."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ... import _convert
+from ..._component import Parameter
+from ..._optional import require
+from ..force import Custom
+from ..integrate import _integrator_of
+
+if TYPE_CHECKING:
+    from ...state import State
+
+_UNITS = "setMDLengthUnits", "setMDEnergyUnits", "setMDTimeUnits"
+
+
+class Plumed(Custom):
+    """The biases and the analysis of a PLUMED input. Atom n is the particle with tag n - 1.
+
+    PLUMED runs on rank 0's host, so all positions go there on every step. It keeps its state in
+    its own files, which it restarts from after ``load_checkpoint``.
+
+    Args:
+        script: The text of the input. It cannot use ENERGY.
+        kT: The temperature that PLUMED is told.
+        units: The simulation's length, energy and time in nm, kJ/mol and ps, or None for PLUMED's
+            natural units.
+        log: The file for PLUMED's messages.
+        kernel: PLUMED's library; by default the one that the ``plumed`` package finds.
+    """
+
+    script = Parameter(_convert.instance(str), frozen=True)
+    thermal_energy = Parameter(_convert.positive, frozen=True)
+    units = Parameter(_convert.optional(_convert.several(_convert.positive, 3)), frozen=True)
+    log = Parameter(_convert.path, frozen=True)
+    kernel = Parameter(_convert.optional(_convert.path), frozen=True)
+
+    _transient = (*Custom._transient, "_plumed")
+    _has_a_past, _carries_heat = True, False
+    _plumed: Any = None
+    _updated = -1  # the last step that PLUMED has recorded
+
+    def __init__(
+        self,
+        script: str,
+        kT: float,
+        *,
+        units: Any = None,
+        log: Any = os.devnull,
+        kernel: Any = None,
+    ) -> None:
+        super().__init__()
+        self.script, self.thermal_energy, self.units, self.log, self.kernel = (
+            script,
+            kT,
+            units,
+            log,
+            kernel,
+        )
+
+    def set_forces(self, timestep: int) -> None:
+        state = self._state
+        arrays = state._by_tag(
+            {name: state._local(name) for name in ("position", "mass", "charge")}
+        )
+        is_new = timestep > self._updated
+        forces, bias, virial = state._ranks._on_root(
+            "PLUMED", lambda: self._ask(timestep, is_new, arrays)
+        )
+        self._updated = max(timestep, self._updated)
+        tags = state._local("tag")
+        with self.cpu_local_force_arrays as out:
+            out.force[:] = forces[tags]
+            out.potential_energy[:] = bias / len(forces)
+            out.virial[:] = -virial[np.triu_indices(3)] / len(forces)
+
+    def _launch(self) -> Any:
+        plumed = require("plumed", "md.sampling.Plumed").Plumed(kernel=self.kernel)
+        plumed.cmd("setMDEngine", "hoomdx")
+        plumed.cmd("setNatoms", self._state.N_particles)
+        if self.units is None:
+            plumed.cmd("setNaturalUnits")
+        for command, unit in zip(_UNITS, self.units or (), strict=False):
+            plumed.cmd(command, unit)
+        plumed.cmd("setTimestep", _integrator_of(self).dt)
+        plumed.cmd("setKbT", self.thermal_energy)
+        plumed.cmd("setLogFile", self.log)
+        plumed.cmd("setRestart", int(self._updated >= 0))
+        plumed.cmd("init")
+        plumed.cmd(
+            "readInputLines", f"FLUSH STRIDE=1\n{self.script}\n"
+        )  # for any checkpoint's sake
+        return plumed
+
+    def _ask(self, timestep: int, is_new: bool, arrays: dict[str, Any]) -> tuple[Any, float, Any]:
+        is_new |= self._plumed is None  # PLUMED expects a restart to repeat the last step
+        plumed = self._plumed = self._plumed or self._launch()
+        position, mass, charge = (np.array(arrays[name]) for name in ("position", "mass", "charge"))
+        edges, forces, virial = (
+            self._state._box.to_matrix().T.copy(),
+            0 * position,
+            np.zeros((3, 3)),
+        )
+        edges[2, 2] = edges[2, 2] or 1
+        bias, needs_energy = np.zeros(1), np.zeros(1, np.intc)
+        plumed.cmd("setStepLong", np.array([timestep], "l"))
+        plumed.cmd("setBox", edges)
+        plumed.cmd("setMasses", mass)
+        plumed.cmd("setCharges", charge)
+        plumed.cmd("setPositions", position)
+        plumed.cmd("setForces", forces)
+        plumed.cmd("setVirial", virial)
+        plumed.cmd("prepareCalc")
+        plumed.cmd("isEnergyNeeded", needs_energy)
+        if needs_energy[0]:
+            raise NotImplementedError("hoomdx does not give PLUMED the ENERGY.")
+        plumed.cmd("performCalcNoUpdate")
+        plumed.cmd("getBias", bias)
+        if is_new:
+            plumed.cmd("update")
+        return forces, float(bias[0]), virial
+
+    def _memory(self, state: State) -> dict[str, Any]:
+        return {"updated": self._updated}
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        self._close()
+        self._updated = memory["updated"]
+
+    def _close(self) -> None:
+        if (plumed := vars(self).pop("_plumed", None)) is not None:
+            plumed.finalize()
