@@ -9,6 +9,9 @@ CXX_FILES := $(shell find cpp cuda python tests -name '*.[ch]pp' -o -name '*.cu'
 CMAKE_FILES := $(shell find CMakeLists.txt cmake python tests -name CMakeLists.txt -o -name '*.cmake')
 PYTHON_FILES := $(shell find hoomdx -name '*.py')
 
+# The tests start Python hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test validate check-gpu bench lint format build packages clean
 
 run: build  ## Melt a crystal

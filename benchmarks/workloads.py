@@ -121,8 +121,8 @@ GRAINS_INPUT = """
     comm_modify vel yes
     lattice fcc 1.4
     region whole block 0 ${cells} 0 ${cells} -0.36 $(2*v_cells)
-    region bed block INF INF INF INF -0.1 $(v_cells-0.1)
     create_box 1 whole
+    region bed block INF INF INF INF -0.1 $(v_cells-0.1)
     create_atoms 1 region bed
     velocity all create 0.1 11 loop geom
     pair_style gran/hooke/history 2e5 NULL 50 NULL 0.5 0

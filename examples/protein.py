@@ -30,7 +30,9 @@ integrator.methods = [md.methods.BAOAB(everything, kT, friction=5 / u.ps)]
 simulation.state.thermalize_particle_momenta(everything, kT)
 simulation.operations += md.update.MonteCarloBarostat(25, 1 * u.bar, kT)
 simulation.operations += thermo
-simulation.operations += hoomdx.write.DCD(max(1, steps // 50), "protein.dcd", True, True)
+simulation.operations += hoomdx.write.DCD(
+    max(1, steps // 50), "protein.dcd", overwrite=True, unwrap_full=True
+)
 for _ in range(5):
     simulation.run(steps // 5)
     kelvin = thermo.kinetic_temperature / u.kB

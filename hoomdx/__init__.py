@@ -1,6 +1,6 @@
 """A scriptable molecular dynamics engine. ``import hoomdx as hoomd`` runs HOOMD-blue scripts."""
 
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any
 
 from . import (
     box,
@@ -9,8 +9,6 @@ from . import (
     device,
     error,
     filter,
-    interop,
-    io,
     logging,
     md,
     operation,
@@ -25,12 +23,15 @@ from . import (
     wall,
     write,
 )
-from ._absent import explain_absence as _explain_absence
+from ._absent import load_or_explain as _load_or_explain
 from .box import Box
 from .operations import Operations
 from .simulation import Simulation
 from .snapshot import Snapshot
 from .state import State
+
+if TYPE_CHECKING:
+    from . import interop, io
 
 __version__ = version.version
 __all__ = [
@@ -63,5 +64,9 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> NoReturn:
-    _explain_absence(__name__, name)
+def __getattr__(name: str) -> Any:
+    return _load_or_explain(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,6 +1,9 @@
-"""Says so when a script asks for a part of HOOMD-blue that hoomdx leaves out by design."""
+"""Answers for the names that a package has not imported: its modules that are loaded on first use,
+and the parts of HOOMD-blue that hoomdx leaves out by design."""
 
-from typing import NoReturn
+import importlib
+import sys
+from typing import Any
 
 _OUT_OF_SCOPE = {
     "hpmc": "hard-particle Monte Carlo",
@@ -11,7 +14,9 @@ _OUT_OF_SCOPE = {
 }
 
 
-def explain_absence(module: str, name: str) -> NoReturn:
+def load_or_explain(module: str, name: str) -> Any:
+    if name in sys.modules[module].__all__:
+        return importlib.import_module(f"{module}.{name}")
     message = f"module {module!r} has no attribute {name!r}"
     if name in _OUT_OF_SCOPE:
         message += f": hoomdx does not offer HOOMD-blue's {_OUT_OF_SCOPE[name]}"

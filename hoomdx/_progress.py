@@ -6,7 +6,7 @@ import contextlib
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
@@ -19,12 +19,14 @@ _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")
 class Progress:
     visible: ClassVar[list[Any]] = []
 
-    def __init__(self, device: Device, steps: int) -> None:
+    def __init__(self, device: Device, steps: int, done: Callable[[], int]) -> None:
+        self._done = done
         self._device, self._steps, self._started = device, steps, time.monotonic()
         self._bar: Any = None
         self._decided = False
 
-    def show(self, done: int) -> None:
+    def show(self) -> None:
+        done = self._done()
         if not self._decided and time.monotonic() - self._started > _DELAY:
             self._decided = True
             self._bar = self._open(done)
@@ -33,9 +35,9 @@ class Progress:
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
 
-    def close(self, done: int) -> None:
+    def close(self) -> None:
         if self._bar is not None:
-            self._bar.update(done - self._bar.n)
+            self._bar.update(self._done() - self._bar.n)
             self.visible.remove(self._bar)
             self._bar.close()
 

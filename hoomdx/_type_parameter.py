@@ -6,7 +6,8 @@ import contextlib
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -23,7 +24,8 @@ class UnknownFieldError(TypeConversionError, KeyError):
     __str__ = ValueError.__str__
 
 
-class Optional(NamedTuple):
+@dataclass
+class Optional:
     """The converter of a field that has a default."""
 
     convert: Converter
@@ -33,7 +35,8 @@ class Optional(NamedTuple):
         return self.convert(value)
 
 
-class Nested(NamedTuple):
+@dataclass
+class Nested:
     """The converter of a field that is itself a dict of numbers."""
 
     rules: Mapping[str, Converter]

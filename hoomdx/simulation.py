@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 import sys
 import warnings
@@ -17,16 +16,13 @@ from ._display import simulation_html
 from ._gsd_reader import read_frame
 from ._overrides import overrides
 from ._progress import Progress
+from ._schedule import Schedule
 from .device import Device
 from .logging import Loggable, log
 from .md._assembly import assemble
-from .md.force import Custom
-from .operation import TriggeredOperation
 from .operations import Operations
 from .snapshot import Snapshot
 from .state import State
-from .trigger import Or
-from .tune import ParticleSorter
 from .write.checkpoint import saving_on_signals
 
 _ANY_GRID = (None, None, None)
@@ -51,6 +47,7 @@ class Simulation(metaclass=Loggable):
         self._operations = Operations()
         self._components: list[Component] = []  # linked ones, children before their parents
         self._has_run = self._outdated = self._running = self._synchronizing = False
+        self._schedule = Schedule(self)
         self._seed: int | None = None
         self._profile: dict[str, tuple[float, float, float]] | None = None
         if seed is not None:
@@ -195,43 +192,50 @@ class Simulation(metaclass=Loggable):
             write_at_start: First run the writers whose triggers fire on the current step.
             profile: Report where the time goes. On a GPU this waits for kernels, which costs time.
         """
-        if self._state is None:
+        state = self._state
+        if state is None:
             raise RuntimeError("Create a state before running the simulation.")
         if self._running:
             raise RuntimeError("run was called from within a run.")
-        self._state._require_no_loan("run")
-        start, engine = self._state._native.step, self._state._engine
+        state._require_no_loan("run")
+        start, engine = state._native.step, state._engine
         if type(steps) is not int or not 0 <= steps <= _convert.LAST_STEP - start:
             steps = _convert.checked(
                 "steps", _convert.integer(0, _convert.LAST_STEP - start), steps
             )
         write_at_start, profile = bool(write_at_start), bool(profile) or overrides.profile
-        self._agree_on_seed(f"run({steps}, {write_at_start=}, {profile=}) from step {start}")
-        self._state._enter()
-        self._state._absorb_edits()
+        if state._is_shared:
+            self._agree_on_seed(f"run({steps}, {write_at_start=}, {profile=}) from step {start}")
+        state._enter()
+        state._absorb_edits()
         if not self._has_run:
             self._link_first()
-        self._synchronize()
-        if any(isinstance(part, Custom) for part in self._components):
+        if self._outdated:
+            self._synchronize()
+        if self._schedule.has_custom_force:
             engine.forces_changed()  # the script may have changed what such a force depends on
 
-        progress = Progress(self._device, steps)
+        progress = Progress(self._device, steps, lambda: state._native.step - start)
         self._running = True
         try:
-            self._schedule()
-            engine.stop = 0
-            with saving_on_signals(self):
-                if profile:
-                    engine.start_profile()
-                engine.run(steps, write_at_start, lambda: progress.show(self.timestep - start))
+            self._schedule.install(self)
+            if profile:
+                engine.start_profile()
+            if self._schedule.checkpoints:
+                with saving_on_signals(self, self._schedule.checkpoints):
+                    engine.run(steps, write_at_start, progress.show)
+            else:
+                engine.run(steps, write_at_start, progress.show)
         finally:
             seconds = engine.stop_profile() if profile else None
             self._running = False
-            engine.set_schedule([], [], None, None)  # C++ must not keep this simulation alive
-            progress.close(self.timestep - start)
-            with contextlib.ExitStack() as stack:  # one that fails must not spare the others
-                for component in self._components:
-                    stack.callback(component._end_run)
+            engine.end_run()
+            progress.close()
+            if self._schedule.to_end:
+                with contextlib.ExitStack() as stack:  # one that fails must not spare the others
+                    for component in self._schedule.to_end:
+                        if component._is_open:
+                            stack.callback(component._end_run)
         if seconds is not None and self.timestep > start:
             self._profile = _profile.report(self._device, self.timestep - start, seconds)
 
@@ -297,6 +301,7 @@ class Simulation(metaclass=Loggable):
             return state
         self._synchronizing = True
         try:
+            self._schedule = Schedule(self)
             self._compare_ranks()
             for component in self._components:
                 if not component._is_open:
@@ -313,7 +318,7 @@ class Simulation(metaclass=Loggable):
         finally:
             self._synchronizing = False
         if self._running:
-            self._schedule()
+            self._schedule.install(self)
         return state
 
     def _compare_ranks(self) -> None:
@@ -321,32 +326,6 @@ class Simulation(metaclass=Loggable):
         if ranks.num_ranks > 1:
             changed = [_fingerprint(part) for part in self._components if part._outdated]
             ranks._meet(f"the setting up of {', '.join(changed)}")
-
-    def _schedule(self) -> None:
-        def scheduled(operations: list[TriggeredOperation]) -> list[tuple[Any, Any]]:
-            return [
-                (op.trigger._compile(), functools.partial(self._perform, op)) for op in operations
-            ]
-
-        operations = self._operations
-        before = [
-            op
-            for op in (*operations.tuners, *operations.updaters)
-            if not isinstance(op, ParticleSorter)
-        ]
-        sort = Or([op.trigger for op in operations.tuners if isinstance(op, ParticleSorter)])
-        hook = getattr(operations.integrator, "half_step_hook", None)
-        after_forces = None if hook is None else self.state._mid_step(hook.update)
-        self.state._engine.set_schedule(
-            scheduled(before), scheduled([*operations.writers]), sort._compile(), after_forces
-        )
-
-    def _perform(self, operation: TriggeredOperation, step: int) -> None:
-        if operation._simulation is self:  # an earlier operation may have removed it
-            operation._act(step)
-            self.state._enter()
-            self.state._absorb_edits()
-            self._synchronize()
 
 
 def _unlink_all(components: list[Component]) -> None:

@@ -108,7 +108,7 @@ class State:
         self._native.mesh_ranks = simulation._mesh_ranks
         self._particles = self._native.particles
         self._loan: LocalSnapshot | None = None
-        self._in_callback = False
+        self._in_callback, self._is_shared = False, self._ranks.num_ranks > 1
 
     @property
     def _simulation(self) -> Simulation | None:
@@ -297,7 +297,9 @@ class State:
     def _absorb_edits(self) -> None:
         """Acts on what any rank has written to a local snapshot. Collective."""
         label = "a reading of the state"
-        if self._loan is not None or self._in_callback or not self._ranks._any(label, self._edited):
+        if self._loan is not None or self._in_callback:
+            return
+        if not (self._ranks._any(label, self._edited) if self._is_shared else self._edited):
             return
         names: set[str] = set().union(*self._ranks._share(label, self._edited))
         self._edited = set()

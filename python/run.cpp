@@ -186,7 +186,11 @@ void bind_run(py::module_& m) {
                      Schedule{scheduled(before_step), scheduled(after_step), std::move(sort),
                               as_action(after_forces)});
              })
-        .def("run", &run);
+        .def("run", &run)
+        .def("end_run", [](Engine& engine) {
+            engine.schedule = std::make_shared<Schedule>();
+            engine.stop = 0;
+        });
 }
 
 }  // namespace hx::python

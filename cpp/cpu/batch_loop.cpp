@@ -138,7 +138,8 @@ class BatchLoop {
                 const Coordinate *a = at(i_.at[k]), *b = at(j_.at[k]);
                 x_.at[k] = a[0] - b[0];
                 y_.at[k] = a[cluster_size] - b[cluster_size];
-                z_.at[k] = a[2 * cluster_size] - b[2 * cluster_size];
+                z_.at[k] =
+                    a[std::ptrdiff_t{2} * cluster_size] - b[std::ptrdiff_t{2} * cluster_size];
             }
         }
         for (int k = 0; k < padded; k += T::width) {

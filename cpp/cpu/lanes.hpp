@@ -1,12 +1,14 @@
 // Kernels that give each particle one lane. Here a kernel call serves a SIMD register of them.
 #pragma once
 
-#include <omp.h>
-
 #include "base/array.hpp"
 #include "base/vector.hpp"
 #include "cpu/simd_math.hpp"
 #include "cpu/threads.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
 
 namespace hx::backend {
 
@@ -116,7 +118,11 @@ struct LaneScratch {
         return {array.overwrite(bytes * cpu::threads()).data, bytes};
     }
     std::byte* at(int /*first_row*/) const {
+#ifdef _OPENMP
         return memory + bytes_per_thread * omp_get_thread_num();
+#else
+        return memory;
+#endif
     }
 };
 

@@ -13,6 +13,34 @@ struct TurningPass {
     double closing_factor, opening_factor;
 };
 
+/// A free ball's q and p go round a great circle, which spares all changes of frame. Returns the
+/// kinetic energy between the steps.
+HX_DEVICE double turn_ball(const Rotors& rotors, int i, TurningPass pass, double dt) {
+    const auto inner = [](const Quaternion& a, const Quaternion& b) {
+        return a.s * b.s + dot(a.v, b.v);
+    };
+    const auto mix = [](double x, const Quaternion& a, double y, const Quaternion& b) {
+        return Quaternion{x * a.s + y * b.s, x * a.v + y * b.v};
+    };
+    const Quaternion q = rotors.orientation[i];
+    const Quaternion kick =
+        Quaternion{0, rotors.torque.empty() ? Vec3{} : dt * rotors.torque[i]} * q;
+    const double inverse = 1 / rotors.inertia[i].z;
+    Quaternion p = rotors.angmom[i];
+    if (pass.closes) p = mix(pass.closing_factor, p, pass.closing_factor, kick);
+    const double energy = inverse / 8 * inner(p, p);
+    if (pass.opens) {
+        p = mix(pass.opening_factor, p, 1, kick);
+        p = mix(1, p, -inner(p, q), q);
+        const double size2 = inner(p, p), rate = dt / 2 * inverse, unit = 1.5 - inner(q, q) / 2;
+        const auto [cosine, sine] = half_turn(rate * rate * size2 / 4);
+        rotors.orientation[i] = mix(unit * cosine, q, rate * sine, p);
+        p = mix(cosine, p, -rate * sine * size2, q);
+    }
+    rotors.angmom[i] = p;
+    return energy;
+}
+
 /// Verlet's scheme. The bath rubs on both sides of the moment between two steps, and moves the
 /// rotors. Momenta pass through their stored form there, so fused and separate passes agree.
 template <class Bath>
@@ -22,6 +50,8 @@ ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath) {
     return total_here<1>(state,
                          [=] HX_KERNEL(int i) -> Totals<1> {
                              if (!p.members.contains(i)) return {};
+                             if (Bath::is_free && p.is_ball(i))
+                                 return {{}, {turn_ball(p, i, pass, dt)}};
                              Rotor rotor = p.load(i);
                              const Vec3 kick = dt / 2 * p.body_torque(i, rotor);
                              double sum = 0;
@@ -45,7 +75,7 @@ ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath) {
 }
 
 struct FreeTurning {
-    static constexpr bool reports_energy = true;
+    static constexpr bool reports_energy = true, is_free = true;
 
     HX_DEVICE double rub(int, Rotor&, int) const { return 0; }
     HX_DEVICE void move(int, Rotor& rotor, double dt) const { rotor.drift(dt); }
@@ -59,8 +89,8 @@ HX_INLINE void stir(Rotor& rotor, Vec3 inertia, Vec3 decay, double kT, RandomBit
 }
 
 /// Reports the heat given to the bath.
-struct RubbedTurning : FreeTurning {
-    static constexpr bool reports_energy = false;
+struct RubbedTurning {
+    static constexpr bool reports_energy = false, is_free = false;
 
     Rotors p;
     Span<const Vec3> gamma;
@@ -76,13 +106,16 @@ struct RubbedTurning : FreeTurning {
              key.bits(p.tag[i], half));
         return before - rotor.kinetic_energy();
     }
+    HX_DEVICE void move(int, Rotor& rotor, double step) const { rotor.drift(step); }
 };
 
-struct MidwayTurning : FreeTurning {
+struct MidwayTurning {
+    static constexpr bool reports_energy = true, is_free = false;
     Rotors p;
     RandomKey key;
     double kT, decay;
 
+    HX_DEVICE double rub(int, Rotor&, int) const { return 0; }
     HX_DEVICE void move(int i, Rotor& rotor, double dt) const {
         rotor.drift(dt / 2);
         stir(rotor, p.inertia[i], {decay, decay, decay}, kT, key.bits(p.tag[i]));
@@ -103,8 +136,7 @@ void Thermostatted::conclude_turn(State& state, const Pass& pass, double kinetic
 }
 
 ExactSum Langevin::turn(State& state, const Pass& pass) {
-    const RubbedTurning bath{{},
-                             Rotors(state, group),
+    const RubbedTurning bath{Rotors(state, group),
                              gamma_r.span(),
                              state.particles.type.span(),
                              state.random(Purpose::rotation),
@@ -116,10 +148,7 @@ ExactSum Langevin::turn(State& state, const Pass& pass) {
 }
 
 ExactSum Baoab::turn(State& state, const Pass& pass) {
-    const MidwayTurning bath{{},
-                             Rotors(state, group),
-                             state.random(Purpose::rotation),
-                             kT_now_,
+    const MidwayTurning bath{Rotors(state, group), state.random(Purpose::rotation), kT_now_,
                              std::exp(-friction * state.dt)};
     return turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath);
 }

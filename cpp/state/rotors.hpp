@@ -7,13 +7,21 @@ namespace hx {
 
 HX_INLINE Vec3 by_axis(Vec3 a, Vec3 b) { return {a.x * b.x, a.y * b.y, a.z * b.z}; }
 
-/// The turn about a vector by its length. The series saves a step most of its time.
-HX_INLINE Quaternion turn_by(Vec3 angle) {
-    const double x = dot(angle, angle) / 4;
-    if (x > 1e-3)
-        return {std::cos(std::sqrt(x)), std::sin(std::sqrt(x)) / (2 * std::sqrt(x)) * angle};
+struct HalfTurn {
+    double cosine, sine;  // of half the angle; the sine is divided by the angle
+};
+
+/// From the square of half the angle. The series saves a step most of its time.
+HX_INLINE HalfTurn half_turn(double x) {
+    if (x > 1e-3) return {std::cos(std::sqrt(x)), std::sin(std::sqrt(x)) / (2 * std::sqrt(x))};
     return {1 - x * (1. / 2 - x * (1. / 24 - x * (1. / 720 - x * (1. / 40320)))),
-            (0.5 - x * (1. / 12 - x * (1. / 240 - x * (1. / 10080)))) * angle};
+            0.5 - x * (1. / 12 - x * (1. / 240 - x * (1. / 10080)))};
+}
+
+/// The turn about a vector by its length.
+HX_INLINE Quaternion turn_by(Vec3 angle) {
+    const auto [cosine, sine] = half_turn(dot(angle, angle) / 4);
+    return {cosine, sine * angle};
 }
 
 struct Rotor {
@@ -27,10 +35,11 @@ struct Rotor {
     HX_INLINE Vec3 angular_velocity() const { return by_axis(inverse_inertia, L); }
     HX_INLINE double kinetic_energy() const { return dot(L, angular_velocity()) / 2; }
 
-    /// Free motion: exact for a sphere, and else split by axes (Miller et al., J. Chem. Phys. 116,
-    /// 8649).
+    /// Free motion: exact for a sphere or a disc, and else split by axes (Miller et al., J. Chem.
+    /// Phys. 116, 8649).
     HX_INLINE void drift(double dt) {
-        if (inverse_inertia.x == inverse_inertia.y && inverse_inertia.x == inverse_inertia.z) {
+        if (inverse_inertia.x == inverse_inertia.y &&
+            (inverse_inertia.x == inverse_inertia.z || inverse_inertia.x == 0)) {
             q = q * turn_by(dt * angular_velocity());
             return;
         }
@@ -59,6 +68,11 @@ struct Rotors {
           torque(state.particles.optional<Vec3>("net_torque")),
           tag(state.particles.tag.span()),
           flat(state.box.dimensions() == 2) {}
+
+    HX_DEVICE bool is_ball(int i) const {
+        return !flat && inertia[i].z > 0 && inertia[i].x == inertia[i].z &&
+               inertia[i].y == inertia[i].z;
+    }
 
     HX_DEVICE Rotor load(int i) const {
         const Vec3 moment = inertia[i];

@@ -1,28 +1,21 @@
 """Molecular dynamics: forces, integration methods and thermodynamic quantities."""
 
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any
 
-from .._absent import explain_absence as _explain_absence
+from .._absent import load_or_explain as _load_or_explain
 from . import (
-    amoeba,
     angle,
     bond,
-    compound,
     compute,
     constrain,
     dihedral,
     external,
     force,
-    granular,
     improper,
-    long_range,
-    many_body,
-    materials,
     methods,
     minimize,
     nlist,
     pair,
-    sampling,
     special_pair,
     tune,
     update,
@@ -30,6 +23,9 @@ from . import (
 from .half_step_hook import HalfStepHook
 from .integrate import Integrator, Level
 from .molecules import energy_terms, repartition_hydrogen_mass
+
+if TYPE_CHECKING:
+    from . import amoeba, compound, granular, long_range, many_body, materials, sampling
 
 __all__ = [
     "HalfStepHook",
@@ -62,5 +58,9 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> NoReturn:
-    _explain_absence(__name__, name)
+def __getattr__(name: str) -> Any:
+    return _load_or_explain(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

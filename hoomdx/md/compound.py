@@ -76,7 +76,9 @@ class CMAP(_bonded.Bonded):
 def _spline_slopes(f: Rows) -> Rows:
     """Along the first axis, for each step of it."""
     ahead = np.roll(np.eye(len(f)), 1, axis=1)
-    return np.linalg.solve(4 * np.eye(len(f)) + ahead + ahead.T, 3 * (ahead - ahead.T) @ f)
+    return np.linalg.solve(4 * np.eye(len(f)) + ahead + ahead.T, 3 * (ahead - ahead.T) @ f).astype(
+        float
+    )
 
 
 def _patches(f: Rows, slopes: Rows | None) -> Rows:

@@ -24,7 +24,7 @@ from .nlist import NeighborList
 if TYPE_CHECKING:
     from ..state import State
 
-_LAW = {
+_LAW: dict[str, Any] = {
     "kn": _convert.nonnegative,
     "kt": Optional(_convert.optional(_convert.nonnegative), None),
     "gamma_n": Optional(_convert.nonnegative, 0.0),

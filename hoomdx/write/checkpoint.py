@@ -48,14 +48,9 @@ class Checkpoint(Writer):
         self._simulation.save_checkpoint(self.path)
 
 
-def saving_on_signals(simulation: Simulation) -> contextlib.AbstractContextManager[None]:
-    """Encloses one run."""
-    writers = [w for w in simulation.operations.writers if isinstance(w, Checkpoint)]
-    return _watch(simulation, writers) if writers else contextlib.nullcontext()
-
-
 @contextlib.contextmanager
-def _watch(simulation: Simulation, writers: list[Checkpoint]) -> Iterator[None]:
+def saving_on_signals(simulation: Simulation, writers: list[Checkpoint]) -> Iterator[None]:
+    """Encloses one run."""
     engine, received = simulation.state._engine, []
 
     def stop(number: int, _frame: object) -> None:

@@ -29,8 +29,16 @@ def pytest_configure(config):
         config.option.basetemp += str(ranks.rank)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--last-cases", action="store_true", help="one case of each test and back end")
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    if config.option.last_cases:
+        items[:] = {
+            (item.path, item.originalname, "GPU" in item.name): item for item in items
+        }.values()
     for item in items:
         if simulator.ACTIVE and item.get_closest_marker("heavy") and "GPU" in item.name:
             item.add_marker("long")

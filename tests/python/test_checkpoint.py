@@ -1,5 +1,6 @@
 """Checkpoints: exact restarts, files that are refused, signals, kills and full disks."""
 
+import pickle
 import signal
 import subprocess
 import time
@@ -28,7 +29,6 @@ def logged(simulation):
 @pytest.mark.spmd
 @pytest.mark.parametrize("name", scenarios.NAMES)
 def test_a_resumed_run_is_the_unbroken_one(backend, folder, name):
-    """Pitfalls 37 and 38."""
     device = backend(notice_level=1, precision="fixed")
     steps = 25 if backend is hoomdx.device.CPU else 4
     unbroken, then = started(device, name), {}
@@ -78,7 +78,6 @@ def test_filters_keep_the_particles_they_chose(exact, folder):
 @pytest.mark.spmd
 @pytest.mark.parametrize("count", [0, 1])
 def test_huge_steps_and_images_and_tiny_systems(exact, folder, count):
-    """Pitfalls 13 and 43."""
     image = np.array([[2**31 - 2, -(2**31), 7]])[:count]
     system = System((9, 9, 9, 0, 0, 0), np.full((count, 3), 0.1), image=image)
     first = hoomdx.Simulation(exact)
@@ -233,3 +232,17 @@ def test_twenty_kills(tmp_path):
         saved, appended = (f for f in new if f.configuration.step == last_step)
         np.testing.assert_array_equal(saved.particles.position, appended.particles.position)
         assert all(frame.particles.position.std() > 1 for frame in new)
+
+
+@pytest.mark.parametrize("name", ["rigid", "grains", "active", "sampling"])
+def test_operations_pickle_and_single_steps_change_no_bit(name):
+    device = hoomdx.device.CPU(notice_level=1)
+    whole, stepped = started(device, name), started(device, name)
+    stepped.operations = pickle.loads(pickle.dumps(stepped.operations))
+    whole.run(30)
+    for _ in range(30):
+        stepped.run(1)
+        values = logged(stepped)
+    assert (bits(stepped), values) == (bits(whole), logged(whole))
+    copy = pickle.loads(pickle.dumps(whole.operations))
+    assert copy.integrator == whole.operations.integrator

@@ -16,7 +16,6 @@ from hoomdx._decomposition import place_ranks
 
 
 def test_a_droplet_in_a_corner_is_balanced_with_forces_unchanged(tmp_path, backend):
-    """Pitfalls 12 and 13."""
     body = """
         drop = liquid(14, tilts=(0, 0, 0)).position
         drop = drop[np.linalg.norm(drop, axis=1) < 7] - 10

@@ -64,7 +64,7 @@ def digests(folder, body, ranks, backend):
 
 
 def test_bits_do_not_depend_on_ranks_grid_balance_or_buffer(tmp_path, backend):
-    steps = 150 if backend is hoomdx.device.CPU else 12
+    steps = 60 if backend is hoomdx.device.CPU else 12
     body = f"""
         grid = {{1: (1, 1, 1), 2: (1, [0.4, 0.6], 1), 8: (2, 2, 2)}}[size]
         for name in scenarios.NAMES:

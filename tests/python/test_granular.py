@@ -96,7 +96,7 @@ def test_elastic_forces_are_derivatives(exact, kind):
 
 @pytest.mark.spmd
 def test_history_outlasts_output_sorting_and_migration(exact):
-    """Pitfall 35. A packing that flies through the domains behaves as one at rest."""
+    """A packing that flies through the domains behaves as one at rest."""
 
     def run(drift=0.0, reading=False):
         system, force = grains(), contact(Hooke)
@@ -116,7 +116,6 @@ def test_history_outlasts_output_sorting_and_migration(exact):
 @pytest.mark.parametrize("kind", [Hooke, Hertz])
 @pytest.mark.parametrize("degrees", [10, 45, 80, 88])
 def test_a_wall_is_a_huge_sphere_and_gives_no_energy(exact, kind, degrees):
-    """Pitfall 36."""
     velocity = np.tan(np.radians(degrees)), 0, -1
     one = balls([0, 0, -2.49901], velocity, 1).start(
         exact, [contact(kind, walls=[FLOOR], kn=2e5)], nve(), dt=2e-5
@@ -150,3 +149,12 @@ def test_a_grain_needs_a_size(exact):
     system.more["diameter"][5] = 0
     with pytest.raises(ValueError, match="no positive diameter"):
         system.start(exact, [contact(Hooke)])
+
+
+def test_the_virial_of_a_sliding_contact_is_that_of_its_force(exact):
+    system, force = CASES["glancing"](), contact(Hertz)
+    simulation = system.start(exact, [force], nve())
+    simulation.run(20)
+    apart, pushed = -np.diff(read(simulation).position, axis=0)[0], force.forces[0]
+    assert np.linalg.norm(np.cross(apart, pushed)) > 0.01 * np.linalg.norm(pushed) > 0
+    assert_close(force.virials.sum(axis=0), np.outer(pushed, apart)[np.triu_indices(3)], 1e-12)

@@ -58,6 +58,15 @@ def test_from_a_git_url_without_mpi(python, tmp_path):
     assert "built without MPI" in run_example(python, tmp_path, "mpirun", "-n", 2, succeeds=False)
 
 
+@pytest.mark.long
+def test_cpp_tests_under_the_sanitizers(tmp_path):
+    settings = dict(SANITIZE="ON", TESTS="ON", ISA="native", CUDA="OFF", MPI="OFF", PYTHON="OFF")
+    options = [f"-DHOOMDX_{name}={value}" for name, value in settings.items()]
+    shell("cmake", "-GNinja", "-S", ROOT, "-DCMAKE_CXX_FLAGS_RELEASE=-O1", *options, cwd=tmp_path)
+    shell("cmake", "--build", ".", cwd=tmp_path)
+    assert "100% tests passed" in shell("ctest", "--no-tests=error", cwd=tmp_path)
+
+
 @pytest.mark.parametrize(
     ("hide", "package"),
     [

@@ -9,9 +9,13 @@ import pytest
 from systems import assert_close
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.long), 8])
-def test_spmd_tests_on_several_ranks(tmp_path, backend, ranks):
+@pytest.mark.parametrize(
+    ("ranks", "cases"),
+    [(2, "all"), (8, "last"), *(pytest.param(n, "all", marks=pytest.mark.long) for n in (4, 8))],
+)
+def test_spmd_tests_on_several_ranks(tmp_path, backend, ranks, cases):
     options = ["-xq", "-pno:cacheprovider", "--color=no", f"--basetemp={tmp_path}/ranks"]
+    options += ["--last-cases"] * (cases == "last")
     chosen = ["-m", "spmd and not heavy", "-k", backend.__name__, jobs.HERE]
     output = jobs.run(["-m", "pytest", *options, *chosen], tmp_path, ranks, timeout=1500)
     assert len(re.findall(r"\d+ passed", output)) == ranks
@@ -157,9 +161,20 @@ def test_example_melts_the_crystal(tmp_path, ranks):
         ("polymer_melt", 500, None, r"bond length (\S+)", 0.955, 0.975),  # Kremer and Grest: 0.965
         ("dpd_demixing", 1500, 2, r"1500 +(\S+)", 0.6, 1),  # a random mixture has 0.16
         ("polymer_brush", 600, 2, r"780 +(\S+)", 2.0, 3.2),
+        ("patchy_assembly", 5000, None, r"binding energy (\S+)", 0.8, 1.5),  # unbound: 0
+        *(
+            pytest.param(*row, marks=pytest.mark.long)
+            for row in (
+                ("grains_on_incline", 10000, 2, r"mean speed (\S+)", 0.1, 2.1),  # free fall: 2.1
+                ("free_energy", 3000, None, r"potential (\S+)", -2.5, 1.5),
+                ("copper", 2000, 2, r"constant (\S+)", 3.61, 3.62),
+                ("silica", 1000, 2, r"density (\S+)", 2.0, 2.8),
+                ("amoeba_water", 100, None, r"mean dipole (\S+)", 2.5, 3.0),  # published: 2.78
+            )
+        ),
     ],
 )
-def test_soft_matter_examples(tmp_path, name, steps, ranks, pattern, low, high):
+def test_examples(tmp_path, name, steps, ranks, pattern, low, high):
     example = jobs.HERE.parents[1] / "examples" / f"{name}.py"
     output = jobs.run([example, steps], tmp_path, ranks, CUDA_VISIBLE_DEVICES="")
     assert low < float(re.search(pattern, output)[1]) < high

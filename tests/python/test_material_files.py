@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import solids
+from input_files import mutants
 
 import hoomdx
 from hoomdx import md
@@ -57,6 +58,24 @@ def test_the_way_a_file_is_saved_makes_no_difference(tmp_path, name):
         gzip.compress(text.encode()),
     ):
         np.testing.assert_array_equal(forces_of(load(kind, tmp_path, variant)), expected)
+
+
+@pytest.mark.parametrize("name", CLEAN)
+def test_mutants_load_or_are_refused_with_a_line(tmp_path, name):
+    kind, text, _ = CLEAN[name]
+    if kind is EAM:  # shorter tables, so that the header is hit too
+        pairs = 3 + (4 if name == "fs" else 2)
+        text = lines(text, 4) + "\n5 0.1 5 0.9 3.6\n"
+        table = "1 0.5 0.2 0.1 0\n"
+        text += ("14 28 5.4 fcc\n" + table * (1 + (pairs - 3) // 2)) * 2 + table * 3
+    loaded = 0
+    for data in mutants(text, 400, seed=1):
+        try:
+            load(kind, tmp_path, data)
+            loaded += 1
+        except ValueError as error:
+            assert re.search(r"potential, line [1-9]", str(error)), data
+    assert 0 < loaded < 400
 
 
 def lines(text, count):

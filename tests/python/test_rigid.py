@@ -36,7 +36,6 @@ def assert_in_shape(state, n, arms=ARMS):
 
 @pytest.mark.spmd
 def test_bodies_across_faces_and_domains(device):
-    """Pitfall 17."""
     force = soft()
     simulation = with_bodies(centres(), device, [force], nve(), dt=0.01)
     momentum, tolerance = (
@@ -98,7 +97,6 @@ def test_the_energy_error_is_of_second_order(exact, barostat):
 
 @pytest.mark.spmd
 def test_flat_bodies_stay_flat(exact):
-    """Pitfall 10."""
     system, arms = centres((12, 12, 0, 0.2, 0, 0), 6), ARMS * [1, 1, 0]
     system.velocity[:, 2] = 1
     stray = md.force.Constant(ALL)
@@ -119,7 +117,6 @@ def test_flat_bodies_stay_flat(exact):
 
 @pytest.mark.heavy
 def test_points_rods_and_bodies_each_have_the_temperature(exact):
-    """Pitfall 21."""
     system = replace(gas(BOX, 300, types=4), typeid=np.resize([0, 2, 3], 300))
     system = turning(system, np.resize([(0.3, 0.5, 0.8), (0, 0.4, 0.4), (0, 0, 0)], (300, 3)))
     groups = [hoomdx.filter.Type(name) for name in "ACD"]

@@ -127,7 +127,7 @@ def mbar(u_kn, counts):
     return f[-1] - f[0]
 
 
-@pytest.mark.heavy
+@pytest.mark.long
 def test_the_chemical_potential_by_soft_cores_is_widoms(exact):
     system, kT, lambdas = lattice((6.5,) * 3 + (0, 0, 0), 5, types=2), 2.0, np.linspace(0, 1, 9)
     system.typeid = (np.arange(125) == 0).astype(int)

@@ -17,8 +17,9 @@ void GranularForce::describe_grains(const State& state) {
     const Span<const Quaternion> orientation = p.optional<Quaternion>("orientation"),
                                  angmom = p.optional<Quaternion>("angmom");
     const Span<Grain> grains = grains_.overwrite(p.owned());
+    const Span<double> radii = radii_.overwrite(p.owned());
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
-        const double radius = diameter.empty() ? 0.5 : diameter[i] / 2;
+        const double radius = radii[i] = diameter.empty() ? 0.5 : diameter[i] / 2;
         Vec3 rim{};  // a sphere turns about its angular momentum
         if (!inertia.empty() && !angmom.empty() && inertia[i].z > 0)
             rim = radius / (2 * inertia[i].z) * (angmom[i] * orientation[i].conjugate()).v;
@@ -26,6 +27,7 @@ void GranularForce::describe_grains(const State& state) {
                      {rim.x, rim.y, rim.z, radius}};
     });
     state.spread(grains_);
+    state.spread(radii_);
 }
 
 void GranularForce::follow_rows(const State& state, const Surroundings<double>& near) {
@@ -92,81 +94,116 @@ struct SumContacts {
         return {at(0), at(1), at(2), at(3), at(4)};
     }
 
+    /// Few of a row's neighbours touch, so those that do are queued, to fill the lanes.
+    struct Queue {
+        static constexpr int capacity = L::width == 1 ? 1 : 128;
+        /// Their lanes fit in one word.
+        static constexpr int rows_at_once = L::width == 1 ? 1 : 32 / L::width;
+        int size = 0;
+        unsigned place[capacity];  // the row times the width, plus the lane
+    };
+    static constexpr int count = Observed ? 13 : 6;
+    using Sums = double[L::width][count];
+
+    HX_DEVICE void resolve(int first, const Queue& queue, int from, Sums& sums) const {
+        const int start = near.rows.entry(first, 0);
+        int own[L::width], own_slot[L::width], partner[L::width], slot[L::width], spring[L::width];
+        HX_UNROLL for (int m = 0; m < L::width; ++m) {
+            const int c = L::width == 1 ? 0 : from + m < queue.size ? from + m : from;
+            const int lane = queue.place[c] % L::width, k = queue.place[c] / L::width;
+            own[m] = 2 * (first + lane);
+            own_slot[m] = near.home[first + lane];
+            partner[m] = partners[start + k * L::bundle + lane];
+            slot[m] = near.rows.slot[start + k * L::bundle + lane];
+            spring[m] = (first + lane) * springs_each + k;
+        }
+        const Quad<T> home = near.point(own_slot), other = near.point(slot),
+                      moving = L::gather(grains, own), motion = L::gather(grains, partner);
+        const Vector3<T> R = near.separation(other, home);
+        const T r = sqrt(dot(R, R)), reach = home.w + other.w;
+        const Contact<T> contact{
+            T(1) / r * R,
+            vector(moving) - vector(motion),
+            vector(L::gather(grains + 1, own)) + vector(L::gather(grains + 1, partner)),
+            where(r < reach, reach - r, T(0)),
+            hertzian ? home.w * other.w / reach : reach,
+            moving.w * motion.w / (moving.w + motion.w)};
+        Vector3<T> shear = vector(L::gather(springs, spring));
+        const T pair = near.element_of(own_slot) * T(near.elements) + near.element_of(slot);
+        const auto [f, friction, energy] = contact.respond(law(pair), hertzian, out.elapsed, shear);
+        const Vector3<T> torque = home.w * cross(friction, contact.normal);
+        const Symmetric<T> w = outer(f, R);
+        const T terms[] = {f.x,  f.y,  f.z,  torque.x, torque.y, torque.z, energy,
+                           w.xx, w.xy, w.xz, w.yy,     w.yz,     w.zz};
+        double values[count][L::width], stretch[3][L::width];
+        HX_UNROLL for (int n = 0; n < count; ++n) L::store(terms[n], values[n]);
+        HX_UNROLL for (int a = 0; a < 3; ++a) L::store(shear[a], stretch[a]);
+        for (int m = 0; m < L::width && from + m < queue.size; ++m) {
+            double* sum = sums[L::width == 1 ? 0 : queue.place[from + m] % L::width];
+            HX_UNROLL for (int n = 0; n < count; ++n) sum[n] += values[n][m];
+            if (out.elapsed != 0)
+                set(springs[spring[m]], {stretch[0][m], stretch[1][m], stretch[2][m]});
+        }
+    }
+
+    HX_DEVICE static void set(Spring& spring, Vec3 stretch) {
+        spring.x = stretch.x;
+        spring.y = stretch.y;
+        spring.z = stretch.z;
+    }
+
     HX_DEVICE void operator()(int first) const {
-        int own[L::width], first_spring[L::width];
-        unsigned real = 0;
-        HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
-            const int i = first + lane < near.owned ? first + lane : near.owned - 1;
-            real |= (i == first + lane ? 1U : 0) << lane;
-            own[lane] = 2 * i;
-            first_spring[lane] = i * springs_each;
-        }
-        const Quad<T> home = near.point(near.home + first), moving = L::gather(grains, own),
-                      spinning = L::gather(grains + 1, own);
-        const T row = near.element_of(near.home + first) * T(near.elements);
-        constexpr int count = Observed ? 13 : 6;
-        T sums[count];
-        HX_UNROLL for (T& sum : sums) sum = T(0);
-        for (int k = 0, entry = near.rows.entry(first, 0); k < near.rows.depth(first);
-             ++k, entry += L::bundle) {
-            const Quad<T> other = near.point(near.rows.slot + entry);
-            const Vector3<T> R = near.separation(other, home);
-            const T r2 = dot(R, R), reach = home.w + other.w;
-            const auto touching = T(0) < r2 && r2 < reach * reach;
-            const unsigned now = L::bits(touching),
-                           changing = (now | stretched[entry / L::width]) & real;
-            if (changing == 0) continue;
-            const Quad<T> motion = L::gather(grains, partners + entry),
-                          spin = L::gather(grains + 1, partners + entry);
-            const T r = sqrt(r2);
-            const Contact<T> contact{T(1) / r * R,
-                                     vector(moving) - vector(motion),
-                                     vector(spinning) + vector(spin),
-                                     reach - r,
-                                     hertzian ? home.w * other.w / reach : reach,
-                                     moving.w * motion.w / (moving.w + motion.w)};
-            Vector3<T> shear = vector(L::gather(springs + k, first_spring));
-            const auto [f, friction, energy] = contact.respond(
-                law(row + near.element_of(near.rows.slot + entry)), hertzian, out.elapsed, shear);
-            const Vector3<T> torque = home.w * cross(friction, contact.normal);
-            const Symmetric<T> w = outer(f, R);
-            const T terms[] = {f.x,  f.y,  f.z,  torque.x, torque.y, torque.z, energy,
-                               w.xx, w.xy, w.xz, w.yy,     w.yz,     w.zz};
-            HX_UNROLL for (int n = 0; n < count; ++n) sums[n] =
-                sums[n] + where(touching, terms[n], T(0));
-            if (out.elapsed == 0) continue;
-            double parts[3][L::width];
-            HX_UNROLL for (int a = 0; a < 3; ++a)
-                L::store(where(touching, shear[a], T(0)), parts[a]);
-            for (unsigned left = changing; left != 0; left &= left - 1) {
-                const int lane = lowest_bit(left);
-                Spring& spring = springs[first_spring[lane] + k];
-                spring.x = parts[0][lane];
-                spring.y = parts[1][lane];
-                spring.z = parts[2][lane];
+        const int real = near.owned - first < L::width ? near.owned - first : L::width;
+        const Quad<T> home = near.point(near.home + first);
+        const int depth = near.rows.depth(first);
+        Sums sums{};
+        Queue queue;
+        const int start = near.rows.entry(first, 0);
+        for (int top = 0; top < depth; top += Queue::rows_at_once) {
+            unsigned now = 0;
+            HX_UNROLL for (int k = 0; k < Queue::rows_at_once; ++k) {
+                if (top + k >= depth) break;
+                const int entry = start + (top + k) * L::bundle;
+                const Quad<T> other = near.point(near.rows.slot + entry);
+                const Vector3<T> R = near.separation(other, home);
+                const T r2 = dot(R, R), reach = home.w + other.w;
+                now |= (L::bits(T(0) < r2 && r2 < reach * reach) & ((1U << real) - 1))
+                       << (k * L::width);
             }
-            stretched[entry / L::width] = now;
+            for (unsigned left = now; left != 0; left &= left - 1, ++queue.size)
+                queue.place[L::width == 1 ? 0 : queue.size] = top * L::width + lowest_bit(left);
+            if (out.elapsed != 0) {
+                std::uint32_t& before = stretched[(start + top * L::bundle) / L::width];
+                for (unsigned parted = before & ~now; parted != 0; parted &= parted - 1) {
+                    const int lane = lowest_bit(parted) % L::width,
+                              k = top + lowest_bit(parted) / L::width;
+                    if (lane < real && k < depth)
+                        set(springs[(first + lane) * springs_each + k], {});
+                }
+                before = now;
+            }
+            if (top + Queue::rows_at_once < depth && queue.size + 32 <= Queue::capacity) continue;
+            for (int from = 0; from < queue.size; from += L::width)
+                resolve(first, queue, from, sums);
+            queue.size = 0;
         }
-        near.for_each_particle(first, sums, [&](int i, const auto& s) {
+        for (int lane = 0; lane < real; ++lane) {
+            const double* s = sums[lane];
             if constexpr (Observed) {
-                out.put(i, {s(0), s(1), s(2)}, s(6) / 2,
-                        0.5 * Virial{s(7), s(8), s(9), s(10), s(11), s(12)});
+                out.put(first + lane, {s[0], s[1], s[2]}, s[6] / 2,
+                        0.5 * Virial{s[7], s[8], s[9], s[10], s[11], s[12]});
             } else {
-                out.put(i, {s(0), s(1), s(2)});
+                out.put(first + lane, {s[0], s[1], s[2]});
             }
-            if (!out.torque.empty()) out.torque[i] += {s(3), s(4), s(5)};
-        });
+            if (!out.torque.empty()) out.torque[first + lane] += {s[3], s[4], s[5]};
+        }
     }
 };
 
 void GranularForce::sum_pairs(const State& state, const ForceOutput& out) {
-    const Surroundings<double> near = survey<double>(state);
+    const Surroundings<double> near = survey<double>(state, radii_.span());
     if (rows_followed_ != tables_made_) follow_rows(state, near);
     rows_followed_ = tables_made_;
-    const Span<const Grain> grains = grains_.span();
-    backend::for_each(static_cast<int>(near.slots.size), [=] HX_KERNEL(int s) {
-        near.points[s].w = grains[near.slots[s].particle].rim_and_radius.w;
-    });
     const auto sum = [&]<bool Observed>() {
         Spring* springs =
             state.particles.history(history, springs_each_ * sizeof(Spring)).as<Spring>().data;
@@ -187,14 +224,16 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
     const Span<const Vec3> position = state.particles.position.span();
     const Span<const int> type = state.particles.type.span();
     const Span<const ContactLaw<double>> laws = with_walls_.as<const ContactLaw<double>>();
+    const Span<const double> radii = radii_.span();
     const Box box = state.box;
     const bool curved = hertzian;
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         const Vec3 r = box.wrapped(position[i]);
-        const double radius = grains[i].rim_and_radius.w;
+        const double radius = radii[i];
         for (std::size_t w = 0; w < walls.size; ++w) {
             const Wall& wall = walls[w];
             const Wall::Gap gap = wall.gap(r);
+            if (std::fabs(gap.distance) > 2 * radius) continue;  // its spring was let go on the way
             Vec3& kept = springs[i * walls.size + w];
             if (!(gap.distance > -radius && gap.distance < radius)) {
                 if (out.elapsed != 0 && dot(kept, kept) != 0) kept = {};

@@ -36,12 +36,12 @@ class GranularForce final : public ManyBodyForce {
     void sum_walls(const State& state, const ForceOutput& out);
 
   private:
-    Array<double> pairs_, with_walls_;
+    Array<double> pairs_, with_walls_, radii_;
     Array<Wall> walls_;
     Array<Grain> grains_;
     Array<Quad<double>> old_springs_;
     Array<int> partners_;             // by entry: twice the particle
-    Array<std::uint32_t> stretched_;  // by kernel call and row: the lanes whose spring may not be 0
+    Array<std::uint32_t> stretched_;  // a bit for each spring that may not be 0
     std::uint64_t rows_followed_ = 0;
     int springs_each_ = 0;
 };

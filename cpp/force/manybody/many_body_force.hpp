@@ -39,9 +39,10 @@ class ManyBodyForce : public Force {
         labelled_ = false;
     }
 
-    /// Brings rows and coordinates up to date. Defined in surroundings.hpp.
+    /// Brings rows and coordinates up to date, in doubles with a `fourth` number by particle if
+    /// there is one. Defined in surroundings.hpp.
     template <class Real>
-    Surroundings<Real> survey(const State& state);
+    Surroundings<Real> survey(const State& state, Span<const double> fourth = {});
 
   protected:
     const NeighborList& list() const { return *list_; }

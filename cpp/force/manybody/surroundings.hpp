@@ -45,7 +45,7 @@ struct Surroundings {
 };
 
 template <class Real>
-Surroundings<Real> ManyBodyForce::survey(const State& state) {
+Surroundings<Real> ManyBodyForce::survey(const State& state, Span<const double> fourth) {
     if (table_.update(state, *list_, backend::Lanes<Real>::bundle)) {
         ++tables_made_;
         labelled_ = false;
@@ -60,11 +60,12 @@ Surroundings<Real> ManyBodyForce::survey(const State& state) {
         Quad<Real> point{};
         const CoordinateGrid::Point p = grid.point(sites, slots[s]);
         const Vec3 r = sites.position_of(slots[s]);
+        const double w = fourth.empty() ? 0 : fourth[slots[s].particle];
         if constexpr (sizeof(Real) == 4) {
             const Quad<std::uint32_t> words{p.x, p.y, p.z, 0};
             std::memcpy(&point, &words, sizeof point);
         } else {
-            point = {r.x, r.y, r.z, 0};
+            point = {r.x, r.y, r.z, w};
         }
         points[s] = point;
     });

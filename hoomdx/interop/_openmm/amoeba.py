@@ -128,7 +128,7 @@ def _van_der_waals(model: Model, force: Any) -> None:
         own = np.array(rows(force, "getParticleTypeParameters", force.getNumParticleTypes()))[kind]
     reduced = np.flatnonzero((parent != np.arange(model.count)) & (reduction != 0))
     made.reductions.update(
-        model.add_groups("compounds", (([i, parent[i]], reduction[i]) for i in reduced))
+        model.add_groups("compounds", (([int(i), int(parent[i])], reduction[i]) for i in reduced))
     )
     for i in range(model.count):
         for j in set(force.getParticleExclusions(i)) - {i}:

@@ -67,7 +67,9 @@ def _custom(model: Model, force: Any, make: Callable[[str], Any], term: str) -> 
     shared = {name: constants[name] for name in made.params._rules.rule if name not in names}
     made.params.default = None
     model.add_force(
-        made, ((np.hstack(row[:-1]), [row[-1][k] for k in used]) for row in terms), **shared
+        made,
+        ((np.hstack(row[:-1]).tolist(), [row[-1][k] for k in used]) for row in terms),
+        **shared,
     )
 
 

@@ -153,7 +153,8 @@ class GreenKubo(Writer):
         state, tally, integrator = self._current_state(), self._tally, _integrator_of(self)
         if timestep == tally["step"]:
             return
-        period = _convert.checked("trigger", _convert.instance(Periodic), self.trigger).period
+        trigger: Any = _convert.checked("trigger", _convert.instance(Periodic), self.trigger)
+        period = trigger.period
         if tally["step"] >= 0 and period * integrator.dt != tally["interval"]:
             raise RuntimeError("The time between GreenKubo's samples has changed. Call reset().")
         sums = self.heat_current._sums()

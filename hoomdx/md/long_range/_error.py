@@ -13,14 +13,14 @@ from ...box import Box
 
 
 class Charges(NamedTuple):
-    count: int
+    number: int
     squares: float
     box: Box
 
     @property
     def typical_force(self) -> float:
         """Between two average charges at the mean spacing."""
-        return self.squares / self.count * (self.count / self.box.volume) ** (2 / 3)
+        return self.squares / self.number * (self.number / self.box.volume) ** (2 / 3)
 
     @property
     def edges(self) -> Any:
@@ -28,7 +28,7 @@ class Charges(NamedTuple):
 
     def real_error(self, kappa: float, r_cut: float) -> float:
         """Kolafa and Perram, Mol. Simul. 9, 351."""
-        crowding = math.sqrt(self.count * r_cut * self.box.volume)
+        crowding = math.sqrt(self.number * r_cut * self.box.volume)
         return 2 * self.squares / crowding * math.exp(-((kappa * r_cut) ** 2))
 
     def mesh_error(self, kappa: float, spacing: float, order: int) -> float:
@@ -55,7 +55,7 @@ class Charges(NamedTuple):
         )
         ripple = measure * np.sum(coulomb / modulus**2 * by_axis(ratio[:2].sum(axis=0))[0])
         own = 1.5 * (2 * math.pi / spacing * ripple) ** 2
-        return self.squares / self.count * math.sqrt(pairs * self.count / self.box.volume + own)
+        return self.squares / self.number * math.sqrt(pairs * self.number / self.box.volume + own)
 
     def best_kappa(self, r_cut: float, spacing: float, order: int) -> float:
         def real_dominates(kappa: float) -> bool:

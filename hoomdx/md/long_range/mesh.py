@@ -67,7 +67,7 @@ class _Mesh(Listed):
         counts, squares, largest = zip(*state._ranks._share("the charges", mine), strict=True)
         # Rounded, so that the choice does not depend on the order of the sum.
         charges = Charges(int(sum(counts)) or 1, float(f"{sum(squares):.5g}") or 1, state._box)
-        purpose = repr([*self._request(), charges.count, charges.squares])
+        purpose = repr([*self._request(), charges.number, charges.squares])
         if self._chosen.get("for") != purpose:
             size, order, kappa, r_cut = self._choose(charges)
             if math.prod(size) > 2**29:
@@ -132,7 +132,7 @@ class MeshEwald(_Mesh):
         return [self.accuracy, self.resolution, self.order, self.kappa]
 
     def _choose(self, charges: Charges) -> tuple[Any, int, float, float]:
-        spacing = (charges.box.volume / charges.count) ** (1 / 3)
+        spacing = (charges.box.volume / charges.number) ** (1 / 3)
         r_cut = self.pair_force.r_cut or float(min(4 * spacing, 0.4 * charges.box.L.min()))
         if self.resolution is not None:
             order, step = self.order or 5, max(charges.edges / self.resolution)
@@ -149,7 +149,7 @@ class MeshEwald(_Mesh):
             (charges.mesh_for(error, kappa, n), n)
             for n in ([self.order] if self.order else range(4, 8))
         ]
-        size, order = min(meshes, key=lambda m: 4 * math.prod(m[0]) + charges.count * m[1] ** 2)
+        size, order = min(meshes, key=lambda m: 4 * math.prod(m[0]) + charges.number * m[1] ** 2)
         return size, order, kappa, r_cut
 
 

@@ -79,7 +79,7 @@ class EAM(Elemental):
         by_element[: len(rows)] = embedding[rows]
         by_pair[: len(rows), : len(rows)] = np.stack([density, r_phi], 2)[np.ix_(rows, rows)]
         acts = np.array(element) < len(used)
-        self._cutoffs, self._warned = grid.cutoff * np.outer(acts, acts), False
+        self._cutoffs, self._warned = np.where(np.outer(acts, acts), grid.cutoff, 0.0), False
         self._native.set_elements(element, n, grid.cutoff)
         radial = _cubics(by_pair).swapaxes(2, 3)
         self._native.configure(grid.density_step, _cubics(by_element), grid.distance_step, radial)

@@ -113,8 +113,10 @@ class Expression(FromFormula, Pair):
         for (i, j), potential, *ends in (
             self._potentials(state.particle_types) if self.tail_correction else ()
         ):
-            lost = _tail.tail(
-                lambda r, u=potential: u(r)[0], state._box.dimensions, self.mode, *ends
-            )  # type: ignore[misc]
+
+            def energy(r: Any, potential: Any = potential) -> Any:
+                return potential(r)[0]
+
+            lost = _tail.tail(energy, state._box.dimensions, self.mode, *ends)
             total += lost * (weights[i, j] * (1 + (i != j))).sum()
         return total[0], total[1]

@@ -30,7 +30,7 @@ def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
             raise ValueError(f"{params._label(key)} is set, but the state lacks a type.")
         params._require_complete(key, values := params._resolve(key))
         i, j = (index[name] for name in key)
-        table[i, j] = table[j, i] = [values[field] for field in params._rules.rule]  # type: ignore[union-attr]
+        table[i, j] = table[j, i] = [values[field] for field in params._rules.rule]
     return table
 
 

@@ -87,7 +87,7 @@ class Coupling(Component):
         """From five energies within 0.02 of lambda. Where a stretch ends it is that from above,
         except at 1."""
         ends = np.unique([0, 1, *self.sterics, *self.charges])
-        k = min(np.searchsorted(ends, self.value, "right"), len(ends) - 1)
+        k = min(int(np.searchsorted(ends, self.value, "right")), len(ends) - 1)
         step = min(0.005, (ends[k] - ends[k - 1]) / 4)
         middle = np.clip(self.value, ends[k - 1] + 2 * step, ends[k] - 2 * step)
         nodes = middle + step * np.arange(-2, 3)

@@ -43,6 +43,7 @@ class Plumed(Custom):
     _transient = (*Custom._transient, "_plumed")
     _has_a_past, _carries_heat = True, False
     _plumed: Any = None
+    _is_restart = False
     _updated = -1  # the last step that PLUMED has recorded
 
     def __init__(
@@ -63,15 +64,21 @@ class Plumed(Custom):
             kernel,
         )
 
-    def set_forces(self, timestep: int) -> None:
+    def _configure(self, state: State) -> None:
+        if self._is_restart:  # PLUMED expects the last step again
+            self._consult(state._native.step, True)
+            self._is_restart = False
+
+    def _consult(self, timestep: int, record: bool) -> tuple[Any, float, Any]:
         state = self._state
         arrays = state._by_tag(
             {name: state._local(name) for name in ("position", "mass", "charge")}
         )
-        is_new = timestep > self._updated
-        forces, bias, virial = state._ranks._on_root(
-            "PLUMED", lambda: self._ask(timestep, is_new, arrays)
-        )
+        return state._ranks._on_root("PLUMED", lambda: self._ask(timestep, record, arrays))
+
+    def set_forces(self, timestep: int) -> None:
+        state = self._state
+        forces, bias, virial = self._consult(timestep, timestep > self._updated)
         self._updated = max(timestep, self._updated)
         tags = state._local("tag")
         with self.cpu_local_force_arrays as out:
@@ -97,8 +104,7 @@ class Plumed(Custom):
         )  # for any checkpoint's sake
         return plumed
 
-    def _ask(self, timestep: int, is_new: bool, arrays: dict[str, Any]) -> tuple[Any, float, Any]:
-        is_new |= self._plumed is None  # PLUMED expects a restart to repeat the last step
+    def _ask(self, timestep: int, record: bool, arrays: dict[str, Any]) -> tuple[Any, float, Any]:
         plumed = self._plumed = self._plumed or self._launch()
         position, mass, charge = (np.array(arrays[name]) for name in ("position", "mass", "charge"))
         edges, forces, virial = (
@@ -121,7 +127,7 @@ class Plumed(Custom):
             raise NotImplementedError("hoomdx does not give PLUMED the ENERGY.")
         plumed.cmd("performCalcNoUpdate")
         plumed.cmd("getBias", bias)
-        if is_new:
+        if record:
             plumed.cmd("update")
         return forces, float(bias[0]), virial
 
@@ -131,6 +137,7 @@ class Plumed(Custom):
     def _recall(self, state: State, memory: dict[str, Any]) -> None:
         self._close()
         self._updated = memory["updated"]
+        self._is_restart = self._updated >= 0
 
     def _close(self) -> None:
         if (plumed := vars(self).pop("_plumed", None)) is not None:

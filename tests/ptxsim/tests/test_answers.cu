@@ -131,7 +131,7 @@ __global__ void teams(int* out) {
 }
 
 TEST(Answers, ShufflesVotesAndBarriers) {
-    const Buffer<int> out(6 * 64);
+    const Buffer<int> out(std::size_t{6} * 64);
     teams<<<1, dim3(16, 4), 64 * sizeof(int)>>>(out.data);
     std::vector<int> expected;
     for (int t = 0; t < 64; ++t) {

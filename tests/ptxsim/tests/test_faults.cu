@@ -127,7 +127,7 @@ TEST(Counters, CountKnownWork) {
     EXPECT_EQ(count("sectors"), 2 * 48 * 8 / 32);
     EXPECT_EQ(count("active_lanes"), 24 * count("warp_instructions"));
 
-    const Buffer<int> spread(32 * 8);
+    const Buffer<int> spread(std::size_t{32} * 8);
     fill<<<1, 32>>>(spread.data, 8);
     json = read(1);
     EXPECT_EQ(count("sectors"), 32);

@@ -1,0 +1,54 @@
+"""Which operations the step loop calls, and when."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+from ._component import Component
+from .md.force import Custom
+from .trigger import Or
+from .tune import ParticleSorter
+from .write.checkpoint import Checkpoint
+
+if TYPE_CHECKING:
+    from .operation import TriggeredOperation
+    from .simulation import Simulation
+
+
+class Schedule:
+    """Worked out when the operations change, so that a short run costs little."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        operations, components = simulation.operations, simulation._components
+        early = [*operations.tuners, *operations.updaters]
+        self._before = [op for op in early if not isinstance(op, ParticleSorter)]
+        self._after = list(operations.writers)
+        self._sorting = [op.trigger for op in early if isinstance(op, ParticleSorter)]
+        self._hook = getattr(operations.integrator, "half_step_hook", None)
+        self.checkpoints = [op for op in self._after if isinstance(op, Checkpoint)]
+        self.has_custom_force = any(isinstance(part, Custom) for part in components)
+        self.to_end = [part for part in components if type(part)._end_run is not Component._end_run]
+
+    def install(self, simulation: Simulation) -> None:
+        """The engine then keeps the simulation alive, until its schedule is cleared."""
+        state, sorting = simulation._state, self._sorting
+        assert state is not None
+        state._engine.set_schedule(
+            [_entry(simulation, operation) for operation in self._before],
+            [_entry(simulation, operation) for operation in self._after],
+            (sorting[0] if len(sorting) == 1 else Or(sorting))._compile(),
+            None if self._hook is None else state._mid_step(self._hook.update),
+        )
+
+
+def _entry(simulation: Simulation, operation: TriggeredOperation) -> tuple[Any, Any]:
+    return operation.trigger._compile(), functools.partial(_perform, simulation, operation)
+
+
+def _perform(simulation: Simulation, operation: TriggeredOperation, step: int) -> None:
+    if operation._simulation is simulation:  # an earlier operation may have removed it
+        operation._act(step)
+        simulation.state._enter()
+        simulation.state._absorb_edits()
+        simulation._synchronize()
