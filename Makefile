@@ -20,7 +20,8 @@ run: build  ## Melt a crystal
 test: build  ## The C++ and Python tests
 	@tools/system-packages lammps lammps-data
 	ctest --test-dir $(BUILD) --output-on-failure --no-tests=error -j $(JOBS)
-	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal
+	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal -m 'not long and not crowded'
+	$(BIN)/python -m pytest -m 'crowded and not long'
 
 validate: build  ## Long checks: wheels, other instruction sets, a build without MPI
 	@tools/system-packages lammps lammps-examples
@@ -36,6 +37,7 @@ check-gpu: build  ## Test and time the CUDA back end on a real GPU
 bench: build  ## Speed beside LAMMPS
 	@tools/system-packages lammps lammps-examples
 	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr amoeba granular
+	$(BIN)/python benchmarks/overheads.py
 
 lint: build
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)

@@ -46,7 +46,7 @@ bool Distances::classify(const State& state) {
             const Membership& group = membership[m];
             if (group.kind != group_kind::constraint) continue;
             const int k = terms.first[i] + node.degree, slot = node.degree++ == 0 ? 0 : 1;
-            link[k] = {terms.term[k].member[1 - group.place], group.length(), {}, 0, 0, 0, 0, 0};
+            link[k] = {terms.term[k].member[1 - group.place], group.length(), {}, 0, 0, 0, 0, 0, 0};
             node.partner[slot] = group.tag[1 - group.place];
             node.length[slot] = group.length();
         }

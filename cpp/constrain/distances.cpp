@@ -62,7 +62,7 @@ void Distances::shake_networks(const State& state) {
             double most = 0;
             net.walk(i, [&](Link& l) {
                 const Vec3 now = between(i, l.partner) + (shift[l.partner] - shift[i]);
-                l.residual = (l.length * l.length - dot(now, now)) / 2;
+                l.uncancelled = l.residual = (l.length * l.length - dot(now, now)) / 2;
                 most =
                     std::fmax(most, nan_to_infinity(std::fabs(l.residual) / (l.length * l.length)));
             });
@@ -155,9 +155,10 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
         net.walk(i, [&](Link& l) {
             l.along = between(i, l.partner);
             l.residual = shortfall(i, l.partner, l.along);
+            l.uncancelled = std::fabs(l.residual) + l.length * norm(rate[l.partner] - rate[i]);
         });
     });
-    net.solve(state, 1e-10, scratch_, shift);
+    net.solve(state, 1e-11, scratch_, shift);
     backend::for_each(static_cast<int>(virial.size), [=] HX_KERNEL(int i) {
         net.walk(i, [&](Link& l) {
             virial[i] = virial[i] + outer(scale / 2 * l.multiplier * l.along, l.along);

@@ -10,16 +10,17 @@ void Network::solve(const State& state, double tolerance, Array<Vec3>& scratch,
     constexpr std::string_view label = "the constraints";
     const Network net = *this;
     const int n = state.particles.owned();
-    const double start = total_everywhere<1>(state, label, [=] HX_KERNEL(int i) {
-        Totals<1> size{};
+    const auto start = total_everywhere<2>(state, label, [=] HX_KERNEL(int i) {
+        Totals<2> size{};
         net.walk(i, [&](Link& l) {
             l.multiplier = l.direction = 0;
             size.sum[0] += l.residual * l.residual / l.stiffness;
+            size.sum[1] += l.uncancelled * l.uncancelled / l.stiffness;
         });
         return size;
-    })[0];
-    double size = start, memory = 0;
-    for (int round = 0; size > tolerance * tolerance * start; ++round) {
+    });
+    double size = start[0], memory = 0;
+    for (int round = 0; size > tolerance * tolerance * start[1]; ++round) {
         if (round == 5000) {
             throw std::runtime_error(
                 text("At step ", state.step,

@@ -12,6 +12,9 @@ struct Link {
     double length;
     Vec3 along;  // to the partner
     double stiffness, multiplier, residual, direction, product;
+    /// The size of the terms that cancel in the residual. Ends on two ranks round those
+    /// differently, and no iteration removes that difference.
+    double uncancelled;
 };
 
 struct Network {
@@ -28,7 +31,7 @@ struct Network {
     }
 
     /// Adds to `shift` the effect of impulses that change each link, dotted with `along`, by its
-    /// residual, to the given relative error.
+    /// residual, to an error relative to what is uncancelled.
     void solve(const State& state, double tolerance, Array<Vec3>& scratch, Span<Vec3> shift) const;
 };
 

@@ -40,7 +40,8 @@ def pytest_collection_modifyitems(config, items):
             (item.path, item.originalname, "GPU" in item.name): item for item in items
         }.values()
     for item in items:
-        if simulator.ACTIVE and item.get_closest_marker("heavy") and "GPU" in item.name:
+        slow = item.get_closest_marker("heavy") or item.name.endswith("8-last]")
+        if simulator.ACTIVE and slow and "GPU" in item.name:
             item.add_marker("long")
 
 

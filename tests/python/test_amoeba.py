@@ -210,12 +210,74 @@ def dhfr():
     return system, positions
 
 
+TINKER_WATER = """forcefield water
+bond-cubic -2.55
+bond-quartic 3.793125
+angle-cubic -0.014
+angle-quartic 0.000056
+angle-pentic -0.0000007
+angle-sextic 0.000000022
+vdwtype BUFFERED-14-7
+radiusrule CUBIC-MEAN
+radiustype R-MIN
+radiussize DIAMETER
+epsilonrule HHG
+polarization MUTUAL
+atom 1 1 O "Water O" 8 15.999 2
+atom 2 2 H "Water H" 1 1.008 1
+vdw 1 3.405 0.11
+vdw 2 2.655 0.0135 0.91
+bond 1 2 556.85 0.9572
+angle 2 1 2 48.7 108.5
+ureybrad 2 1 2 -7.6 1.5537
+multipole 1 -2 -2 -0.51966
+  0 0 0.14279
+  0.37928
+  0 -0.41809
+  0 0 0.03881
+multipole 2 1 2 0.25983
+  -0.03859 0 -0.05818
+  -0.03673
+  0 -0.10739
+  -0.00203 0 0.14412
+polarize 1 0.837 0.39 2
+polarize 2 0.496 0.39 1
+"""
+
+
+def test_tinkers_files(exact, tmp_path):
+    rows = ["6 dimer"]
+    places = [
+        (0, 0, 0),
+        (0.96, 0, 0),
+        (-0.24, 0.93, 0),
+        (2.9, 0, 0),
+        (3.3, -0.4, 0.8),
+        (3.3, -0.4, -0.8),
+    ]
+    for k, (x, y, z) in enumerate(places):
+        kind = f"2 {k - k % 3 + 1}" if k % 3 else f"1 {k + 2} {k + 3}"
+        rows.append(f"{k + 1} {'OHH'[k % 3]} {x} {y} {z} {kind}")
+    (tmp_path / "w.xyz").write_text("\n".join(rows) + "\n")
+    (tmp_path / "w.prm").write_text(TINKER_WATER)
+    files = app.TinkerFiles(str(tmp_path / "w.xyz"), str(tmp_path / "w.prm"))
+    system = files.createSystem(mutualInducedTargetEpsilon=1e-8)
+    energy, forces = peer.answer(peer.context(system, files.getPositions()))
+    simulation = from_openmm(system, files.getPositions(), exact)
+    simulation.run(0)
+    assert md.energy_terms(simulation)["total"] == pytest.approx(energy, rel=1e-6)
+    assert_close(
+        sum(force.forces for force in simulation.operations.integrator.forces), forces, 1e-6
+    )
+
+
 def test_dipoles_that_do_not_converge_raise(exact):
     system, poles = made_up(max_iterations=2)
     with pytest.raises(RuntimeError, match=r"step 0.*2 iterations.*residual is.*tag \d+"):
         system.start(exact, [poles])
 
 
+@pytest.mark.crowded
 def test_ranks_sorting_and_restarts_change_nothing(tmp_path, backend):
     body = """
         import test_amoeba

@@ -15,6 +15,7 @@ from hoomdx import _streams, md
 from hoomdx._decomposition import place_ranks
 
 
+@pytest.mark.crowded
 def test_a_droplet_in_a_corner_is_balanced_with_forces_unchanged(tmp_path, backend):
     body = """
         drop = liquid(14, tilts=(0, 0, 0)).position
@@ -214,6 +215,7 @@ def test_long_arrays_stream_through_files(folder):
     np.testing.assert_array_equal(last_record, position[:, 2])
 
 
+@pytest.mark.crowded
 def test_no_rank_holds_the_whole_system(tmp_path):
     """On 8 ranks the whole is 8 shares. Rank 0 may have only one block more than the others."""
     body = """

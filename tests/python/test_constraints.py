@@ -206,6 +206,7 @@ def test_forces_on_virtual_sites_pass_to_their_parents(exact):
     )
 
 
+@pytest.mark.crowded
 def test_constraints_survive_files_replication_and_ranks(tmp_path, backend):
     body = """
         import scenarios, test_constraints as t

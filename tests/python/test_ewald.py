@@ -143,6 +143,7 @@ def test_bad_meshes_are_refused(exact):
         make_pppm_coulomb_forces(md.nlist.Cell(0.3), (8, 8, 8), 8, 2.0)
 
 
+@pytest.mark.crowded
 def test_ranks_set_aside_for_the_mesh_change_nothing(tmp_path, backend):
     body = """
         import molecules

@@ -63,6 +63,7 @@ def digests(folder, body, ranks, backend):
     return json.loads(output.splitlines()[-1])
 
 
+@pytest.mark.crowded
 def test_bits_do_not_depend_on_ranks_grid_balance_or_buffer(tmp_path, backend):
     steps = 60 if backend is hoomdx.device.CPU else 12
     body = f"""
@@ -81,6 +82,7 @@ def test_bits_do_not_depend_on_ranks_grid_balance_or_buffer(tmp_path, backend):
 
 
 @pytest.mark.heavy
+@pytest.mark.crowded
 def test_a_chain_melt_has_the_same_bits_on_any_ranks_and_across_a_restart(tmp_path, backend):
     whole = """
         simulation = scenarios.started(device, "mttk")

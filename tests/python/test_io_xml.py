@@ -111,6 +111,8 @@ def everything():
     snapshot.configuration.box = (10 / 3, 4, 5, 0.1, 0.2, 0.3)
     for name, fields in _schema.SECTIONS.items():
         section = getattr(snapshot, name)
+        if name == "compounds":  # which the format lacks
+            continue
         section.N = 6
         if "typeid" in fields:
             section.types = ["unused", "<a&b>", "\"'#Å", "]]>"]

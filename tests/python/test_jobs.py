@@ -13,6 +13,7 @@ from systems import assert_close
     ("ranks", "cases"),
     [(2, "all"), (8, "last"), *(pytest.param(n, "all", marks=pytest.mark.long) for n in (4, 8))],
 )
+@pytest.mark.crowded
 def test_spmd_tests_on_several_ranks(tmp_path, backend, ranks, cases):
     options = ["-xq", "-pno:cacheprovider", "--color=no", f"--basetemp={tmp_path}/ranks"]
     options += ["--last-cases"] * (cases == "last")
@@ -21,6 +22,7 @@ def test_spmd_tests_on_several_ranks(tmp_path, backend, ranks, cases):
     assert len(re.findall(r"\d+ passed", output)) == ranks
 
 
+@pytest.mark.crowded
 def test_27_ranks_against_one(tmp_path, backend):
     body = """
         system = liquid(9, types=2, kT=2, tilts=(0.3, -0.2, 0.25))
@@ -142,6 +144,7 @@ def test_a_plain_process_never_starts_mpi(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [None, 4])
+@pytest.mark.crowded
 def test_example_melts_the_crystal(tmp_path, ranks):
     example = jobs.HERE.parents[1] / "examples" / "lj_liquid.py"
     output = jobs.run([example, 3000], tmp_path, ranks, CUDA_VISIBLE_DEVICES="")
@@ -174,6 +177,7 @@ def test_example_melts_the_crystal(tmp_path, ranks):
         ),
     ],
 )
+@pytest.mark.crowded
 def test_examples(tmp_path, name, steps, ranks, pattern, low, high):
     example = jobs.HERE.parents[1] / "examples" / f"{name}.py"
     output = jobs.run([example, steps], tmp_path, ranks, CUDA_VISIBLE_DEVICES="")

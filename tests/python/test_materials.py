@@ -172,6 +172,7 @@ def test_hoomds_potentials_match_their_formulas(exact):
         assert simulation.thermo.potential_energy == pytest.approx(terms.sum())
 
 
+@pytest.mark.crowded
 def test_ranks_and_back_ends_agree(tmp_path, backend):
     body = f"""
         import pathlib, solids

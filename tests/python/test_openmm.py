@@ -1,6 +1,8 @@
 """Systems that OpenMM sets up, against its Reference platform."""
 
 import functools
+import gzip
+import os
 
 import numpy as np
 import openmm
@@ -85,13 +87,22 @@ SYSTEMS |= {"vacuum": lambda: amber(app.NoCutoff)}
 SYSTEMS |= {name: functools.partial(sites, name) for name in ("tip4pew", "tip5p")}
 
 
+def dhfr():
+    if "DHFR_PDB" not in os.environ:
+        pytest.skip("DHFR_PDB must name a gzipped PDB file of solvated DHFR")
+    with gzip.open(os.environ["DHFR_PDB"], "rt") as file:
+        pdb = app.PDBFile(file)
+    field = app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
+    return field.createSystem(pdb.topology, app.PME, 0.9, constraints=app.HBonds), pdb.positions
+
+
 @functools.cache
 def solved(name):
-    system, positions = SYSTEMS[name]()
+    system, positions = SYSTEMS.get(name, dhfr)()
     return system, positions, *peer.answer(peer.context(system, positions))
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.parametrize("name", [*SYSTEMS, pytest.param("dhfr", marks=pytest.mark.long)])
 def test_energy_and_forces_match_the_reference_platform(backend, name):
     system, positions, energy, expected = solved(name)
     massive = np.array([system.getParticleMass(k)._value > 0 for k in range(len(expected))])

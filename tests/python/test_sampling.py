@@ -312,6 +312,7 @@ REPLICA = """
 """
 
 
+@pytest.mark.crowded
 def test_replica_exchange_samples_a_double_well(tmp_path):
     body = """
     np.save(f"{rank}.npy", sample(simulation, look, 8000, 30))
@@ -323,6 +324,7 @@ def test_replica_exchange_samples_a_double_well(tmp_path):
         assert_profile(x[index == k], kT)
 
 
+@pytest.mark.crowded
 def test_replicas_on_several_ranks_resume(tmp_path, backend):
     body = """
     while simulation.run(2) or exchange.index == ranks.partition:

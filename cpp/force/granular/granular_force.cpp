@@ -53,7 +53,7 @@ void GranularForce::follow_rows(const State& state, const Surroundings<double>& 
         partners_.overwrite(static_cast<std::size_t>(table_.row_count()) * near.rows.bundle);
     const Span<std::uint32_t> stretched = stretched_.overwrite(partners.size / GrainLanes::width);
     backend::for_each(static_cast<int>(stretched.size),
-                      [=] HX_KERNEL(int k) { stretched[k] = ~0U; });
+                      [=] HX_KERNEL(int k) { stretched[k] = GrainLanes::width == 1 ? 1 : ~0U; });
     backend::for_each(static_cast<int>(partners.size), [=] HX_KERNEL(int e) {
         partners[e] = 2 * near.slots[near.rows.slot[e]].particle;
     });
