@@ -1,5 +1,7 @@
 #include "cpu/batch_loop.hpp"
 
+#include "cpu/lanes.hpp"
+#include "cpu/primitives.hpp"
 #include "cpu/quad_sums.hpp"
 #include "cpu/threads.hpp"
 
@@ -24,8 +26,13 @@ class BatchLoop {
 
   public:
     BatchLoop(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-              BatchFormula<Real> formula, int share)
-        : list_(list), table_(table), out_(out), formula_(formula), unit_(Fixed ? 1 : list.unit()) {
+              BatchFormula<Real> formula, const Quad<Real>* motion, int share)
+        : list_(list),
+          table_(table),
+          out_(out),
+          formula_(formula),
+          motion_(motion),
+          unit_(Fixed ? 1 : list.unit()) {
         const int begin = list.first_block(share), end = list.first_block(share + 1);
         // As in the tile loop, a ring holds the sums that are still open.
         unsigned span = 0;
@@ -49,8 +56,8 @@ class BatchLoop {
 
     /// Which listed pairs of each tile are in range. This is a pass of its own, because its loads
     /// would wait behind stores whose addresses depend on its results.
-    void measure(const RowBlock& block, std::span<const ClusterGrid::Home> homes,
-                 std::uint16_t* near) const {
+    [[gnu::noinline]] void measure(const RowBlock& block, std::span<const ClusterGrid::Home> homes,
+                                   std::uint16_t* near) const {
         using C = Tile<Coordinate>;
         const Cluster* clusters = list_.clusters<Real>();
         // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
@@ -80,22 +87,25 @@ class BatchLoop {
         }
     }
 
-    void collect(const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
+    struct Place {
+        std::size_t row, entry;
+    };
+
+    /// Fills the batch from a place in the block on, and returns its size. It calls nothing, so
+    /// that all it needs stays in registers.
+    [[gnu::noinline]] int fill(const RowBlock& block, std::span<const ClusterGrid::Home> homes,
+                               Place& place) {
         using Codes = Tile<std::int32_t>;
         const Tag<std::int32_t> d;
-        if (near_.size() < block.mask.size()) near_.resize(2 * block.mask.size());
         const std::uint16_t* near = near_.data();
-        measure(block, homes, near_.data());
         const RowBlock::Handle* handle = block.cluster.data();
-        int count = 0;
-        for (std::size_t r = 0; r < homes.size(); ++r) {
-            const RowBlock::Row row = block.row[r];
-            const int first_slot = homes[r].cluster * cluster_size;
-            for (int e = 0; e < row.mutual + row.one_sided; ++e) {
-                const auto mine = hn::Set(d, first_slot | (e < row.mutual ? 0 : one_sided));
-                const auto theirs =
-                    hn::Set(d, static_cast<int>(handle[row.begin + e] * 2));  // 16 for each cluster
-                const unsigned bits = near[row.begin + e];
+        std::size_t count = 0, r = place.row, e = place.entry;
+        const auto take = [&](int home, std::size_t end) {
+            const auto mine = hn::Set(d, home);
+            for (; e < end && count < PairBatch<Real>::capacity; ++e) {
+                const auto listed = hn::Set(d, static_cast<int>(handle[e]));
+                const auto theirs = listed + listed;  // 16 for each cluster
+                const unsigned bits = near[e];
                 HX_UNROLL for (int p = 0; p < Codes::parts; ++p) {
                     const unsigned part = Codes::part_of(bits, p);
                     hn::StoreU(mine, d, mine_.at + count);
@@ -103,10 +113,25 @@ class BatchLoop {
                                theirs_.at + count);
                     count += std::popcount(part);
                 }
-                if (count >= PairBatch<Real>::capacity) process(std::exchange(count, 0));
             }
+        };
+        for (; r < homes.size(); ++r) {  // rows follow one another without gaps
+            const RowBlock::Row row = block.row[r];
+            const int first_slot = homes[r].cluster * cluster_size;
+            take(first_slot, row.begin + row.mutual);
+            take(first_slot | one_sided, row.begin + row.mutual + row.one_sided);
+            if (count >= PairBatch<Real>::capacity) break;
         }
-        if (count > 0) process(count);
+        place = {r, e};
+        return static_cast<int>(count);
+    }
+
+    void collect(const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
+        if (near_.size() < block.mask.size()) near_.resize(2 * block.mask.size());
+        measure(block, homes, near_.data());
+        for (Place place{}; place.row < homes.size();) {
+            if (const int count = fill(block, homes, place); count > 0) process(count);
+        }
     }
 
     [[gnu::noinline]] void process(int count) {
@@ -124,24 +149,7 @@ class BatchLoop {
             ring_i_.at[k] = (i & (ring_size - 1)) * sizeof(Sum);
             ring_j_.at[k] = (home >> 31 != 0 ? ring_size : j & (ring_size - 1)) * sizeof(Sum);
         }
-        // Fetching these again costs less than storing those of every tile.
-        const Coordinate* words = list_.clusters<Real>()->x;
-        const Span<const Vec3> exact = list_.exact_positions();
-        for (int k = 0; k < padded; ++k) {
-            if constexpr (Fixed) {
-                const Vec3 &a = exact[i_.at[k]], &b = exact[j_.at[k]];
-                x_.at[k] = a.x - b.x;
-                y_.at[k] = a.y - b.y;
-                z_.at[k] = a.z - b.z;
-            } else {
-                const auto at = [&](std::size_t slot) { return words + (slot * 4 - slot % 4 * 3); };
-                const Coordinate *a = at(i_.at[k]), *b = at(j_.at[k]);
-                x_.at[k] = a[0] - b[0];
-                y_.at[k] = a[cluster_size] - b[cluster_size];
-                z_.at[k] =
-                    a[std::ptrdiff_t{2} * cluster_size] - b[std::ptrdiff_t{2} * cluster_size];
-            }
-        }
+        fetch_separations(padded);
         for (int k = 0; k < padded; k += T::width) {
             const Vector3<Pack<Real>> s = separation_at(k);
             hn::Store((dot(s, s) * Pack<Real>(unit2)).v[0], Tag<Real>{}, batch_.r2.at + k);
@@ -149,6 +157,32 @@ class BatchLoop {
         fetch_inputs(padded);
         formula_.evaluate(batch_, table_);
         scatter(count);
+    }
+
+    /// Fetching these again costs less than storing those of every tile.
+    HX_INLINE void fetch_separations(int count) {
+        if constexpr (Fixed) {
+            using Doubles = backend::Lanes<double>;
+            const hn::Rebind<float, Tag<double>> d;
+            const Quad<double>* exact = list_.exact_positions().data;
+            for (int k = 0; k < count; k += Doubles::width) {
+                const auto a = Doubles::gather(exact, i_.at + k),
+                           b = Doubles::gather(exact, j_.at + k);
+                hn::Store(hn::DemoteTo(d, (a.x - b.x).v[0]), d, x_.at + k);
+                hn::Store(hn::DemoteTo(d, (a.y - b.y).v[0]), d, y_.at + k);
+                hn::Store(hn::DemoteTo(d, (a.z - b.z).v[0]), d, z_.at + k);
+            }
+        } else {
+            const Coordinate* words = list_.clusters<Real>()->x;
+            const auto at = [&](std::size_t slot) { return words + (slot * 4 - slot % 4 * 3); };
+            constexpr std::ptrdiff_t y = cluster_size, z = 2 * y;
+            for (int k = 0; k < count; ++k) {
+                const Coordinate *a = at(i_.at[k]), *b = at(j_.at[k]);
+                x_.at[k] = a[0] - b[0];
+                y_.at[k] = a[y] - b[y];
+                z_.at[k] = a[z] - b[z];
+            }
+        }
     }
 
     HX_INLINE static Pack<Real> load(const Column<Real>& column, int k) {
@@ -183,21 +217,21 @@ class BatchLoop {
         }
         if ((formula_.inputs & needs::motion) == 0) return;
         Column<std::uint64_t> low, high;
-        Column<Real> vx, vy, vz;
-        for (int k = 0; k < count; ++k) {
-            const int i = slots[i_.at[k]].particle, j = slots[j_.at[k]].particle;
-            const Vec3 &a = sources.velocity[i], &b = sources.velocity[j];
-            vx.at[k] = static_cast<Real>(a.x - b.x);
-            vy.at[k] = static_cast<Real>(a.y - b.y);
-            vz.at[k] = static_cast<Real>(a.z - b.z);
-            low.at[k] = std::min(sources.tag[i], sources.tag[j]);
-            high.at[k] = std::max(sources.tag[i], sources.tag[j]);
-        }
+        using Whole = hwy::MakeSigned<Real>;
+        Column<Whole> first, second;
         for (int k = 0; k < count; k += T::width) {
-            const Vector3<Pack<Real>> v{load(vx, k), load(vy, k), load(vz, k)};
+            const auto a = backend::Lanes<Real>::gather(motion_, i_.at + k),
+                       b = backend::Lanes<Real>::gather(motion_, j_.at + k);
+            const Vector3<Pack<Real>> v{a.x - b.x, a.y - b.y, a.z - b.z};
             hn::Store((dot(separation_at(k), v) * Pack<Real>(static_cast<Real>(unit_))).v[0],
                       Tag<Real>{}, batch_.r_dot_v.at + k);
+            const Tag<Whole> d;
+            const auto mine = hn::BitCast(d, a.w.v[0]), theirs = hn::BitCast(d, b.w.v[0]);
+            hn::Store(hn::Min(mine, theirs), d, first.at + k);
+            hn::Store(hn::Max(mine, theirs), d, second.at + k);
         }
+        std::copy_n(first.at, count, low.at);
+        std::copy_n(second.at, count, high.at);
         // Four registers at a time, since each is a long chain of multiplications.
         using Words = Pack<std::uint64_t, 4>;
         constexpr int width = lanes<std::uint64_t>;
@@ -275,6 +309,7 @@ class BatchLoop {
     const PairTable<Real>& table_;
     const ForceOutput out_;
     const BatchFormula<Real> formula_;
+    const Quad<Real>* motion_;  // by slot
     const double unit_;
     Sum* ring_;  // by slot, and then one that takes unwanted reactions
     std::uint32_t ring_size_;
@@ -282,7 +317,7 @@ class BatchLoop {
     Column<std::conditional_t<Fixed, Real, Coordinate>> x_, y_, z_;  // in multiples of the unit
     std::vector<std::uint16_t> near_;
     Column<std::int32_t> mine_, theirs_;
-    Column<std::uint32_t> i_, j_;
+    Column<int> i_, j_;
     Column<std::size_t> ring_i_, ring_j_;  // in bytes
     PairBatch<Real> batch_;
 };
@@ -292,12 +327,25 @@ class BatchLoop {
 template <class Real>
 void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
                     BatchFormula<Real> formula) {
+    // The velocity and the tag's bits, so that a pair fetches each end in one load.
+    thread_local Array<Quad<Real>> by_slot;
+    const Span<const Site> slots = list.slots();
+    const Span<Quad<Real>> motion =
+        by_slot.overwrite((formula.inputs & needs::motion) != 0 ? slots.size : 0);
+    const PairSources sources = table.sources;
+    backend::for_each(static_cast<int>(motion.size), [=](int s) {
+        const auto v = vector_cast<Real>(sources.velocity[slots[s].particle]);
+        const auto tag = static_cast<hwy::MakeSigned<Real>>(sources.tag[slots[s].particle]);
+        motion[s] = {v.x, v.y, v.z, std::bit_cast<Real>(tag)};
+    });
     for_even_tasks(list.shares(), [&](int share) {
         const auto run = [&]<bool Fixed>() {
             if (out.observed()) {
-                const BatchLoop<Real, true, Fixed> loop(list, table, out, formula, share);
+                const BatchLoop<Real, true, Fixed> loop(list, table, out, formula, motion.data,
+                                                        share);
             } else {
-                const BatchLoop<Real, false, Fixed> loop(list, table, out, formula, share);
+                const BatchLoop<Real, false, Fixed> loop(list, table, out, formula, motion.data,
+                                                         share);
             }
         };
         if (list.precision() != Precision::fixed) return run.template operator()<false>();

@@ -111,9 +111,12 @@ void ClusterList::load(const Sites& sites, bool with_types) {
         load_cluster(cluster, &slots[std::ptrdiff_t{c} * cluster_size], sites, coordinates);
         if (with_types) std::ranges::copy(searched[c].type, cluster.type);
     });
-    const Span<Vec3> exact = exact_.overwrite(precision() == Precision::fixed ? slots.size : 0);
-    backend::for_each(static_cast<int>(exact.size),
-                      [=](int s) { exact[s] = sites.position_of(slots[s]); });
+    const Span<Quad<double>> exact =
+        exact_.overwrite(precision() == Precision::fixed ? slots.size : 0);
+    backend::for_each(static_cast<int>(exact.size), [=](int s) {
+        const Vec3 r = sites.position_of(slots[s]);
+        exact[s] = {r.x, r.y, r.z, 0};
+    });
 }
 
 void* zeroed_scratch(std::size_t bytes) {

@@ -52,7 +52,7 @@ class ClusterList final : public PairList {
     }
     double unit() const { return precision() != Precision::double_ ? coordinates_.quantum() : 1; }
     /// By slot, in fixed precision, where the clusters only sift pairs.
-    Span<const Vec3> exact_positions() const { return exact_.span(); }
+    Span<const Quad<double>> exact_positions() const { return exact_.span(); }
     /// Whether rows are long, and so their tiles well filled.
     bool dense() const { return dense_; }
 
@@ -77,7 +77,7 @@ class ClusterList final : public PairList {
     std::vector<RowBlock> blocks_;
     int shares_ = 1, owned_ = 0;
     bool dense_ = false;
-    Array<Vec3> exact_;
+    Array<Quad<double>> exact_;
     Array<std::uint32_t> tags_;  // by slot, if there are exclusions
     double reach_ = 0;
     CoordinateGrid coordinates_;
