@@ -4,7 +4,7 @@
 
 namespace hx {
 
-struct GroupWalk {
+struct MemberWalk {
     Span<const Range> range;
     Span<const Membership> membership;
     unsigned kinds;
@@ -38,7 +38,7 @@ void Ghosts::address_partners(State& state, const Decomposition& domains, unsign
         }
         everyone |= same_rank[d] & -same_rank[d];
     }
-    const GroupWalk walk{particles.membership_range.span(), particles.memberships.span(), kinds};
+    const MemberWalk walk{particles.membership_range.span(), particles.memberships.span(), kinds};
     const TagMap::View owned = map_.build(particles.tag.span());
     const Span<std::uint32_t> announced = announced_.overwrite(n);
     backend::for_each(n, [=] HX_KERNEL(int i) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <complex>
+#include <utility>
 
 #include "force/ewald/mesh.hpp"
 
@@ -15,7 +16,7 @@ inline std::vector<double> spline_polynomials(int order) {
     };
     at(0, 0, 0) = 1;
     for (int n = 2; n <= order; ++n) {  // Cox and de Boor's recurrence
-        const std::vector<double> old = table;
+        const std::vector<double> old = std::exchange(table, std::vector<double>(table.size()));
         const auto was = [&](int power, int point) {
             return power < 0 || point < 0 ? 0 : old[power * 8 + point];
         };

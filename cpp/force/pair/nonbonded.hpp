@@ -7,7 +7,7 @@ namespace hx::pair {
 
 /// What all pairs of types share is in the samples.
 template <class Self>
-struct WithCoulomb : PairFormulaDefaults {
+struct WithCoulomb : PairFormulaDefaults {  // NOLINT(bugprone-crtp-*): all is static
     static constexpr int strengths = 0, degree = 15;
     static constexpr unsigned inputs = needs::charges;
     static constexpr bool cheap = true, one_range = true;

@@ -46,7 +46,7 @@ struct ZBL : ScreenedNuclei {
 
 /// `Self` gives the energy of unit charges, and the factor that a pair's charges make.
 template <class Self>
-struct Charged : PairFormulaDefaults {
+struct Charged : PairFormulaDefaults {  // NOLINT(bugprone-crtp-*): all is static
     static constexpr unsigned inputs = needs::charges;
 
     template <class T, class Real>
