@@ -13,7 +13,9 @@ from workloads import WORKLOADS
 
 import hoomdx
 
-CELLS, STEPS, ARCHITECTURES = 8, 40, ("sm_80", "sm_90")
+CELLS, ARCHITECTURES = 8, ("sm_80", "sm_90")
+#: The steps before counting, in which kernels are tuned, and those that are counted.
+STEPS = {"amoeba": (1, 1), "tersoff": (5, 10), "sw": (5, 10), "eam": (20, 20), "silica": (150, 5)}
 
 
 def read_counters() -> dict[str, Any]:
@@ -51,16 +53,17 @@ def short(name: str) -> str:
 
 def report(workload: str) -> None:
     simulation = WORKLOADS[workload].build(hoomdx.device.GPU(notice_level=1), CELLS)
-    simulation.run(150)
+    before, steps = STEPS.get(workload, (150, 40))
+    simulation.run(before)
     read_counters()
-    simulation.run(STEPS)
+    simulation.run(steps)
     total, n = read_counters(), simulation.state.N_particles
     kernels = total.pop("kernels")
     usage = [assemble(set(kernels), architecture) for architecture in ARCHITECTURES]
 
     print(f"{workload}: {n} particles, mixed precision, on the PTX simulator. These are not times.")
     print("For each step, rebuilds included:")
-    print("  " + ", ".join(f"{v / STEPS:.1f} {k.replace('_', ' ')}" for k, v in total.items()))
+    print("  " + ", ".join(f"{v / steps:.1f} {k.replace('_', ' ')}" for k, v in total.items()))
     print("\nFor each particle and launch; then registers/spilled bytes:")
     print(f"{'':36} launches  warp instr.  lanes  double ops  sectors   sm_80   sm_90")
     for name, k in sorted(kernels.items(), key=lambda item: -item[1]["warp_instructions"]):

@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+from molecular import water_box
 from openmm import app
 
 import hoomdx
@@ -12,8 +13,7 @@ U, ALL = hoomdx.units.nm_kj_mol, hoomdx.filter.All()
 
 
 def main(steps: int) -> None:
-    field, model = app.ForceField("amoeba2018.xml"), app.Modeller(app.Topology(), [])
-    model.addSolvent(app.ForceField("tip3p.xml"), boxSize=(1.9, 1.9, 1.9))
+    field, model = app.ForceField("amoeba2018.xml"), water_box()
     system = field.createSystem(model.topology, app.PME, 0.7, vdwCutoff=0.9, removeCMMotion=False)
     kT, start = 300 * U.kB, None
     for precision in ("mixed", "double", "fixed"):

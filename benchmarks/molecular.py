@@ -161,6 +161,15 @@ def solvated_protein() -> Any:
         return app.PDBFile(file)
 
 
+def water_box() -> Any:
+    """About 200 molecules."""
+    from openmm import app
+
+    model = app.Modeller(app.Topology(), [])
+    model.addSolvent(app.ForceField("tip3p.xml"), boxSize=(1.9, 1.9, 1.9))
+    return model
+
+
 def _amber() -> tuple[Any, Any, Any]:
     from openmm import app
 
@@ -199,9 +208,10 @@ def protein_in_openmm() -> Any:
 def polarizable(
     device: hoomdx.device.Device, cells: int, long_steps: bool = False
 ) -> hoomdx.Simulation:
+    """With few cells, a little water stands in for the protein."""
     from openmm import app
 
-    pdb, u = solvated_protein(), hoomdx.units.nm_kj_mol
+    pdb, u = solvated_protein() if cells > 8 else water_box(), hoomdx.units.nm_kj_mol
     system = app.ForceField("amoeba2018.xml").createSystem(
         pdb.topology,
         app.PME,

@@ -19,15 +19,33 @@ struct Lanes {
         HX_DEVICE void operator=(Real x) { value = x; }
     };
 
-    HX_DEVICE static T load(const Real* from) { return *from; }
-    HX_DEVICE static void store(T value, Real* to) { *to = value; }
+    using Word = std::uint64_t;
+
+    template <class Value>
+    HX_DEVICE static Value load(const Value* from) {
+        return *from;
+    }
+    template <class Value>
+    HX_DEVICE static void store(const std::type_identity_t<Value>& value, Value* to) {
+        *to = value;
+    }
+    HX_DEVICE static T low_bits(Word word, int count) {
+        return static_cast<T>(static_cast<int>(word) & ((1 << count) - 1));
+    }
+    HX_DEVICE static T sum(T a) { return a; }
+    HX_DEVICE static T largest(T a) { return a; }
     HX_DEVICE static unsigned bits(bool mask) { return mask ? 1 : 0; }
     HX_DEVICE static T gather(const Real* table, const int* index) { return table[*index]; }
+    HX_DEVICE static void prefetch(const void*) {}
+    HX_DEVICE static T pick(T from, const int*) { return from; }
     HX_DEVICE static Quad<T> gather(const Quad<Real>* table, const int* index) {
         return gpu::read_only(table + *index);
     }
     HX_DEVICE static void scatter(const Quad<T>& q, Quad<Real>* table, const int* index) {
         table[*index] = q;
+    }
+    HX_DEVICE static void add(const Quad<Real>& term, Quad<Real>& sum) {
+        sum = {sum.x + term.x, sum.y + term.y, sum.z + term.z, sum.w + term.w};
     }
     HX_DEVICE static void truncate(T value, int* to) { *to = static_cast<int>(value); }
     HX_DEVICE static T difference(T a, T b) {

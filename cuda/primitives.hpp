@@ -63,8 +63,9 @@ void for_each(int n, const Kernel& kernel) {
 }
 
 /// Merges kernel(i) over [0, n). The kernel runs once for each i, and may write.
-template <class Result, class Kernel>
+template <class Result, int Stride = 1, class Kernel>
 Result reduce(int n, const Kernel& kernel) {
+    static_assert(Stride == 1, "a thread has one lane");
     static_assert(sizeof(Result) <= gpu::Workspace::most_result_bytes);
     if (n <= 0) return Result::identity();
     gpu::Workspace& space = gpu::workspace();

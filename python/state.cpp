@@ -122,7 +122,7 @@ void bind_state(py::module_& m) {
                  py::array_t<int> owners(position.size() / 3);
                  const double* r = position.data();
                  for (int& owner : std::span(owners.mutable_data(), owners.size())) {
-                     owner = domains.owner(box.fraction({r[0], r[1], r[2]}));
+                     owner = domains.owner(box.fraction(Vec3{r[0], r[1], r[2]}));
                      r += 3;
                  }
                  return owners;

@@ -17,7 +17,13 @@ HX_INLINE int count_bits(std::uint32_t word) {
 }
 
 /// The index of the lowest bit that is set.
-HX_INLINE int lowest_bit(std::uint32_t word) { return count_bits(~word & (word - 1)); }
+HX_INLINE int lowest_bit(std::uint32_t word) {
+#ifdef __CUDA_ARCH__
+    return __popc(~word & (word - 1));
+#else
+    return std::countr_zero(word);
+#endif
+}
 
 /// The number of sorted values that are less than `key`.
 template <class T>

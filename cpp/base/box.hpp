@@ -22,8 +22,9 @@ class Box {
     }
 
     HX_INLINE bool on_grid() const { return rounder_ != 0; }
-    HX_INLINE Vec3 snap(Vec3 r) const {
-        const Vec3 shift{rounder_, rounder_, rounder_};
+    template <class T>
+    HX_INLINE Vector3<T> snap(Vector3<T> r) const {
+        const Vector3<T> shift{T(rounder_), T(rounder_), T(rounder_)};
         return on_grid() ? (r + shift) - shift : r;
     }
 
@@ -58,40 +59,40 @@ class Box {
     }
 
     /// Coordinates along the edges, in [0, 1) inside the box.
-    HX_INLINE Vec3 fraction(Vec3 r) const { return centred(r) + Vec3{0.5, 0.5, 0.5}; }
+    template <class T>
+    HX_INLINE Vector3<T> fraction(Vector3<T> r) const {
+        return centred(r) + Vector3<T>{T(0.5), T(0.5), T(0.5)};
+    }
 
     /// The same, from the centre.
-    HX_INLINE Vec3 centred(Vec3 r) const {
-        const double z = r.z * inverse_length_.z;
-        const double y = (r.y - z * c_.y) * inverse_length_.y;
-        const double x = (r.x - y * b_.x - z * c_.x) * inverse_length_.x;
+    template <class T = double>
+    HX_INLINE Vector3<T> centred(Vector3<T> r) const {
+        const T z = r.z * T(inverse_length_.z);
+        const T y = (r.y - z * T(c_.y)) * T(inverse_length_.y);
+        const T x = (r.x - y * T(b_.x) - z * T(c_.x)) * T(inverse_length_.x);
         return {x, y, z};
     }
 
-    HX_INLINE Vec3 translation(Int3 n) const {
-        return {n.x * a_.x + n.y * b_.x + n.z * c_.x, n.y * b_.y + n.z * c_.y, n.z * c_.z};
-    }
+    HX_INLINE Vec3 translation(Int3 n) const { return along_edges(vector_cast<double>(n)); }
 
     /// The periodic image in which r lies. A point on a face, to rounding, goes to the lower one.
-    HX_INLINE Int3 image_of(Vec3 r) const {
-        constexpr double tie = 4e-15;
-        const Vec3 s = fraction(r);
-        return vector_cast<int>(
-            Vec3{std::floor(s.x + tie), std::floor(s.y + tie), std::floor(s.z + tie)});
-    }
+    HX_INLINE Int3 image_of(Vec3 r) const { return vector_cast<int>(whole_edges(r, face_tie)); }
 
     /// The lattice vector to take from a separation to bring it within half a box.
     HX_INLINE Int3 nearest_image(Vec3 separation) const {
-        const Vec3 s = fraction(separation);
-        return vector_cast<int>(Vec3{std::floor(s.x), std::floor(s.y), std::floor(s.z)});
+        return vector_cast<int>(whole_edges(separation, 0));
     }
 
     /// Brings a separation within half a box.
-    HX_INLINE Vec3 shortest(Vec3 separation) const {
-        return separation - translation(nearest_image(separation));
+    template <class T>
+    HX_INLINE Vector3<T> shortest(Vector3<T> separation) const {
+        return separation - along_edges(whole_edges(separation, 0));
     }
 
-    HX_INLINE Vec3 wrapped(Vec3 r) const { return r - translation(image_of(r)); }
+    template <class T>
+    HX_INLINE Vector3<T> wrapped(Vector3<T> r) const {
+        return r - along_edges(whole_edges(r, face_tie));
+    }
 
     /// The gradient of the coordinate along an edge.
     HX_INLINE Vec3 reciprocal(int axis) const {
@@ -99,6 +100,21 @@ class Box {
     }
 
   private:
+    static constexpr double face_tie = 4e-15;
+
+    template <class T>
+    HX_INLINE Vector3<T> along_edges(Vector3<T> n) const {
+        return {n.x * T(a_.x) + n.y * T(b_.x) + n.z * T(c_.x), n.y * T(b_.y) + n.z * T(c_.y),
+                n.z * T(c_.z)};
+    }
+
+    template <class T>
+    HX_INLINE Vector3<T> whole_edges(Vector3<T> r, double tie) const {
+        Vector3<T> s = fraction(r);
+        if (tie != 0) s += {T(tie), T(tie), T(tie)};
+        return {floor(s.x), floor(s.y), floor(s.z)};
+    }
+
     Vec3 a_{}, b_{}, c_{}, inverse_length_{};
     double rounder_ = 0;
 };

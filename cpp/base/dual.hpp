@@ -23,6 +23,7 @@ template <class T>
 HX_INLINE T where(bool condition, T yes, T no) {
     return condition ? yes : no;
 }
+HX_INLINE bool any(bool condition) { return condition; }
 template <std::floating_point T>
 HX_INLINE T gather(const T* table, T index) {
     return table[static_cast<int>(index)];

@@ -86,13 +86,18 @@ class NoiseKey {
     RandomBits secret_{};
 };
 
-/// A uniform variate with zero mean and unit variance, from the lowest bits.
-template <class Real = double, int Bits = 16>
-HX_INLINE Real unit_noise(std::uint32_t bits) {
+/// A uniform variate with zero mean and unit variance, from a whole number below 2^Bits.
+template <int Bits, class T>
+HX_INLINE T centred_noise(T level) {
     constexpr int levels = 1 << Bits;
     constexpr double step = 2 * std::numbers::sqrt3 / levels * (1 + 0.5 / levels / levels);
-    return (static_cast<Real>(static_cast<int>(bits & (levels - 1))) - Real(levels - 1) / 2) *
-           Real(step);
+    return (level - T((levels - 1) / 2.0)) * T(step);
+}
+
+/// The same, from the lowest 16 bits.
+template <class Real = double>
+HX_INLINE Real unit_noise(std::uint32_t bits) {
+    return centred_noise<16>(static_cast<Real>(static_cast<int>(bits & 0xFFFF)));
 }
 
 /// Three normal variates, by Box and Muller's transform.

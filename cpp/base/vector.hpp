@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "base/portability.hpp"
+#include "base/dual.hpp"
 
 namespace hx {
 
@@ -48,15 +48,18 @@ struct alignas(alignof(T) > 16 ? alignof(T) : 16) Quad {
     T x, y, z, w;
 };
 
-struct Quaternion {
-    double s;
-    Vec3 v;
+template <class T>
+struct QuaternionOf {
+    T s;
+    Vector3<T> v;
 
-    HX_INLINE Quaternion conjugate() const { return {s, -1.0 * v}; }
-    HX_INLINE Quaternion operator*(const Quaternion& b) const {
+    HX_INLINE QuaternionOf conjugate() const { return {s, T(-1) * v}; }
+    HX_INLINE QuaternionOf operator*(const QuaternionOf& b) const {
         return {s * b.s - dot(v, b.v), s * b.v + b.s * v + cross(v, b.v)};
     }
 };
+
+using Quaternion = QuaternionOf<double>;
 
 /// By the unit quaternion (s, u).
 template <class T>
@@ -133,6 +136,9 @@ struct Maxima {
 };
 
 /// Maps NaN to infinity, so that it survives a maximum.
-HX_INLINE double nan_to_infinity(double x) { return x < infinity ? x : infinity; }
+template <class T>
+HX_INLINE T nan_to_infinity(T x) {
+    return where(x < T(infinity), x, T(infinity));
+}
 
 }  // namespace hx

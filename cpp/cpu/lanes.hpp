@@ -23,6 +23,45 @@ struct Lanes {
     HX_INLINE static T load(const Real* from) { return T(cpu::hn::LoadU(D{}, from)); }
     HX_INLINE static void store(T value, Real* to) { cpu::hn::StoreU(value.v[0], D{}, to); }
 
+    HX_INLINE static Vector3<T> load(const Vector3<Real>* from) {
+        Vector3<T> a;
+        cpu::hn::LoadInterleaved3(D{}, &from->x, a.x.v[0], a.y.v[0], a.z.v[0]);
+        return a;
+    }
+    HX_INLINE static void store(const Vector3<T>& a, Vector3<Real>* to) {
+        cpu::hn::StoreInterleaved3(a.x.v[0], a.y.v[0], a.z.v[0], D{}, &to->x);
+    }
+    HX_INLINE static QuaternionOf<T> load(const QuaternionOf<Real>* from) {
+        QuaternionOf<T> q;
+        cpu::hn::LoadInterleaved4(D{}, &from->s, q.s.v[0], q.v.x.v[0], q.v.y.v[0], q.v.z.v[0]);
+        return q;
+    }
+    HX_INLINE static void store(const QuaternionOf<T>& q, QuaternionOf<Real>* to) {
+        cpu::hn::StoreInterleaved4(q.s.v[0], q.v.x.v[0], q.v.y.v[0], q.v.z.v[0], D{}, &to->s);
+    }
+    HX_INLINE static void store(const Quad<T>& q, Quad<Real>* to) {
+        cpu::hn::StoreInterleaved4(q.x.v[0], q.y.v[0], q.z.v[0], q.w.v[0], D{}, &to->x);
+    }
+
+    /// Whole numbers as wide as a T.
+    using Word = cpu::Pack<hwy::MakeUnsigned<Real>>;
+
+    HX_INLINE static Word load(const std::uint32_t* from) {
+        const cpu::hn::Rebind<std::uint32_t, D> d;
+        return Word(cpu::hn::PromoteTo(cpu::hn::RebindToUnsigned<D>{}, cpu::hn::LoadU(d, from)));
+    }
+    /// The number in the lowest bits. They become those of a mantissa, as AVX2 cannot convert.
+    HX_INLINE static T low_bits(Word word, int count) {
+        const T power(1 / std::numeric_limits<Real>::epsilon());
+        const auto field = cpu::hn::And(word.v[0], Word((1U << count) - 1).v[0]);
+        return T(cpu::hn::Or(cpu::hn::BitCast(D{}, field), power.v[0])) - power;
+    }
+
+    HX_INLINE static Real sum(T a) { return cpu::hn::GetLane(cpu::hn::SumOfLanes(D{}, a.v[0])); }
+    HX_INLINE static Real largest(T a) {
+        return cpu::hn::GetLane(cpu::hn::MaxOfLanes(D{}, a.v[0]));
+    }
+
     /// A bit for each lane.
     HX_INLINE static unsigned bits(typename T::Mask mask) { return cpu::bits_of<Real>(mask.m[0]); }
 
@@ -30,6 +69,14 @@ struct Lanes {
         Real values[width];
         for (int lane = 0; lane < width; ++lane) values[lane] = table[index[lane]];
         return T(cpu::hn::LoadU(D{}, values));
+    }
+
+    /// Each lane takes the lane that its index names.
+    HX_INLINE static T pick(T from, const int* index) {
+        const cpu::hn::Rebind<int, D> d;
+        const auto wide =
+            cpu::hn::PromoteTo(cpu::hn::RebindToSigned<D>{}, cpu::hn::LoadU(d, index));
+        return T(cpu::hn::TableLookupLanes(from.v[0], cpu::hn::IndicesFromVec(D{}, wide)));
     }
 
     /// Whole loads and a transposition, which beat four gather instructions.
@@ -52,10 +99,20 @@ struct Lanes {
         }
     }
 
+    HX_INLINE static void prefetch(const void* address) { __builtin_prefetch(address); }
+
     HX_INLINE static void scatter(const Quad<T>& q, Quad<Real>* table, const int* index) {
         Quad<Real> quads[width];
-        cpu::hn::StoreInterleaved4(q.x.v[0], q.y.v[0], q.z.v[0], q.w.v[0], D{}, &quads->x);
+        store(q, quads);
         HX_UNROLL for (int lane = 0; lane < width; ++lane) table[index[lane]] = quads[lane];
+    }
+
+    HX_INLINE static void add(const Quad<Real>& term, Quad<Real>& sum) {
+        const cpu::hn::CappedTag<Real, 4> d;
+        for (std::size_t k = 0; k < 4; k += cpu::hn::MaxLanes(d)) {
+            cpu::hn::StoreU(cpu::hn::LoadU(d, &sum.x + k) + cpu::hn::LoadU(d, &term.x + k), d,
+                            &sum.x + k);
+        }
     }
 
     /// Of numbers that are not negative.

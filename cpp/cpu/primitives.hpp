@@ -25,15 +25,16 @@ void for_each(int n, const Kernel& kernel) {
     });
 }
 
-/// Merges kernel(i) over [0, n). The kernel runs once for each i, and may write.
-template <class Result, class Kernel>
+/// Merges kernel(i) over every `Stride`th i of [0, n). The kernel runs once for each, and may
+/// write.
+template <class Result, int Stride = 1, class Kernel>
 Result reduce(int n, const Kernel& kernel) {
     const auto reduce_chunk = [&](int chunk) __attribute__((flatten)) {
         const Kernel local = kernel;
         const int begin = chunk * chunk_size;
         const int end = begin + std::min(chunk_size, n - begin);
         Result result = Result::identity();
-        for (int i = begin; i < end; ++i) result = Result::merge(result, local(i));
+        for (int i = begin; i < end; i += Stride) result = Result::merge(result, local(i));
         return result;
     };
     std::vector<Result> partial(chunk_count(n));

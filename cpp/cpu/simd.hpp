@@ -38,6 +38,10 @@ struct Pack {
             HX_UNROLL for (int k = 0; k < N; ++k) a.m[k] = hn::And(a.m[k], b.m[k]);
             return a;
         }
+        HX_INLINE friend bool any(Mask a) {
+            HX_UNROLL for (int k = 1; k < N; ++k) a.m[0] = hn::Or(a.m[0], a.m[k]);
+            return !hn::AllFalse(Tag<T>{}, a.m[0]);
+        }
     };
     Vector v[N];
 
@@ -65,6 +69,9 @@ struct Pack {
     }
     HX_INLINE friend Mask operator<(Pack a, Pack b) {
         HX_FOR_REGISTERS(Mask, m, hn::Lt(a.v[k], b.v[k]));
+    }
+    HX_INLINE friend Mask operator<=(Pack a, Pack b) {
+        HX_FOR_REGISTERS(Mask, m, hn::Le(a.v[k], b.v[k]));
     }
     HX_INLINE friend Pack sqrt(Pack a) { HX_FOR_REGISTERS(Pack, v, hn::Sqrt(a.v[k])); }
     HX_INLINE friend Pack where(Mask m, Pack yes, Pack no) {

@@ -3,15 +3,19 @@
 namespace hx {
 
 struct NoBath {
-    HX_DEVICE double operator()(int, double, double, Vec3&) const { return 0; }
+    template <class T>
+    HX_DEVICE T operator()(ParticleRun, T, T, Vector3<T>&) const {
+        return T(0);
+    }
 };
 
 struct SpeedLimit {
     double most;
 
-    HX_INLINE Vec3 operator()(Vec3 v) const {
-        const double speed = norm(v);
-        return speed > most ? most / speed * v : v;
+    template <class T>
+    HX_INLINE Vector3<T> operator()(Vector3<T> v) const {
+        const T speed = sqrt(dot(v, v));
+        return where(T(most) < speed, T(most) / speed, T(1)) * v;
     }
 };
 
@@ -34,15 +38,17 @@ Tally ConstantVolume::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
     const bool closes = pass.closes, opens = pass.opens;
     const double factor = closing_factor(state);
-    const auto result = total_here<1>(state, [=] HX_KERNEL(int i) -> Totals<1> {
-        if (!p.members.contains(i)) return {};
-        Vec3 kick = p.half_kick(i), v = p.velocity[i];
-        if (closes) v = factor * (v + kick);
-        p.velocity[i] = v = p.in_plane(v);
-        const double ahead = opens ? p.distance2(i, p.position[i] + p.dt * p.in_plane(v + kick))
-                                   : infinite_if_wrecked(v);
-        return {{ahead, dot(v, v)}, {p.mass[i] * dot(v, v)}};
-    });
+    const auto result =
+        total_of_runs(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals {
+            using T = ParticleRun::T;
+            Vector3<T> kick = p.half_kick(run), v = read(p.velocity, run);
+            if (closes) v = T(factor) * (v + kick);
+            write(p.velocity, run, v = p.in_plane(v));
+            const T ahead =
+                opens ? p.distance2(run, read(p.position, run) + T(p.dt) * p.in_plane(v + kick))
+                      : infinite_if_wrecked(v);
+            return {{ahead, dot(v, v)}, read(p.mass, run) * dot(v, v)};
+        });
     return tally_of(result);
 }
 
@@ -51,11 +57,11 @@ double ConstantVolume::conclude(State& state, const Pass& pass, std::span<const 
     const double factor = run_thermostat(state, pass, sums[0] / 2);
     if (!pass.opens) return 0;
     const Movers p(state, group, pass);
-    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        if (!p.members.contains(i)) return;
-        Vec3 v = p.in_plane(factor * p.velocity[i] + p.half_kick(i));
-        p.velocity[i] = v;
-        p.drift(i, p.dt * v);
+    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
+        using T = ParticleRun::T;
+        Vector3<T> v = p.in_plane(T(factor) * read(p.velocity, run) + p.half_kick(run));
+        write(p.velocity, run, v);
+        p.drift(run, T(p.dt) * v);
     });
     return std::fabs((factor - 1) * state.dt);
 }

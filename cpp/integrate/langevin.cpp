@@ -13,21 +13,23 @@ struct Friction {
     double kT, dt;
     bool closes, opens, flat;
 
-    HX_DEVICE double operator()(int i, double mass, double inverse_mass, Vec3& v) const {
-        const double b = 0.25 * dt * gamma[type[i]] * inverse_mass;
-        const double scale = 1 / (1 + b);
-        const double decay = (1 - b) * scale;
-        const double spread = 2 * scale * std::sqrt(b * kT * inverse_mass);
-        std::uint64_t closing = tag[i], opening = 0;
+    template <class T>
+    HX_DEVICE T operator()(ParticleRun run, T mass, T inverse_mass, Vector3<T>& v) const {
+        using L = ParticleRun::L;
+        const T b = T(0.25 * dt) * run.look_up(gamma, type) * inverse_mass;
+        const T scale = T(1) / (T(1) + b);
+        const T decay = (T(1) - b) * scale;
+        const T spread = T(2) * scale * sqrt(b * T(kT) * inverse_mass);
+        L::Word closing = read(tag, run), opening(0);
         random.scramble(closing, opening);
-        const auto noise = [&](std::uint32_t bits) {
-            return Vec3{unit_noise<double, 10>(bits), unit_noise<double, 10>(bits >> 10),
-                        flat ? 0 : unit_noise<double, 10>(bits >> 20)};
+        const auto noise = [&](L::Word bits) {
+            const auto at = [&](int k) { return centred_noise<10>(L::low_bits(bits >> k, 10)); };
+            return Vector3<T>{at(0), at(10), flat ? T(0) : at(20)};
         };
-        const double before = dot(v, v);
+        const T before = dot(v, v);
         if (closes) v = decay * v + spread * noise(closing);
         if (opens) v = decay * v + spread * noise(opening);
-        return 0.5 * mass * (before - dot(v, v));
+        return T(0.5) * mass * (before - dot(v, v));
     }
 };
 

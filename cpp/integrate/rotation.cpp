@@ -2,7 +2,6 @@
 #include "integrate/adjustments.hpp"
 #include "integrate/method.hpp"
 #include "state/rotors.hpp"
-#include "state/sums.hpp"
 
 namespace hx {
 
@@ -15,63 +14,71 @@ struct TurningPass {
 
 /// A free ball's q and p go round a great circle, which spares all changes of frame. Returns the
 /// kinetic energy between the steps.
-HX_DEVICE double turn_ball(const Rotors& rotors, int i, TurningPass pass, double dt) {
-    const auto inner = [](const Quaternion& a, const Quaternion& b) {
-        return a.s * b.s + dot(a.v, b.v);
+HX_DEVICE ParticleRun::T turn_balls(const Rotors& rotors, ParticleRun run, TurningPass pass,
+                                    double dt) {
+    using T = ParticleRun::T;
+    using Q = QuaternionOf<T>;
+    const auto inner = [](const Q& a, const Q& b) { return a.s * b.s + dot(a.v, b.v); };
+    const auto mix = [](T x, const Q& a, T y, const Q& b) {
+        return Q{x * a.s + y * b.s, x * a.v + y * b.v};
     };
-    const auto mix = [](double x, const Quaternion& a, double y, const Quaternion& b) {
-        return Quaternion{x * a.s + y * b.s, x * a.v + y * b.v};
-    };
-    const Quaternion q = rotors.orientation[i];
-    const Quaternion kick =
-        Quaternion{0, rotors.torque.empty() ? Vec3{} : dt * rotors.torque[i]} * q;
-    const double inverse = 1 / rotors.inertia[i].z;
-    Quaternion p = rotors.angmom[i];
-    if (pass.closes) p = mix(pass.closing_factor, p, pass.closing_factor, kick);
-    const double energy = inverse / 8 * inner(p, p);
+    const T zero(0), one(1), closing(pass.closing_factor);
+    const Q q = read(rotors.orientation, run);
+    Q kick{zero, {zero, zero, zero}}, p = read(rotors.angmom, run);
+    if (!rotors.torque.empty()) kick = Q{zero, T(dt) * read(rotors.torque, run)} * q;
+    const T inverse = one / read(rotors.inertia, run).z;
+    if (pass.closes) p = mix(closing, p, closing, kick);
+    const T energy = T(0.125) * inverse * inner(p, p);
     if (pass.opens) {
-        p = mix(pass.opening_factor, p, 1, kick);
-        p = mix(1, p, -inner(p, q), q);
-        const double size2 = inner(p, p), rate = dt / 2 * inverse, unit = 1.5 - inner(q, q) / 2;
-        const auto [cosine, sine] = half_turn(rate * rate * size2 / 4);
-        rotors.orientation[i] = mix(unit * cosine, q, rate * sine, p);
+        p = mix(T(pass.opening_factor), p, one, kick);
+        p = mix(one, p, -inner(p, q), q);
+        const T size2 = inner(p, p), rate = T(dt / 2) * inverse;
+        const auto [cosine, sine] = half_turn(T(0.25) * rate * rate * size2);
+        const T unit = T(1.5) - T(0.5) * inner(q, q);
+        write(rotors.orientation, run, mix(unit * cosine, q, rate * sine, p));
         p = mix(cosine, p, -rate * sine * size2, q);
     }
-    rotors.angmom[i] = p;
+    write(rotors.angmom, run, p);
     return energy;
 }
 
 /// Verlet's scheme. The bath rubs on both sides of the moment between two steps, and moves the
 /// rotors. Momenta pass through their stored form there, so fused and separate passes agree.
 template <class Bath>
+HX_DEVICE double turn_rotor(const Rotors& p, int i, TurningPass pass, double dt, const Bath& bath) {
+    Rotor rotor = p.load(i);
+    const Vec3 kick = dt / 2 * p.body_torque(i, rotor);
+    double sum = 0;
+    if (pass.closes) {
+        rotor.L = pass.closing_factor * (rotor.L + kick);
+        sum += bath.rub(i, rotor, 0);
+        const Quaternion stored = p.angmom[i] = rotor.q * Quaternion{0, 2.0 * rotor.L};
+        rotor.L = rotor.where_free(0.5 * (rotor.q.conjugate() * stored).v);
+    }
+    if (Bath::reports_energy) sum = rotor.kinetic_energy();
+    if (pass.opens) {
+        sum += bath.rub(i, rotor, 1);
+        rotor.L = pass.opening_factor * rotor.L + kick;
+        bath.move(i, rotor, dt);
+        p.store(i, rotor);
+    }
+    return sum;
+}
+
+template <class Bath>
 ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath) {
+    using L = ParticleRun::L;
     const Rotors p(state, group);
     const double dt = state.dt;
-    return total_here<1>(state,
-                         [=] HX_KERNEL(int i) -> Totals<1> {
-                             if (!p.members.contains(i)) return {};
-                             if (Bath::is_free && p.is_ball(i))
-                                 return {{}, {turn_ball(p, i, pass, dt)}};
-                             Rotor rotor = p.load(i);
-                             const Vec3 kick = dt / 2 * p.body_torque(i, rotor);
-                             double sum = 0;
-                             if (pass.closes) {
-                                 rotor.L = pass.closing_factor * (rotor.L + kick);
-                                 sum += bath.rub(i, rotor, 0);
-                                 const Quaternion stored = p.angmom[i] =
-                                     rotor.q * Quaternion{0, 2.0 * rotor.L};
-                                 rotor.L = rotor.where_free(0.5 * (rotor.q.conjugate() * stored).v);
-                             }
-                             if (Bath::reports_energy) sum = rotor.kinetic_energy();
-                             if (pass.opens) {
-                                 sum += bath.rub(i, rotor, 1);
-                                 rotor.L = pass.opening_factor * rotor.L + kick;
-                                 bath.move(i, rotor, dt);
-                                 p.store(i, rotor);
-                             }
-                             return {{}, {sum}};
-                         })
-        .sum[0];
+    const auto totals = total_of_runs(state, p.members, [=] HX_KERNEL(ParticleRun run) {
+        const ParticleRun balls{run.first, Bath::is_free ? p.balls(run) : 0};
+        const ParticleRun others{run.first, run.busy & ~balls.busy};
+        double sums[L::width]{};
+        if (balls.busy != 0) L::store(turn_balls(p, balls, pass, dt), sums);
+        others.for_each([&](int k) { sums[k] = turn_rotor(p, run.first + k, pass, dt, bath); });
+        return RunTotals{{L::T(0), L::T(0)}, L::load(sums)};
+    });
+    return totals.sum[0];
 }
 
 struct FreeTurning {

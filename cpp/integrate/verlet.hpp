@@ -2,7 +2,7 @@
 #pragma once
 
 #include "integrate/method.hpp"
-#include "state/sums.hpp"
+#include "state/particle_run.hpp"
 
 namespace hx {
 
@@ -12,7 +12,7 @@ Tally tally_of(const Totals<N, ExactSum>& totals) {
     return {totals.largest[0], totals.largest[1], {std::begin(totals.sum), std::end(totals.sum)}};
 }
 
-/// A group's particles as a pass sees them.
+/// A group's particles as a pass sees them. `who` is a particle's index or a ParticleRun.
 struct Movers {
     Selection members;
     Span<Vec3> position, velocity;
@@ -33,47 +33,60 @@ struct Movers {
           dt(state.dt),
           flat(state.box.dimensions() == 2) {}
 
-    HX_INLINE Vec3 in_plane(Vec3 v) const { return {v.x, v.y, flat ? 0 : v.z}; }
-    HX_DEVICE Vec3 half_kick(int i) const { return 0.5 * dt / mass[i] * force[i]; }
+    template <class T>
+    HX_INLINE Vector3<T> in_plane(Vector3<T> v) const {
+        return {v.x, v.y, flat ? T(0) : v.z};
+    }
+    template <class Who>
+    HX_DEVICE auto half_kick(Who who) const {
+        auto m = read(mass, who);
+        return decltype(m)(0.5 * dt) / m * read(force, who);
+    }
 
-    HX_DEVICE double distance2(int i, Vec3 r) const {
-        Vec3 anchor = anchors[i];  // not const: GCC 12 passes const structs through the stack
-        Vec3 moved = r - anchor;
+    template <class Who, class T>
+    HX_DEVICE T distance2(Who who, Vector3<T> r) const {
+        Vector3<T> moved = r - read(anchors, who);
         return nan_to_infinity(dot(moved, moved));
     }
 
     /// Returns the squared distance from the anchor.
-    HX_DEVICE double drift(int i, Vec3 step) const {
-        Vec3 r = position[i] + box.snap(step);
-        position[i] = r;
-        return distance2(i, r);
+    template <class Who, class T>
+    HX_DEVICE T drift(Who who, Vector3<T> step) const {
+        Vector3<T> r = read(position, who) + box.snap(step);
+        write(position, who, r);
+        return distance2(who, r);
     }
 };
 
-HX_INLINE double infinite_if_wrecked(Vec3 v) { return dot(v, v) < infinity ? 0 : infinity; }
+template <class T>
+HX_INLINE T infinite_if_wrecked(Vector3<T> v) {
+    return where(dot(v, v) < T(infinity), T(0), T(infinity));
+}
 
 struct Unlimited {
-    HX_INLINE Vec3 operator()(Vec3 v) const { return v; }
+    template <class T>
+    HX_INLINE Vector3<T> operator()(Vector3<T> v) const {
+        return v;
+    }
 };
 
-/// `bath(i, mass, 1 / mass, v)` acts on the velocity between two steps, and returns a number to
+/// `bath(run, mass, 1 / mass, v)` acts on the velocity between two steps, and returns a number to
 /// be summed. `limit` acts on the velocity of the drift. One kernel serves fused and separate
 /// passes, so both give the same bits.
 template <class Bath, class Limit>
 Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Limit limit) {
+    using T = ParticleRun::T;
     const Movers p(state, group, pass);
     const bool closes = pass.closes, opens = pass.opens;
-    return backend::reduce<Totals<1>>(state.particles.owned(), [=] HX_KERNEL(int i) -> Totals<1> {
-        if (!p.members.contains(i)) return {};
-        const double inverse_mass = 1 / p.mass[i];
-        const double half_step = 0.5 * p.dt * inverse_mass;
-        Vec3 f = p.force[i];
-        Vec3 v = p.velocity[i];
+    return reduce_runs<double>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals {
+        const T mass = read(p.mass, run), inverse_mass = T(1) / mass;
+        const T half_step = T(0.5 * p.dt) * inverse_mass;
+        Vector3<T> f = read(p.force, run), v = read(p.velocity, run);
         if (closes) v += half_step * f;
-        const double sum = bath(i, p.mass[i], inverse_mass, v);
+        const T sum = bath(run, mass, inverse_mass, v);
         if (opens) v = limit(v + half_step * f);
-        p.velocity[i] = v = p.in_plane(v);
-        return {{opens ? p.drift(i, p.dt * v) : infinite_if_wrecked(v), 0}, {sum}};
+        write(p.velocity, run, v = p.in_plane(v));
+        return {{opens ? p.drift(run, T(p.dt) * v) : infinite_if_wrecked(v), T(0)}, sum};
     });
 }
 

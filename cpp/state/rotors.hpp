@@ -1,21 +1,28 @@
 // Particles as rigid rotors. Their arrays hold q and p = 2 q L, with L in the body's frame.
 #pragma once
 
-#include "state/state.hpp"
+#include "state/particle_run.hpp"
 
 namespace hx {
 
 HX_INLINE Vec3 by_axis(Vec3 a, Vec3 b) { return {a.x * b.x, a.y * b.y, a.z * b.z}; }
 
+template <class T>
 struct HalfTurn {
-    double cosine, sine;  // of half the angle; the sine is divided by the angle
+    T cosine, sine;  // of half the angle; the sine is divided by the angle
 };
 
 /// From the square of half the angle. The series saves a step most of its time.
-HX_INLINE HalfTurn half_turn(double x) {
-    if (x > 1e-3) return {std::cos(std::sqrt(x)), std::sin(std::sqrt(x)) / (2 * std::sqrt(x))};
-    return {1 - x * (1. / 2 - x * (1. / 24 - x * (1. / 720 - x * (1. / 40320)))),
-            0.5 - x * (1. / 12 - x * (1. / 240 - x * (1. / 10080)))};
+template <class T>
+HX_INLINE HalfTurn<T> half_turn(T x) {
+    const HalfTurn<T> series{
+        T(1) - x * (T(1. / 2) - x * (T(1. / 24) - x * (T(1. / 720) - x * T(1. / 40320)))),
+        T(0.5) - x * (T(1. / 12) - x * (T(1. / 240) - x * T(1. / 10080)))};
+    const auto wide = T(1e-3) < x;
+    if (!any(wide)) return series;
+    const T angle = sqrt(x);
+    return {where(wide, cos(angle), series.cosine),
+            where(wide, sin(angle) / (angle + angle), series.sine)};
 }
 
 /// The turn about a vector by its length.
@@ -69,9 +76,13 @@ struct Rotors {
           tag(state.particles.tag.span()),
           flat(state.box.dimensions() == 2) {}
 
-    HX_DEVICE bool is_ball(int i) const {
-        return !flat && inertia[i].z > 0 && inertia[i].x == inertia[i].z &&
-               inertia[i].y == inertia[i].z;
+    /// The lanes whose three moments are equal.
+    HX_DEVICE unsigned balls(ParticleRun run) const {
+        using L = ParticleRun::L;
+        const auto moment = read(inertia, run);
+        const auto unlike = [](L::T a, L::T b) { return L::bits(a < b) | L::bits(b < a); };
+        const unsigned others = unlike(moment.x, moment.z) | unlike(moment.y, moment.z);
+        return flat ? 0 : run.busy & L::bits(L::T(0) < moment.z) & ~others;
     }
 
     HX_DEVICE Rotor load(int i) const {

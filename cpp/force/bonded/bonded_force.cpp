@@ -1,6 +1,7 @@
 #include "force/bonded/bonded_force.hpp"
 
 #include "force/bonded/coupled.hpp"
+#include "force/bonded/pull_bonds.hpp"
 #include "force/registry.hpp"
 #include "primitives.hpp"
 
@@ -48,13 +49,13 @@ void sum_terms(const State& state, BondedParameters parameters, ForceOutput out)
                 q = Formula::Shape::of(b);
             }
             if (Formula::whole ? members == Membership::most_members && size != c[0]
-                               : !Formula::allows(q.value, c)) {
+                               : Formula::forbids(q.value, c)) {
                 std::uint32_t tags[Membership::most_members]{};
                 for (int m = 0; m < members; ++m) tags[m] = tag[term.member[m]];
                 alarm.raise(complaint, parameters.kind, tags, norm(b[0]));
                 continue;
             }
-            Dual<double> u = Formula::energy({q.value, 1}, c);
+            Dual<double> u = Formula::energy(Dual<double>{q.value, 1}, c);
             if (Formula::charged)
                 u = (charge.empty() ? 0 : charge[term.member[0]] * charge[term.member[1]]) * u;
             if constexpr (members == 2 && !Formula::whole) {
@@ -83,7 +84,17 @@ void sum_terms(const State& state, BondedParameters parameters, ForceOutput out)
 
 template <class Formula>
 void sum_bonded(const State& state, BondedParameters parameters, ForceOutput out) {
-    (out.observed() ? sum_terms<Formula, true> : sum_terms<Formula, false>)(state, parameters, out);
+    if (out.observed()) return sum_terms<Formula, true>(state, parameters, out);
+    constexpr int width = backend::Lanes<double>::width;
+    if constexpr (Formula::lanewise > 0 && width > 1) {
+        const Particles& p = state.particles;
+        backend::for_each_lane<double>(
+            (p.owned() + width - 1) / width,
+            PullBonds<Formula>{state.topology.terms<2>(parameters.kind), p.position.span(),
+                               p.tag.span(), parameters, state.box, state.alarm(), out});
+    } else {
+        sum_terms<Formula, false>(state, parameters, out);
+    }
 }
 
 BondedForce::BondedForce(std::string_view formula, int kind) : kind_(kind) {

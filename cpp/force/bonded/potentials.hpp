@@ -15,44 +15,56 @@ struct Over {
     static constexpr const char* complaint = "";
     static constexpr bool charged = false;  // scaled by the product of the charges
     static constexpr bool whole = false;    // see coupled.hpp
+    /// If not 0, the number of parameters of a bond that is written for lanes as well.
+    static constexpr int lanewise = 0;
     HX_INLINE static bool acts(const double*) { return true; }
-    HX_INLINE static bool allows(double, const double*) { return true; }
+    template <class T>
+    HX_INLINE static auto forbids(T, const T*) {
+        return T(1) < T(0);
+    }
 };
 
 struct HarmonicBond : Over<geometry::SquaredLength> {
     enum : int { k, r0 };
+    static constexpr int lanewise = 2;
 
     HX_INLINE static bool acts(const double* c) { return c[k] != 0; }
 
-    HX_INLINE static Number energy(Number r2, const double* c) {
-        return 0.5 * c[k] *
-               (c[r0] == 0 || r2.value == 0 ? r2 + c[r0] * c[r0] : square(sqrt(r2) - c[r0]));
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> r2, const T* c) {
+        const T r = sqrt(r2.value), stretch = r - c[r0], half = T(0.5) * c[k];
+        return r2.chain(half * stretch * stretch, half * where(T(0) < r, stretch / r, T(1)));
     }
 };
 
 /// Kremer and Grest, J. Chem. Phys. 92, 5057.
 struct FENEWCA : Over<geometry::SquaredLength> {
     enum : int { k, r0, epsilon, sigma, delta };
+    static constexpr int lanewise = 5;
     static constexpr const char* complaint =
         "is broken: a FENE bond must be shorter than r0 + delta";
 
-    HX_INLINE static bool allows(double r2, const double* c) {
-        return !(r2 >= (c[r0] + c[delta]) * (c[r0] + c[delta]));
+    template <class T>
+    HX_INLINE static auto forbids(T r2, const T* c) {
+        return (c[r0] + c[delta]) * (c[r0] + c[delta]) <= r2;
     }
 
-    HX_INLINE static Number energy(Number r2, const double* c) {
-        const Number x2 = c[delta] == 0 ? r2 : square(sqrt(r2) - c[delta]);
-        // By hand, with one division: a polymer melt spends a fifth of its time here.
-        constexpr double minimum2 = 1.2599210498948732;  // the cube root of 2
-        const double limit2 = c[r0] * c[r0], room = limit2 - x2.value, sigma2 = c[sigma] * c[sigma];
-        const double stiffness = 0.5 * c[k] * limit2, spring = -stiffness * log(room / limit2);
-        if (c[epsilon] == 0 || !(x2.value < minimum2 * sigma2))
-            return x2.chain(spring, stiffness / room);
-        const double inverse = 1 / (room * x2.value), s2 = sigma2 * room * inverse,
-                     s6 = s2 * s2 * s2;
-        return x2.chain(
-            spring + c[epsilon] * (2 * s6 - 1) * (2 * s6 - 1),
-            inverse * (stiffness * x2.value - 12 * c[epsilon] * room * s6 * (2 * s6 - 1)));
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> x2, const T* c) {
+        if (const auto shifted = T(0) < c[delta] * c[delta]; any(shifted)) {
+            const Dual<T> y2 = square(sqrt(x2) - c[delta]);
+            x2 = {where(shifted, y2.value, x2.value), where(shifted, y2.slope, x2.slope)};
+        }
+        // By hand, with one division.
+        const T minimum2(1.2599210498948732);  // the cube root of 2
+        const T limit2 = c[r0] * c[r0], room = limit2 - x2.value, sigma2 = c[sigma] * c[sigma];
+        const T stiffness = T(0.5) * c[k] * limit2;
+        const auto repels = T(0) < c[epsilon] * c[epsilon] && x2.value < minimum2 * sigma2;
+        const T core2 = where(repels, x2.value, T(1)), strength = where(repels, c[epsilon], T(0));
+        const T inverse = T(1) / (room * core2), s2 = where(repels, sigma2 * room * inverse, T(0));
+        const T s6 = s2 * s2 * s2, excess = s6 + s6 - T(1);
+        return x2.chain(strength * excess * excess - stiffness * log(room / limit2),
+                        inverse * (stiffness * core2 - T(12) * strength * room * s6 * excess));
     }
 };
 
@@ -61,8 +73,8 @@ struct Tether : Over<geometry::SquaredLength> {
     enum : int { k_b, l_min, l_c1, l_c0, l_max };
     static constexpr const char* complaint = "is broken: a tether must be between l_min and l_max";
 
-    HX_INLINE static bool allows(double r2, const double* c) {
-        return !(r2 <= c[l_min] * c[l_min] || r2 >= c[l_max] * c[l_max]);
+    HX_INLINE static bool forbids(double r2, const double* c) {
+        return r2 <= c[l_min] * c[l_min] || r2 >= c[l_max] * c[l_max];
     }
 
     HX_INLINE static Number energy(Number r2, const double* c) {
@@ -153,8 +165,8 @@ struct Table : Over<Geometry> {
     static constexpr bool radial = Geometry::members == 2;
     static constexpr const char* complaint = "is outside its table";
 
-    HX_INLINE static bool allows(double r2, const double* c) {
-        return !radial || !(r2 < c[low] * c[low] || r2 > c[high] * c[high]);
+    HX_INLINE static bool forbids(double r2, const double* c) {
+        return radial && (r2 < c[low] * c[low] || r2 > c[high] * c[high]);
     }
 
     HX_INLINE static Number energy(Number coordinate, const double* c) {

@@ -3,6 +3,7 @@
 #include "base/errors.hpp"
 #include "force/granular/contact.hpp"
 #include "force/manybody/surroundings.hpp"
+#include "state/particle_run.hpp"
 
 namespace hx {
 
@@ -18,13 +19,20 @@ void GranularForce::describe_grains(const State& state) {
                                  angmom = p.optional<Quaternion>("angmom");
     const Span<Grain> grains = grains_.overwrite(p.owned());
     const Span<double> radii = radii_.overwrite(p.owned());
-    backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
-        const double radius = radii[i] = diameter.empty() ? 0.5 : diameter[i] / 2;
-        Vec3 rim{};  // a sphere turns about its angular momentum
-        if (!inertia.empty() && !angmom.empty() && inertia[i].z > 0)
-            rim = radius / (2 * inertia[i].z) * (angmom[i] * orientation[i].conjugate()).v;
-        grains[i] = {{velocity[i].x, velocity[i].y, velocity[i].z, mass[i]},
-                     {rim.x, rim.y, rim.z, radius}};
+    for_each_run(state, {}, [=] HX_KERNEL(ParticleRun run) {
+        using T = ParticleRun::T;
+        const T zero(0), radius = T(0.5) * (diameter.empty() ? T(1) : read(diameter, run));
+        Vector3<T> v = read(velocity, run), rim{zero, zero, zero};
+        if (!inertia.empty() && !angmom.empty()) {  // a sphere turns about its angular momentum
+            const T moment = read(inertia, run).z;
+            rim = where(zero < moment, radius / (moment + moment), zero) *
+                  (read(angmom, run) * read(orientation, run).conjugate()).v;
+        }
+        write(radii, run, radius);
+        Quad<double> moving[GrainLanes::width], turning[GrainLanes::width];
+        GrainLanes::store(Quad<T>{v.x, v.y, v.z, read(mass, run)}, moving);
+        GrainLanes::store(Quad<T>{rim.x, rim.y, rim.z, radius}, turning);
+        run.for_each([&](int k) { grains[run.first + k] = {moving[k], turning[k]}; });
     });
     state.spread(grains_);
     state.spread(radii_);
@@ -99,65 +107,77 @@ struct SumContacts {
         static constexpr int capacity = L::width == 1 ? 1 : 128;
         /// Their lanes fit in one word.
         static constexpr int rows_at_once = L::width == 1 ? 1 : 32 / L::width;
-        int size = 0;
-        unsigned place[capacity];  // the row times the width, plus the lane
-    };
-    static constexpr int count = Observed ? 13 : 6;
-    using Sums = double[L::width][count];
+        int lane[capacity], partner[capacity], slot[capacity], spring[capacity];
 
-    HX_DEVICE void resolve(int first, const Queue& queue, int from, Sums& sums) const {
-        const int start = near.rows.entry(first, 0);
-        int own[L::width], own_slot[L::width], partner[L::width], slot[L::width], spring[L::width];
-        HX_UNROLL for (int m = 0; m < L::width; ++m) {
-            const int c = L::width == 1 ? 0 : from + m < queue.size ? from + m : from;
-            const int lane = queue.place[c] % L::width, k = queue.place[c] / L::width;
-            own[m] = 2 * (first + lane);
-            own_slot[m] = near.home[first + lane];
-            partner[m] = partners[start + k * L::bundle + lane];
-            slot[m] = near.rows.slot[start + k * L::bundle + lane];
-            spring[m] = (first + lane) * springs_each + k;
+        HX_DEVICE void put(int at, int own_lane, int its_partner, int its_slot, int its_spring) {
+            const int k = L::width == 1 ? 0 : at;
+            lane[k] = own_lane;
+            partner[k] = its_partner;
+            slot[k] = its_slot;
+            spring[k] = its_spring;
         }
-        const Quad<T> home = near.point(own_slot), other = near.point(slot),
-                      moving = L::gather(grains, own), motion = L::gather(grains, partner);
+    };
+    /// The force and the energy, the torque, and if observed the virial.
+    static constexpr int quads = Observed ? 4 : 2;
+    using Sums = Quad<double>[L::width][quads];
+
+    /// The grains whose rows these are.
+    struct Own {
+        Quad<T> point, moving, turning;
+        T element;
+    };
+
+    HX_DEVICE void resolve(const Own& own, const Queue& queue, int from, int count,
+                           Sums& sums) const {
+        const int at = L::width == 1 ? 0 : from;
+        const int *lane = queue.lane + at, *partner = queue.partner + at, *slot = queue.slot + at,
+                  *spring = queue.spring + at;
+        const auto mine = [&](const Quad<T>& q) {
+            return Quad<T>{L::pick(q.x, lane), L::pick(q.y, lane), L::pick(q.z, lane),
+                           L::pick(q.w, lane)};
+        };
+        const Quad<T> home = mine(own.point), other = near.point(slot), moving = mine(own.moving),
+                      motion = L::gather(grains, partner);
         const Vector3<T> R = near.separation(other, home);
-        const T r = sqrt(dot(R, R)), reach = home.w + other.w;
-        const Contact<T> contact{
-            T(1) / r * R,
-            vector(moving) - vector(motion),
-            vector(L::gather(grains + 1, own)) + vector(L::gather(grains + 1, partner)),
-            where(r < reach, reach - r, T(0)),
-            hertzian ? home.w * other.w / reach : reach,
-            moving.w * motion.w / (moving.w + motion.w)};
-        Vector3<T> shear = vector(L::gather(springs, spring));
-        const T pair = near.element_of(own_slot) * T(near.elements) + near.element_of(slot);
+        const T r = sqrt(dot(R, R)), reach = home.w + other.w, masses = moving.w + motion.w;
+        const T inverse = T(1) / (r * masses);  // divisions are what this kernel waits for
+        const Contact<T> contact{inverse * masses * R,
+                                 vector(moving) - vector(motion),
+                                 vector(mine(own.turning)) + vector(L::gather(grains + 1, partner)),
+                                 where(r < reach, reach - r, T(0)),
+                                 hertzian ? home.w * other.w / reach : reach,
+                                 moving.w * motion.w * (inverse * r)};
+        const Quad<T> was = L::gather(springs, spring);
+        Vector3<T> shear = vector(was);
+        const T pair = L::pick(own.element, lane) * T(near.elements) + near.element_of(slot);
         const auto [f, friction, energy] = contact.respond(law(pair), hertzian, out.elapsed, shear);
+        if (out.elapsed != 0) L::scatter({shear.x, shear.y, shear.z, was.w}, springs, spring);
         const Vector3<T> torque = home.w * cross(friction, contact.normal);
         const Symmetric<T> w = outer(f, R);
-        const T terms[] = {f.x,  f.y,  f.z,  torque.x, torque.y, torque.z, energy,
-                           w.xx, w.xy, w.xz, w.yy,     w.yz,     w.zz};
-        double values[count][L::width], stretch[3][L::width];
-        HX_UNROLL for (int n = 0; n < count; ++n) L::store(terms[n], values[n]);
-        HX_UNROLL for (int a = 0; a < 3; ++a) L::store(shear[a], stretch[a]);
-        for (int m = 0; m < L::width && from + m < queue.size; ++m) {
-            double* sum = sums[L::width == 1 ? 0 : queue.place[from + m] % L::width];
-            HX_UNROLL for (int n = 0; n < count; ++n) sum[n] += values[n][m];
-            if (out.elapsed != 0)
-                set(springs[spring[m]], {stretch[0][m], stretch[1][m], stretch[2][m]});
+        const Quad<T> terms[] = {{f.x, f.y, f.z, Observed ? energy : f.z},
+                                 {torque.x, torque.y, torque.z, torque.z},
+                                 {w.xx, w.xy, w.xz, w.xz},
+                                 {w.yy, w.yz, w.zz, w.zz}};
+        Quad<double> values[quads][L::width];
+        HX_UNROLL for (int n = 0; n < quads; ++n) L::store(terms[n], values[n]);
+        HX_UNROLL for (int m = 0; m < L::width; ++m) {
+            if (m >= count) break;
+            HX_UNROLL for (int n = 0; n < quads; ++n)
+                L::add(values[n][m], sums[L::width == 1 ? 0 : lane[m]][n]);
         }
-    }
-
-    HX_DEVICE static void set(Spring& spring, Vec3 stretch) {
-        spring.x = stretch.x;
-        spring.y = stretch.y;
-        spring.z = stretch.z;
     }
 
     HX_DEVICE void operator()(int first) const {
         const int real = near.owned - first < L::width ? near.owned - first : L::width;
+        int index[L::width];
+        HX_UNROLL for (int m = 0; m < L::width; ++m) index[m] = 2 * (first + (m < real ? m : 0));
         const Quad<T> home = near.point(near.home + first);
+        const Own own{home, L::gather(grains, index), L::gather(grains + 1, index),
+                      near.element_of(near.home + first)};
         const int depth = near.rows.depth(first);
         Sums sums{};
         Queue queue;
+        int size = 0;
         const int start = near.rows.entry(first, 0);
         for (int top = 0; top < depth; top += Queue::rows_at_once) {
             unsigned now = 0;
@@ -170,32 +190,42 @@ struct SumContacts {
                 now |= (L::bits(T(0) < r2 && r2 < reach * reach) & ((1U << real) - 1))
                        << (k * L::width);
             }
-            for (unsigned left = now; left != 0; left &= left - 1, ++queue.size)
-                queue.place[L::width == 1 ? 0 : queue.size] = top * L::width + lowest_bit(left);
+            for (unsigned left = now; left != 0; left &= left - 1) {
+                const unsigned place = top * L::width + lowest_bit(left), lane = place % L::width;
+                const int entry = start + place * (L::bundle / L::width);
+                const int spring = (first + lane) * springs_each + place / L::width;
+                L::prefetch(springs + spring);
+                L::prefetch(grains + partners[entry]);
+                queue.put(size++, lane, partners[entry], near.rows.slot[entry], spring);
+            }
             if (out.elapsed != 0) {
                 std::uint32_t& before = stretched[(start + top * L::bundle) / L::width];
                 for (unsigned parted = before & ~now; parted != 0; parted &= parted - 1) {
                     const int lane = lowest_bit(parted) % L::width,
                               k = top + lowest_bit(parted) / L::width;
-                    if (lane < real && k < depth)
-                        set(springs[(first + lane) * springs_each + k], {});
+                    if (lane >= real || k >= depth) continue;
+                    Spring& spring = springs[(first + lane) * springs_each + k];
+                    spring = {0, 0, 0, spring.w};
                 }
                 before = now;
             }
-            if (top + Queue::rows_at_once < depth && queue.size + 32 <= Queue::capacity) continue;
-            for (int from = 0; from < queue.size; from += L::width)
-                resolve(first, queue, from, sums);
-            queue.size = 0;
+            if (top + Queue::rows_at_once < depth && size + 32 <= Queue::capacity) continue;
+            for (int k = size, last = size - 1; k % L::width != 0; ++k)  // idle lanes repeat one
+                queue.put(k, queue.lane[last], queue.partner[last], queue.slot[last],
+                          queue.spring[last]);
+            for (int from = 0; from < size; from += L::width)
+                resolve(own, queue, from, size - from, sums);
+            size = 0;
         }
         for (int lane = 0; lane < real; ++lane) {
-            const double* s = sums[lane];
+            const Quad<double>* s = sums[lane];
             if constexpr (Observed) {
-                out.put(first + lane, {s[0], s[1], s[2]}, s[6] / 2,
-                        0.5 * Virial{s[7], s[8], s[9], s[10], s[11], s[12]});
+                out.put(first + lane, {s[0].x, s[0].y, s[0].z}, s[0].w / 2,
+                        0.5 * Virial{s[2].x, s[2].y, s[2].z, s[3].x, s[3].y, s[3].z});
             } else {
-                out.put(first + lane, {s[0], s[1], s[2]});
+                out.put(first + lane, {s[0].x, s[0].y, s[0].z});
             }
-            if (!out.torque.empty()) out.torque[first + lane] += {s[3], s[4], s[5]};
+            if (!out.torque.empty()) out.torque[first + lane] += {s[1].x, s[1].y, s[1].z};
         }
     }
 };
@@ -227,12 +257,12 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
     const Span<const double> radii = radii_.span();
     const Box box = state.box;
     const bool curved = hertzian;
-    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+    const auto touch = [=] HX_KERNEL(int i) {
         const Vec3 r = box.wrapped(position[i]);
         const double radius = radii[i];
         for (std::size_t w = 0; w < walls.size; ++w) {
             const Wall& wall = walls[w];
-            const Wall::Gap gap = wall.gap(r);
+            const Wall::Gap<double> gap = wall.gap(r);
             if (std::fabs(gap.distance) > 2 * radius) continue;  // its spring was let go on the way
             Vec3& kept = springs[i * walls.size + w];
             if (!(gap.distance > -radius && gap.distance < radius)) {
@@ -257,6 +287,16 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
                     outer(response.force, gap.distance * gap.normal));
             if (!out.torque.empty()) out.torque[i] += radius * cross(response.friction, gap.normal);
         }
+    };
+    for_each_run(state, {}, [=] HX_KERNEL(ParticleRun run) {
+        const auto r = box.wrapped(read(position, run));
+        const auto reach = ParticleRun::T(2.01) * read(radii, run);
+        unsigned close = 0;
+        for (std::size_t w = 0; w < walls.size; ++w) {
+            const auto distance = walls[w].gap(r).distance;
+            close |= GrainLanes::bits(distance * distance < reach * reach);
+        }
+        ParticleRun{run.first, run.busy & close}.for_each([&](int k) { touch(run.first + k); });
     });
 }
 
