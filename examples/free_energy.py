@@ -40,6 +40,7 @@ for value in lambdas[::-1]:
         simulation.run(100)
         series.append(coupling.dU_dlambda)
     slopes.insert(0, np.reshape(series, (10, -1)).mean(axis=1))  # ten blocks
+    simulation.device.notice(f"lambda {value:.2f}: dU/dlambda {np.mean(series):6.2f}")
 
 blocks = np.array(slopes)
 mean, error = blocks.mean(axis=1), blocks.std(axis=1, ddof=1) / np.sqrt(10)
