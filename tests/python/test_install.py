@@ -64,7 +64,8 @@ def test_cpp_tests_under_the_sanitizers(tmp_path):
     options = [f"-DHOOMDX_{name}={value}" for name, value in settings.items()]
     shell("cmake", "-GNinja", "-S", ROOT, "-DCMAKE_CXX_FLAGS_RELEASE=-O1", *options, cwd=tmp_path)
     shell("cmake", "--build", ".", cwd=tmp_path)
-    assert "100% tests passed" in shell("ctest", "--no-tests=error", cwd=tmp_path)
+    # The sanitizer's runtime must load first, so the simulator cannot be preloaded.
+    assert "100% tests passed" in shell("ctest", "--no-tests=error", cwd=tmp_path, LD_PRELOAD="")
 
 
 @pytest.mark.parametrize(
