@@ -44,7 +44,7 @@ class BatchLoop {
         ring_size_ = cluster_size * std::bit_ceil(span + 1);
         ring_ = static_cast<Sum*>(zeroed_scratch((ring_size_ + 1) * sizeof(Sum)));
         for (int b = begin; b < end; ++b) {
-            collect(list.blocks()[b], list.homes_of(b));
+            collect(b);
             for (const ClusterGrid::Home& home : list.homes_of(b)) finish(home);
         }
         ring_[ring_size_] = {};
@@ -53,39 +53,6 @@ class BatchLoop {
   private:
     /// Marks a home slot whose partner gets no reaction.
     static constexpr int one_sided = INT32_MIN;
-
-    /// Which listed pairs of each tile are in range. This is a pass of its own, because its loads
-    /// would wait behind stores whose addresses depend on its results.
-    [[gnu::noinline]] void measure(const RowBlock& block, std::span<const ClusterGrid::Home> homes,
-                                   std::uint16_t* near) const {
-        using C = Tile<Coordinate>;
-        const Cluster* clusters = list_.clusters<Real>();
-        // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
-        const Pack<Real> limit(
-            static_cast<Real>(table_.longest_cutoff2 * 1.001 / (list_.unit() * list_.unit())));
-        const RowBlock::Handle* handle = block.cluster.data();
-        const std::uint16_t* mask = block.mask.data();
-        for (std::size_t r = 0; r < homes.size(); ++r) {
-            const RowBlock::Row row = block.row[r];
-            const Cluster& home = clusters[homes[r].cluster];
-            Vector3<typename C::Vector> from[T::parts];
-            HX_UNROLL for (int p = 0; p < T::parts; ++p) {
-                from[p] = {C::rows(home.x, p), C::rows(home.y, p), C::rows(home.z, p)};
-            }
-            for (std::size_t e = row.begin; e < row.begin + row.mutual + row.one_sided; ++e) {
-                const Cluster& other = RowBlock::at(clusters, handle[e]);
-                unsigned bits = 0;
-                HX_UNROLL for (int p = 0; p < T::parts; ++p) {
-                    const Vector3<Pack<Real>> s{
-                        Pack<Real>(separation<Real>(from[p].x, other.x, p)),
-                        Pack<Real>(separation<Real>(from[p].y, other.y, p)),
-                        Pack<Real>(separation<Real>(from[p].z, other.z, p))};
-                    bits |= bits_of<Real>((dot(s, s) < limit).m[0]) << (p * T::width);
-                }
-                near[e] = bits & mask[e];
-            }
-        }
-    }
 
     struct Place {
         std::size_t row, entry;
@@ -126,9 +93,11 @@ class BatchLoop {
         return static_cast<int>(count);
     }
 
-    void collect(const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
-        if (near_.size() < block.mask.size()) near_.resize(2 * block.mask.size());
-        measure(block, homes, near_.data());
+    void collect(int b) {
+        const RowBlock& block = list_.blocks()[b];
+        const auto homes = list_.homes_of(b);
+        // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
+        list_.sift<Real>(b, 1.0005 * std::sqrt(table_.longest_cutoff2), near_);
         for (Place place{}; place.row < homes.size();) {
             if (const int count = fill(block, homes, place); count > 0) process(count);
         }
@@ -193,7 +162,7 @@ class BatchLoop {
             return {load(x_, k), load(y_, k), load(z_, k)};
         } else {
             const auto along = [&](const Column<Coordinate>& column) {
-                return Pack<Real>(as_real<Real>(hn::Load(Tag<Coordinate>{}, column.at + k)));
+                return Pack<Real>(as_real(Tag<Real>{}, hn::Load(Tag<Coordinate>{}, column.at + k)));
             };
             return {along(x_), along(y_), along(z_)};
         }

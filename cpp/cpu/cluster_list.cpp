@@ -10,7 +10,7 @@ namespace hx::cpu {
 
 namespace {
 
-constexpr std::size_t dense_row = 20;
+constexpr std::size_t dense_row = 17;
 
 HX_INLINE void load_cluster(ForceCluster<double>& cluster, const Site* slots, const Sites& sites,
                             const CoordinateGrid&) {
@@ -58,9 +58,34 @@ HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots, con
     hn::Store(z, four, cluster.z);
 }
 
+/// The largest squared distance between the sites of two clusters, lane by lane.
+template <class Real>
+struct Farthest {
+    using Four = hn::CappedTag<Real, cluster_size>;
+    hn::Vec<Four> squared;
+
+    static Farthest identity() { return {hn::Zero(Four{})}; }
+    static Farthest merge(Farthest a, Farthest b) { return {hn::Max(a.squared, b.squared)}; }
+
+    HX_INLINE static Farthest between(const ForceCluster<Real>& a, const ForceCluster<Real>& b) {
+        Farthest result = identity();
+        for (std::size_t k = 0; k < cluster_size; k += hn::MaxLanes(Four{})) {
+            const auto along = [&]<class Coordinate>(const Coordinate* from, const Coordinate* to) {
+                const hn::Rebind<Coordinate, Four> d;
+                return as_real(Four{}, hn::Load(d, to + k) - hn::Load(d, from + k));
+            };
+            const auto x = along(a.x, b.x), y = along(a.y, b.y), z = along(a.z, b.z);
+            result = merge(result, {x * x + y * y + z * z});
+        }
+        return result;
+    }
+    double distance() const { return std::sqrt(hn::GetLane(hn::MaxOfLanes(Four{}, squared))); }
+};
+
 }  // namespace
 
 void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) {
+    pruned_.forget();
     grid_.build(sites, reach);
     const Span<const Site> slots = grid_.slots.span();
     const Span<std::uint32_t> tags = tags_.overwrite(exclusions.window.empty() ? 0 : slots.size);
@@ -101,16 +126,20 @@ void ClusterList::refresh(const Sites& sites) {
 }
 
 template <class Real>
-void ClusterList::load(const Sites& sites, bool with_types) {
+void ClusterList::load(const Sites& sites, bool fresh) {
     const CoordinateGrid coordinates = coordinates_ = CoordinateGrid(sites.box, reach_);
     const Span<ForceCluster<Real>> clusters = clusters_.as<ForceCluster<Real>>();
     const Span<const Site> slots = grid_.slots.span();
     const Span<const SearchCluster> searched = grid_.clusters.span();
-    backend::for_each(static_cast<int>(clusters.size), [=](int c) {
+    const auto moved = backend::reduce<Farthest<Real>>(static_cast<int>(clusters.size), [=](int c) {
         ForceCluster<Real>& cluster = clusters[c];
+        const ForceCluster<Real> before = fresh ? ForceCluster<Real>{} : cluster;
         load_cluster(cluster, &slots[std::ptrdiff_t{c} * cluster_size], sites, coordinates);
-        if (with_types) std::ranges::copy(searched[c].type, cluster.type);
+        if (fresh) std::ranges::copy(searched[c].type, cluster.type);
+        return Farthest<Real>::between(before, cluster);
     });
+    // Images and ghosts are sites like any other, so a change of the box counts too.
+    pruned_.follow(unit() * moved.distance());
     const Span<Quad<double>> exact =
         exact_.overwrite(precision() == Precision::fixed ? slots.size : 0);
     backend::for_each(static_cast<int>(exact.size), [=](int s) {
@@ -118,6 +147,48 @@ void ClusterList::load(const Sites& sites, bool with_types) {
         exact[s] = {r.x, r.y, r.z, 0};
     });
 }
+
+/// A pass of its own, because its loads would wait behind stores whose addresses depend on it.
+template <class Real>
+const std::uint16_t* ClusterList::sift(int b, double distance,
+                                       std::vector<std::uint16_t>& room) const {
+    using T = Tile<Real>;
+    using C = Tile<std::remove_extent_t<decltype(ForceCluster<Real>::x)>>;
+    const RowBlock& block = blocks_[b];
+    const auto homes = homes_of(b);
+    if (const auto most = block.mask.size() + lanes<std::int32_t>; room.size() < most)
+        room.resize(2 * most);
+    std::uint16_t* near = room.data();
+    const ForceCluster<Real>* all = clusters<Real>();
+    const Pack<Real> limit(static_cast<Real>(distance * distance / (unit() * unit())));
+    const RowBlock::Handle* handle = block.cluster.data();
+    const std::uint16_t* mask = block.mask.data();
+    for (std::size_t r = 0; r < homes.size(); ++r) {
+        const RowBlock::Row row = block.row[r];
+        const ForceCluster<Real>& home = all[homes[r].cluster];
+        Vector3<typename C::Vector> from[T::parts];
+        HX_UNROLL for (int p = 0; p < T::parts; ++p) {
+            from[p] = {C::rows(home.x, p), C::rows(home.y, p), C::rows(home.z, p)};
+        }
+        for (std::size_t e = row.begin; e < row.begin + row.mutual + row.one_sided; ++e) {
+            const ForceCluster<Real>& other = RowBlock::at(all, handle[e]);
+            unsigned bits = 0;
+            HX_UNROLL for (int p = 0; p < T::parts; ++p) {
+                const Vector3<Pack<Real>> s{Pack<Real>(separation<Real>(from[p].x, other.x, p)),
+                                            Pack<Real>(separation<Real>(from[p].y, other.y, p)),
+                                            Pack<Real>(separation<Real>(from[p].z, other.z, p))};
+                bits |= bits_of<Real>((dot(s, s) < limit).m[0]) << (p * T::width);
+            }
+            near[e] = bits & mask[e];
+        }
+    }
+    return near;
+}
+
+template const std::uint16_t* ClusterList::sift<float>(int, double,
+                                                       std::vector<std::uint16_t>&) const;
+template const std::uint16_t* ClusterList::sift<double>(int, double,
+                                                        std::vector<std::uint16_t>&) const;
 
 void* zeroed_scratch(std::size_t bytes) {
     thread_local Array<std::byte> scratch;

@@ -1,7 +1,7 @@
 // The CPU's neighbour list: for each cluster, the clusters near it, each with a mask of pairs.
 #pragma once
 
-#include "cpu/row_search.hpp"
+#include "cpu/pruned_rows.hpp"
 
 namespace hx::cpu {
 
@@ -14,10 +14,10 @@ template <>
 struct ForceCluster<double> : Cluster<double, std::int64_t> {};
 
 /// A difference of coordinates as a number.
-template <class Real, class Vector>
-HX_INLINE hn::Vec<Tag<Real>> as_real(Vector exact) {
-    if constexpr (std::is_same_v<Real, float>) {
-        return hn::ConvertTo(Tag<float>{}, hn::BitCast(Tag<std::int32_t>{}, exact));
+template <class D, class Vector>
+HX_INLINE hn::Vec<D> as_real(D d, Vector exact) {
+    if constexpr (std::is_same_v<hn::TFromD<D>, float>) {
+        return hn::ConvertTo(d, hn::BitCast(hn::RebindToSigned<D>{}, exact));
     } else {
         return exact;
     }
@@ -27,7 +27,7 @@ HX_INLINE hn::Vec<Tag<Real>> as_real(Vector exact) {
 template <class Real, class Coordinate>
 HX_INLINE hn::Vec<Tag<Real>> separation(hn::Vec<Tag<Coordinate>> from, const Coordinate* to,
                                         int part) {
-    return as_real<Real>(hn::Sub(from, Tile<Coordinate>::columns(to, part)));
+    return as_real(Tag<Real>{}, hn::Sub(from, Tile<Coordinate>::columns(to, part)));
 }
 
 class ClusterList final : public PairList {
@@ -50,6 +50,7 @@ class ClusterList final : public PairList {
     int first_block(int share) const {
         return static_cast<int>(std::ssize(blocks_) * share / shares_);
     }
+    double reach() const { return reach_; }
     double unit() const { return precision() != Precision::double_ ? coordinates_.quantum() : 1; }
     /// By slot, in fixed precision, where the clusters only sift pairs.
     Span<const Quad<double>> exact_positions() const { return exact_.span(); }
@@ -66,15 +67,24 @@ class ClusterList final : public PairList {
         return static_cast<const ForceCluster<Real>*>(clusters_.data());
     }
 
-  private:
-    /// Calls visit(home cluster, other cluster, mask, mutual), on a thread for each share.
-    template <class Visit>
-    void for_each_tile(const Visit& visit) const;
+    /// For each entry of a block, the mask of its pairs that are now within `distance`.
     template <class Real>
-    void load(const Sites& sites, bool with_types);
+    const std::uint16_t* sift(int block, double distance, std::vector<std::uint16_t>& room) const;
+
+    /// Rows that hold every listed pair that is now within `cutoff`.
+    template <class Real>
+    const PrunedRows& pruned(double cutoff) const {
+        pruned_.update<Real>(*this, cutoff);
+        return pruned_;
+    }
+
+  private:
+    template <class Real>
+    void load(const Sites& sites, bool fresh);
 
     ClusterGrid grid_;
     std::vector<RowBlock> blocks_;
+    mutable PrunedRows pruned_;
     int shares_ = 1, owned_ = 0;
     bool dense_ = false;
     Array<Quad<double>> exact_;

@@ -22,10 +22,11 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
             for_each(static_cast<int>(charges.size), [=](int s) {
                 charges[s] = charge.empty() ? 0 : static_cast<Real>(charge[slots[s].particle]);
             });
+            const cpu::PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2));
             return with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
                 cpu::for_even_tasks(list.shares(), [&](int share) {
                     cpu::RowKernel<Formula, Real, Flavour>(list, table, out, charges.data)
-                        .run(list, share);
+                        .run(list, rows, share);
                 });
             });
         }

@@ -152,14 +152,8 @@ class TileTest {
             mask[k] =
                 static_cast<std::uint16_t>(near(RowBlock::at(clusters_, candidates[k])) & wanted);
         }
-        int kept = 0;
-        for (std::size_t k = 0; k < candidates.size(); ++k) {
-            const std::uint16_t pairs = mask[k];
-            cluster[kept] = candidates[k];
-            mask[kept] = pairs;
-            kept += pairs != 0 ? 1 : 0;
-        }
-        return kept;
+        return keep_entries<1>(candidates.data(), mask, static_cast<int>(candidates.size()), 0,
+                               cluster, mask);
     }
 
   private:
@@ -199,17 +193,17 @@ class RowSearch {
             if (r == 0 || home.column != homes[r - 1].column) survey(grid, home, share, radii);
             const Bounds bounds(grid, home.cluster);
             ahead_.skip_to(home.cluster + 1);
-            Handle* first = candidates_.data();
+            Handle* first = candidates_.data() + 1;
             Handle* middle = ahead_.candidates(grid, bounds, first);
             Handle* last = middle;
             for (Stretches& others : others_) last = others.candidates(grid, bounds, last);
-            if (const std::size_t most = size + (last - first) + std::size_t{2} * RowBlock::group;
+            if (const std::size_t most = size + (last - first) + 1 + width;
                 cluster_.size() < most) {
                 cluster_.resize(2 * most);
                 mask_.resize(2 * most);
             }
 
-            const Handle self = RowBlock::handle(home.cluster);
+            const Handle self = first[-1] = RowBlock::handle(home.cluster);
             const TileTest<Uniform> test(grid, home, radii);
             const auto keep = [&](std::span<const Handle> candidates, unsigned wanted) {
                 const int kept = test.keep(candidates, wanted, &cluster_[size], &mask_[size]);
@@ -220,31 +214,19 @@ class RowSearch {
             for (int k = 0; k < cluster_size; ++k) {
                 owned_rows |= (home.owned >> k & 1) * 0xFU << (cluster_size * k);
             }
-            const auto pad = [&](int count) {
-                for (; count % RowBlock::group != 0; ++count, ++size) {
-                    cluster_[size] = self;
-                    mask_[size] = 0;
-                }
-                return count;
-            };
             constexpr unsigned all = 0xFFFF, upper_triangle = 0x08CE;
             RowBlock::Row& row = block.row[r];
             row.begin = size;
-            row.mutual = keep({&self, 1}, upper_triangle);
+            row.mutual = keep({first - 1, 1}, upper_triangle);
             row.mutual += keep({first, middle}, all);
             if (row.mutual > 0) {
                 block.farthest_ahead =
                     std::max(block.farthest_ahead, RowBlock::index(cluster_[size - 1] - self));
             }
-            row.mutual = pad(row.mutual);
-            row.one_sided = pad(keep({middle, last}, owned_rows));
+            row.one_sided = keep({middle, last}, owned_rows);
         }
-        if (block.cluster.capacity() < size) {
-            block.cluster.reserve(size + size / 16);
-            block.mask.reserve(size + size / 16);
-        }
-        block.cluster.assign(cluster_.data(), cluster_.data() + size);
-        block.mask.assign(mask_.data(), mask_.data() + size);
+        assign_with_room(block.cluster, {cluster_.data(), size});
+        assign_with_room(block.mask, {mask_.data(), size});
     }
 
   private:
@@ -288,7 +270,7 @@ class RowSearch {
                 }
             }
         }
-        std::size_t most = ahead_.clusters() + width;
+        std::size_t most = 1 + ahead_.clusters() + width;
         for (const Stretches& others : others_) most += others.clusters();
         if (candidates_.size() < most) candidates_.resize(most);
     }

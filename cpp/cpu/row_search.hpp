@@ -12,8 +12,6 @@ namespace hx::cpu {
 /// each end that needs it lists it. So no thread writes to another's particles.
 struct RowBlock {
     static constexpr int rows = 32;
-    /// Empty masks pad both kinds of entry to a multiple of this.
-    static constexpr int group = 4;
 
     /// Eight times a cluster's index. Processors scale an index by up to eight for free, so this
     /// saves the inner loops a shift.
@@ -35,6 +33,41 @@ struct RowBlock {
     std::vector<std::uint16_t> mask;
     int farthest_ahead = 0;  // of a mutual entry from its home, in clusters
 };
+
+/// Copies the entries whose mask has pairs in one of `Parts` equal parts, with the mask of that
+/// part, and counts them. Reads and writes up to a register beyond them.
+template <int Parts>
+HX_INLINE int keep_entries(const RowBlock::Handle* cluster, const std::uint16_t* mask, int count,
+                           int part, RowBlock::Handle* kept_cluster, std::uint16_t* kept_mask) {
+    constexpr int bits = cluster_size * cluster_size / Parts;
+    const Tag<std::int32_t> d;
+    const hn::Rebind<std::uint16_t, Tag<std::int32_t>> narrow;
+    const auto* from = reinterpret_cast<const std::int32_t*>(cluster);
+    auto* to = reinterpret_cast<std::int32_t*>(kept_cluster);
+    int kept = 0;
+    for (int e = 0; e < count; e += lanes<std::int32_t>) {
+        const auto whole = hn::PromoteTo(d, hn::LoadU(narrow, mask + e));
+        const auto pairs = hn::ShiftRightSame(whole, part * bits) & hn::Set(d, (1 << bits) - 1);
+        const unsigned wanted =
+            bits_of<std::int32_t>(hn::And(pairs > hn::Zero(d), hn::FirstN(d, count - e)));
+        const auto order = hn::IndicesFromVec(d, Tile<std::int32_t>::lanes_of(wanted));
+        hn::StoreU(hn::TableLookupLanes(hn::LoadU(d, from + e), order), d, to + kept);
+        hn::StoreU(hn::DemoteTo(narrow, hn::TableLookupLanes(pairs, order)), narrow,
+                   kept_mask + kept);
+        kept += std::popcount(wanted);
+    }
+    return kept;
+}
+
+/// Leaves a little room, since lists vary from build to build and doubling would waste memory.
+/// A register can be loaded from any element.
+template <class T>
+void assign_with_room(std::vector<T>& to, std::type_identity_t<std::span<const T>> from) {
+    to.clear();
+    const std::size_t readable = from.size() + lanes<std::int32_t>;
+    if (to.capacity() < readable) to.reserve(readable + from.size() / 16);
+    to.assign(from.begin(), from.end());
+}
 
 /// The homes of one thread, as a range of clusters.
 struct Share {

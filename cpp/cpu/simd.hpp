@@ -96,6 +96,17 @@ struct Pack {
     HX_INLINE Pack<T> operator[](int k) const { return Pack<T>(v[k]); }
 };
 
+/// For each mask of `Width` bits, a row that starts with the numbers of those that are set.
+template <class Index, int Width>
+constexpr auto lanes_by_mask() {
+    std::array<Index, std::size_t{Width} << Width> table{};
+    for (unsigned set = 0; set < 1U << Width; ++set) {
+        Index* next = &table[std::size_t{set} * Width];
+        for (unsigned left = set; left != 0; left &= left - 1) *next++ = std::countr_zero(left);
+    }
+    return table;
+}
+
 /// Sites in a cluster.
 inline constexpr int cluster_size = 4;
 
@@ -158,15 +169,7 @@ struct Tile {
         using Index = hwy::MakeSigned<T>;
         const Tag<Index> d;
         constexpr static int table_width = std::min(width, 8);
-        alignas(64) static constexpr auto table = [] {
-            std::array<Index, std::size_t{table_width} << table_width> lanes{};
-            for (unsigned set = 0; set < 1U << table_width; ++set) {
-                Index* next = &lanes[std::size_t{set} * table_width];
-                for (unsigned left = set; left != 0; left &= left - 1)
-                    *next++ = std::countr_zero(left);
-            }
-            return lanes;
-        }();
+        alignas(64) static constexpr auto table = lanes_by_mask<Index, table_width>();
         if constexpr (width == table_width) {
             return hn::Load(d, &table[std::size_t{bits} * width]);
         } else {

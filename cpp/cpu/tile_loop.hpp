@@ -20,7 +20,7 @@ class RowKernel {
     static constexpr int coefficients = int{truncation::count} + int{Formula::count};
     static constexpr bool charged = (Formula::inputs & needs::charges) != 0;
     static constexpr int interleave =
-        Flavour::uniform && !Flavour::observed && vector_registers >= 32 ? 4 : 2;
+        Flavour::uniform && !Flavour::observed ? PrunedRows::group : 2;
     /// The force; then, if observed, the energy and the virial.
     static constexpr int quantities = Flavour::observed ? 10 : 3;
 
@@ -56,7 +56,7 @@ class RowKernel {
           out_(out),
           unit_(list.unit()) {}
 
-    void run(const ClusterList& list, int share) {
+    void run(const ClusterList& list, const PrunedRows& rows, int share) {
         const int begin = list.first_block(share), end = list.first_block(share + 1);
         // A cluster's reaction is complete when its own row comes up, so a ring that spans the
         // farthest entry holds all that are open, and stays in the cache.
@@ -66,17 +66,18 @@ class RowKernel {
         const std::size_t length = std::bit_ceil(farthest + 1);
         ring_mask_ = RowBlock::handle(static_cast<int>(length - 1));
         ring_ = static_cast<Reaction*>(zeroed_scratch(length * sizeof(Reaction)));
-        for (int b = begin; b < end; ++b) run_block(*this, list.blocks()[b], list.homes_of(b));
+        for (int b = begin; b < end; ++b) run_block(*this, rows.block(b), list.homes_of(b));
     }
 
   private:
     /// Takes a copy of the kernel, which stores to the ring cannot alias.
     [[gnu::flatten, gnu::noinline]] static void run_block(
-        const RowKernel kernel, const RowBlock& block, std::span<const ClusterGrid::Home> homes) {
+        const RowKernel kernel, const PrunedRows::Block& block,
+        std::span<const ClusterGrid::Home> homes) {
+        const PrunedRows::Block::Row* row = block.row.data();
+        const Handle* cluster = block.cluster.data();
+        const std::uint16_t* mask = block.mask.data();
         for (std::size_t r = 0; r < homes.size(); ++r) {
-            const RowBlock::Row row = block.row[r];
-            const Handle* cluster = block.cluster.data() + row.begin;
-            const std::uint16_t* mask = block.mask.data() + row.begin;
             alignas(64) Real sums[quantities][cluster_size * cluster_size];
             for (int number = 0; number < T::parts; ++number) {
                 Part part = kernel.start(kernel.clusters_[homes[r].cluster], number);
@@ -84,9 +85,9 @@ class RowKernel {
                 part.by_type =
                     kernel.spread_coefficients(kernel.clusters_[homes[r].cluster], number, by_type);
                 if (charged) part.charge = P(T::rows(kernel.charges_of(homes[r].cluster), number));
-                kernel.template add_entries<true>(part, cluster, mask, row.mutual);
-                kernel.template add_entries<false>(part, cluster + row.mutual, mask + row.mutual,
-                                                   row.one_sided);
+                const auto [mutual, one_sided] = *row++;
+                kernel.template add_entries<true>(part, cluster, mask, mutual);
+                kernel.template add_entries<false>(part, cluster, mask, one_sided);
                 HX_UNROLL for (int q = 0; q < quantities; ++q) {
                     hn::Store(part.sum[q].v[0], Tag<Real>{}, &sums[q][number * T::width]);
                 }
@@ -137,10 +138,12 @@ class RowKernel {
     }
 
     template <bool Mutual>
-    HX_INLINE void add_entries(Part& part, const Handle* cluster, const std::uint16_t* mask,
+    HX_INLINE void add_entries(Part& part, const Handle*& cluster, const std::uint16_t*& mask,
                                int count) const {
         for (int e = 0; e < count; e += interleave)
             add_tiles<Mutual, interleave>(part, cluster + e, mask + e);
+        cluster += count;
+        mask += count;
     }
 
     template <bool Mutual, int N>
@@ -175,8 +178,7 @@ class RowKernel {
         }
         Wide r2 = dot(d, d);
         HX_UNROLL for (int k = 0; k < N; ++k) {
-            r2.v[k] =
-                T::infinite_unless(T::part_of(mask[k], part.number), r2.v[k], part.unit2.v[0]);
+            r2.v[k] = T::infinite_unless(mask[k], r2.v[k], part.unit2.v[0]);
         }
         const auto inside = r2 < c[truncation::cutoff2];
         const PairTerm<Wide> term = truncated<Formula>(r2, c, in, Flavour::smooth);
@@ -207,7 +209,10 @@ class RowKernel {
         HX_UNROLL for (int q = 0; q < quantities; ++q) {
             T::fold(sums[q], reaction.value[q], q < 3 ? Real{-1} : Real{1}, total[q]);
         }
-        reaction = {};
+        HX_UNROLL for (Real* sums : reaction.value) {  // an assignment would be a slow string store
+            HX_UNROLL for (int k = 0; k < Reaction::width; k += T::width)
+                hn::Store(hn::Zero(Tag<Real>{}), Tag<Real>{}, sums + k);
+        }
         for (int i = 0; i < cluster_size; ++i) {
             if ((home.owned >> i & 1) == 0) continue;
             const int particle = slots_[std::ptrdiff_t{home.cluster} * cluster_size + i].particle;

@@ -126,6 +126,25 @@ def test_sparse_and_strongly_tilted(exact, seed):
 
 
 @pytest.mark.spmd
+@pytest.mark.parametrize("squeezed", [False, True])
+def test_no_pair_is_lost_between_two_searches(device, squeezed):
+    """Two halves of a liquid close in on each other, by their speed or by the box's."""
+    system = liquid(8, tilts=(0, 0, 0), kT=0.0)
+    system.velocity[:, 0] = 0 if squeezed else np.where(system.position[:, 0] < 0, 250, -250)
+    nlist = md.nlist.Cell(0.8)
+    forces = {r_cut: lj(r_cut=r_cut, nlist=nlist) for r_cut in (2.0, 2.5)}
+    simulation = system.start(device, list(forces.values()), nve(), dt=1e-4)
+    for _ in range(9):
+        if squeezed:
+            box = simulation.state.box
+            hoomdx.update.BoxResize.update(simulation.state, box.scale(0.98))
+        simulation.run(1)
+        assert nlist.num_builds == 0
+        for r_cut, force in forces.items():
+            assert_matches_brute_force(simulation, force, r_cut=r_cut)
+
+
+@pytest.mark.spmd
 @pytest.mark.parametrize("new_box", [(9.0, 9.2, 9.1, 0, 0, 0), (11, 11, 11, 0.2, 0, -0.1)])
 def test_box_change_against_a_stale_list(device, new_box):
     system = replace(liquid(8, tilts=(0, 0, 0)), box=(11, 11, 11, 0, 0, 0))
