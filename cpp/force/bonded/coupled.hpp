@@ -2,7 +2,6 @@
 #pragma once
 
 #include "force/bonded/potentials.hpp"
-#include "force/formula/program.hpp"
 
 namespace hx::bonded {
 
@@ -23,19 +22,15 @@ struct Whole : Over<Size<Members>> {
 
 template <int Members>
 struct Programmed : Whole<Members> {
+    static constexpr bool programmed = true;
+
     HX_INLINE static bool acts(const double* c) { return c[0] != 0; }
-    HX_DEVICE static geometry::Coordinate<Members> whole_group(const Vec3* b, const double* c,
-                                                               const Whereabouts& where) {
-        geometry::Coordinate<Members> u;
-        u.value = where.evaluate<Members>(b, c, u.gradient);
-        return u;
-    }
 };
 
 /// A harmonic angle, and a potential between its ends, whose parameters follow.
 template <class Ends>
 struct AngleWithEnds : Whole<3> {
-    HX_DEVICE static Result whole_group(const Vec3* b, const double* c, const Whereabouts&) {
+    HX_DEVICE static Result whole_group(const Vec3* b, const double* c) {
         const Result theta = geometry::Angle::of(b);
         const Vec3 across = b[0] + b[1];
         const Number bend = HarmonicAngle::energy({theta.value, 1}, c);
@@ -66,7 +61,7 @@ struct TorsionMap : Whole<6> {
     enum : int { size, points, origin, patches };  // the last is an offset from this row
 
     HX_INLINE static bool acts(const double* c) { return c[size] != 0; }
-    HX_DEVICE static Result whole_group(const Vec3* b, const double* c, const Whereabouts&) {
+    HX_DEVICE static Result whole_group(const Vec3* b, const double* c) {
         const auto phi = geometry::Torsion::of(b), psi = geometry::Torsion::of(b + 1);
         const bool mirrored = c[size] == 6 && dot(b[2] + b[3] + b[4], cross(b[2], b[1])) < 0;
         const double n = c[points], density = n / (2 * std::numbers::pi), sign = mirrored ? -1 : 1;

@@ -15,6 +15,7 @@ struct Over {
     static constexpr const char* complaint = "";
     static constexpr bool charged = false;  // scaled by the product of the charges
     static constexpr bool whole = false;    // see coupled.hpp
+    static constexpr bool programmed = false;
     /// If not 0, the number of parameters of a bond that is written for lanes as well.
     static constexpr int lanewise = 0;
     HX_INLINE static bool acts(const double*) { return true; }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "base/array.hpp"
-#include "base/box.hpp"
 
 namespace hx {
 
@@ -51,38 +50,47 @@ class Program {
         Span<const Instruction> code;
         const double* constants;
 
-        HX_OUTLINED void run(const double* in, const double* parameters, double* out) const {
-            double value[registers];
+        /// Each operation is rounded alone, so results do not depend on the size of a batch.
+        template <int Size>
+        HX_OUTLINED void run(const double (*in)[Size], const double* const* parameters,
+                             double (*out)[Size]) const {
+            alignas(Size > 1 ? 64 : 8) double value[registers][Size];
             for (const Instruction* next = code.data; next != code.data + code.size; ++next) {
                 const Instruction now = *next;
-                const double &a = value[now.a], &b = value[now.b];
-                double x = 0;
+                const double *a = value[now.a], *b = value[now.b];
+                double* to = now.operation == Instruction::output ? out[now.c] : value[now.result];
+#define HX_FOR_BATCH(name, expression)                         \
+    case Instruction::name: {                                  \
+        double x[Size];                                        \
+        for (int k = 0; k < Size; ++k) x[k] = (expression);    \
+        HX_UNROLL for (int k = 0; k < Size; ++k) to[k] = x[k]; \
+    } break
                 switch (now.operation) {
-                    case Instruction::input: x = in[now.c]; break;
-                    case Instruction::parameter: x = parameters[now.c]; break;
-                    case Instruction::constant: x = constants[now.c]; break;
-                    case Instruction::output: out[now.c] = a; continue;
-                    case Instruction::add: x = a + b; break;
-                    case Instruction::subtract: x = a - b; break;
-                    case Instruction::multiply: x = a * b; break;
-                    case Instruction::negate: x = -a; break;
-                    case Instruction::reciprocal: x = 1 / a; break;
-                    case Instruction::reciprocal_or_zero: x = a == 0 ? 0 : 1 / a; break;
-                    case Instruction::square_root: x = std::sqrt(a); break;
-                    case Instruction::exponential: x = std::exp(a); break;
-                    case Instruction::logarithm: x = std::log(a); break;
-                    case Instruction::sine: x = std::sin(a); break;
-                    case Instruction::cosine: x = std::cos(a); break;
-                    case Instruction::arc_tangent: x = std::atan2(a, b); break;
-                    case Instruction::power: x = std::pow(a, b); break;
-                    case Instruction::error_function: x = std::erf(a); break;
-                    case Instruction::complementary_error_function: x = std::erfc(a); break;
-                    case Instruction::hyperbolic_tangent: x = std::tanh(a); break;
-                    case Instruction::round_down: x = std::floor(a); break;
-                    case Instruction::step: x = a < 0 ? 0 : 1; break;
-                    case Instruction::select: x = a != 0 ? b : value[now.c]; break;
+                    HX_FOR_BATCH(input, in[now.c][k]);
+                    HX_FOR_BATCH(parameter, parameters[k][now.c]);
+                    HX_FOR_BATCH(constant, constants[now.c]);
+                    HX_FOR_BATCH(output, a[k]);
+                    HX_FOR_BATCH(add, a[k] + b[k]);
+                    HX_FOR_BATCH(subtract, a[k] - b[k]);
+                    HX_FOR_BATCH(multiply, a[k] * b[k]);
+                    HX_FOR_BATCH(negate, -a[k]);
+                    HX_FOR_BATCH(reciprocal, 1 / a[k]);
+                    HX_FOR_BATCH(reciprocal_or_zero, a[k] == 0 ? 0 : 1 / a[k]);
+                    HX_FOR_BATCH(square_root, std::sqrt(a[k]));
+                    HX_FOR_BATCH(exponential, std::exp(a[k]));
+                    HX_FOR_BATCH(logarithm, std::log(a[k]));
+                    HX_FOR_BATCH(sine, std::sin(a[k]));
+                    HX_FOR_BATCH(cosine, std::cos(a[k]));
+                    HX_FOR_BATCH(arc_tangent, std::atan2(a[k], b[k]));
+                    HX_FOR_BATCH(power, std::pow(a[k], b[k]));
+                    HX_FOR_BATCH(error_function, std::erf(a[k]));
+                    HX_FOR_BATCH(complementary_error_function, std::erfc(a[k]));
+                    HX_FOR_BATCH(hyperbolic_tangent, std::tanh(a[k]));
+                    HX_FOR_BATCH(round_down, std::floor(a[k]));
+                    HX_FOR_BATCH(step, a[k] < 0 ? 0 : 1);
+                    HX_FOR_BATCH(select, a[k] != 0 ? b[k] : value[now.c][k]);
                 }
-                value[now.result] = x;
+#undef HX_FOR_BATCH
             }
         }
     };
@@ -96,34 +104,6 @@ class Program {
   private:
     Array<Instruction> code_;
     Array<double> constants_;
-};
-
-/// Where a group is, for formulas that need more than its shape.
-struct Whereabouts {
-    const Program::View& program;
-    const Box& box;
-    Vec3 first, unwrapped;
-
-    /// Returns the energy. b[m] leads from member m to the next.
-    template <int Members>
-    HX_DEVICE double evaluate(const Vec3* b, const double* parameters, Vec3* gradient) const {
-        double in[Program::inputs], out[Program::outputs]{};
-        const auto put = [&](int k, Vec3 v) {
-            for (int axis = 0; axis < 3; ++axis) in[3 * k + axis] = v[axis];
-        };
-        Vec3 r = box.wrapped(first);
-        for (int m = 0; m < Members; ++m) {
-            put(m, r);
-            if (m + 1 < Members) r += b[m];
-        }
-        put(Program::most_members, unwrapped);
-        put(Program::most_members + 1, {box.edge(0).x, box.edge(1).x, box.edge(2).x});
-        put(Program::most_members + 2, {box.edge(1).y, box.edge(2).y, box.edge(2).z});
-        program.run(in, parameters, out);
-        for (int m = 0; m < Members; ++m)
-            gradient[m] = {out[3 * m + 1], out[3 * m + 2], out[3 * m + 3]};
-        return out[0];
-    }
 };
 
 }  // namespace hx

@@ -1,6 +1,6 @@
 #include "force/formula/program_field.hpp"
 
-#include "primitives.hpp"
+#include "force/formula/batch.hpp"
 
 namespace hx {
 
@@ -13,12 +13,24 @@ void ProgramField::compute(const State& state, const ForceOutput& out) {
     const std::ptrdiff_t stride = stride_;
     const Program::View code = program.view();
     const Box box = state.box;
-    backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
-        const double* c = &values[type[i] * stride];
-        const Whereabouts here{code, box, position[i], position[i] + box.translation(image[i])};
-        Vec3 gradient{};
-        const double energy = c[0] == 0 ? 0 : here.evaluate<1>(nullptr, c, &gradient);
-        out.put(i, -1.0 * gradient, energy, {});
+    for_each_stretch(p.owned(), [=] HX_KERNEL(int begin, int end) {
+        ProgramBatch<1> batch(code, box);
+        const auto parameters_of = [&](int i) { return &values[type[i] * stride]; };
+        for (int i = begin; i < end; ++i) {
+            const bool acts = *parameters_of(i) != 0;
+            if (acts && batch.spent()) {
+                for (int j = i; j < end; ++j) {
+                    if (*parameters_of(j) == 0) continue;
+                    const Vec3 r = position[j];
+                    if (!batch.add(r, r + box.translation(image[j]), nullptr, parameters_of(j)))
+                        break;
+                }
+                batch.run();
+            }
+            Vec3 gradient{};
+            const double energy = acts ? batch.take(&gradient) : 0;
+            out.put(i, -1.0 * gradient, energy, {});
+        }
     });
 }
 
