@@ -128,11 +128,13 @@ void Multipoles::evaluate(const State& state, Mesh<Real>& mesh, const ForceOutpu
                                 room_for<Quad<Real>>(space_.slot_poles, 3 * near.slots.size),
                                 room_for<Quad<Real>>(space_.slot_dipoles, 2 * near.slots.size),
                                 cached ? room_for<Real>(space_.coupling, couplings) : nullptr,
-                                space_.scaled_coupling.overwrite(2 * special.terms.term.size).data};
+                                space_.scaled_coupling.overwrite(2 * special.terms.term.size).data,
+                                space_.depth.overwrite(n).data};
     const Reciprocal<Real> waves{state, list(), mesh, pairs.atoms, mesh_.kappa};
     const bool periodic = mesh_.order > 0;
 
     findings.assign_zeros(n);
+    pairs.raise_pairs_in_range();
     pairs.load_poles();
     pairs.permanent_field(space_.field.overwrite(n));
     if (periodic) waves.permanent_field(space_.field.span(), findings.span());

@@ -30,6 +30,7 @@ struct Workspace {
     Array<Induced<double>> field, dipoles, residual, direction, product;
     Array<Load<double>> loads;
     Array<Vec3> torques;
+    Array<int> depth;
     Array<double> scaled_coupling;                        // two for each end of a special pair
     Array<std::byte> slot_poles, slot_dipoles, coupling;  // the last by entry
     Mesh<float> coarse;

@@ -19,6 +19,7 @@ struct RealSpace {
     Quad<Real>*poles, *dipoles;  // by slot: three for an atom, and two for its dipoles
     Real* coupling;              // by row, B_1 and then B_2 of each lane; null if not cached
     double* scaled_coupling;
+    int* depth;  // at the first particle of each run: how far its rows hold pairs in range
 
     struct Neighbor {
         Vector3<T> R;
@@ -70,6 +71,38 @@ struct RealSpace {
         });
     }
 
+    /// Moves the pairs in range to the top of their rows, since a dozen passes will walk them.
+    /// Doing so twice changes nothing, so an observation leaves the order of later sums alone.
+    void raise_pairs_in_range() const {
+        const RealSpace s = *this;
+        backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+            const Quad<T> home = s.near.point(s.near.home + first);
+            int* top = s.near.rows.slot + s.near.rows.entry(first, 0);
+            int found[L::width]{};
+            const int rows = s.near.rows.depth(first);
+            constexpr int at_once = L::width == 1 ? 1 : 32 / L::width;
+            for (int row = 0; row < rows; row += at_once) {
+                unsigned inside = 0;
+                for (int k = 0; k < at_once && row + k < rows; ++k) {
+                    const Vector3<T> R =
+                        s.near.separation(s.near.point(top + (row + k) * L::bundle), home);
+                    inside |= L::bits(s.near.in_range(dot(R, R))) << (k * L::width);
+                }
+                for (; inside != 0; inside &= inside - 1) {
+                    const unsigned place = lowest_bit(inside), lane = place % L::width;
+                    int &from = top[(row + place / L::width) * L::bundle + lane],
+                        &to = top[found[lane]++ * L::bundle + lane];
+                    const int slot = from;
+                    from = to;
+                    to = slot;
+                }
+            }
+            int deepest = 0;
+            for (const int count : found) deepest = count > deepest ? count : deepest;
+            s.depth[first] = deepest;
+        });
+    }
+
     void load_poles() const {
         const RealSpace s = *this;
         const auto n = static_cast<int>(near.slots.size);
@@ -100,7 +133,7 @@ struct RealSpace {
             const Smeared mine = s.smeared(s.near.home + first);
             Vector3<T> sum = nothing<T>();
             int entry = s.near.rows.entry(first, 0);
-            for (int k = s.near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+            for (int k = s.depth[first]; k > 0; --k, entry += L::bundle) {
                 const Neighbor j = s.neighbor(home, s.near.rows.slot + entry);
                 const Smeared other = s.smeared(s.near.rows.slot + entry);
                 const Radial<T> B = s.kernels(j, mine, other).polar();
@@ -137,7 +170,7 @@ struct RealSpace {
             const Quad<T> home = s.near.point(s.near.home + first);
             Vector3<T> d = nothing<T>(), p = d;
             int entry = s.near.rows.entry(first, 0);
-            for (int k = s.near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+            for (int k = s.depth[first]; k > 0; --k, entry += L::bundle) {
                 const int* slot = s.near.rows.slot + entry;
                 const Vector3<T> R = s.near.separation(s.near.point(slot), home);
                 T b1, b2;
@@ -182,9 +215,8 @@ struct RealSpace {
             const Effect<T> zero = Effect<T>::none();
             Load<T> sum{T(0), zero.slope, zero.slope, zero.curvature, zero.curvature};
             const int* slot = s.near.rows.slot + s.near.rows.entry(first, 0);
-            for (int k = s.near.rows.depth(first); k > 0; --k, slot += L::bundle) {
+            for (int k = s.depth[first]; k > 0; --k, slot += L::bundle) {
                 const Neighbor j = s.neighbor(home, slot);
-                if (L::bits(T(0) < j.fade.value) == 0) continue;
                 const Smeared other = s.smeared(slot);
                 const Induced<T> their = s.induced(slot);
                 const Kernels<T> kernel = s.kernels(j, mine, other);
