@@ -1,5 +1,6 @@
 """Load balancing, placement, the command line, profiles, and memory that stays with its rank."""
 
+import os
 import re
 import tracemalloc
 
@@ -184,6 +185,42 @@ def test_replicating_in_place_is_replicating_a_snapshot(exact):
     with pytest.raises(ValueError, match="number of particles"):
         simulation.state.replicate(2000, 2000, 2000)
     assert simulation.state.N_particles == 6 * 216
+
+
+@pytest.mark.spmd
+def test_frames_beyond_four_gigabytes(folder):
+    """Holes, which take no room on the disk, stand for the earlier frames."""
+    from MDAnalysis.lib.formats.libdcd import DCDFile
+
+    device, system = hoomdx.device.CPU(precision="double"), liquid(33, tilts=(0, 0, 0))
+    trajectory, movie = folder / "t.gsd", folder / "t.dcd"
+    frame_bytes = 56 + 3 * (4 * 33**3 + 8)
+    skipped = 2**32 // frame_bytes + 1
+
+    def write_frame(step):
+        simulation = hoomdx.Simulation(device)
+        simulation.timestep = step
+        simulation.create_state_from_snapshot(system.snapshot())
+        writers = [hoomdx.write.GSD(1, trajectory), hoomdx.write.DCD(1, movie)]
+        writers[0].maximum_write_buffer_size = 200_000  # so that positions are streamed
+        simulation.operations.writers += writers
+        simulation.run(0, write_at_start=True)
+        simulation.operations.writers.clear()
+
+    write_frame(0)
+    if device.communicator.rank == 0:
+        for path in (trajectory, movie):
+            os.truncate(path, path.stat().st_size + skipped * frame_bytes)
+    system.position = -system.position
+    write_frame(skipped + 1)
+
+    resumed, expected = hoomdx.Simulation(device), system.position.astype(np.float32)
+    resumed.create_state_from_gsd(trajectory)
+    np.testing.assert_array_equal(read(resumed).position, expected)
+    with gsd.hoomd.open(trajectory) as frames, DCDFile(str(movie)) as pictures:
+        np.testing.assert_array_equal(frames[1].particles.position, expected)
+        pictures.seek(skipped + 1)
+        np.testing.assert_array_equal(pictures.read().xyz, expected)
 
 
 @pytest.mark.spmd
