@@ -50,7 +50,7 @@ __global__ void __launch_bounds__(most_team_block, 1)
         if (!Formula::cheap && !inside) continue;
         PairInputs<Real, Real> in{0, 0, 0, table.samples};
         if constexpr ((Formula::inputs & needs::charges) != 0) {
-            in.charges = sources.charges<Real>(i, rows.sites[slot].particle);
+            in.charges = __ldg(table.charges + rows.home[i]) * __ldg(table.charges + slot);
         }
         if constexpr ((Formula::inputs & needs::motion) != 0) {
             const int j = rows.sites[slot].particle;

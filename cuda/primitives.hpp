@@ -9,8 +9,9 @@ namespace hx::gpu {
 
 inline constexpr int block_size = 256;
 
+/// Asking for one resident block stops ptxas from spilling registers to make room for more.
 template <class Kernel>
-__global__ void __launch_bounds__(block_size) for_each(int n, Kernel kernel) {
+__global__ void __launch_bounds__(block_size, 1) for_each(int n, Kernel kernel) {
     const unsigned i = blockIdx.x * block_size + threadIdx.x;
     if (i < static_cast<unsigned>(n)) kernel(static_cast<int>(i));
 }

@@ -58,16 +58,11 @@ enum : int {
 
 /// Where the loops find a formula's inputs. Arrays cover ghosts too.
 struct PairSources {
-    Span<const double> charge;  // empty if all are zero
     Span<const Vec3> velocity;
     Span<const std::uint32_t> tag;
     NoiseKey random;
     bool thermal_virial = false;  // whether friction and noise count in the virial
 
-    template <class Real>
-    HX_DEVICE Real charges(int i, int j) const {
-        return charge.empty() ? 0 : static_cast<Real>(charge[i]) * static_cast<Real>(charge[j]);
-    }
     template <class Real>
     HX_INLINE Real unit_pair_noise(std::uint32_t a, std::uint32_t b) const {
         std::uint64_t low = a < b ? a : b, high = a < b ? b : a;
@@ -87,6 +82,7 @@ struct PairTable {
     bool smooth;   // some pair is switched off gradually
     Real longest_cutoff2, noise_amplitude;
     const Real* samples;
+    const Real* charges;  // by slot of the list, if the formula needs them
     PairSources sources;
     /// Powers of two that turn terms into the integers of fixed precision.
     Real force_scale, energy_scale;

@@ -177,12 +177,10 @@ class BatchLoop {
             }
         }
         const PairSources sources = table_.sources;
-        const Span<const Site> slots = list_.grid().slots.span();
         if ((formula_.inputs & needs::charges) != 0) {
-            for (int k = 0; k < count; ++k) {
-                batch_.charges.at[k] =
-                    sources.charges<Real>(slots[i_.at[k]].particle, slots[j_.at[k]].particle);
-            }
+            const Real* charges = table_.charges;
+            for (int k = 0; k < count; ++k)
+                batch_.charges.at[k] = charges[i_.at[k]] * charges[j_.at[k]];
         }
         if ((formula_.inputs & needs::motion) == 0) return;
         Column<std::uint64_t> low, high;

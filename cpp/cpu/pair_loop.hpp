@@ -3,7 +3,6 @@
 #pragma once
 
 #include "cpu/batch_loop.hpp"
-#include "cpu/primitives.hpp"
 #include "cpu/tile_loop.hpp"
 
 namespace hx::backend {
@@ -15,18 +14,10 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
     const auto& list = static_cast<const cpu::ClusterList&>(pairs);
     if constexpr (Formula::cheap) {
         if (list.dense() && list.precision() != Precision::fixed) {
-            Array<Real> by_slot;
-            const Span<const Site> slots = list.slots();
-            const Span<const double> charge = table.sources.charge;
-            const Span<Real> charges = by_slot.overwrite(Formula::inputs != 0 ? slots.size : 0);
-            for_each(static_cast<int>(charges.size), [=](int s) {
-                charges[s] = charge.empty() ? 0 : static_cast<Real>(charge[slots[s].particle]);
-            });
             const cpu::PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2));
             return with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
                 cpu::for_even_tasks(list.shares(), [&](int share) {
-                    cpu::RowKernel<Formula, Real, Flavour>(list, table, out, charges.data)
-                        .run(list, rows, share);
+                    cpu::RowKernel<Formula, Real, Flavour>(list, table, out).run(list, rows, share);
                 });
             });
         }

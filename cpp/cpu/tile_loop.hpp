@@ -47,10 +47,8 @@ class RowKernel {
     };
 
   public:
-    RowKernel(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-              const Real* charges)
-        : charges_(charges),
-          clusters_(list.clusters<Real>()),
+    RowKernel(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out)
+        : clusters_(list.clusters<Real>()),
           slots_(list.grid().slots.span()),
           table_(table),
           out_(out),
@@ -97,7 +95,7 @@ class RowKernel {
     }
 
     HX_INLINE const Real* charges_of(std::size_t cluster) const {
-        return charges_ + cluster * cluster_size;
+        return table_.charges + cluster * cluster_size;
     }
 
     HX_INLINE const Blended* spread_coefficients(const Cluster& home, int number,
@@ -221,7 +219,6 @@ class RowKernel {
         }
     }
 
-    const Real* charges_;  // by slot
     const Cluster* clusters_;
     Span<const Site> slots_;
     PairTable<Real> table_;

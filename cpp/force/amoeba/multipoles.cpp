@@ -125,6 +125,8 @@ void Multipoles::evaluate(const State& state, Mesh<Real>& mesh, const ForceOutpu
                                 mesh_.kappa,
                                 r_on,
                                 cutoff(),
+                                static_cast<Real>(mesh_.kappa),
+                                static_cast<Real>(r_on),
                                 room_for<Quad<Real>>(space_.slot_poles, 3 * near.slots.size),
                                 room_for<Quad<Real>>(space_.slot_dipoles, 2 * near.slots.size),
                                 cached ? room_for<Real>(space_.coupling, couplings) : nullptr,

@@ -76,7 +76,8 @@ struct Kernels {
         const T inverse_r2 = inverse_r * inverse_r, x = T(kappa) * r;
         bare.at[0] = inverse_r;
         screened.at[0] = kappa == 0 ? inverse_r : erfc(x) * inverse_r;
-        T gaussian = kappa == 0 ? T(0) : T(2 * std::numbers::inv_sqrtpi * kappa) * exp(-(x * x));
+        T gaussian =
+            kappa == 0 ? T(0) : T(2 * std::numbers::inv_sqrtpi_v<Real> * kappa) * exp(-(x * x));
         HX_UNROLL for (int n = 1; n < 6; ++n) {
             bare.at[n] = T(2 * n - 1) * inverse_r2 * bare[n - 1];
             screened.at[n] = (T(2 * n - 1) * screened[n - 1] + gaussian) * inverse_r2;

@@ -16,6 +16,7 @@ struct RealSpace {
     const Scales* scales;
     const Atom* atoms;
     double kappa, r_on, r_cut;
+    Real lane_kappa, lane_r_on;  // rounded once, as a GPU converts slowly
     Quad<Real>*poles, *dipoles;  // by slot: three for an atom, and two for its dipoles
     Real* coupling;              // by row, B_1 and then B_2 of each lane; null if not cached
     double* scaled_coupling;
@@ -36,7 +37,7 @@ struct RealSpace {
         const T r2 = dot(R, R);
         const auto inside = near.in_range(r2);
         const T r = where(inside, sqrt(r2), T(near.cutoff));
-        const Dual<T> fade = taper(r, static_cast<Real>(r_on), near.cutoff);
+        const Dual<T> fade = taper(r, lane_r_on, near.cutoff);
         return {R, r, T(1) / r, {where(inside, fade.value, T(0)), where(inside, fade.slope, T(0))}};
     }
     HX_DEVICE Smeared smeared(const int* slot) const {
@@ -50,7 +51,7 @@ struct RealSpace {
         return {{d.x, d.y, d.z}, {p.x, p.y, p.z}};
     }
     HX_DEVICE Kernels<T> kernels(const Neighbor& j, const Smeared& a, const Smeared& b) const {
-        return {j.r, j.inverse_r, static_cast<Real>(kappa),
+        return {j.r, j.inverse_r, lane_kappa,
                 where(a.thole < b.thole, a.thole, b.thole) * a.sharpness * b.sharpness};
     }
     HX_DEVICE Real* cached(int entry) const {

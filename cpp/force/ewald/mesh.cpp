@@ -1,5 +1,6 @@
 #include "force/ewald/mesh.hpp"
 
+#include "force/ewald/folding.hpp"
 #include "force/ewald/influence.hpp"
 #include "mesh_rows.hpp"
 
@@ -8,58 +9,6 @@ namespace hx {
 constexpr int mesh_tag = 100;  // above those of the halo
 using MeshSend = Communicator::Message<const void*>;
 using MeshReceive = Communicator::Message<void*>;
-
-HX_INLINE int periodic(int index, int size) { return (index % size + size) % size; }
-
-/// Adds planes of a brick to as many of a slab.
-template <class Real, class Cell>
-void fold(const Cell* from, Brick brick, int planes, Real unit, Int3 size, Real* slab) {
-    const int lines = std::min(brick.size.y, size.y), length = std::min(brick.size.z, size.z);
-    const int first_z = periodic(brick.low.z, size.z);
-    backend::for_each(planes * lines * backend::line_team, [=] HX_KERNEL(int n) {
-        const int line = n / backend::line_team, x = line / lines;
-        Real* to =
-            slab +
-            (std::ptrdiff_t{x} * size.y + periodic(brick.low.y + line % lines, size.y)) * size.z;
-        for (int y = line % lines; y < brick.size.y; y += size.y) {
-            const Cell* cells = from + (std::ptrdiff_t{x} * brick.size.y + y) * brick.size.z;
-            for (int start = 0; start < brick.size.z; start += size.z) {
-                const int end = brick.size.z - start < length ? brick.size.z - start : length;
-                const int face = size.z - first_z < end ? size.z - first_z : end;
-                int z = n % backend::line_team;
-                for (; z < face; z += backend::line_team)
-                    to[first_z + z] += unit * static_cast<Real>(cells[start + z]);
-                for (; z < end; z += backend::line_team)
-                    to[first_z + z - size.z] += unit * static_cast<Real>(cells[start + z]);
-            }
-        }
-    });
-}
-
-template <class Real>
-void unfold(const Real* slab, Int3 size, Brick brick, int planes, Real* to) {
-    backend::for_each(planes * brick.size.y * backend::line_team, [=] HX_KERNEL(int n) {
-        const int line = n / backend::line_team,
-                  y = periodic(brick.low.y + line % brick.size.y, size.y);
-        const Real* from = slab + (std::ptrdiff_t{line / brick.size.y} * size.y + y) * size.z;
-        Real* points = to + std::ptrdiff_t{line} * brick.size.z;
-        int z = n % backend::line_team;
-        for (int start = -periodic(brick.low.z, size.z); start < brick.size.z; start += size.z) {
-            const int end = start + size.z < brick.size.z ? start + size.z : brick.size.z;
-            for (; z < end; z += backend::line_team) points[z] = from[z - start];
-        }
-    });
-}
-
-template <class Real, class Cell>
-void copy_lines(int lines, int length, Real* to, int to_stride, const Cell* from, int from_stride,
-                Real unit = 1) {
-    backend::for_each(lines * backend::line_team, [=] HX_KERNEL(int n) {
-        const std::ptrdiff_t line = n / backend::line_team;
-        for (int k = n % backend::line_team; k < length; k += backend::line_team)
-            to[line * to_stride + k] = unit * static_cast<Real>(from[line * from_stride + k]);
-    });
-}
 
 template <class Real>
 void Mesh<Real>::configure(const MeshSettings& settings) {
@@ -297,21 +246,16 @@ Virial Mesh<Real>::solve(const State& state, bool with_virial) {
     using Row = backend::MeshRow<Real>;
     const Int3 size = settings_.size;
     const bool alone = state.ranks->size() == 1;
-    const std::ptrdiff_t plane = std::ptrdiff_t{size.y} * size.z;
-    slab_.assign_zeros(planes_.count * plane);
+    slab_.assign_zeros(std::size_t{1} * planes_.count * size.y * size.z);
     Real* slab = slab_.span().data;
     if (alone) {
-        for (const Run& run : incoming_) {
-            fold(density_.as<typename Row::Cell>().data + run.offset, run.brick, run.count,
-                 static_cast<Real>(Row::unit(settings_.magnitude)), size,
-                 slab + run.in_slab * plane);
-        }
+        fold(density_.as<typename Row::Cell>().data, brick_, brick_.size.x,
+             static_cast<Real>(Row::unit(settings_.magnitude)), size, slab, brick_.low.x);
     } else {
         under_way_.reset();
         const auto* arrived = static_cast<const Real*>(buffers_->take_back());
         for (const Run& run : incoming_)
-            fold(arrived + run.offset, run.brick, run.count, Real{1}, size,
-                 slab + run.in_slab * plane);
+            fold(arrived + run.offset, run.brick, run.count, Real{1}, size, slab, run.in_slab);
         buffers_->end();
     }
 
@@ -328,12 +272,14 @@ Virial Mesh<Real>::solve(const State& state, bool with_virial) {
     }
     if (across_) across_->backward(waves_.data(), slab);
 
-    auto* to = static_cast<Real*>(
-        alone ? potential_.data()
-              : buffers_->begin(incoming_points_ * sizeof(Real), potential_.bytes()));
+    if (alone) {
+        unfold(slab, brick_.low.x, size, brick_, brick_.size.x, potential_.span().data);
+        return w;
+    }
+    auto* to =
+        static_cast<Real*>(buffers_->begin(incoming_points_ * sizeof(Real), potential_.bytes()));
     for (const Run& run : incoming_)
-        unfold(slab + run.in_slab * plane, size, run.brick, run.count, to + run.offset);
-    if (alone) return w;
+        unfold(slab, run.in_slab, size, run.brick, run.count, to + run.offset);
     post_runs(state, false).reset();
     backend::copy(potential_.data(), buffers_->take_back(), potential_.bytes());
     buffers_->end();

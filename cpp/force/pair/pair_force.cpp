@@ -1,5 +1,7 @@
 #include "force/pair/pair_force.hpp"
 
+#include "primitives.hpp"
+
 namespace hx {
 
 namespace {
@@ -20,6 +22,14 @@ double typical_force(const PairRecipe& formula, const std::vector<double>& row,
 }
 
 }  // namespace
+
+/// An empty array stands for zeros.
+template <class Real>
+void copy_to_slots(Span<const double> by_particle, Span<const Site> slots, Span<Real> by_slot) {
+    backend::for_each(static_cast<int>(by_slot.size), [=] HX_KERNEL(int s) {
+        by_slot[s] = by_particle.empty() ? 0 : static_cast<Real>(by_particle[slots[s].particle]);
+    });
+}
 
 PairForce::PairForce(std::string_view formula, std::shared_ptr<const NeighborList> list)
     : formula_(find_pair_formula(formula)), list_(std::move(list)) {
@@ -66,8 +76,11 @@ void PairForce::configure(const PairSettings& settings) {
 }
 
 template <class Real>
-PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) const {
+PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) {
     const Particles& p = state.particles;
+    const Span<const Site> slots = list_->pairs().slots();
+    charges_.overwrite((formula_.inputs & needs::charges) != 0 ? slots.size * sizeof(Real) : 0);
+    copy_to_slots(p.optional<double>("charge"), slots, charges_.as<Real>());
     const double noise =
         kT && state.dt > 0 ? std::sqrt(2 * temperature_at(*kT, state.step) / state.dt) : 0;
     // The unit is 2^-28 of the typical force, a little finer than a float's last bit.
@@ -79,8 +92,9 @@ PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) 
             static_cast<Real>(longest_cutoff2_),
             static_cast<Real>(noise),
             values.span().data + first_sample_,
-            {p.optional<double>("charge"), p.velocity.span(), p.tag.span(),
-             NoiseKey(state.random(Purpose::pair_noise)), thermal_virial},
+            charges_.as<Real>().data,
+            {p.velocity.span(), p.tag.span(), NoiseKey(state.random(Purpose::pair_noise)),
+             thermal_virial},
             std::ldexp(Real{1}, exponent),
             std::ldexp(Real{1}, exponent - std::ilogb(longest_cutoff2_) / 2)};
 }

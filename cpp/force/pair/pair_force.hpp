@@ -47,13 +47,14 @@ class PairForce final : public Force {
   private:
     /// Coefficients by column, and samples after them.
     template <class Real>
-    PairTable<Real> table(const State& state, const Array<Real>& values) const;
+    PairTable<Real> table(const State& state, const Array<Real>& values);
 
     const PairFormula& formula_;
     std::shared_ptr<const NeighborList> list_;
     std::vector<double> host_;
     Array<float> floats_;
     Array<double> doubles_;
+    Array<std::byte> charges_;  // by slot
     std::size_t first_sample_ = 0;
     int types_ = 0;
     bool uniform_ = true, smooth_ = false;

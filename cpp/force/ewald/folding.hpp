@@ -1,0 +1,68 @@
+// Copies between a rank's brick, which is not periodic, and the slabs of a mesh, which are.
+#pragma once
+
+#include "force/ewald/mesh.hpp"
+#include "mesh_rows.hpp"
+
+namespace hx {
+
+HX_INLINE int periodic(int index, int size) { return (index % size + size) % size; }
+
+/// Adds planes of a brick to a slab, from its plane `first_x` on. Only a slab that is the whole
+/// mesh can be too short for them, and then they wrap around.
+template <class Real, class Cell>
+void fold(const Cell* from, Brick brick, int planes, Real unit, Int3 size, Real* slab,
+          int first_x) {
+    const int lines = std::min(brick.size.y, size.y), length = std::min(brick.size.z, size.z);
+    const int first_z = periodic(brick.low.z, size.z);
+    backend::for_each(std::min(planes, size.x) * lines * backend::line_team, [=] HX_KERNEL(int n) {
+        const int line = n / backend::line_team;
+        Real* to = slab + (std::ptrdiff_t{periodic(first_x + line / lines, size.x)} * size.y +
+                           periodic(brick.low.y + line % lines, size.y)) *
+                              size.z;
+        const auto add_line = [&](const Cell* cells) {
+            for (int start = 0; start < brick.size.z; start += size.z) {
+                const int end = brick.size.z - start < length ? brick.size.z - start : length;
+                const int face = size.z - first_z < end ? size.z - first_z : end;
+                int z = n % backend::line_team;
+                for (; z < face; z += backend::line_team)
+                    to[first_z + z] += unit * static_cast<Real>(cells[start + z]);
+                for (; z < end; z += backend::line_team)
+                    to[first_z + z - size.z] += unit * static_cast<Real>(cells[start + z]);
+            }
+        };
+        for (std::ptrdiff_t x = line / lines; x < planes; x += size.x) {
+            for (int y = line % lines; y < brick.size.y; y += size.y)
+                add_line(from + (x * brick.size.y + y) * brick.size.z);
+        }
+    });
+}
+
+template <class Real>
+void unfold(const Real* slab, int first_x, Int3 size, Brick brick, int planes, Real* to) {
+    backend::for_each(planes * brick.size.y * backend::line_team, [=] HX_KERNEL(int n) {
+        const int line = n / backend::line_team,
+                  y = periodic(brick.low.y + line % brick.size.y, size.y);
+        const Real* from =
+            slab +
+            (std::ptrdiff_t{periodic(first_x + line / brick.size.y, size.x)} * size.y + y) * size.z;
+        Real* points = to + std::ptrdiff_t{line} * brick.size.z;
+        int z = n % backend::line_team;
+        for (int start = -periodic(brick.low.z, size.z); start < brick.size.z; start += size.z) {
+            const int end = start + size.z < brick.size.z ? start + size.z : brick.size.z;
+            for (; z < end; z += backend::line_team) points[z] = from[z - start];
+        }
+    });
+}
+
+template <class Real, class Cell>
+void copy_lines(int lines, int length, Real* to, int to_stride, const Cell* from, int from_stride,
+                Real unit = 1) {
+    backend::for_each(lines * backend::line_team, [=] HX_KERNEL(int n) {
+        const std::ptrdiff_t line = n / backend::line_team;
+        for (int k = n % backend::line_team; k < length; k += backend::line_team)
+            to[line * to_stride + k] = unit * static_cast<Real>(from[line * from_stride + k]);
+    });
+}
+
+}  // namespace hx
