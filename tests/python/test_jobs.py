@@ -158,27 +158,39 @@ def test_example_melts_the_crystal(tmp_path, ranks):
     assert order[-1] < 0.05
 
 
+#: The steps, a pattern for a number in the output, and its bounds.
+EXAMPLES = {
+    "polymer_melt": (500, r"bond length (\S+)", 0.955, 0.975),  # Kremer and Grest: 0.965
+    "dpd_demixing": (1500, r"1500 +(\S+)", 0.6, 1),  # a random mixture has 0.16
+    "polymer_brush": (600, r"780 +(\S+)", 2.0, 3.2),
+    "patchy_assembly": (5000, r"binding energy (\S+)", 0.8, 1.5),  # unbound: 0
+    "grains_on_incline": (10000, r"mean speed (\S+)", 0.1, 2.1),  # free fall: 2.1
+    "free_energy": (3000, r"potential (\S+)", -2.5, 1.5),
+    "copper": (2000, r"constant (\S+)", 3.61, 3.62),
+    "silica": (1000, r"density (\S+)", 2.0, 2.8),
+    "amoeba_water": (100, r"mean dipole (\S+)", 2.5, 3.0),  # published: 2.78
+    "protein": (750, r"step 750: (\S+) K", 280, 320),  # the bath's 300
+    "silicon_conductivity": (20000, r"conductivity (\S+)", 0, 60),
+}
+QUICK = {
+    ("polymer_melt", None),
+    ("dpd_demixing", 2),
+    ("polymer_brush", 2),
+    ("patchy_assembly", None),
+}
+
+
 @pytest.mark.parametrize(
-    ("name", "steps", "ranks", "pattern", "low", "high"),
+    ("name", "ranks"),
     [
-        ("polymer_melt", 500, None, r"bond length (\S+)", 0.955, 0.975),  # Kremer and Grest: 0.965
-        ("dpd_demixing", 1500, 2, r"1500 +(\S+)", 0.6, 1),  # a random mixture has 0.16
-        ("polymer_brush", 600, 2, r"780 +(\S+)", 2.0, 3.2),
-        ("patchy_assembly", 5000, None, r"binding energy (\S+)", 0.8, 1.5),  # unbound: 0
-        *(
-            pytest.param(*row, marks=pytest.mark.long)
-            for row in (
-                ("grains_on_incline", 10000, 2, r"mean speed (\S+)", 0.1, 2.1),  # free fall: 2.1
-                ("free_energy", 3000, None, r"potential (\S+)", -2.5, 1.5),
-                ("copper", 2000, 2, r"constant (\S+)", 3.61, 3.62),
-                ("silica", 1000, 2, r"density (\S+)", 2.0, 2.8),
-                ("amoeba_water", 100, None, r"mean dipole (\S+)", 2.5, 3.0),  # published: 2.78
-            )
-        ),
+        pytest.param(name, ranks, marks=() if (name, ranks) in QUICK else pytest.mark.long)
+        for name in EXAMPLES
+        for ranks in (None, 2)
     ],
 )
 @pytest.mark.crowded
-def test_examples(tmp_path, name, steps, ranks, pattern, low, high):
+def test_examples(tmp_path, name, ranks):
+    steps, pattern, low, high = EXAMPLES[name]
     example = jobs.HERE.parents[1] / "examples" / f"{name}.py"
     output = jobs.run([example, steps], tmp_path, ranks, CUDA_VISIBLE_DEVICES="")
     assert low < float(re.search(pattern, output)[1]) < high

@@ -121,3 +121,12 @@ def test_the_example_notebook(tmp_path):
     place, height = map(float, re.search(r"g\((\S+)\) = (\S+)", text).groups())
     assert 1.0 < place < 2 ** (1 / 6)
     assert 2.2 < height < 2.8
+
+
+@pytest.mark.long
+def test_the_example_notebook_as_a_script_on_two_ranks(tmp_path):
+    cells = json.loads(NOTEBOOK.read_text())["cells"]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    (tmp_path / "cells.py").write_text("\n".join(code))
+    output = jobs.run(["cells.py"], tmp_path, 2, CUDA_VISIBLE_DEVICES="", MPLBACKEND="agg")
+    assert float(re.search(r"kT = (\S+)", output)[1]) == pytest.approx(1.5, abs=0.08)
