@@ -15,7 +15,7 @@ import hoomdx
 
 CELLS, ARCHITECTURES = 8, ("sm_80", "sm_90")
 #: The steps before counting, in which kernels are tuned, and those that are counted.
-STEPS = {"amoeba": (1, 1), "tersoff": (5, 10), "sw": (5, 10), "eam": (20, 20), "silica": (150, 5)}
+STEPS = {"amoeba": (8, 4), "tersoff": (5, 10), "sw": (5, 10), "eam": (20, 20), "silica": (150, 5)}
 
 
 def read_counters() -> dict[str, Any]:
@@ -45,10 +45,14 @@ def assemble(kernels: set[str], architecture: str) -> dict[str, str]:
 
 
 def short(name: str) -> str:
-    """A kernel's own name, or that of the function whose lambda it runs."""
-    own = re.search(r"(\w+)[<(]", name)[1]
-    owner = re.search(r"hx::((?:\w+::)*\w+)(?:<[^()]*>)?\([^()]*\)(?: const)?::\{lambda", name)
-    return (f"{own} in {owner[1].removeprefix('gpu::')}" if owner else own)[:36]
+    """What a kernel runs: a function's lambda, a functor, or else its own code."""
+    name = re.sub(r"\b(hx|gpu|backend|amoeba|bonded|pair)::|void |, (false|true)", "", name)
+    while (bare := re.sub(r"\([^()]*\)( const)?", "", name)) != name:
+        name = bare
+    primitives = r"(for_each\w*|reduce|spread_each|TotalOfRun|total_\w+)<"
+    arguments = r"((Totals|Maxima|Sums)<[^<>]*>|\d+|float|double), "
+    name = re.sub(f"^({primitives}|{arguments})+", "", name)
+    return re.sub(r"::\{lambda(#\d+)\}.*", r" \1", name)[:44]
 
 
 def report(workload: str) -> None:
@@ -65,11 +69,11 @@ def report(workload: str) -> None:
     print("For each step, rebuilds included:")
     print("  " + ", ".join(f"{v / steps:.1f} {k.replace('_', ' ')}" for k, v in total.items()))
     print("\nFor each particle and launch; then registers/spilled bytes:")
-    print(f"{'':36} launches  warp instr.  lanes  double ops  sectors   sm_80   sm_90")
+    print(f"{'':44} launches  warp instr.  lanes  double ops  sectors   sm_80   sm_90")
     for name, k in sorted(kernels.items(), key=lambda item: -item[1]["warp_instructions"]):
         uses, lanes = n * k["launches"], k["active_lanes"] / k["warp_instructions"] / 32
         print(
-            f"{short(name):36}{k['launches']:9}{k['warp_instructions'] / uses:13.1f}{lanes:7.0%}"
+            f"{short(name):44}{k['launches']:9}{k['warp_instructions'] / uses:13.1f}{lanes:7.0%}"
             f"{k['double_operations'] / uses:12.1f}{k['sectors'] / uses:9.1f}"
             + "".join(f"{each.get(name, '?'):>8}" for each in usage)
         )

@@ -1,6 +1,7 @@
 """Times one workload in this process, and prints the result as JSON. run.py starts it."""
 
 import argparse
+import gc
 import json
 import resource
 import time
@@ -42,6 +43,7 @@ def main() -> None:
     kind = getattr(hoomdx.device, args.device)
     device = kind(notice_level=1, precision=args.precision, **options)
     simulation = WORKLOADS[args.workload].build(device, args.cells)
+    gc.collect()  # what OpenMM leaves of a force field is not the engine's memory
     thermo = hoomdx.md.compute.ThermodynamicQuantities(hoomdx.filter.All())
     simulation.operations.computes.append(thermo)
     simulation.run(warm_up)
