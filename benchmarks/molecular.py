@@ -225,6 +225,8 @@ def polarizable(
     (poles,) = (force for force in integrator.forces if isinstance(force, md.amoeba.Multipoles))
     poles.kappa = 5.4459
     poles.resolution = [2 * round(edge * 32 / 6.223) for edge in simulation.state.box.L]
+    if cells <= 8:  # its molecules overlap across the faces
+        md.minimize.to_gradient(simulation, 500.0, max_steps=40)
     if long_steps:
         simulation.state.set_snapshot(md.repartition_hydrogen_mass(simulation.state.get_snapshot()))
         integrator.dt, integrator.methods = (

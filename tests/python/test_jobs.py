@@ -169,7 +169,7 @@ EXAMPLES = {
     "copper": (2000, r"constant (\S+)", 3.61, 3.62),
     "silica": (1000, r"density (\S+)", 2.0, 2.8),
     "amoeba_water": (100, r"mean dipole (\S+)", 2.5, 3.0),  # published: 2.78
-    "protein": (750, r"step 750: (\S+) K", 280, 320),  # the bath's 300
+    "protein": (750, r"(\S+) K, .*\n$", 280, 320),  # the bath's 300
     "silicon_conductivity": (20000, r"conductivity (\S+)", 0, 60),
 }
 QUICK = {
