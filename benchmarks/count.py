@@ -14,8 +14,10 @@ from workloads import WORKLOADS
 import hoomdx
 
 CELLS, ARCHITECTURES = 8, ("sm_80", "sm_90")
-#: The steps before counting, in which kernels are tuned, and those that are counted.
-STEPS = {"amoeba": (8, 4), "tersoff": (5, 10), "sw": (5, 10), "eam": (20, 20), "silica": (150, 5)}
+#: The steps before counting, and those that are counted.
+STEPS = {"amoeba": (8, 4), "tersoff": (5, 10), "sw": (5, 10), "eam": (20, 20), "silica": (20, 10)}
+#: The simulator's times ignore memory, so a tuner would not choose teams that coalesce their loads.
+BLOCK_AND_TEAM = (128, 8)
 
 
 def read_counters() -> dict[str, Any]:
@@ -58,6 +60,10 @@ def short(name: str) -> str:
 def report(workload: str) -> None:
     simulation = WORKLOADS[workload].build(hoomdx.device.GPU(notice_level=1), CELLS)
     before, steps = STEPS.get(workload, (150, 40))
+    simulation.run(0)
+    for force in simulation.operations.integrator.forces:
+        for tuned in (force, getattr(force, "nlist", force)):
+            tuned.kernel_parameters = dict.fromkeys(tuned.kernel_parameters, BLOCK_AND_TEAM)
     simulation.run(before)
     read_counters()
     simulation.run(steps)
