@@ -115,8 +115,8 @@ class BatchLoop {
             const auto code = static_cast<std::uint32_t>(theirs_.at[k]);
             const std::uint32_t i = i_.at[k] = (home & INT32_MAX) | (code >> 2 & 3);
             const std::uint32_t j = j_.at[k] = (code >> 2 & ~3U) | (code & 3);
-            ring_i_.at[k] = (i & (ring_size - 1)) * sizeof(Sum);
-            ring_j_.at[k] = (home >> 31 != 0 ? ring_size : j & (ring_size - 1)) * sizeof(Sum);
+            ring_i_.at[k] = i & (ring_size - 1);
+            ring_j_.at[k] = home >> 31 != 0 ? ring_size : j & (ring_size - 1);
         }
         fetch_separations(padded);
         for (int k = 0; k < padded; k += T::width) {
@@ -245,14 +245,19 @@ class BatchLoop {
             }
         }
         const auto add_all = [&]<bool Small>() {
-            char* ring = reinterpret_cast<char*>(ring_);
-            for (int k = 0; k < count; ++k) {
-                Sum& mine = *reinterpret_cast<Sum*>(ring + ring_i_.at[k]);
-                Sum& theirs = *reinterpret_cast<Sum*>(ring + ring_j_.at[k]);
+            const auto add = [&, ring = ring_](int k) {
+                Sum &mine = ring[ring_i_.at[k]], &theirs = ring[ring_j_.at[k]];
                 HX_UNROLL for (int q = 0; q < quads; ++q) {
                     QuadSum::template add<Small>(terms[q][k], mine.quad[q], theirs.quad[q], q == 0);
                 }
+            };
+            // Consecutive pairs share particles, and would wait for each other's stores.
+            constexpr int streams = 4;
+            const int length = count / streams;
+            for (int k = 0; k < length; ++k) {
+                HX_UNROLL for (int s = 0; s < streams; ++s) add(k + s * length);
             }
+            for (int k = streams * length; k < count; ++k) add(k);
         };
         const bool small = !Fixed || hn::AllTrue(d, (size < Pack<Real>(FixedSum::large)).m[0]);
         small ? add_all.template operator()<true>() : add_all.template operator()<false>();
@@ -285,7 +290,7 @@ class BatchLoop {
     std::vector<std::uint16_t> near_;
     Column<std::int32_t> mine_, theirs_;
     Column<int> i_, j_;
-    Column<std::size_t> ring_i_, ring_j_;  // in bytes
+    Column<std::uint32_t> ring_i_, ring_j_;
     PairBatch<Real> batch_;
 };
 
