@@ -15,6 +15,9 @@ set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)  # unknown to CMake 3.25.1
 set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 string(APPEND CMAKE_CUDA_FLAGS " -arch=compute_75 -code=${code} --no-compress --extended-lambda"
        " --expt-relaxed-constexpr --prec-div=false --prec-sqrt=false -Werror=cross-execution-space-call")
+# CCCL 3.3.0 to 3.3.3 launch a scan before the previous kernel has ended, and the wait that goes with
+# that is not in compute_75 code: https://github.com/NVIDIA/cccl/issues/9134
+string(APPEND CMAKE_CUDA_FLAGS " -DCCCL_DISABLE_PDL")
 
 # nvcc spends ten seconds on the headers of every file, so it is given a few large ones: one for
 # each large family of forces, and one for the rest.
