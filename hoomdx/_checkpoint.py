@@ -97,6 +97,10 @@ def load(simulation: Simulation, filename: Any, domain_decomposition: Any) -> No
         state._engine.keeps_net_force = True
     for name, part in parts.items():
         part._recall(state, notes["operations"][name])
+    simulation._is_resumed = True
+    for writer in simulation.operations.writers:
+        if writer._is_open:
+            writer._rewind(notes["step"])
 
 
 def _require_match(path: str, stored: Iterable[str], present: Iterable[str]) -> None:

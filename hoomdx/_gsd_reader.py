@@ -11,10 +11,10 @@ from ._streams import BLOCK, DiskArray, Rows
 from .snapshot import Snapshot
 
 # From GSD's specification of its file layer.
-_INDEX_ENTRY = np.dtype(
+INDEX_ENTRY = np.dtype(
     [("frame", "<u8"), ("N", "<u8"), ("at", "<i8"), ("M", "<u4"), ("id", "<u2"), ("type", "u1", 2)]
 )
-_TYPES = dict(enumerate(("u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f4", "f8"), start=1))
+TYPES = dict(enumerate(("u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f4", "f8"), start=1))
 
 
 def open_gsd(path: str, mode: str, **header: Any) -> Any:
@@ -98,13 +98,13 @@ class FrameReader:
             return None
         with open(self._file.name, "rb") as file:
             _, index_at, entries = np.fromfile(file, "<u8", 3).tolist()
-            index = np.memmap(file, _INDEX_ENTRY, "r", index_at, (entries,))
+            index = np.memmap(file, INDEX_ENTRY, "r", index_at, (entries,))
             number = self._file.find_matching_chunk_names("").index(name)
             found = index[(index["frame"] == frame) & (index["id"] == number) & (index["at"] > 0)]
-            if len(found) == 0 or found["type"][0, 0] not in _TYPES:
+            if len(found) == 0 or found["type"][0, 0] not in TYPES:
                 raise ValueError(f"{name} is not an array of numbers")
             _, rows, at, columns, _, (kind, _) = found[0].tolist()
-            dtype = np.dtype(_TYPES[kind])
+            dtype = np.dtype(TYPES[kind])
             if at + rows * columns * dtype.itemsize > os.fstat(file.fileno()).st_size:
                 raise ValueError(f"{name} runs past its end")
             shape = (rows,) if columns == 1 else (rows, columns)

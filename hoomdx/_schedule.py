@@ -12,7 +12,7 @@ from .tune import ParticleSorter
 from .write.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
-    from .operation import TriggeredOperation
+    from .operation import TriggeredOperation, Writer
     from .simulation import Simulation
 
 
@@ -23,7 +23,7 @@ class Schedule:
         operations, components = simulation.operations, simulation._components
         early = [*operations.tuners, *operations.updaters]
         self._before = [op for op in early if not isinstance(op, ParticleSorter)]
-        self._after = list(operations.writers)
+        self._after = _checkpoints_after_files(list(operations.writers))
         self._sorting = [op.trigger for op in early if isinstance(op, ParticleSorter)]
         self._hook = getattr(operations.integrator, "half_step_hook", None)
         self.checkpoints = [op for op in self._after if isinstance(op, Checkpoint)]
@@ -40,6 +40,14 @@ class Schedule:
             (sorting[0] if len(sorting) == 1 else Or(sorting))._compile(),
             None if self._hook is None else state._mid_step(self._hook.update),
         )
+
+
+def _checkpoints_after_files(writers: list[Writer]) -> list[Writer]:
+    """A job that resumes from a step does not run that step's writers again, so a kill between
+    its checkpoint and its frame would lose the frame. All else keeps its order."""
+    end = max((k for k, writer in enumerate(writers) if writer._precedes_checkpoints), default=0)
+    early = sorted(writers[: end + 1], key=lambda writer: isinstance(writer, Checkpoint))
+    return early + writers[end + 1 :]
 
 
 def _entry(simulation: Simulation, operation: TriggeredOperation) -> tuple[Any, Any]:

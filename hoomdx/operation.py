@@ -91,6 +91,12 @@ class Updater(TriggeredOperation):
 class Writer(TriggeredOperation):
     """Reads the state. Runs after the integrator, and sees the new step's number."""
 
+    #: Whether a step's checkpoint waits for this writer, since a resumed job would not run it.
+    _precedes_checkpoints = False
+
+    def _rewind(self, timestep: int) -> None:
+        """Called when a checkpoint has taken the simulation to this step."""
+
 
 class Compute(Operation):
     """Works out quantities when they are read."""

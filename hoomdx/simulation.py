@@ -47,6 +47,7 @@ class Simulation(metaclass=Loggable):
         self._operations = Operations()
         self._components: list[Component] = []  # linked ones, children before their parents
         self._has_run = self._outdated = self._running = self._synchronizing = False
+        self._is_resumed = False  # from a checkpoint
         self._schedule = Schedule(self)
         self._seed: int | None = None
         self._profile: dict[str, tuple[float, float, float]] | None = None
@@ -178,7 +179,7 @@ class Simulation(metaclass=Loggable):
 
         Set up the same integrator, methods and forces first. A state that exists is replaced, and
         keeps its domains. A file that is damaged, newer or made for other operations is refused,
-        and changes nothing.
+        and changes nothing. From now on, writers pass over the steps that their files hold already.
         """
         if self._running:
             raise RuntimeError("load_checkpoint was called from within a run.")

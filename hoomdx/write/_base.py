@@ -14,6 +14,7 @@ from .._component import Parameter
 from ..error import DataAccessError
 from ..filter import All
 from ..operation import Writer
+from ._resuming import ResumingWriter
 
 if TYPE_CHECKING:
     from ..state import State
@@ -23,6 +24,8 @@ _FLUSH_PERIOD = 10.0  # seconds of work that a killed job may lose
 
 
 class _File(Protocol):
+    @property
+    def last_step(self) -> int: ...
     def flush(self) -> None: ...
     def close(self) -> None: ...
 
@@ -41,13 +44,13 @@ def _close_all() -> None:
 communicator._exit_hooks.append(_close_all)
 
 
-class FileWriter(Writer, Generic[_F]):
+class FileWriter(ResumingWriter, Generic[_F]):
     """A writer whose file is open on rank 0 for as long as it belongs to a simulation."""
 
     filename = Parameter(_convert.path, frozen=True)
 
     _root_only = ("filename", "logger")
-    _transient: tuple[str, ...] = (*Writer._transient, "_file", "_folder", "_flushed")
+    _transient: tuple[str, ...] = (*ResumingWriter._transient, "_file", "_folder", "_flushed")
     _file: _F | None = None
 
     def __init__(self, trigger: Any, filename: Any) -> None:
@@ -66,6 +69,10 @@ class FileWriter(Writer, Generic[_F]):
 
     def _open_file(self) -> _F:
         raise NotImplementedError
+
+    def _last_step_written(self) -> int:
+        assert self._file is not None
+        return self._file.last_step
 
     def _open(self, state: State) -> None:
         def open_file() -> None:

@@ -36,16 +36,13 @@ class DCDFile:
         self._file = os.fdopen(os.open(path, flags, 0o666), "r+b")
         self._header = bytearray()
         self._frames = self._particles = 0
-        self._last_step = -1
+        self.last_step = -1
         try:
             if size := self._file.seek(0, os.SEEK_END):
                 self._resume(size)
         except BaseException:
             self._file.close()
             raise
-
-    def has_passed(self, step: int) -> bool:
-        return step <= self._last_step
 
     def begin(self, particles: int, step: int, period: int, dt: float) -> None:
         """Makes the header, unless earlier frames have settled it."""
@@ -76,7 +73,7 @@ class DCDFile:
                 self._file.writelines(r[:, axis].astype("<f4").tobytes() for r in blocks(positions))
             self._file.write(length)
         self._file.flush()  # before the count, which must never run ahead of the data
-        self._frames, self._last_step = self._frames + 1, step
+        self._frames, self.last_step = self._frames + 1, step
         self._write_header()
 
     def flush(self) -> None:
@@ -98,7 +95,7 @@ class DCDFile:
             struct.pack_into("<i", self._header, len(_START) + 4 * place, min(value, _LARGEST_WORD))
 
     def _write_header(self) -> None:
-        last_step = max(self._last_step, 0)
+        last_step = max(self.last_step, 0)
         self._set_words({_FRAMES: self._frames, _LAST_STEP: last_step})
         if self._header.startswith(_STEP_LABEL, _TITLE_AT):
             line = _STEP_LABEL + str(last_step).encode()
@@ -128,11 +125,13 @@ class DCDFile:
         ours = line.startswith(_STEP_LABEL) and digits.isdigit()
         # A killed job may have left part of a frame, or a frame that the header does not count.
         self._frames = (size - length) // self._frame_bytes
+        if ours and self._frames == words[_FRAMES] + 1:
+            self._frames -= 1  # its step is unknown, since triggers need not be periodic
         if self._frames:
             counted = int(digits) if ours else words[_LAST_STEP]
             if not words[_FRAMES]:
                 counted = words[_FIRST_STEP] - words[_PERIOD]
-            self._last_step = counted + (self._frames - words[_FRAMES]) * words[_PERIOD]
+            self.last_step = counted + (self._frames - words[_FRAMES]) * words[_PERIOD]
         self._file.truncate(self._end)
         self._write_header()
 

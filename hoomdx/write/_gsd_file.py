@@ -13,10 +13,18 @@ from .. import _schema, version
 from .._gsd_reader import FrameReader, open_gsd
 from .._streams import DiskArray, Rows, blocks, is_uniform
 from ..box import Box
+from . import _gsd_repair
 
 _Array = npt.NDArray[Any]
 #: These move all the time, so that they differ from frame 0 is no news.
 _MOVING = ("position", "orientation", "velocity", "angmom", "image")
+#: Single precision keeps to the older schema, which readers from before gsd 5 take too.
+_SINGLE_SCHEMA, _DOUBLE_SCHEMA = (1, 4), (2, 0)
+#: Logged quantities of these categories are filed under a section's name, where OVITO looks.
+_LOG_SECTIONS = {
+    category: f"{category}s"
+    for category in ("particle", "bond", "angle", "dihedral", "improper", "pair", "constraint")
+}
 
 
 class Frame(NamedTuple):
@@ -36,12 +44,14 @@ class GSDFile:
     def __init__(self, path: str, mode: str, precision: str) -> None:
         self._path = self._writing_to = os.path.realpath(path)
         self._real = np.float64 if precision == "double" else np.float32
-        # An empty file, as a queue or mktemp leaves one, has nothing to append to.
-        empty = mode == "ab" and os.path.isfile(path) and os.path.getsize(path) == 0
-        self._file = self._open(path, "w" if empty else mode[0])
-        if precision == "double" and self._file.schema_version < (2, 0):
-            self._file.close()
-            raise ValueError(f"{path} has version 1 of the hoomd schema, which has no doubles.")
+        self._version = _DOUBLE_SCHEMA if precision == "double" else _SINGLE_SCHEMA
+        if mode == "ab" and os.path.isfile(path):
+            _gsd_repair.drop_torn_frame(path)
+            mode = "wb" if _gsd_repair.is_unborn(path) else mode
+        self._file = self._open(path, mode[0])
+        if precision == "double" and self._file.schema_version < _DOUBLE_SCHEMA:
+            self._admit_doubles(path)
+        self._old_names = set(self._file.find_matching_chunk_names("log/"))
         self._first_count: int | None = None
         self._first_chunks: set[str] = set()
         if self._file.nframes:
@@ -50,10 +60,26 @@ class GSDFile:
             self._first_chunks = {name for name in names if self._file.chunk_exists(0, name)}
         self._unflushed = False
 
-    @staticmethod
-    def _open(path: str, mode: str) -> Any:
-        application = f"hoomdx {version.version}"
-        return open_gsd(path, mode, application=application, schema="hoomd", schema_version=[2, 0])
+    def _open(self, path: str, mode: str) -> Any:
+        header = {"schema": "hoomd", "schema_version": list(self._version)}
+        return open_gsd(path, mode, application=f"hoomdx {version.version}", **header)
+
+    def _admit_doubles(self, path: str) -> None:
+        """The newer schema only adds to what our own files of the older one use."""
+        is_ours = self._file.application.startswith("hoomdx ")
+        self._file.close()
+        if not is_ours:
+            raise ValueError(f"{path} has version 1 of the hoomd schema, which has no doubles.")
+        _gsd_repair.set_schema_version(path, *_DOUBLE_SCHEMA)
+        self._file = self._open(path, "a")
+
+    @property
+    def last_step(self) -> int:
+        """That of the last frame, or -1."""
+        self.flush()
+        if self.is_empty:
+            return -1
+        return FrameReader(self._file, self._file.nframes - 1).number("configuration/step", 0)
 
     @property
     def is_empty(self) -> bool:
@@ -95,7 +121,7 @@ class GSDFile:
     def replace(self, frame: Frame) -> None:
         """Makes this the only frame. The old one stays until the new one is whole on the disk."""
         old, scratch = self._file, self._path + ".part"
-        self._first_count, self._first_chunks = None, set()
+        self._first_count, self._first_chunks, self._old_names = None, set(), set()
         self._file, self._writing_to = self._open(scratch, "w"), scratch
         try:
             self.append(frame, set())
@@ -164,7 +190,16 @@ class GSDFile:
         for section in _schema.TOPOLOGY:
             if dynamic is None or section in dynamic:
                 chunks |= self._encode_section(frame, section)
-        return chunks | frame.log
+        return chunks | {self._log_name(name, frame): data for name, data in frame.log.items()}
+
+    def _log_name(self, name: str, frame: Frame) -> str:
+        """Release 0.1 filed no quantity under a section. Its files keep the names they have."""
+        if name.startswith("log/") and name not in self._old_names:
+            section, _, rest = name.removeprefix("log/").partition("/")
+            plain = f"log/{rest}"
+            if section in _LOG_SECTIONS.values() and plain in self._old_names - frame.log.keys():
+                return plain
+        return name
 
     def _encode_section(self, frame: Frame, section: str) -> dict[str, Any]:
         """What is empty is written only to keep a reader from taking it from frame 0."""
@@ -201,7 +236,8 @@ def log_chunks(logged: dict[tuple[str, ...], tuple[Any, str | None]]) -> dict[st
     chunks = {}
     for path, (value, category) in logged.items():
         if value is not None and category != "object":
-            key = "/".join(("log", *path))
+            section = [_LOG_SECTIONS[category]] if category in _LOG_SECTIONS else []
+            key = "/".join(("log", *section, *path))
             chunks[key] = _log_chunk(key, value, category)
         elif value is not None and path[-1] == "type_shapes":
             chunks["particles/type_shapes"] = _character_table(list(map(json.dumps, value)))

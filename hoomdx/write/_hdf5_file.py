@@ -1,6 +1,10 @@
 """Keeps logged numbers as the datasets of an HDF5 file, in HOOMD-blue's layout."""
 
+import contextlib
+import errno
 import math
+import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,47 +12,95 @@ import numpy.typing as npt
 
 from .._optional import require
 from ._columns import is_numeric, stack
+from ._journal import Extent, Journal
 
 _Array = npt.NDArray[Any]
 _BUFFER_BYTES, _CHUNK_BYTES = 1 << 24, 1 << 13
 _ARRAY_OVERHEAD = 128  # bytes
+#: An attribute of the file: two rows of a count of frames and the step of the last of them. They
+#: are from before and after the latest flush, since a kill may come before "frames" is raised.
+_STEPS = "hoomdx-last-step"
+#: How file systems refuse flock. 524 is the kernel's own ENOTSUPP, which Cray's DVS passes on.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)
+_SURVEY_BYTES = 1 << 18
 
 
 class HDF5File:
     """Frames wait in memory, since HDF5 is slow at single rows and fragile between flushes."""
 
     def __init__(self, path: str, mode: str) -> None:
-        h5py = require("h5py", "HDF5Log")
-        try:
-            self._file = h5py.File(path, mode)
-        except OSError as error:
-            raise type(error)(f"{path} cannot be opened as an HDF5 log: {error}") from None
+        self._h5py = require("h5py", "HDF5Log")
+        self._journal = Journal(path)
         self._shapes: dict[str, tuple[int, ...]] = {}  # of one row
         self._waiting: list[dict[str, _Array]] = []
-        self._waiting_bytes = 0
-
-        def adopt(name: str, item: Any) -> None:
-            if isinstance(item, h5py.Dataset):
-                if item.maxshape[:1] != (None,):
-                    raise ValueError(f"{path} cannot be appended to: {name} has a fixed length.")
-                self._shapes[name] = item.shape[1:]
-
-        try:
-            if "hoomd-data" not in self._file:
-                self._file.create_group("hoomd-data").attrs.update(
-                    {"hoomd-schema": [0, 1], "frames": 0}
-                )
-            self._group = self._file["hoomd-data"]
-            if "frames" not in self._group.attrs:
-                raise ValueError(f"The group hoomd-data of {path} has no attribute 'frames'.")
-            self._frames = int(self._group.attrs["frames"])
-            self._group.visititems(adopt)
+        self._waiting_bytes = self._frames = 0
+        self._replaced: list[Any] = []  # datasets whose space HDF5 must not use again yet
+        self._mutable: list[Extent] = []  # what a flush may overwrite in the part surveyed
+        self._surveyed_bytes = 0
+        self._journal.recover()
+        is_new = mode == "w" or not os.path.exists(path) or os.path.getsize(path) == 0
+        with self._journal.guarding([]) if is_new else contextlib.nullcontext():
+            try:
+                self._file = self._open(path, mode)
+            except OSError as error:
+                raise type(error)(f"{path} cannot be opened as an HDF5 log: {error}") from None
             self._file.flush()
+        try:
+            self._adopt_contents(path)
         except BaseException:
             self._file.close()
             raise
 
-    def append(self, values: dict[tuple[str, ...], Any]) -> None:
+    def _open(self, path: str, mode: str) -> Any:
+        existed = os.path.exists(path)
+        try:
+            return self._h5py.File(path, mode)
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+        # The first attempt may have left an empty file.
+        return self._h5py.File(path, mode if existed else "w", locking=False)
+
+    def _adopt_contents(self, path: str) -> None:
+        def adopt(name: str, item: Any) -> None:
+            if isinstance(item, self._h5py.Dataset):
+                if item.maxshape[:1] != (None,):
+                    raise ValueError(f"{path} cannot be appended to: {name} has a fixed length.")
+                self._shapes[name] = item.shape[1:]
+
+        if "hoomd-data" not in self._file:
+            with self._change():
+                group = self._file.create_group("hoomd-data")
+                group.attrs.update({"hoomd-schema": [0, 1], "frames": 0})
+        self._group = self._file["hoomd-data"]
+        if "frames" not in self._group.attrs:
+            raise ValueError(f"The group hoomd-data of {path} has no attribute 'frames'.")
+        self._frames = int(self._group.attrs["frames"])
+        self._group.visititems(adopt)
+        self._stored_step = self._step = self._find_last_step()
+
+    def _find_last_step(self) -> int | None:
+        """Files of HOOMD-blue and of release 0.1 have it only if the step was logged."""
+        recorded = dict(np.reshape(self._file.attrs.get(_STEPS, []), (-1, 2)).tolist())
+        if self._frames == 0 or self._frames in recorded:
+            return recorded[self._frames] if self._frames else None
+        for name in sorted(self._shapes, key=lambda name: name != "Simulation/timestep"):
+            if name.split("/")[-1] == "timestep" and self._shapes[name] == ():
+                last = self._group[name][self._frames - 1 : self._frames]
+                if len(last) and np.isfinite(last[0]):
+                    return int(last[0])
+        return None
+
+    @property
+    def last_step(self) -> int:
+        """That of the last frame, or -1."""
+        return -1 if self._step is None else self._step
+
+    @property
+    def steps_are_unknown(self) -> bool:
+        return self._step is None and self._frames > 0
+
+    def append(self, step: int, values: dict[tuple[str, ...], Any]) -> None:
         """All values are checked first, so a bad one leaves no half frame."""
         frame: dict[str, _Array] = {}
         for path, value in values.items():
@@ -56,12 +108,13 @@ class HDF5File:
                 name = "/".join(path)
                 self._check_name(name, frame)
                 frame[name] = self._checked_row(name, value)
-        for name, row in frame.items():
-            if name not in self._shapes:
-                self._store(name, np.empty((0, *row.shape), row.dtype))
-                self._shapes[name] = row.shape
-                self._file.flush()
+        if new := {name: row for name, row in frame.items() if name not in self._shapes}:
+            with self._change():
+                for name, row in new.items():
+                    self._store(name, np.empty((0, *row.shape), row.dtype))
+                    self._shapes[name] = row.shape
         self._waiting.append(frame)
+        self._step = step
         self._waiting_bytes += sum(row.nbytes + _ARRAY_OVERHEAD for row in frame.values())
         if self._waiting_bytes > _BUFFER_BYTES:
             self.flush()
@@ -69,11 +122,16 @@ class HDF5File:
     def flush(self) -> None:
         if not self._waiting:
             return
-        for name, shape in self._shapes.items():
-            rows = stack([frame.get(name) for frame in self._waiting])
-            self._extend(name, rows if rows.shape[1:] == shape else np.full(len(rows), np.nan))
-        self._file.flush()  # before the count, which must never run ahead of the data
-        self._frames, self._waiting, self._waiting_bytes = self._frames + len(self._waiting), [], 0
+        frames = self._frames + len(self._waiting)
+        after = frames, self._step
+        before = after if self._stored_step is None else (self._frames, self._stored_step)
+        with self._change():  # before the count, which must never run ahead of the data
+            for name, shape in self._shapes.items():
+                rows = stack([frame.get(name) for frame in self._waiting])
+                self._extend(name, rows if rows.shape[1:] == shape else np.full(len(rows), np.nan))
+            self._file.attrs.modify(_STEPS, np.array([before, after], np.uint64))
+        self._frames, self._waiting, self._waiting_bytes = frames, [], 0
+        self._stored_step = self._step
         self._group.attrs.modify("frames", self._frames)
         self._file.flush()
 
@@ -82,6 +140,44 @@ class HDF5File:
             self.flush()
         finally:
             self._file.close()
+
+    @contextlib.contextmanager
+    def _change(self) -> Iterator[None]:
+        """HDF5 rewrites its tables in place and in no safe order, so a kill could ruin the file."""
+        size = os.fstat(self._file.id.get_vfd_handle()).st_size
+        if size - self._surveyed_bytes > _SURVEY_BYTES + sum(n for _, n in self._mutable):
+            self._mutable, self._surveyed_bytes = self._survey(size), size
+        rest = self._surveyed_bytes, max(size - self._surveyed_bytes, 0)
+        with self._journal.guarding([*self._mutable, rest]):
+            yield
+            self._file.flush()
+        if self._replaced:
+            self._replaced, self._mutable, self._surveyed_bytes = [], [], 0
+
+    def _survey(self, size: int) -> list[Extent]:
+        """All of the file but the data that are final, which keeps the journal small."""
+        final: list[Extent] = []
+
+        def add(name: str, item: Any) -> None:
+            if not isinstance(item, self._h5py.Dataset):
+                return
+            if item.chunks is None:
+                if (start := item.id.get_offset()) is not None:
+                    final.append((start, item.id.get_storage_size()))
+                return
+            rows = min(self._frames, len(item)) if name.startswith("hoomd-data/") else math.inf
+            chunks: list[Any] = []
+            item.id.chunk_iter(chunks.append)
+            last = rows - item.chunks[0]
+            final.extend((c.byte_offset, c.size) for c in chunks if c.chunk_offset[0] <= last)
+
+        self._file.visititems(add)
+        mutable, place = [], 0
+        for start, length in (*sorted(final), (size, 0)):
+            if start > place:
+                mutable.append((place, start - place))
+            place = start + length
+        return mutable
 
     def _check_name(self, name: str, frame: dict[str, _Array]) -> None:
         if name in self._shapes and name not in frame:
@@ -126,6 +222,7 @@ class HDF5File:
             fillvalue=np.nan if rows.dtype.kind == "f" else None,
         )
         if name in self._group:
+            self._replaced.append(self._group[name])
             del self._group[name]
         self._group[name] = dataset
         return dataset

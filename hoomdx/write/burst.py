@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 
 class _Held(NamedTuple):
-    frame: Frame
+    step: int
+    frame: Frame | None  # other ranks than 0 only count
     dynamic: set[str]
     compared: bool  # with frame 0, which may not have existed yet
 
@@ -42,8 +43,7 @@ class Burst(GSD):
     clear_whole_buffer_after_dump = Parameter(_convert.boolean)
 
     _transient = (*GSD._transient, "_held")
-    #: Other ranks than 0 hold None for each frame, so that all can count.
-    _held: collections.deque[_Held | None]
+    _held: collections.deque[_Held]
 
     def __init__(
         self,
@@ -78,8 +78,9 @@ class Burst(GSD):
             self._held.popleft()
 
         def write(file: GSDFile) -> None:
-            for frame, dynamic, compared in filter(None, held[start:end]):
-                file.append(frame, dynamic if compared else dynamic | file.differences(frame))
+            for step, frame, dynamic, compared in held[start:end]:
+                if frame is not None and not self._repeats(step, self.filename):
+                    file.append(frame, dynamic if compared else dynamic | file.differences(frame))
             file.flush()
 
         self._with_file(state, write)
@@ -108,11 +109,15 @@ class Burst(GSD):
     def _act(self, timestep: int) -> None:
         super()._act(timestep)
         if self._file is None:
-            self._held.append(None)
+            self._held.append(_Held(timestep, None, set(), False))
         self._drop_oldest()
 
     def _take(self, file: GSDFile, frame: Frame, dynamic: set[str]) -> None:
-        self._held.append(_Held(frame, dynamic, compared=not file.is_empty))
+        self._held.append(_Held(frame.step, frame, dynamic, compared=not file.is_empty))
+
+    def _rewind(self, timestep: int) -> None:
+        super()._rewind(timestep)
+        self._held = collections.deque(held for held in self._held if held.step <= timestep)
 
     def _drop_oldest(self) -> None:
         while 0 <= self.max_burst_size < len(self._held):

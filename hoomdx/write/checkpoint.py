@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from .. import _convert
 from .._component import Parameter
 from ..operation import Writer
+from ..trigger import Periodic
 
 if TYPE_CHECKING:
     from ..simulation import Simulation
@@ -23,6 +25,8 @@ class Checkpoint(Writer):
 
     If any rank gets SIGTERM or SIGUSR1 during a run, all stop after the same step, the checkpoint
     is saved, and ``run`` returns early. Between runs those signals have their usual effect.
+
+    A step's frames are written before its checkpoint, whatever the order of the writers.
 
     Args:
         trigger: When to save.
@@ -46,6 +50,15 @@ class Checkpoint(Writer):
     def _act(self, timestep: int) -> None:
         assert self._simulation is not None
         self._simulation.save_checkpoint(self.path)
+
+    def _unsaved_until(self, timestep: int) -> int:
+        """How far a job could have come from this step without leaving the file; -1 if it did."""
+        if os.path.exists(self.path):
+            return -1
+        if type(trigger := self.trigger) is not Periodic:
+            return _convert.LAST_STEP
+        period, phase = trigger.period, trigger.phase  # type: ignore[attr-defined]
+        return int(max(phase, timestep + period - (timestep - phase) % period))
 
 
 @contextlib.contextmanager

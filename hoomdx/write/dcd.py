@@ -40,9 +40,6 @@ class DCD(FileWriter[DCDFile]):
     unwrap_rigid = Parameter(_convert.boolean)
     angle_z = Parameter(_convert.boolean)
 
-    _transient = (*FileWriter._transient, "_has_skipped")
-    _has_skipped = False
-
     def __init__(
         self,
         trigger: Any,
@@ -73,19 +70,17 @@ class DCD(FileWriter[DCDFile]):
         assert self._simulation is not None
         dt = getattr(self._simulation.operations.integrator, "dt", 0.0)
 
-        def write(file: DCDFile) -> bool:
-            if file.has_passed(timestep):
-                return False
+        def write(file: DCDFile) -> None:
+            if timestep <= file.last_step:
+                self._announce(
+                    f"{self.filename} already reaches step {file.last_step}, and "
+                    "DCD(overwrite=True) would start a new file."
+                )
+                return
             file.begin(len(positions), timestep, getattr(self.trigger, "period", 1), dt)
             file.append(timestep, state._box, positions)
-            return True
 
-        if not self._with_file(state, write) and not self._has_skipped:
-            self._has_skipped = True
-            state._device.notice(
-                f"{self.filename} already reaches step {timestep}, so only later frames are "
-                "added. DCD(overwrite=True) starts a new file."
-            )
+        self._with_file(state, write)
 
     def _coordinates(self, state: State, arrays: dict[str, _Array]) -> _Array:
         """Of this rank's particles. Arrays that are absent have their defaults."""

@@ -38,6 +38,7 @@ class GSD(FileWriter[GSDFile]):
     """Writes frames to a GSD file, from rank 0.
 
     Frames reach the disk at the end of each run, also one that raises, and every ten seconds.
+    A job that resumes from a checkpoint passes over the steps that the file holds already.
 
     Args:
         trigger: When to write.
@@ -49,7 +50,8 @@ class GSD(FileWriter[GSDFile]):
             replaced. Any of "property" (box, positions, orientations), "momentum" (velocities,
             angular momenta, images), "attribute", "topology", and single chunks such as
             "particles/image". By default ``["property"]``.
-        logger: Quantities to store with each frame.
+        logger: Quantities to store with each frame. The names of per-particle ones begin with
+            "particles/", those of per-bond ones with "bonds/", and so on.
         precision: "single" or "double".
     """
 
@@ -92,7 +94,7 @@ class GSD(FileWriter[GSDFile]):
         logger: Logger | None = None,
         precision: str = "single",
     ) -> None:
-        """Writes one whole frame of the state. Collective."""
+        """Writes one whole frame of the state, whatever steps the file holds. Collective."""
         writer = GSD(1, filename, filter, mode, False, list(_CATEGORIES), logger, precision)
         writer.maximum_write_buffer_size = 1 << 20
         state._enter()
@@ -151,5 +153,5 @@ class GSD(FileWriter[GSDFile]):
     def _take(self, file: GSDFile, frame: Frame, dynamic: set[str]) -> None:
         if self.truncate:
             file.replace(frame)
-        else:
+        elif not self._repeats(frame.step, self.filename):
             file.append(frame, dynamic)

@@ -28,7 +28,8 @@ class HDF5Log(FileWriter[HDF5File]):
     """Writes logged numbers to an HDF5 file, from rank 0. Needs h5py.
 
     Each quantity is a dataset under the group "hoomd-data", with a row for each frame. The group's
-    attribute "frames" counts them. A number that a frame lacks is NaN.
+    attribute "frames" counts them. A number that a frame lacks is NaN. A job that resumes from a
+    checkpoint passes over the steps that the file holds already.
 
     Args:
         trigger: When to write.
@@ -53,4 +54,17 @@ class HDF5Log(FileWriter[HDF5File]):
 
     def _act(self, timestep: int) -> None:
         values = {path: value for path, (value, _) in self.logger._read().items()}
-        self._with_file(self._current_state(), lambda file: file.append(values))
+
+        def write(file: HDF5File) -> None:
+            if not self._repeats(timestep, self.filename):
+                file.append(timestep, values)
+
+        self._with_file(self._current_state(), write)
+
+    def _last_step_written(self) -> int:
+        assert self._file is not None and self._simulation is not None
+        if self._file.steps_are_unknown:
+            self._simulation.device.notice(
+                f"{self.filename} does not record the steps of its frames, so some may be repeated."
+            )
+        return super()._last_step_written()

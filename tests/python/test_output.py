@@ -48,7 +48,7 @@ def test_frames_hold_the_state_and_the_log(exact, folder):
             getattr(last.particles, name), np.float32(getattr(state, name))
         )
     assert last.log["md/pair/LJ/energy"] == [force.energy]
-    np.testing.assert_array_equal(last.log["md/pair/LJ/forces"], everywhere(force.forces))
+    np.testing.assert_array_equal(last.log["particles/md/pair/LJ/forces"], everywhere(force.forces))
     np.testing.assert_array_equal(last.log["extremes"], EXTREMES)
     assert (last.log["plain"], last.log["note"].tobytes().decode()) == ("hello", "héllo")
 
@@ -300,6 +300,47 @@ def test_table_keeps_values_and_text(exact, pretty):
     assert float(rows[0][1]) == pytest.approx(simulation.thermo.kinetic_energy, abs=1e-5)
     assert rows[0][2] == r'say "x",\nthen y'
     np.testing.assert_array_equal([float(row[3]) for row in rows], EXTREMES)
+
+
+@pytest.mark.parametrize("delimiter", [",", ", ", ";", "\t"])
+def test_a_spreadsheet_finds_no_formula_in_a_table(exact, delimiter):
+    formulas = ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "-7", '=HYPERLINK("a","b")']
+    inside = ["a,=1", "a;=1", 'a",=1', '"=1"']
+    escaped = {"\t=1": r"\t=1", "\r=1": r"\r=1", "a\n=1": r"a\n=1"}
+    numbers = [-1, -2.5, -1e-9, np.float32(-3), np.array(-4.0), True]
+    simulation, logger = liquid(6).start(exact), hoomdx.logging.Logger(["scalar", "string"])
+    for text in (*formulas, *inside, *escaped):
+        logger[text] = (lambda text=text: text, "string")
+    for index, number in enumerate(numbers):
+        logger[f"n{index}"] = (lambda number=number: number, "scalar")
+    simulation.operations += Table(1, logger, output := io.StringIO(), delimiter=delimiter)
+    simulation.run(1)
+    lines = io.StringIO(everywhere(output.getvalue()))
+    header, row = ([c.strip() for c in row] for row in csv.reader(lines, delimiter=delimiter[0]))
+    texts = ["'" + text for text in formulas] + inside + list(escaped.values())
+    assert header[: len(texts)] == row[: len(texts)] == texts
+    assert [float(cell) for cell in row[len(texts) :]] == numbers
+
+
+def test_logged_arrays_are_filed_under_their_sections(exact, folder):
+    kinds = ["particle", "bond", "angle", "dihedral", "improper", "pair", "constraint"]
+    logger = hoomdx.logging.Logger()
+    for kind in (*kinds, "sequence"):
+        logger["my", kind] = (lambda: [1.0, 2.0], kind)
+    GSD.write(liquid(6).start(exact).state, folder / "a.gsd", logger=logger)
+    names = {"my/sequence", *(f"{kind}s/my/{kind}" for kind in kinds)}
+    assert frames_of(folder / "a.gsd")[0].log.keys() == names
+
+
+def test_only_doubles_need_the_newer_schema(exact, folder):
+    state, versions = liquid(6).start(exact).state, []
+    for precision in ("single", "double", "single"):
+        GSD.write(state, folder / "a.gsd", mode="ab", precision=precision)
+        with gsd.fl.open(folder / "a.gsd", "r") as file:
+            versions.append(file.schema_version)
+        exact.communicator.barrier()
+    assert versions == [(1, 4), (2, 0), (2, 0)]
+    assert [f.particles.position.itemsize for f in frames_of(folder / "a.gsd")] == [4, 8, 4]
 
 
 def test_table_header_is_shortened_and_renewed(exact):

@@ -1,5 +1,6 @@
 """Logged quantities in HDF5 files, as h5py reads them, and in memory."""
 
+import errno
 import pickle
 import sys
 
@@ -123,6 +124,25 @@ def test_hdf5_refuses_a_frame_whole(exact, folder, key, value, words):
     del logger[key]
     simulation.run(1)
     assert datasets_of(folder / "a.h5")["Simulation/timestep"].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("mode", ["a", "x"])
+def test_hdf5_on_a_file_system_without_locks(tmp_path, monkeypatch, mode):
+    class Unlockable(h5py.File):
+        def __init__(self, path, mode, locking=None):
+            if locking is not False:
+                open(path, "a").close()  # HDF5 makes the file before it tries the lock
+                raise OSError(errno.ENOLCK, "unable to lock file")
+            super().__init__(path, mode, locking=False)
+
+    simulation, logger = liquid(4).start(hoomdx.device.CPU()), numbers()
+    logger.add(simulation, ["timestep"])
+    simulation.operations += HDF5Log(1, tmp_path / "a.h5", logger, mode)
+    with monkeypatch.context() as patch:
+        patch.setattr(h5py, "File", Unlockable)
+        simulation.run(2)
+    simulation.operations.writers.clear()
+    assert datasets_of(tmp_path / "a.h5")["Simulation/timestep"].tolist() == [1, 2]
 
 
 def filled_memory(device):
