@@ -1,9 +1,11 @@
 // Integer and floating-point arithmetic, and conversions. Approximate functions are given their
-// correctly rounded values, which is within every bound of the PTX manual.
+// correctly rounded values, which is within every bound of the PTX manual; see inexact.hpp for
+// others.
 #include <cfenv>
 #include <cmath>
 #include <limits>
 
+#include "inexact.hpp"
 #include "statement.hpp"
 
 namespace ptxsim {
@@ -200,11 +202,14 @@ bool decode_arithmetic(Statement& s) {
     s.double_precision = type.bits == 64;
     s.flush_subnormals = s.take("ftz");
     s.saturate = s.take("sat");
-    const bool coarse =
-        s.take_one_of({"approx", "full"}) == 0 && s.flush_subnormals && type.bits == 64;
+    const int approximation = s.take_one_of({"approx", "full"});
+    const bool coarse = approximation == 0 && s.flush_subnormals && type.bits == 64;
+    const bool names_rounding = s.has("rn") || s.has("rz") || s.has("rm") || s.has("rp");
+    if (!names_rounding && contract(s, type)) return true;
     const int rounding = take_rounding(s);
     s.with<float, double>(
         type, [&]<class T>(T) { set_rounding(real_operation<T>(s, coarse), rounding); });
+    if (approximation >= 0) perturb(s, type, coarse);
     return true;
 }
 

@@ -184,6 +184,7 @@ class Decoder {
         const Text opcode = tokens.next();
         if (tokens.accept(":")) {
             scope.labels[opcode] = here();
+            assembler_.products.clear();
             if (!tokens.accept(".branchtargets")) return;
             do {
                 jump_tables_[opcode].push_back(tokens.next());

@@ -50,6 +50,7 @@ const char* cudaGetErrorString(cudaError_t error) {
         case cudaErrorNoDevice: return "no CUDA-capable device is detected";
         case cudaErrorInvalidDevice: return "invalid device ordinal";
         case cudaErrorDevicesUnavailable: return "the device is busy or unavailable";
+        case cudaErrorUnsupportedPtxVersion: return "the PTX is from an unsupported toolchain";
         case cudaErrorNotReady: return "device not ready";
         default: return "invalid argument";
     }

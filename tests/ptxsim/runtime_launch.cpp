@@ -126,6 +126,8 @@ double run(Launch& launch) {
 cudaError_t cudaLaunchKernel(const void* function, dim3 grid, dim3 block, void** arguments,
                              size_t shared, cudaStream_t stream) {
     const auto held = lock();
+    static const bool old_driver = setting("PTXSIM_OLD_DRIVER", 0) != 0;
+    if (old_driver) return report(cudaErrorUnsupportedPtxVersion);
     Symbol& symbol = find(function);
     const Kernel& kernel = symbol.kernel();
     Launch launch{&kernel, {grid.x, grid.y, grid.z}, {block.x, block.y, block.z}, shared, {}, {}};

@@ -46,6 +46,7 @@ Statement::Statement(Assembler& assembler, Text opcode, Text text, const Operand
     modifiers_.erase(modifiers_.begin());
     blank_.text = text;
     if (guard.kind == Operand::register_) {
+        guarded_ = true;
         blank_.guard = guard.row;
         blank_.guard_flip = guard.negated ? all_lanes : 0;
     }
@@ -90,6 +91,7 @@ Row Statement::write(const Operand& operand, Type type) {
     if (operand.kind == Operand::sink) return assembler_.new_row(type);
     if (operand.kind != Operand::register_) refuse();
     const Row row = operand.row;
+    assembler_.products.erase(row);
     if (stored_bytes(operand.type) > stored_bytes(type)) {
         const Row narrow = assembler_.new_row(type);
         afterwards_.emplace_back([=, this] {

@@ -29,6 +29,8 @@ struct Operand {
 class Assembler {
   public:
     Kernel kernel;
+    /// For `contract`: the factors of the products that registers hold, since the last label.
+    std::map<Row, std::pair<Row, Row>> products;
 
     Row new_row(Type type);
     Row constant(std::uint64_t value, Type type);
@@ -53,6 +55,7 @@ class Statement {
     /// The position of the modifier among the choices, or -1.
     int take_one_of(std::initializer_list<Text> choices);
     Type take_type();
+    bool guarded() const { return guarded_; }
     [[noreturn]] void refuse() const;
 
     Row read(const Operand& operand, Type type);
@@ -118,6 +121,7 @@ class Statement {
     std::vector<Text> modifiers_;
     Instruction blank_;
     std::size_t first_;
+    bool guarded_ = false;
     std::vector<std::function<void()>> afterwards_;
 };
 
