@@ -9,8 +9,17 @@ CXX_FILES := $(shell find cpp cuda python tests -name '*.[ch]pp' -o -name '*.cu'
 CMAKE_FILES := $(shell find CMakeLists.txt cmake python tests -name CMakeLists.txt -o -name '*.cmake')
 PYTHON_FILES := $(shell find hoomdx -name '*.py')
 
+# The GPUs of this machine get machine code, as in a wheel. Without one, the PTX alone is quicker to
+# build. CUDA_CODE="sm_80 sm_90" names others, as on a login node.
+CUDA_CODE := $(sort $(shell nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | \
+                            awk '$$1 + 0 >= 7.5 { printf "sm_%.0f ", 10 * $$1 }'))
+SPACE := $() $()
+BUILT := .venv/.built$(subst $(SPACE),,$(CUDA_CODE))
+
 # The tests start Python hundreds of times.
 unexport PYTHONDONTWRITEBYTECODE
+# This would make the driver pass over the machine code.
+unexport CUDA_FORCE_PTX_JIT
 
 .PHONY: run test validate check-gpu bench lint format build packages clean
 
@@ -28,7 +37,9 @@ validate: build  ## Long checks: wheels, other instruction sets, a build without
 	$(BIN)/python -m pytest -m long
 
 check-gpu: build  ## Test and time the CUDA back end on a real GPU
-	$(BIN)/python -c 'import hoomdx; hoomdx.device.GPU()'
+	@test -n "$(CUDA_CODE)" || { echo "nvidia-smi lists no GPU of capability 7.5 or later."; exit 1; }
+	# With the driver's compiler forbidden, only machine code for this GPU can pass.
+	CUDA_DISABLE_PTX_JIT=1 $(BIN)/python -c 'import hoomdx; hoomdx.device.GPU()'
 	$(BUILD)/tests/cpp/test_cuda
 	$(BIN)/python -m pytest -k GPU
 	@tools/system-packages lammps
@@ -50,7 +61,7 @@ format: .venv/.tools
 	$(BIN)/clang-format -i $(CXX_FILES)
 	$(BIN)/ruff format .
 
-build: .venv/.built
+build: $(BUILT)
 
 packages:
 	@tools/system-packages $(PACKAGES)
@@ -62,11 +73,12 @@ packages:
 	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: hillclimber==0.1.8
 	touch $@
 
-.venv/.built: .venv/.tools pyproject.toml $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES) | packages
+$(BUILT): .venv/.tools pyproject.toml $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES) | packages
 	@echo "Building hoomdx. The first time takes a few minutes."
 	CMAKE_BUILD_PARALLEL_LEVEL=$(JOBS) $(BIN)/python -m pip install --quiet --no-build-isolation \
 	    --editable . -Cbuild-dir=$(BUILD) -Ccmake.define.HOOMDX_ISA=native -Ccmake.define.HOOMDX_TESTS=ON \
-	    -Ccmake.define.HOOMDX_CUDA_CODE= -Cinstall.strip=false
+	    -Ccmake.define.HOOMDX_CUDA_CODE='$(subst $(SPACE),;,$(CUDA_CODE))' -Cinstall.strip=false
+	rm -f .venv/.built*
 	touch $@
 
 clean:

@@ -21,7 +21,7 @@ string(APPEND CMAKE_CUDA_FLAGS " -DCCCL_DISABLE_PDL")
 
 # nvcc spends ten seconds on the headers of every file, so it is given a few large ones: one for
 # each large family of forces, and one for the rest.
-file(GLOB cuda_sources CONFIGURE_DEPENDS cuda/*.cpp cuda/algorithms.cu)
+file(GLOB cuda_sources CONFIGURE_DEPENDS cuda/*.cpp cuda/algorithms.cu cuda/probe.cu)
 file(GLOB list_sources CONFIGURE_DEPENDS cuda/*.cu)
 list(REMOVE_ITEM list_sources ${cuda_sources})
 foreach(source IN LISTS engine_sources list_sources)

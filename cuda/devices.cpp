@@ -2,6 +2,7 @@
 
 #include <cuda_profiler_api.h>
 
+#include "probe.hpp"
 #include "runtime.hpp"
 
 namespace hx::gpu {
@@ -43,7 +44,14 @@ std::vector<DeviceInfo> list_devices() {
 
 std::string claim_device(int id) {
     // Since CUDA 12 this makes the context, so it fails if another process has exclusive use.
-    const cudaError_t error = cudaSetDevice(id);
+    cudaError_t error = cudaSetDevice(id);
+    if (error == cudaSuccess) error = launch_probe();
+    if (error == cudaErrorUnsupportedPtxVersion || error == cudaErrorNoKernelImageForDevice ||
+        error == cudaErrorJitCompilationDisabled || error == cudaErrorJitCompilerNotFound) {
+        return text(
+            "this build has no machine code for it, and the driver does not compile its PTX (",
+            explain(error), "); add the GPU to HOOMDX_CUDA_CODE, or update the driver");
+    }
     return error == cudaSuccess ? "" : explain(error);
 }
 
