@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
 from . import _schema, _topology
-from ._streams import BLOCK, Rows, blocks, is_uniform
+from ._streams import Rows, blocks, is_uniform, ranges_of
 from ._validate import validate
 from .box import Box
 from .communicator import Communicator
@@ -97,22 +96,20 @@ def _deal(
     owners_of: Callable[[_Array], _Array],
     sources: dict[str, Rows],
 ) -> dict[str, _Array]:
-    def nothing() -> dict[str, _Array]:
-        return {name: rows[:0] for name, rows in sources.items()} | {"tag": np.empty(0, np.uint32)}
+    """Rank 0 hands out ranges of tags, and each rank sends its range on to the owners."""
 
-    block = ranks._on_root(_LABEL, nothing)
-    pieces = {name: [rows] for name, rows in block.items()}
+    def read(rank: int) -> Iterator[dict[str, _Array]]:
+        for span in (slice(0, 0), *ranges_of(rank, count, ranks.num_ranks)):
+            block = {name: rows[span] for name, rows in sources.items()}
+            block["tag"] = np.arange(span.start, span.stop, dtype=np.uint32)
+            yield {"position": snapshot.particles._rows_of("position")[span]} | block
 
-    def read(start: int) -> list[int]:
-        span = slice(start, start + BLOCK)
-        owners = owners_of(snapshot.particles._rows_of("position")[span])
-        order = np.argsort(owners, kind="stable")
-        block.update({name: rows[span][order] for name, rows in sources.items()})
-        block["tag"] = (start + order).astype(np.uint32)
-        return np.bincount(owners, minlength=ranks.num_ranks).tolist()
-
-    for start in range(0, count, BLOCK):
-        counts = ranks._on_root(_LABEL, functools.partial(read, start))
-        for name, received in pieces.items():
-            received.append(ranks._scatter(block[name], counts))
-    return {name: np.concatenate(pieces.pop(name)) for name in list(pieces)}
+    names = ranks._from_root(_LABEL, [*sources, "tag"])
+    pieces = ranks._hand_out(_LABEL, read)
+    owners = np.concatenate([owners_of(piece["position"]) for piece in pieces])
+    arrays = {
+        name: ranks._deliver(_LABEL, owners, np.concatenate([piece.pop(name) for piece in pieces]))
+        for name in names
+    }
+    order = np.argsort(arrays["tag"])
+    return {name: arrays.pop(name)[order] for name in names}

@@ -44,7 +44,8 @@ class Loan:
     def _lend(self, array: Any, field: _schema.Field, rows: range, writable: bool) -> Any:
         self._permit.require()
         if self._on_gpu:
-            return DeviceArray(Window(array, field, rows, writable), self._permit)
+            window = Window(array, field, rows, writable)
+            return DeviceArray(window, self._permit, self._state._device)
         if not self._state._device._is_gpu:
             return HostArray(Window(array, field, rows, writable).on_host(), self._permit)
         if id(array) not in self._mirrors:
@@ -91,6 +92,7 @@ _FIELDS = {
     "net_virial": _schema.TENSOR,
 }
 _WRITABLE = (*_schema.STORED, "net_force")
+_ENGINES_OWN = (*_schema.STORED, "tag")
 _WRAPPED = ("position", "image")
 NOT_HERE = 2**32 - 1
 
@@ -149,6 +151,7 @@ class LocalSnapshot(Loan):
         self._arrays: dict[str, Any] = {}
         self._before: dict[str, Any] = {}  # copies, which tell whether the script wrote anything
         self._unwrapped: dict[str, Any] = {}
+        self._lent_writable: set[str] = set()
         state._loan = self
         state._engine.hold_order(True)
         return super().__enter__()
@@ -161,6 +164,10 @@ class LocalSnapshot(Loan):
             state._loan = None
             state._engine.hold_order(False)
         changed = {name for name, old in self._before.items() if old != self._arrays[name]}
+        forbidden = changed - self._lent_writable
+        for name in forbidden:
+            self._arrays[name].assign(self._before[name])
+        changed -= forbidden
         bad_type = "typeid" in changed and self._arrays["typeid"].largest_word() >= len(
             state.particle_types
         )
@@ -175,6 +182,8 @@ class LocalSnapshot(Loan):
                 state._particles.use(name).assign(self._arrays[name])
         state._edited |= changed
         self._arrays, self._before, self._unwrapped = {}, {}, {}
+        if forbidden:
+            raise ValueError(f"A read-only form of {min(forbidden)} was written, and is restored.")
         if bad_type:
             raise ValueError(f"A typeid was set beyond the types {state.particle_types}.")
 
@@ -204,8 +213,13 @@ class LocalSnapshot(Loan):
         if rows.stop > len(array):
             raise RuntimeError(f"Ghosts do not carry {name}, so there is no {form}.")
         writable = form in _WRITABLE
-        if writable and name not in self._before:
-            self._before[name] = array.clone()
+        if writable:
+            self._lent_writable.add(name)
+            if name not in self._before:
+                self._before[name] = array.clone()
+        elif self._on_gpu and name in _ENGINES_OWN and name not in self._before:
+            # GPU libraries have no read-only arrays, so the engine's own are watched instead.
+            self._before[name] = self._state._module.first_rows(array, particles.owned)
         return self._lend(array, _FIELDS[name], rows, writable)
 
     def _fetch_groups(self, section: str, name: str) -> Any:

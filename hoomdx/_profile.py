@@ -21,14 +21,18 @@ def report(
     device: Device, steps: int, seconds: list[float]
 ) -> dict[str, tuple[float, float, float]]:
     """Prints a table, and returns each part's least, mean and most seconds. Collective."""
-    times = np.array(device.communicator._share("a profile", seconds))
+    ranks, mine = device.communicator, np.array(seconds)
+    lows, sums, highs = (
+        ranks._combine("a profile", mine, f) for f in (np.minimum, np.add, np.maximum)
+    )
+    count = ranks.num_ranks
+    means = np.clip(sums / count, lows, highs)  # against rounding
     spread = {
-        part: (float(t.min()), float(t.mean()), float(t.max()))
-        for part, t in zip(_PARTS, times.T, strict=True)
+        part: (float(lows[k]), float(means[k]), float(highs[k])) for k, part in enumerate(_PARTS)
     }
-    total = times.sum() / len(times)
+    total = means.sum()
     lines = [
-        f"{steps} steps took {total:.3f} s on {len(times)} rank{'s' * (len(times) > 1)}.",
+        f"{steps} steps took {total:.3f} s on {count} rank{'s' * (count > 1)}.",
         f"{'seconds':<16}{'least':>10}{'mean':>10}{'most':>10}{'share':>8}",
     ]
     for part, (least, mean, most) in spread.items():

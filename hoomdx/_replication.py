@@ -1,4 +1,4 @@
-"""Repeats a state along its edges. Each rank makes only the copies that fall in its domain."""
+"""Repeats a state along its edges. No rank handles much more than its share of the result."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from ._validate import check_size
 from .snapshot import _body_in_copy, _copy_counts
 
 if TYPE_CHECKING:
+    from .communicator import Communicator
     from .state import State
 
 _Array = npt.NDArray[Any]
@@ -37,29 +38,58 @@ def replicate(state: State, nx: int, ny: int, nz: int) -> tuple[Outline, Share]:
     )
     state._topology.require_room(copies)
     mine = Share({name: state._local(name) for name in (*names, "tag")}, state._topology.records())
-    parts = [
-        part
-        for source in ranks._in_turn(label, mine)
-        for part in _copies_here(state, outline, np.array(counts), source)
-    ]
-    arrays = {name: np.concatenate([p.arrays.pop(name) for p in parts]) for name in mine.arrays}
-    return outline, Share(arrays, np.concatenate([part.records for part in parts]))
+    if copies >= ranks.num_ranks:
+        # The original is no larger than a share, so each rank takes it all.
+        whole = ranks._combine(label, mine, lambda a, b: _joined([a, b]))
+        cells = _cells_near_domain(state, np.array(counts))
+        return outline, _joined(list(_copies(state, outline, counts, whole, cells, only_own=True)))
+    # Otherwise each rank copies an equal part of the original, and sends the copies on.
+    part = _moved(ranks, label, mine, mine.arrays["tag"] % ranks.num_ranks)
+    cells = np.indices(counts).reshape(3, -1).T
+    made = _joined(list(_copies(state, outline, counts, part, cells, only_own=False)))
+    return outline, _moved(ranks, label, made, _owners(state, outline, made.arrays["position"]))
 
 
-def _copies_here(state: State, outline: Outline, counts: _Array, source: Share) -> Iterator[Share]:
-    domains, edges, n = state._engine.domains, state._box.to_matrix().T, state.N_particles
+def _joined(parts: list[Share]) -> Share:
+    """Empties the parts' arrays."""
+    names = list(parts[0].arrays)
+    arrays = {name: np.concatenate([part.arrays.pop(name) for part in parts]) for name in names}
+    return Share(arrays, np.concatenate([part.records for part in parts]))
+
+
+def _moved(ranks: Communicator, label: str, share: Share, destinations: _Array) -> Share:
+    """Sends each particle with its records. Empties the share's arrays."""
+    of_records = destinations[_topology.owner_indices(share.records, share.arrays["tag"])]
+    names = list(share.arrays)
+    arrays = {name: ranks._deliver(label, destinations, share.arrays.pop(name)) for name in names}
+    return Share(arrays, ranks._deliver(label, of_records, share.records))
+
+
+def _owners(state: State, outline: Outline, position: _Array) -> _Array:
+    return state._engine.domains.owners(state._module.Box(outline.box._values), position)
+
+
+def _cells_near_domain(state: State, counts: _Array) -> _Array:
+    domains = state._engine.domains
     margin = 1e-6  # for particles on the faces of a cell
     first = np.floor(np.array(domains.low) * counts - margin).clip(0, counts - 1).astype(int)
     last = np.floor(np.add(domains.low, domains.share) * counts + margin).clip(0, counts - 1)
-    nearby = first + np.indices(last.astype(int) - first + 1).reshape(3, -1).T
+    return first + np.indices(last.astype(int) - first + 1).reshape(3, -1).T
 
+
+def _copies(
+    state: State, outline: Outline, shape: Any, source: Share, nearby: _Array, *, only_own: bool
+) -> Iterator[Share]:
+    """The copies of the source in some cells of the new box, or only those in this domain."""
+    counts, edges, n = np.array(shape), state._box.to_matrix().T, state.N_particles
     owner_of_record = _topology.owner_indices(source.records, source.arrays["tag"])
     at_once = max(1, BLOCK // max(1, len(source.arrays["tag"])))
     for start in range(0, len(nearby), at_once):
         cells = nearby[start : start + at_once]
         position = ((cells - (counts - 1) / 2) @ edges)[:, None] + source.arrays["position"]
-        owners = domains.owners(state._module.Box(outline.box._values), position)
-        here = owners.reshape(position.shape[:2]) == state._ranks.rank
+        here = np.ones(position.shape[:2], bool)
+        if only_own:
+            here = _owners(state, outline, position).reshape(here.shape) == state._ranks.rank
         # A particle in the image m of its cell belongs to the copy that is m cells back.
         image, home = np.divmod(cells[:, None] - source.arrays["image"], counts)
         copy = np.ravel_multi_index(tuple(np.moveaxis(home, -1, 0)), tuple(counts))

@@ -76,39 +76,57 @@ def gather_in_order(
     if ranks.num_ranks == 1:
         order = _sorting_order(keys)
         return {name: local.pop(name)[order] for name in list(local)}
+    # Rows first go to the rank whose range of keys holds them, and rank 0 then takes each range.
     label = f"a gathering of {', '.join(local)}"
-    order = np.argsort(keys)
-    keys = keys[order]
-    end = max(ranks._share(label, int(keys[-1]) + 1 if len(keys) else 0))
-    bounds = np.searchsorted(keys, np.arange(0, end + BLOCK, BLOCK))
-    counts = np.array(ranks._share(label, np.diff(bounds)))
-
-    joined: dict[str, Any] = {}
-    failure: OSError | None = None
-    on_disk = folder is not None and counts.sum() > BLOCK and ranks.rank == 0
-    for name, rows in local.items():
-        total = counts.sum() if ranks.rank == 0 and not on_disk else 0
-        joined[name] = np.empty((total, *rows.shape[1:]), rows.dtype)
-    done = 0
-    for block, sizes in enumerate(counts.T.tolist()):
-        mine = slice(bounds[block], bounds[block + 1])
-        places = np.argsort(ranks._gather(keys[mine], sizes))
-        for name, rows in local.items():
-            piece = ranks._gather(rows[order[mine]], sizes)[places]
-            if not on_disk:
-                joined[name][done : done + len(piece)] = piece
-            elif failure is None:
-                try:
-                    if block == 0:
-                        joined[name] = DiskArray.scratch(str(folder), piece)
-                    joined[name].extend(piece)
-                except OSError as error:
-                    failure = error  # raised once the others have stopped sending
-        done += len(places)
-    local.clear()
-    if (failure := ranks._share(label, failure)[0]) is not None:
-        raise failure
+    end, total = ranks._combine(
+        label,
+        (int(keys.max()) + 1 if len(keys) else 0, len(keys)),
+        lambda a, b: (max(a[0], b[0]), a[1] + b[1]),
+    )
+    width = range_width(end, ranks.num_ranks)
+    holders = (keys // width).astype(np.int32)
+    order = np.argsort(ranks._deliver(label, holders, keys))
+    joined = {}
+    for name in list(local):
+        rows = ranks._deliver(label, holders, local.pop(name))
+        pieces = ranks._hand_in(label, (rows[part] for part in blocks(order)), -(-end // width))
+        place = folder if total > BLOCK and ranks.rank == 0 else None
+        joined[name] = _join(pieces, rows, total if ranks.rank == 0 else 0, place)
+    failures = [rows for rows in joined.values() if isinstance(rows, OSError)]
+    if failures := ranks._from_root(label, failures):
+        raise failures[0]
     return joined
+
+
+def range_width(count: int, ranks: int) -> int:
+    """How many consecutive rows each rank holds on their way to or from rank 0."""
+    return max(BLOCK, -(-count // ranks))
+
+
+def ranges_of(rank: int, count: int, ranks: int) -> Iterator[slice]:
+    """The blocks of the rows that a rank holds."""
+    width = range_width(count, ranks)
+    end = min(count, (rank + 1) * width)
+    return (slice(start, min(end, start + BLOCK)) for start in range(rank * width, end, BLOCK))
+
+
+def _join(pieces: Iterator[_Array], like: _Array, total: int, folder: str | None) -> Rows | OSError:
+    """A failure is returned, so that it can be raised once the other ranks have stopped sending."""
+    if folder is None:
+        joined, done = np.empty((total, *like.shape[1:]), like.dtype), 0
+        for piece in pieces:
+            joined[done : done + len(piece)] = piece
+            done += len(piece)
+        return joined
+    try:
+        scratch = DiskArray.scratch(folder, like)
+        for piece in pieces:
+            scratch.extend(piece)
+    except OSError as error:
+        for _ in pieces:
+            pass
+        return error
+    return scratch
 
 
 def _sorting_order(keys: _Array) -> _Array:

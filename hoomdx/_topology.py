@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
 
 from . import _convert, _schema
-from ._streams import BLOCK, gather_in_order
+from ._streams import gather_in_order, ranges_of
+from .communicator._collectives import matches
 
 if TYPE_CHECKING:
     from .communicator import Communicator
@@ -83,20 +83,23 @@ def owner_indices(records: _Array, tags: _Array) -> _Array:
 def share_out(
     ranks: Communicator, snapshot: Snapshot, counts: dict[str, int], tags: _Array
 ) -> _Array:
-    """The records of the particles with these tags, which are in ascending order."""
+    """The records of the particles with these tags."""
 
-    def read(name: str, start: int) -> list[_Array]:
-        section = getattr(snapshot, name)
-        return [section._rows_of(column)[start : start + BLOCK] for column in columns_of(name)]
+    def read(rank: int) -> Iterator[tuple[str, _Array, _Array, int]]:
+        for name, count in counts.items():
+            group, typeid = map(getattr(snapshot, name)._rows_of, columns_of(name))
+            for span in ranges_of(rank, count, ranks.num_ranks):
+                yield name, group[span], typeid[span], span.start
 
-    kept = [np.empty(0, _RECORD)]
-    for name, count in counts.items():
-        for start in range(0, count, BLOCK):
-            group, typeid = ranks._on_root("a new state", functools.partial(read, name, start))
-            if len(tags):
-                here = tags[np.searchsorted(tags[:-1], group.ravel())] == group.ravel()
-                kept.append(_records(name, group, typeid, start)[here])
-    return np.concatenate(kept)
+    records = np.empty(0, _RECORD)
+    if not any(counts.values()):
+        return records
+    records = np.concatenate(
+        [records, *(_records(*p) for p in ranks._hand_out("a new state", read))]
+    )
+    if ranks.num_ranks == 1:
+        return records
+    return ranks._look_up("a new state", tags, _owners(records), records)
 
 
 def _keys(group: _Array, name: str) -> _Array:
@@ -111,12 +114,8 @@ def _ends_of_paths(bonds: _Array, length: int) -> _Array:
     edges = np.unique(np.concatenate([bonds, bonds[:, ::-1]]), axis=0)
     paths = edges
     for _ in range(length - 1):
-        first, last = (
-            np.searchsorted(edges[:, 0], paths[:, -1], side) for side in ("left", "right")
-        )
-        counts = last - first
-        steps = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-        paths = np.column_stack([np.repeat(paths, counts, axis=0), edges[steps, 1]])
+        path, edge = matches(paths[:, -1], edges[:, 0])
+        paths = np.column_stack([paths[path], edges[edge, 1]])
         paths = paths[paths[:, -1] != paths[:, -3]]
     return np.unique(paths[paths[:, 0] < paths[:, -1]][:, [0, -1]], axis=0)
 
@@ -130,9 +129,9 @@ class Topology:
         if not any(counts.values()):
             return
         ids = {name: records["id"][records["kind"] == KINDS[name]] for name in counts}
-        ends = {name: int(ids[name].max()) + 1 if len(ids[name]) else 0 for name in counts}
-        everywhere = self._ranks._share("a new state", ends)
-        self._next_id = {name: max(end[name] for end in everywhere) for name in counts}
+        ends = np.array([int(ids[name].max()) + 1 if len(ids[name]) else 0 for name in counts])
+        ends = self._ranks._combine("a new state", ends, np.maximum)
+        self._next_id = dict(zip(counts, ends.tolist(), strict=True))
         self._store(records)
 
     def records(self) -> _Array:
@@ -184,10 +183,12 @@ class Topology:
         keys = _keys(records["tag"][:, : MEMBERS[name]], name)
         doomed = (records["kind"] == KINDS[name]) & np.isin(keys, wanted)
         mine = np.isin(wanted, keys[doomed]), int((doomed & (records["place"] == 0)).sum())
-        found, counts = zip(*self._ranks._share(f"the removal of {name}", mine), strict=True)
-        if len(missing := group[~np.any(found, axis=0)]):
+        found, count = self._ranks._combine(
+            f"the removal of {name}", mine, lambda a, b: (a[0] | b[0], a[1] + b[1])
+        )
+        if len(missing := group[~found]):
             raise ValueError(f"None of the {name} has the tags {missing[0]}. Nothing was removed.")
-        self.counts[name] -= sum(counts)
+        self.counts[name] -= count
         self._replace(name, records[~doomed])
 
     def derive(self, name: str) -> None:
@@ -213,22 +214,21 @@ class Topology:
 
     def _pairs_along_bonds(self, name: str) -> _Array:
         length, local = int(name[-1]) - 1, self.local("bonds")["group"]
-        bonds = local
+        if self._ranks.num_ranks == 1:
+            return _ends_of_paths(local, length)
+        bonds, by_end = local, np.concatenate([local, local[:, ::-1]])
         for _ in range(length - 1):
-            near = np.unique(bonds)
-            others = self._ranks._in_turn(name, local)
-            bonds = np.concatenate([b[np.isin(b, near).any(axis=1)] for b in others])
+            bonds = self._ranks._look_up(name, bonds, by_end[:, 0], by_end)
         return _ends_of_paths(bonds, length)
 
     def bodies(self) -> _Array:
         """Sorted rows of body, tag and type, for the whole of each body with a member here."""
-        if self._particles.find("body") is None:
-            return np.empty((0, 3), np.int32)
-        arrays = map(self._particles.find, ("body", "tag", "typeid"))
-        mine = np.hstack([array.download(self._particles.owned) for array in arrays]).view(np.int32)
-        mine = mine[mine[:, 0] != -1]
-        others = self._ranks._in_turn("body", mine)
-        return np.unique(np.concatenate([o[np.isin(o[:, 0], mine[:, 0])] for o in others]), axis=0)
+        mine = np.empty((0, 3), np.int32)
+        if self._particles.find("body") is not None:
+            arrays = map(self._particles.find, ("body", "tag", "typeid"))
+            mine = np.hstack([a.download(self._particles.owned) for a in arrays]).view(np.int32)
+            mine = mine[mine[:, 0] != -1]
+        return np.unique(self._ranks._look_up("body", mine[:, 0], mine[:, 0], mine), axis=0)
 
     def _pairs_in_bodies(self) -> _Array:
         body, tag, _ = self.bodies().T

@@ -1,6 +1,7 @@
 """The hardware that a simulation runs on."""
 
 import contextlib
+import operator
 import os
 import platform
 import sys
@@ -133,7 +134,7 @@ class CPU(Device):
             return _convert.checked(
                 "OMP_NUM_THREADS", lambda text: _thread_count(int(text.split(",")[0])), setting
             )
-        return max(1, len(os.sched_getaffinity(0)) // self._communicator._native.core_sharers)
+        return max(1, len(os.sched_getaffinity(0)) // self._communicator._place_on_node()[1])
 
     @property
     def num_threads(self) -> int:
@@ -164,8 +165,8 @@ class GPU(Device):
             process holds in exclusive mode.
         precision: As for CPU.
         halo: How ghosts reach MPI: through "pinned" or "mapped" host memory, the "fastest" of those
-            two, or "direct" from the GPU. By default HOOMDX_HALO, else "direct" if MPI says that it
-            is CUDA-aware, else "fastest".
+            two, or "direct" from the GPU. By default HOOMDX_HALO, else "fastest". "direct" needs
+            an MPI library and a job set-up that can send GPU memory.
     """
 
     _is_gpu = True
@@ -183,20 +184,27 @@ class GPU(Device):
         super().__init__(communicator, notice_level, message_filename, precision=precision)
         gpu_id = _convert.checked("gpu_id", _convert.optional(_convert.integer()), gpu_id)
         ranks = self._communicator
-        usual = "direct" if ranks._native.mpi_takes_device_memory() else "fastest"
-        self._halo = _convert.checked("halo", _halo, halo or os.environ.get("HOOMDX_HALO") or usual)
+        # MPI's claim to be CUDA-aware does not mean that this job can send device pointers.
+        halo = halo or os.environ.get("HOOMDX_HALO") or "fastest"
+        self._halo = _convert.checked("halo", _halo, halo)
         #: Whether to wait for every kernel, so that an error is raised where it happens.
         self.gpu_error_checking = False
 
         reasons = self._claim(gpu_id)
         host = platform.node()
-        reports = ranks._share("the choice of GPUs", (host, reasons, reasons or self.device))
-        for rank, (host, failure, _) in enumerate(reports):
-            if failure:
-                where = f"Rank {rank} on {host} has" if len(reports) > 1 else "There is"
-                raise GPUNotAvailableError(f"{where} no GPU to use. {failure}")
-        for rank, (host, _, name) in enumerate(reports):
-            self.notice(f"Rank {rank} on {host} uses {name}.", level=2)
+        label = "the choice of GPUs"
+        where = f"Rank {ranks.rank} on {host} has" if ranks.num_ranks > 1 else "There is"
+        if failure := ranks._first(label, reasons and f"{where} no GPU to use. {reasons}"):
+            raise GPUNotAvailableError(failure)
+        report = [f"Rank {ranks.rank} on {host} uses {self.device}."]
+        self.notice("\n".join(ranks._combine_on_root(label, report, operator.add)), level=2)
+        if halo == "direct" and ranks.num_ranks > 1:
+            doubt = "" if ranks._native.mpi_takes_device_memory() else "does not claim to be, and "
+            self.notice(
+                f'The halo "direct" needs MPI to be CUDA-aware, which it {doubt}may not be in this '
+                'job. If the job dies inside MPI, use the halo "fastest".',
+                level=1 if doubt else 2,
+            )
 
     def _claim(self, gpu_id: int | None) -> str:
         """Takes a GPU, or says why there is none."""
@@ -204,9 +212,10 @@ class GPU(Device):
         if gpu_id is not None:
             usable = [gpu for gpu in usable if gpu.id == gpu_id]
             reasons += [] if usable else [f"No usable GPU has the gpu_id {gpu_id}."]
+        node_rank = self._communicator._place_on_node()[0]
         for turn in range(len(usable)):
             self._module = _extensions.cuda()
-            self._gpu = usable[(self._communicator._native.node_rank + turn) % len(usable)]
+            self._gpu = usable[(node_rank + turn) % len(usable)]
             if not (refusal := self._module.claim_device(self._gpu.id)):
                 return ""
             reasons.append(f"{self.device} cannot be opened: {refusal}.")
@@ -272,15 +281,18 @@ def auto_select(
     *,
     precision: str | None = None,
 ) -> Device:
-    """GPUs if every rank's machine has one, otherwise the CPU."""
-    ranks = Communicator() if communicator is None else communicator
-    has_gpu = ranks._share("auto_select", GPU.is_available())
-    device = (GPU if all(has_gpu) else CPU)(
-        ranks, message_filename, notice_level, precision=precision
-    )
-    if any(has_gpu) and not all(has_gpu):
-        device.notice(f"Rank {has_gpu.index(False)} has no GPU, so all ranks use the CPU.")
-    return device
+    """GPUs if every rank can use one, otherwise the CPU, with a notice that says why."""
+    arguments = communicator, message_filename, notice_level
+    try:
+        return GPU(*arguments, precision=precision)
+    except GPUNotAvailableError as error:
+        if overrides.mode == "gpu":
+            raise
+        device = CPU(*arguments, precision=precision)
+        # Ranks that differ are a surprise, so that is said even at a quiet level.
+        some_have = device.communicator._any("auto_select", GPU.is_available())
+        device.notice(f"The CPU is used. {error}", level=1 if some_have else 2)
+        return device
 
 
 class NoticeFile:

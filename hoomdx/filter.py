@@ -227,4 +227,11 @@ class CustomFilter(ParticleFilter, abc.ABC):
     def _select(self, state: State) -> _Mask:
         name = type(self).__name__
         mine = _convert.checked(f"The result of {name}", _tag_array, self(state))
-        return Tags(np.concatenate(state._ranks._share(f"the filter {name}", mine)))._select(state)
+        label, tags = f"the filter {name}", state._local("tag")
+        # The largest tag, which every rank then checks.
+        last = int(state._ranks._most(label, mine.max() if len(mine) else -1))
+        here = np.isin(mine, tags)
+        found = state._ranks._look_up(label, tags, mine[~here], mine[~here])
+        return Tags(
+            np.concatenate([mine[here], found, np.array([last] * (last >= 0), mine.dtype)])
+        )._select(state)

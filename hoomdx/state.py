@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 import platform
 import weakref
 import zlib
@@ -98,10 +99,10 @@ class State:
         self._precision = getattr(self._module.Precision, device.precision)
         domains = self._ranks.num_ranks - simulation._mesh_ranks
         cuts = choose_cuts(self._module, box, domains, domain_decomposition)
-        nodes = self._ranks._share(
-            f"a state in {device.precision} precision with domains cut at {cuts}", platform.node()
-        )
-        placement = place_ranks([len(axis) - 1 for axis in cuts], box, nodes[:domains])
+        label = f"a state in {device.precision} precision with domains cut at {cuts}"
+        nodes = self._ranks._combine_on_root(label, [platform.node()], operator.add)
+        grid = [len(axis) - 1 for axis in cuts]
+        placement = self._ranks._on_root(label, lambda: place_ranks(grid, box, nodes[:domains]))
         device._activate()
         self._engine = self._module.Engine(self._ranks._native, self._precision, cuts, placement)
         self._native = self._engine.state
@@ -285,6 +286,7 @@ class State:
                 work(step)
             finally:
                 state._in_callback = previous
+                state._device._activate()  # the function may have chosen another GPU
 
         return call
 
@@ -301,14 +303,14 @@ class State:
             return
         if not (self._ranks._any(label, self._edited) if self._is_shared else self._edited):
             return
-        names: set[str] = set().union(*self._ranks._share(label, self._edited))
+        names: set[str] = self._ranks._combine(label, self._edited, operator.or_)
         self._edited = set()
         self._provide(*sorted(names - {"net_force"}))
         if names - {"velocity", "angmom", "net_force"}:
             self._engine.particles_changed()
         if "typeid" in names:
             counts = np.bincount(self._local("typeid"), minlength=len(self.particle_types))
-            self._outline.type_counts[:] = sum(self._ranks._share(label, counts))
+            self._outline.type_counts[:] = self._ranks._sum(label, counts)
         if "body" in names:
             self._topology.forget_derived()
         if names & {"body", "mass"}:

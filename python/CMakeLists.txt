@@ -1,4 +1,4 @@
-pybind11_add_module(_base NO_EXTRAS base.cpp)
+pybind11_add_module(_base NO_EXTRAS base.cpp dlpack.cpp)
 target_link_libraries(_base PRIVATE base)
 target_compile_options(_base PRIVATE -O1)
 install(TARGETS _base DESTINATION hoomdx)

@@ -1,8 +1,10 @@
 // The module hoomdx._base: what does not depend on a back end or an instruction set.
 #include "base/communicator.hpp"
+#include "base/routing.hpp"
 #include "base/trigger.hpp"
 #include "base/variant.hpp"
 #include "bindings.hpp"
+#include "dlpack.hpp"
 
 namespace hx::python {
 namespace {
@@ -93,21 +95,20 @@ void bind_communicator(py::module_& m) {
                  self.reduce(label, {&value, 1}, {});
                  return value;
              })
-        .def("share",
-             [](const Communicator& self, std::string_view label, const py::bytes& mine) {
-                 py::list all;
-                 for (const std::string& text : self.share(label, mine))
-                     all.append(py::bytes(text));
-                 return all;
-             })
-        .def("gather",
-             [](const Communicator& self, const py::array& mine, py::array all,
-                const std::vector<int>& counts,
-                int row_bytes) { self.gather(mine.data(), all.mutable_data(), counts, row_bytes); })
-        .def("scatter", [](const Communicator& self, const py::array& all, py::array mine,
-                           const std::vector<int>& counts, int row_bytes) {
-            self.scatter(all.data(), mine.mutable_data(), counts, row_bytes);
-        });
+        .def("pass_on", [](const Communicator& self, const py::bytes& data, int to,
+                           int from) { return py::bytes(pass_on(self, data, to, from)); })
+        .def("deliver",
+             [](const Communicator& self, std::string_view label, const Input<int>& destinations,
+                const py::array& rows, std::size_t row_bytes) {
+                 const std::span<const int> to(destinations.data(), destinations.size());
+                 const auto is_rank = [&](int rank) { return rank >= 0 && rank < self.size(); };
+                 if (to.size() * row_bytes != static_cast<std::size_t>(rows.nbytes()) ||
+                     !std::ranges::all_of(to, is_rank)) {
+                     throw std::logic_error("Each row needs one rank to go to.");
+                 }
+                 const std::string arrived = deliver(self, label, to, rows.data(), row_bytes);
+                 return py::array_t<char>(std::ssize(arrived), arrived.data());
+             });
 }
 
 /// The engine builds that this processor can run, best first.
@@ -132,6 +133,7 @@ PYBIND11_MODULE(_base, module) {
     bind_triggers(module);
     bind_variants(module);
     bind_communicator(module);
+    bind_dlpack(module);
     module.def("instruction_sets", instruction_sets);
 }
 

@@ -1,4 +1,6 @@
 // The CUDA engine module.
+#include <bit>
+
 #include "bindings.hpp"
 #include "devices.hpp"
 
@@ -23,6 +25,22 @@ PYBIND11_MODULE(HX_MODULE, m) {
     m.def("claim_device", claim_device);
     m.def("activate", [](int device, Halo halo, bool check) { activate({device, halo, check}); });
     m.def("synchronize_device", synchronize_device);
+    // For arrays that are lent to a script, by their addresses.
+    m.def("upload", [](std::uintptr_t to, const py::array& from) {
+        backend::upload(std::bit_cast<void*>(to), from.data(), from.nbytes());
+    });
+    m.def("download", [](py::array to, std::uintptr_t from) {
+        backend::download(to.mutable_data(), std::bit_cast<const void*>(from), to.nbytes());
+    });
+    m.def("copy", [](std::uintptr_t to, std::uintptr_t from, std::size_t bytes) {
+        backend::copy(std::bit_cast<void*>(to), std::bit_cast<const void*>(from), bytes);
+    });
+    m.def("first_rows", [](const RawArray& array, std::size_t rows) {
+        RawArray copy(array.element_bytes());
+        copy.resize(std::min(rows, array.size()));
+        backend::copy(copy.data(), array.data(), copy.bytes());
+        return copy;
+    });
     m.def("set_profiling", set_profiling);
 }
 

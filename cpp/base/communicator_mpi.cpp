@@ -1,6 +1,7 @@
 #include <dlfcn.h>
 #include <mpi.h>
 #include <sched.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -105,10 +106,24 @@ bool mpi_ended() {
     return ended != 0;
 }
 
+/// Below MPI_THREAD_SERIALIZED, only the thread that started MPI may call it.
+void require_allowed_thread() {
+    int level = 0, is_main = 0;
+    MPI_Query_thread(&level);
+    if (level >= MPI_THREAD_SERIALIZED) return;
+    MPI_Is_thread_main(&is_main);
+    if (is_main == 0) {
+        throw std::runtime_error(
+            "MPI was started with a thread level below MPI_THREAD_SERIALIZED, so only the thread "
+            "that started it can use a simulation on several ranks.");
+    }
+}
+
 }  // namespace
 
 /// Channels last until the process ends: freeing one is collective, and Python's garbage
-/// collector runs at different moments on different ranks.
+/// collector runs at different moments on different ranks. MPI has a limited number of
+/// communicators, so a channel that all its ranks have dropped is used again.
 struct Communicator::Channel {
     MPI_Comm comm{};
     MPI_Datatype ballot_type{};
@@ -128,6 +143,7 @@ struct Communicator::Channel {
 
     static inline std::vector<std::shared_ptr<Channel>> all;
     static inline bool started_mpi = false;
+    static inline pid_t process = 0;  // a forked child inherits the channels, and is no rank
 
     static std::shared_ptr<Channel> open(MPI_Comm comm) {
         auto channel = std::make_shared<Channel>();
@@ -137,10 +153,29 @@ struct Communicator::Channel {
         MPI_Type_commit(&channel->ballot_type);
         MPI_Op_create(merge_ballots, 1, &channel->ballot_merge);
         all.push_back(channel);
+        process = getpid();
         return channel;
     }
 
+    /// Collective. The ranks of a group have made its channels together, so they list them alike.
     static std::shared_ptr<Channel> duplicate(MPI_Comm comm) {
+        require_allowed_thread();
+        std::vector<std::shared_ptr<Channel>> alike;
+        std::vector<int> idle;
+        for (const auto& channel : all) {
+            int likeness = 0;
+            MPI_Comm_compare(comm, channel->comm, &likeness);
+            if (likeness != MPI_CONGRUENT) continue;
+            idle.push_back(channel.use_count() == 1 ? 1 : 0);
+            alike.push_back(channel);
+        }
+        if (!idle.empty()) {
+            MPI_Allreduce(MPI_IN_PLACE, idle.data(), static_cast<int>(idle.size()), MPI_INT,
+                          MPI_MIN, comm);
+        }
+        if (const auto found = std::ranges::find(idle, 1); found != idle.end()) {
+            return alike[found - idle.begin()];
+        }
         MPI_Comm copy{};
         MPI_Comm_dup(comm, &copy);
         return open(copy);
@@ -198,7 +233,8 @@ std::shared_ptr<Communicator> Communicator::partition(int ranks) const {
     if (ranks == size_) return result;
     MPI_Comm part{};
     MPI_Comm_split(channel_->comm, rank_ / ranks, rank_, &part);
-    result->channel_ = Channel::open(part);
+    result->channel_ = Channel::duplicate(part);
+    MPI_Comm_free(&part);
     result->rank_ = rank_ % ranks;
     result->size_ = ranks;
     return result;
@@ -219,7 +255,7 @@ bool Communicator::mpi_takes_device_memory() {
 }
 
 void Communicator::shut_down(double patience) {
-    if (Channel::all.empty() || mpi_ended()) return;
+    if (Channel::all.empty() || Channel::process != getpid() || mpi_ended()) return;
     const auto channels = std::move(Channel::all);
     Channel::all.clear();
     const int count = static_cast<int>(channels.size());
@@ -274,6 +310,7 @@ void Communicator::reduce(std::string_view label, std::span<double> maxima,
         reduce(label, {}, sums.first(most_sums), {});
     }
     if (mpi_ended()) throw std::runtime_error("MPI has already been finalised.");
+    require_allowed_thread();
     Channel::Vote vote{label, Ballot(label), {}};
     std::ranges::copy(maxima, vote.ballot.maxima.begin());
     std::ranges::copy(sums, vote.ballot.sums.begin());

@@ -79,7 +79,7 @@ class Contact(Listed):
         types, diameter = state.particle_types, state._local("diameter")
         widest = np.zeros(len(types))
         np.maximum.at(widest, state._local("typeid"), np.where(diameter > 0, diameter, np.inf))
-        widest = np.max(state._ranks._share("the grains' diameters", widest), axis=0)
+        widest = state._ranks._combine("the grains' diameters", widest, np.maximum)
         if np.isinf(widest).any():
             raise ValueError(
                 f"A grain of type {types[widest.argmax()]!r} has no positive diameter."

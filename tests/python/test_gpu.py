@@ -1,6 +1,11 @@
 """What only the CUDA back end has: residency, tuning, halo paths and the choice of a device."""
 
+import os
 import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import jobs
 import numpy as np
@@ -121,13 +126,14 @@ TRAJECTORY = """
         np.save(os.environ["RESULT"], velocity)
         print(device.halo)
 """
+CUDA_AWARE = "libcuda_aware_mpi.so:libptxsim.so"
 
 
 def test_halo_paths_and_warp_order_change_no_bit(tmp_path):
     runs = {"pinned": dict(HOOMDX_HALO="pinned"), "mapped": dict(HOOMDX_HALO="mapped")}
     if simulator.ACTIVE:
         runs["fastest"] = dict(PTXSIM_SHUFFLE="7")
-        runs["direct"] = dict(LD_PRELOAD="libcuda_aware_mpi.so:libptxsim.so")
+        runs["direct"] = dict(HOOMDX_HALO="direct", LD_PRELOAD=CUDA_AWARE)
     for halo, variables in runs.items():
         assert halo in jobs.run_script(tmp_path, TRAJECTORY, 2, GPU, RESULT=halo, **variables)
         np.testing.assert_array_equal(*(np.load(tmp_path / f"{n}.npy") for n in (halo, "pinned")))
@@ -160,6 +166,57 @@ def test_ranks_take_gpus_by_node_local_rank(tmp_path):
 
 
 @simulator.required
+def test_direct_halos_are_a_choice_whatever_mpi_claims(tmp_path):
+    program = ["-c", "import hoomdx; print(hoomdx.device.GPU().halo)"]
+    assert jobs.run(program, tmp_path, 2, LD_PRELOAD=CUDA_AWARE).count("fastest") == 2
+    assert "does not claim to be" in choose(tmp_path, 2, "halo='direct', notice_level=1")
+
+
+@simulator.required
+def test_simulations_on_sub_communicators_spread_over_the_gpus(tmp_path):
+    body = """
+        from mpi4py import MPI
+        from hoomdx.communicator import Communicator
+        world = MPI.COMM_WORLD
+        for part in (MPI.COMM_SELF, world.Split(rank // 2), world.Split(rank % 2), world):
+            gpu = hoomdx.device.GPU(Communicator(part), notice_level=1)
+            assert sorted(world.allgather(gpu.device[:5])) == [f"GPU {n}" for n in range(4)]
+    """
+    jobs.run_script(tmp_path, body, 4, PTXSIM_DEVICES="4")
+    independent = choose(tmp_path, 2, PTXSIM_DEVICES="2", HOOMDX_LAUNCHER="none")
+    assert sorted(re.findall(r"Rank 0 on \S+ uses GPU (\d)", independent)) == ["0", "1"]
+
+
+@simulator.required
+def test_a_callback_that_chooses_another_gpu_does_not_keep_it(tmp_path):
+    body = """
+        import ctypes
+        runtime, seen = ctypes.CDLL(None), []
+
+        class Straying(md.force.Custom, md.HalfStepHook):
+            def set_forces(self, timestep):
+                seen.append(number := ctypes.c_int())
+                runtime.cudaGetDevice(ctypes.byref(number))
+                runtime.cudaSetDevice(1)
+
+            update = set_forces
+
+        simulation = liquid(5).start(device, [Straying(), Straying()], nve())
+        simulation.operations.integrator.half_step_hook = Straying()
+        simulation.run(2)
+        assert len(seen) >= 6 and not any(number.value for number in seen)
+    """
+    jobs.run_script(tmp_path, body, None, GPU, PTXSIM_DEVICES="2")
+
+
+@simulator.required
+def test_code_that_the_driver_cannot_compile_is_found_at_once(tmp_path):
+    program = ["-c", "import hoomdx; print(hoomdx.device.auto_select().device)"]
+    report = jobs.run(program, tmp_path, PTXSIM_OLD_DRIVER="1")
+    assert re.search(r"The CPU is used.*no machine code.*HOOMDX_CUDA_CODE.*\nCPU", report)
+
+
+@simulator.required
 def test_exclusive_mode(tmp_path):
     import fcntl
 
@@ -189,7 +246,56 @@ def test_without_a_gpu_the_reason_is_given_and_the_cpu_works(tmp_path, variables
         assert type(hoomdx.device.auto_select()) is hoomdx.device.CPU
         liquid().start(device, [lj()], nve()).run(2)
     """
-    jobs.run_script(tmp_path, body, **variables)
+    assert re.search(f"The CPU is used.*{words}", jobs.run_script(tmp_path, body, **variables))
+
+
+def test_cuda_is_found_in_pips_packages(tmp_path):
+    """A copy of the module loses its RUNPATH, as if the builder's toolkit were not there."""
+    module = Path(hoomdx._extensions.cuda().__file__)
+    libraries = subprocess.check_output(["ldd", module], text=True)
+    toolkit = Path(re.search(r"libcufft\S* => (\S+)", libraries)[1]).parent
+    nowhere = b"/" + b"-" * (len(bytes(toolkit)) - 1)
+    (tmp_path / module.name).write_bytes(module.read_bytes().replace(bytes(toolkit), nowhere))
+    (tmp_path / "site/nvidia/cu13").mkdir(parents=True)
+    (tmp_path / "site/nvidia/cu13/lib").symlink_to(toolkit)
+    program = f"""if True:
+        import importlib.util, sys, hoomdx
+        class Finder:
+            def find_spec(name, *_):
+                if name == "hoomdx._cuda":
+                    return importlib.util.spec_from_file_location(name, "./{module.name}")
+        sys.meta_path.insert(0, Finder)
+        print(hoomdx.device.GPU.get_unavailable_device_reasons())
+        sys.path.append("site")
+        hoomdx._extensions.cuda()
+    """
+    linker = re.search(r"/\S*/ld-linux\S*", libraries)[0]
+    command = [linker, "--inhibit-cache", sys.executable, "-c", program]
+    variables = jobs.environment(LD_PRELOAD=None, LD_LIBRARY_PATH=None)
+    report = subprocess.check_output(command, cwd=tmp_path, env=variables, text=True)
+    if "cannot be loaded" not in report:
+        pytest.skip("CUDA is in one of the dynamic linker's standard folders")
+    assert "extra `cuda`" in report
+
+
+@pytest.mark.parametrize(("cards", "code"), [("8.0 12.0 8.0 7.0", "sm_120;sm_80"), ("", "")])
+def test_check_gpu_builds_machine_code_for_the_cards_present(tmp_path, cards, code):
+    shutil.copy(jobs.HERE.parents[1] / "Makefile", tmp_path)
+    (tmp_path / "tools").mkdir()
+    for name in ("tools/requirements.txt", "pyproject.toml"):
+        (tmp_path / name).touch()
+    (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\nprintf '%s\\n' {cards}\n")
+    (tmp_path / "nvidia-smi").chmod(0o755)
+    variables = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    plan = subprocess.run(
+        ["make", "--dry-run", "check-gpu"],
+        cwd=tmp_path,
+        env=variables,
+        capture_output=True,
+        text=True,
+    ).stdout
+    assert f"HOOMDX_CUDA_CODE='{code}'" in plan
+    assert "CUDA_DISABLE_PTX_JIT=1" in plan
 
 
 def test_the_device_describes_itself(gpu):

@@ -1,5 +1,6 @@
 #include "force/ewald/mesh.hpp"
 
+#include "base/routing.hpp"
 #include "force/ewald/folding.hpp"
 #include "force/ewald/influence.hpp"
 #include "mesh_rows.hpp"
@@ -74,27 +75,30 @@ void Mesh<Real>::plan(const State& state, double margin) {
     brick_ = {{low[0], low[1], low[2]}, {size[0], size[1], size[2]}};
 
     outgoing_.clear();
-    incoming_.clear();
+    std::vector<int> solvers;
+    std::vector<Run> announced;  // the outgoing runs, as their solvers will see them
+    for (int first = 0; first < brick_.size.x;) {
+        const int x = periodic(brick_.low.x + first, settings_.size.x);
+        const auto solver =
+            static_cast<int>(((x + std::int64_t{1}) * solvers_ - 1) / settings_.size.x);
+        const Extent slab = share(solver, settings_.size.x);
+        const int count = std::min(brick_.size.x - first, slab.first + slab.count - x);
+        outgoing_.push_back({first_solver_ + solver, brick_, first, count, 0, 0});
+        solvers.push_back(first_solver_ + solver);
+        announced.push_back({state.ranks->rank(), brick_, first, count, x - slab.first, 0});
+        first += count;
+    }
+
+    const std::string arrived =
+        deliver(*state.ranks, "the plan of a mesh", solvers, announced.data(), sizeof(Run));
+    incoming_.resize(arrived.size() / sizeof(Run));
+    arrived.copy(reinterpret_cast<char*>(incoming_.data()), arrived.size());
+    // Runs between two ranks share a tag, so both must post them in one order.
+    std::ranges::sort(incoming_, {}, [](const Run& run) { return std::pair(run.rank, run.first); });
     incoming_points_ = 0;
-    const auto bricks = state.ranks->share("the plan of a mesh",
-                                           {reinterpret_cast<const char*>(&brick_), sizeof brick_});
-    for (int rank = 0; rank < std::ssize(bricks); ++rank) {
-        Brick brick{};
-        bricks[rank].copy(reinterpret_cast<char*>(&brick), sizeof brick);
-        for (int first = 0; first < brick.size.x;) {
-            const int x = periodic(brick.low.x + first, settings_.size.x);
-            const auto solver =
-                static_cast<int>(((x + std::int64_t{1}) * solvers_ - 1) / settings_.size.x);
-            const Extent slab = share(solver, settings_.size.x);
-            const int count = std::min(brick.size.x - first, slab.first + slab.count - x);
-            if (rank == state.ranks->rank())
-                outgoing_.push_back({first_solver_ + solver, brick, first, count, 0, 0});
-            if (first_solver_ + solver == state.ranks->rank()) {
-                incoming_.push_back({rank, brick, first, count, x - slab.first, incoming_points_});
-                incoming_points_ += static_cast<std::size_t>(count) * brick.plane();
-            }
-            first += count;
-        }
+    for (Run& run : incoming_) {
+        run.offset = incoming_points_;
+        incoming_points_ += static_cast<std::size_t>(run.count) * run.brick.plane();
     }
 }
 

@@ -110,7 +110,7 @@ class Multipoles(Scaled):
     def polarization_energy(self) -> float:
         """A part of ``energy``."""
         mine = float(self._findings()[:, 6].sum())
-        return sum(self._current_state()._ranks._share("polarization_energy", mine))
+        return self._current_state()._ranks._sum("polarization_energy", mine)
 
     @log(requires_run=True, default=False)
     def iterations(self) -> int:

@@ -115,9 +115,8 @@ class Rigid(Constraint):
 
     def _configure(self, state: State) -> None:
         shapes = self._shapes(state)
-        faults = state._ranks._share("the rigid bodies", _first_fault(state, shapes))
-        if any(faults):
-            raise ValueError(min(fault for fault in faults if fault))
+        if fault := state._ranks._first("the rigid bodies", _first_fault(state, shapes)):
+            raise ValueError(fault)
         state._provide("orientation", "angmom", "moment_inertia")
         state._topology.derive("constituent")
         self._native.configure(shapes.first, np.hstack([shapes.offset, shapes.orientation]))

@@ -64,9 +64,11 @@ class _Mesh(Listed):
             raise ValueError("A mesh and its pair force must share one neighbour list.")
         charge, self._cutoffs = state._local("charge"), np.zeros((len(state.particle_types),) * 2)
         mine = np.count_nonzero(charge), float(charge @ charge), np.abs(charge).max(initial=0)
-        counts, squares, largest = zip(*state._ranks._share("the charges", mine), strict=True)
+        count, squares, largest = state._ranks._combine(
+            "the charges", mine, lambda a, b: (a[0] + b[0], a[1] + b[1], max(a[2], b[2]))
+        )
         # Rounded, so that the choice does not depend on the order of the sum.
-        charges = Charges(int(sum(counts)) or 1, float(f"{sum(squares):.5g}") or 1, state._box)
+        charges = Charges(int(count) or 1, float(f"{squares:.5g}") or 1, state._box)
         purpose = repr([*self._request(), charges.number, charges.squares])
         if self._chosen.get("for") != purpose:
             size, order, kappa, r_cut = self._choose(charges)
@@ -84,7 +86,7 @@ class _Mesh(Listed):
         )
         alpha = getattr(self, "alpha", 0.0)
         self.pair_force._split(state, r_cut, kappa, alpha)
-        settings = size, order if max(largest) > 0 else 0, kappa, alpha, max(largest) or 1
+        settings = size, order if largest > 0 else 0, kappa, alpha, largest or 1
         self._native.configure(state._module.MeshSettings(*settings, False))
         if isinstance(self.pair_force, _WithCoulomb):
             self._native.scale_charges(self.pair_force._charge_factors())

@@ -75,7 +75,7 @@ class Langevin(_Damped):
 
     def _memory(self, state: State) -> dict[str, Any]:
         mine = self._native.heat if self._is_open else 0.0
-        return {"heat": self._recalled_heat + sum(state._ranks._share("reservoir_energy", mine))}
+        return {"heat": self._recalled_heat + state._ranks._sum("reservoir_energy", mine)}
 
     def _recall(self, state: State, memory: dict[str, Any]) -> None:
         self._recalled_heat = memory["heat"]

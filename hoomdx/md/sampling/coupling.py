@@ -132,7 +132,7 @@ class Coupling(Component):
         mine = np.bincount(
             state._local("typeid")[state._members(self.filter)], minlength=len(types)
         )
-        counts = np.sum(state._ranks._share("the solute", mine), axis=0)
+        counts = state._ranks._sum("the solute", mine)
         self._solute = counts > 0
         if (shared := self._solute & (counts != state._outline.type_counts)).any():
             raise ValueError(

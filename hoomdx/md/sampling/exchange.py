@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -110,12 +109,12 @@ class ReplicaExchange(Updater):
         )
         luck = state._random(timestep, "replica exchange").exponential()
         in_step = bool(baths := self._baths()) and all(b.kT(timestep) == self.kT for b in baths)
-        mine = pickle.dumps((self.index, enthalpy, luck, state._native.seed, in_step))
-        label = f"replica exchange {tally['rounds']} on step {timestep} among {kT}"
-        everyone = state._ranks._all.share(label, mine)[:: state._ranks.num_ranks]
-        indices, enthalpies, lucks, seeds, ready = zip(
-            *sorted(map(pickle.loads, everyone)), strict=True
+        mine = [(self.index, enthalpy, luck, state._native.seed, in_step)] * (
+            state._ranks.rank == 0
         )
+        label = f"replica exchange {tally['rounds']} on step {timestep} among {kT}"
+        everyone = state._ranks._across_partitions()._sum(label, mine)
+        indices, enthalpies, lucks, seeds, ready = zip(*sorted(everyone), strict=True)
         if len(set(seeds)) < len(kT) or len(set(indices)) < len(kT):
             raise SimulationDefinitionError(
                 "Each replica needs a seed and a checkpoint of its own."

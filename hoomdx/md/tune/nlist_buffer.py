@@ -142,7 +142,7 @@ class NeighborListBuffer(Tuner):
         self._origin = timestep, now
         if origin is None:
             return False
-        seconds = simulation.device.communicator._share("the buffer's tuning", now - origin[1])[0]
+        seconds = simulation.device.communicator._from_root("the buffer's tuning", now - origin[1])
         if seconds <= 0 or timestep <= origin[0]:
             return False
         self._last_tps = (timestep - origin[0]) / seconds

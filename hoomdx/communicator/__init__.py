@@ -5,26 +5,18 @@ import contextlib
 import functools
 import math
 import os
-import pickle
 import sys
 import time
-import traceback
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-import numpy.typing as npt
+from .. import _convert
+from .._extensions import base as _base
+from .._overrides import overrides
+from ..error import MPINotAvailableError
+from . import _launcher
+from ._collectives import Collectives
 
-from . import _convert
-from ._extensions import base as _base
-from ._overrides import overrides
-from .error import MPINotAvailableError
-
-_T = TypeVar("_T")
-_Array = npt.NDArray[Any]
-
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
-_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK")
 #: Seconds that a rank which has failed waits for the others to fail too, before it ends the job.
 _GRACE = 3.0
 
@@ -47,14 +39,7 @@ def _shut_down() -> None:
         _base.Communicator.shut_down(_GRACE if failed else math.inf)
 
 
-@functools.cache
-def _world() -> Any:
-    """All ranks. MPI is started only under a launcher, so a plain process pays nothing for it."""
-    sizes = [os.environ[name] for name in _SIZE_VARIABLES if name in os.environ]
-    if not _base.Communicator.mpi_built() and any(size != "1" for size in sizes):
-        raise MPINotAvailableError("Several ranks were started, but hoomdx was built without MPI.")
-    launched = sizes or any(name in os.environ for name in _RANK_VARIABLES)
-    return _base.Communicator.world() if launched else _base.Communicator()
+_world = functools.cache(_launcher.join_world)
 
 
 @functools.cache
@@ -63,7 +48,16 @@ def _world_partition(size: int) -> Any:
     return _world().partition(size)
 
 
-class Communicator:
+def _forget_world() -> None:
+    """A forked child is no rank, and must keep off its parent's connections."""
+    _world.cache_clear()
+    _world_partition.cache_clear()
+
+
+os.register_at_fork(after_in_child=_forget_world)
+
+
+class Communicator(Collectives):
     """The ranks that share one simulation.
 
     Args:
@@ -83,6 +77,10 @@ class Communicator:
         else:
             self._all = _base.Communicator.adopt(mpi_comm.py2f())
         self._native = self._all
+        # MPI can tell only of the ranks in a communicator, and a machine may hold others.
+        self._is_whole_job = self._all.size > 1 and (
+            mpi_comm is None or self._all.size == _mpi4py_world().Get_size()
+        )
         if mpi_comm is None and ranks_per_partition is None:
             ranks_per_partition = overrides.ranks_per_partition
         if ranks_per_partition is not None:
@@ -113,7 +111,7 @@ class Communicator:
     @property
     def walltime(self) -> float:
         """Seconds since this object was made, by rank 0's clock. Collective."""
-        return self._share("walltime", time.perf_counter() - self._created)[0]
+        return self._from_root("walltime", time.perf_counter() - self._created)
 
     def barrier(self) -> None:
         """Waits for all ranks of this partition."""
@@ -132,65 +130,22 @@ class Communicator:
         if self.num_partitions > 1:  # not reached by an exception, which keeps the scope
             _abort_scope.pop()
 
-    # Collectives. `label` says what the script is doing; ranks whose labels differ all raise.
+    def _place_on_node(self) -> tuple[int, int]:
+        """This rank's number among the job's on its machine, and how many may run on its cores."""
+        if not self._is_whole_job:
+            if (place := _launcher.place_on_node()) is not None:
+                return place
+            if (world := _mpi4py_world()) is not None:
+                return world.Get_rank(), self._all.core_sharers
+        return self._all.node_rank, self._all.core_sharers
 
-    def _meet(self, label: str) -> None:
-        self._native.meet(label)
-
-    def _any(self, label: str, flag: object) -> bool:
-        return self._native.most(label, 1.0 if flag else 0.0) > 0
-
-    def _share(self, label: str, value: _T) -> list[_T]:
-        """Every rank's value."""
-        if self.num_ranks == 1:
-            return [value]
-        return [pickle.loads(data) for data in self._native.share(label, pickle.dumps(value))]
-
-    def _in_turn(self, label: str, value: _T) -> Iterator[_T]:
-        """Every rank's value, one at a time."""
-        for rank in range(self.num_ranks):
-            yield self._share(label, value if rank == self.rank else None)[rank]  # type: ignore[misc]
-
-    def _on_root(self, label: str, work: Callable[[], _T]) -> _T:
-        """Does work on rank 0, and gives all ranks its result or its exception."""
-        if self.num_ranks == 1:
-            return work()
-        if self.rank != 0:
-            result, error = self._share(label, (None, None))[0]
-            if error is not None:
-                raise error
-            return result  # type: ignore[return-value]
-        try:
-            value = work()
-        except Exception as failure:
-            self._share(label, (None, _portable(failure)))
-            raise
-        self._share(label, (value, None))
-        return value
-
-    def _gather(self, rows: _Array, counts: list[int]) -> _Array:
-        """All ranks' rows in order of rank, on rank 0."""
-        if self.num_ranks == 1:
-            return rows
-        joined = np.empty((sum(counts) if self.rank == 0 else 0, *rows.shape[1:]), rows.dtype)
-        self._native.gather(np.ascontiguousarray(rows), joined, counts, _row_bytes(rows))
-        return joined
-
-    def _scatter(self, rows: _Array, counts: list[int]) -> _Array:
-        """This rank's share of rank 0's rows. The others pass none, of the same shape and type."""
-        if self.num_ranks == 1:
-            return rows
-        mine = np.empty((counts[self.rank], *rows.shape[1:]), rows.dtype)
-        self._native.scatter(np.ascontiguousarray(rows), mine, counts, _row_bytes(rows))
-        return mine
+    def _across_partitions(self) -> Collectives:
+        ranks = Collectives()
+        ranks._native = self._all
+        return ranks
 
 
-def _row_bytes(rows: _Array) -> int:
-    return rows.itemsize * math.prod(rows.shape[1:])
-
-
-def _portable(error: Exception) -> Exception:
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError("".join(traceback.format_exception_only(error)).strip())
+def _mpi4py_world() -> Any:
+    """None unless the script uses mpi4py."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
