@@ -19,6 +19,7 @@ from ._streams import Rows
 from .error import CheckpointError
 from .snapshot import Snapshot
 from .write._gsd_file import Frame, GSDFile
+from .write._lock import lock_file
 
 VERSION = 1
 _NOTES, _ARRAYS = "hoomdx/checkpoint", "hoomdx/particles/"
@@ -34,6 +35,7 @@ def write(path: str, frame: Frame, notes: dict[str, Any], arrays: dict[str, Rows
     chunks[_NOTES] = np.frombuffer(text.encode(), np.uint8)
     path = os.path.realpath(path)
     scratch = path + ".part"
+    locks = [lock_file(path, create=False), lock_file(scratch, create=True)]
     try:
         with contextlib.closing(GSDFile(scratch, "wb", "double")) as gsd:
             gsd.append(frame._replace(log=chunks), set())
@@ -49,6 +51,8 @@ def write(path: str, frame: Frame, notes: dict[str, Any], arrays: dict[str, Rows
         if isinstance(error, OSError) and error.errno:
             raise OSError(error.errno, f"{error.strerror}; no checkpoint was saved", path) from None
         raise
+    finally:
+        locks.clear()
     with contextlib.suppress(OSError):  # not every file system can sync a folder
         folder = os.open(os.path.dirname(path), os.O_RDONLY)
         try:

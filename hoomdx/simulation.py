@@ -253,11 +253,11 @@ class Simulation(metaclass=Loggable):
         state._load(snapshot, outline, {})
         self._state = state
         first_step = step if self._first_step is None else self._first_step
-        self._state._native.step = self._device.communicator._share("a new state", first_step)[0]
+        self._state._native.step = self._device.communicator._from_root("a new state", first_step)
         self._agree_on_seed("a new state")
 
     def _agree_on_seed(self, label: str) -> None:
-        self._seed = self._device.communicator._share(label, self._seed)[0]
+        self._seed = self._device.communicator._from_root(label, self._seed)
         self.state._native.seed = self._seed or 0
 
     # Keeping the engine in step with the operations.

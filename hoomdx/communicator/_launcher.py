@@ -117,6 +117,14 @@ def _contradiction(launchers: list[_Variables], ranks: int) -> str | None:
     return None
 
 
+def seconds_after_sigterm() -> float:
+    """How long the launcher waits before SIGKILL, if it is Open MPI's (man mpirun)."""
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return math.inf
+    given = (_number(f"{layer}_MCA_odls_base_sigkill_timeout") for layer in ("PRTE", "OMPI"))
+    return next((seconds for seconds in given if seconds is not None), 1)
+
+
 def place_on_node() -> tuple[int, int] | None:
     """This process's number among the launcher's on this machine, and how many of them may run on
     its cores. Ranks outside a sub-communicator cannot be asked, so the second is an estimate."""

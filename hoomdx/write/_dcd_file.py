@@ -8,6 +8,7 @@ import numpy as np
 from .. import version
 from .._streams import Rows, blocks
 from ..box import Box
+from ._lock import lock_file
 
 # The header is three Fortran records: "CORD" and twenty control words, lines of title, and the
 # number of particles. These are the control words' places.
@@ -31,7 +32,7 @@ _STEP_LABEL = b"Last step "
 
 class DCDFile:
     def __init__(self, path: str, overwrite: bool) -> None:
-        self._path = path
+        self._path, self._lock = path, lock_file(path, create=True)
         flags = os.O_RDWR | os.O_CREAT | (os.O_TRUNC if overwrite else 0)
         self._file = os.fdopen(os.open(path, flags, 0o666), "r+b")
         self._header = bytearray()
@@ -41,7 +42,7 @@ class DCDFile:
             if size := self._file.seek(0, os.SEEK_END):
                 self._resume(size)
         except BaseException:
-            self._file.close()
+            self.close()
             raise
 
     def begin(self, particles: int, step: int, period: int, dt: float) -> None:
@@ -80,7 +81,10 @@ class DCDFile:
         self._file.flush()
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            self._file.close()
+        finally:
+            self._lock = None
 
     @property
     def _frame_bytes(self) -> int:

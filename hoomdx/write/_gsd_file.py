@@ -14,6 +14,7 @@ from .._gsd_reader import FrameReader, open_gsd
 from .._streams import DiskArray, Rows, blocks, is_uniform
 from ..box import Box
 from . import _gsd_repair
+from ._lock import lock_file
 
 _Array = npt.NDArray[Any]
 #: These move all the time, so that they differ from frame 0 is no news.
@@ -45,10 +46,12 @@ class GSDFile:
         self._path = self._writing_to = os.path.realpath(path)
         self._real = np.float64 if precision == "double" else np.float32
         self._version = _DOUBLE_SCHEMA if precision == "double" else _SINGLE_SCHEMA
+        lock = lock_file(path, create=mode != "xb")
         if mode == "ab" and os.path.isfile(path):
             _gsd_repair.drop_torn_frame(path)
             mode = "wb" if _gsd_repair.is_unborn(path) else mode
         self._file = self._open(path, mode[0])
+        lock = lock or lock_file(path, create=False)
         if precision == "double" and self._file.schema_version < _DOUBLE_SCHEMA:
             self._admit_doubles(path)
         self._old_names = set(self._file.find_matching_chunk_names("log/"))
@@ -58,7 +61,7 @@ class GSDFile:
             self._first_count = FrameReader(self._file, 0).number("particles/N", 0)
             names = self._file.find_matching_chunk_names("")
             self._first_chunks = {name for name in names if self._file.chunk_exists(0, name)}
-        self._unflushed = False
+        self._unflushed, self._lock = False, lock
 
     def _open(self, path: str, mode: str) -> Any:
         header = {"schema": "hoomd", "schema_version": list(self._version)}
@@ -121,12 +124,14 @@ class GSDFile:
     def replace(self, frame: Frame) -> None:
         """Makes this the only frame. The old one stays until the new one is whole on the disk."""
         old, scratch = self._file, self._path + ".part"
+        lock = lock_file(scratch, create=True)
         self._first_count, self._first_chunks, self._old_names = None, set(), set()
         self._file, self._writing_to = self._open(scratch, "w"), scratch
         try:
             self.append(frame, set())
             self.flush()
             os.replace(scratch, self._path)
+            self._lock = lock
         except BaseException:
             old, self._file = self._file, old
             os.unlink(scratch)
@@ -141,7 +146,10 @@ class GSDFile:
             self._file.flush()
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            self._file.close()
+        finally:
+            self._lock = None
 
     def _write(self, name: str, data: Any) -> None:
         if isinstance(data, str):

@@ -6,18 +6,24 @@ import contextlib
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from .. import _convert
 from .._component import Parameter
+from ..communicator._launcher import seconds_after_sigterm
 from ..operation import Writer
 from ..trigger import Periodic
+from ._lock import FileLock, lock_file
 
 if TYPE_CHECKING:
     from ..simulation import Simulation
+    from ..state import State
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
+#: A guess, until a checkpoint has been timed: 100 bytes a particle, at 100 MB/s.
+_SECONDS_PER_PARTICLE = 1e-6
 
 
 class Checkpoint(Writer):
@@ -25,6 +31,8 @@ class Checkpoint(Writer):
 
     If any rank gets SIGTERM or SIGUSR1 during a run, all stop after the same step, the checkpoint
     is saved, and ``run`` returns early. Between runs those signals have their usual effect.
+    Open MPI's mpirun kills its ranks a second after SIGTERM, so prefer SIGUSR1 there. A notice says
+    so if a checkpoint may take that long.
 
     A step's frames are written before its checkpoint, whatever the order of the writers.
 
@@ -36,7 +44,10 @@ class Checkpoint(Writer):
     path = Parameter(_convert.path)
 
     _root_only = ("path",)
-    _interrupted = False
+    _transient: tuple[str, ...] = (*Writer._transient, "_lock", "_has_warned")
+    _interrupted = _has_warned = False
+    #: On the latest checkpoint, so that no other process replaces it while this job goes on.
+    _lock: FileLock | None = None
 
     def __init__(self, trigger: Any, path: Any) -> None:
         super().__init__(trigger)
@@ -47,9 +58,32 @@ class Checkpoint(Writer):
         """Whether a signal came during the last run. A loop of runs should end if so."""
         return self._interrupted
 
+    def _configure(self, state: State) -> None:
+        self._warn_if_slow(state, _SECONDS_PER_PARTICLE * state.N_particles)
+
     def _act(self, timestep: int) -> None:
+        def keep() -> None:
+            self._lock = lock_file(self.path, create=False)
+
         assert self._simulation is not None
+        state, start = self._simulation.state, time.monotonic()
         self._simulation.save_checkpoint(self.path)
+        state._ranks._on_root("save_checkpoint", keep)
+        self._warn_if_slow(state, time.monotonic() - start)
+
+    def _close(self) -> None:
+        self._lock = None
+
+    def _warn_if_slow(self, state: State, seconds: float) -> None:
+        """The other half of the time is left for the step that is under way."""
+        if seconds > (grace := seconds_after_sigterm()) / 2 and not self._has_warned:
+            self._has_warned = True
+            state._device.notice(
+                f"A checkpoint takes about {seconds:.2g} s, and mpirun kills its ranks {grace:g} s "
+                "after SIGTERM. Have the queue send SIGUSR1 before the time limit, or give mpirun "
+                "--mca odls_base_sigkill_timeout 60.",
+                level=2,
+            )
 
     def _unsaved_until(self, timestep: int) -> int:
         """How far a job could have come from this step without leaving the file; -1 if it did."""
@@ -74,7 +108,7 @@ def saving_on_signals(simulation: Simulation, writers: list[Checkpoint]) -> Iter
         for kind in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
             stack.callback(signal.signal, kind, signal.signal(kind, stop) or signal.SIG_DFL)
         yield
-        number = int(simulation.state._ranks._native.most("a run's end", max([0, *received])))
+        number = int(simulation.state._ranks._most("a run's end", max([0, *received])))
         for writer in writers:
             writer._interrupted = number > 0
             if number > 0 and writer._simulation is simulation:

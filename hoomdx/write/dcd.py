@@ -100,8 +100,6 @@ class DCD(FileWriter[DCDFile]):
 def _images_of(state: State, wanted: _Array, image: _Array) -> _Array:
     """The images of the particles with the wanted tags, on whatever rank. Collective."""
     tags, label = state._local("tag"), "the images of rigid bodies"
-    asked = np.isin(tags, np.concatenate(state._ranks._share(label, np.unique(wanted))))
-    answers = state._ranks._share(label, (tags[asked], image[asked]))
-    found, images = map(np.concatenate, zip(*answers, strict=True))
-    order = np.argsort(found)
-    return images[order[np.searchsorted(found[order], wanted)]]
+    found = state._ranks._look_up(label, wanted, tags, np.column_stack([tags, image]))
+    found = found[np.argsort(found[:, 0])]
+    return found[np.searchsorted(found[:, 0], wanted), 1:]

@@ -135,3 +135,17 @@ def test_a_thread_that_mpi_forbids_is_refused(tmp_path):
         ranks.barrier()
     """
     assert jobs.run(["-c", program], tmp_path, 2).count("below MPI_THREAD_SERIALIZED") == 2
+
+
+@pytest.mark.parametrize(("grace", "warnings"), [(None, 1), ("600", 0)])
+def test_a_checkpoint_too_slow_for_mpirun_is_announced_once(tmp_path, grace, warnings):
+    body = """
+        fsync, device.notice_level = os.fsync, 2
+        os.fsync = lambda descriptor: (time.sleep(0.3), fsync(descriptor))
+        simulation = liquid(9).start(device)
+        simulation.operations += hoomdx.write.Checkpoint(1, "c.gsd")
+        simulation.run(2)
+    """
+    output = jobs.run_script(tmp_path, body, 2, OMPI_MCA_odls_base_sigkill_timeout=grace)
+    assert output.count("kills its ranks 1 s after SIGTERM") == warnings
+    assert output.count("SIGUSR1") == warnings
