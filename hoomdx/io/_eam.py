@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -60,25 +63,66 @@ def _read_grid(words: Words) -> Grid:
     return Grid(int(n_rho), d_rho, int(n_r), d_r, cutoff)
 
 
-def _require_end(words: Words) -> None:
-    if words.left:
+def _first_that_fits(words: Words, layouts: list[Callable[[bool], Tables]]) -> Tables:
+    """Only the right layout uses up the file. If none does, each is tried as LAMMPS reads it: with
+    padding allowed after the tables. The first of those that got farthest takes the blame."""
+    start, failures = words.next, []
+    for padded, layout in itertools.product((False, True), layouts):
+        words.next = start
+        try:
+            return layout(padded)
+        except ValueError as error:
+            failures.append((not padded, words.next, error))
+    raise max(failures, key=lambda failure: failure[:2])[2]
+
+
+def _read_table(words: Words, padded: bool, count: int, what: str) -> Floats:
+    values = words.numbers(count, what)
+    if padded:
+        words.skip_rest_of_line()
+    return values
+
+
+def _require_end(words: Words, padded: bool) -> None:
+    """Zeros and remarks may follow. Other numbers would be tables that this reader leaves out."""
+    line, left = words.line, words.left
+    while padded and words.left and _text.number(words.peek(1)[0]) == 0:
+        words.next += 1
+    is_remark = padded and words.left and words.starts_line and not _is_number(words.peek(1)[0])
+    if words.left and not is_remark:
         words.fail(
             f"{words.left} values follow the last table. Either the counts in the header are "
             "wrong, or the file is for another potential, such as ADP or CD-EAM."
         )
+    if zeros := left - words.left:  # tables end in zeros, so this may also be a wrong count
+        warnings.warn(
+            f"{words.filename}, line {line}: {zeros} zeros follow the last table, and are ignored "
+            "as in LAMMPS. Check the counts in the header.",
+            stacklevel=2,
+        )
+
+
+def _is_number(word: str) -> bool:
+    """Also one that is misspelt."""
+    return word.lstrip("+-.")[:1].isdigit()
 
 
 def _read_funcfl(words: Words) -> Tables:
     number, mass = words.numbers(2, "the atomic number and the mass").tolist()
     words.skip_rest_of_line()
     grid = _read_grid(words)
-    embedding = words.numbers(grid.densities, "the embedding energy")
-    charge = words.numbers(grid.distances, "the effective charge") * np.sqrt(_CHARGE_PRODUCT)
-    density = words.numbers(grid.distances, "the density")
-    _require_end(words)
     name = SYMBOLS[int(number)] if number in range(len(SYMBOLS)) else "X"
-    square = charge[None, None] ** 2
-    return Tables({name: mass}, grid, embedding[None], density[None, None], square, charge)
+
+    def read(padded: bool) -> Tables:
+        table = functools.partial(_read_table, words, padded)
+        embedding = table(grid.densities, "the embedding energy")
+        charge = table(grid.distances, "the effective charge") * np.sqrt(_CHARGE_PRODUCT)
+        density = table(grid.distances, "the density")
+        _require_end(words, padded)
+        square = charge[None, None] ** 2
+        return Tables({name: mass}, grid, embedding[None], density[None, None], square, charge)
+
+    return _first_that_fits(words, [read])
 
 
 def _read_setfl(words: Words) -> Tables:
@@ -88,36 +132,31 @@ def _read_setfl(words: Words) -> Tables:
         _text.fail(words.filename, line, f"this must name {count} different elements.")
     words.skip_rest_of_line()
     grid = _read_grid(words)
-    start, failures = words.next, []
-    # Only the right layout uses up the file exactly. The one that got farthest takes the blame.
-    for own_line, densities in itertools.product((True, False), dict.fromkeys((1, count))):
-        words.next = start
-        try:
-            return _read_sections(words, names, grid, densities, own_line)
-        except ValueError as error:
-            failures.append((own_line, words.next, error))
-    raise max(failures, key=lambda failure: failure[:2])[2]
+    layouts = itertools.product((True, False), dict.fromkeys((1, count)))
+    return _first_that_fits(
+        words,
+        [functools.partial(_read_sections, words, names, grid, *layout) for layout in layouts],
+    )
 
 
 def _read_sections(
-    words: Words, names: list[str], grid: Grid, densities: int, own_line: bool
+    words: Words, names: list[str], grid: Grid, own_line: bool, densities: int, padded: bool
 ) -> Tables:
     masses, embedding, given, n = {}, [], [], len(names)
+    table = functools.partial(_read_table, words, padded)
     for name in names:
         masses[name] = float(words.numbers(2, f"the atomic number and the mass of {name}")[1])
         if own_line:
             words.skip_rest_of_line()
         else:
             words.take(2, f"the lattice of {name}")
-        embedding.append(words.numbers(grid.densities, f"the embedding energy of {name}"))
-        given.append(
-            [words.numbers(grid.distances, f"the density of {name}") for _ in range(densities)]
-        )
+        embedding.append(table(grid.densities, f"the embedding energy of {name}"))
+        given.append([table(grid.distances, f"the density of {name}") for _ in range(densities)])
     pairs = [
-        words.numbers(grid.distances, f"the pair energy of {names[i]} and {names[j]}")
+        table(grid.distances, f"the pair energy of {names[i]} and {names[j]}")
         for i, j in zip(*np.tril_indices(n), strict=True)
     ]
-    _require_end(words)
+    _require_end(words, padded)
     r_phi = np.empty((n, n, grid.distances))
     r_phi[np.tril_indices(n)] = r_phi[np.tril_indices(n)[::-1]] = pairs
     density = np.broadcast_to(np.array(given), r_phi.shape).swapaxes(0, 1)

@@ -24,10 +24,14 @@ LARGEST_INTEGER = 2**53 - 1
 #: Rows parsed at once. Only a block with a fault in it is gone through word by word.
 _BLOCK = 1 << 14
 
-# Fortran writes D for E, and drops the letter when the exponent has three digits.
+# Fortran writes D for E, and drops the letter when the exponent has three digits. Some published
+# potentials have exponents such as E+0.0.
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+))?|([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII
+    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+)(?:\.0*)?)?|([+-]?\d*\.\d+)([+-]\d{3})",
+    re.ASCII,
 )
+# C's %a, which LAMMPS reads too.
+_HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(?:\.[0-9a-f]*)?p[+-]?\d{1,4}", re.ASCII | re.I)
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -50,6 +54,8 @@ def quoted(text: str) -> str:
 def number(word: str) -> float | None:
     """The finite number that a word spells, if any."""
     if not (match := _NUMBER.fullmatch(word.replace("\N{MINUS SIGN}", "-"))):
+        with contextlib.suppress(OverflowError):
+            return float.fromhex(word) if _HEXADECIMAL.fullmatch(word) else None
         return None
     value = float(f"{match[1] or match[3]}e{match[2] or match[4] or 0}")
     return value if math.isfinite(value) else None

@@ -52,6 +52,10 @@ class Words:
     def skip_rest_of_line(self) -> None:
         self.next = int(np.searchsorted(self._line, self._line[self.next - 1], "right"))
 
+    @property
+    def starts_line(self) -> bool:
+        return bool(self._line[self.next] != self._line[self.next - 1])
+
     def numbers(self, count: int, what: str) -> Floats:
         words = self.take(count, what)
         with contextlib.suppress(ValueError):

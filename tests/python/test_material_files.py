@@ -53,11 +53,27 @@ def test_the_way_a_file_is_saved_makes_no_difference(tmp_path, name):
         "\ufeff" + text.replace("\n", "\r\n").replace(" ", "\t"),
         text.replace("\n", " # a remark\n"),
         re.sub(r"(\d)e([+-])", r"\1D\2", text),
+        re.sub(r"(\de[+-]\d+)", r"\1.0", text),
+        re.sub(r"-?\d\.\d+e[+-]\d+", lambda number: float(number[0]).hex(), text),
         text.replace(" fcc", " fcc 12 spare").replace(" 4.2\n", " 4.2 0.1\n"),
         text.replace(" 5.4 fcc", ""),
         gzip.compress(text.encode()),
     ):
         np.testing.assert_array_equal(forces_of(load(kind, tmp_path, variant)), expected)
+
+
+@pytest.mark.parametrize("name", ["fs", "alloy"])
+def test_padding_after_eam_tables_is_ignored(tmp_path, name):
+    text = CLEAN[name][1]
+    expected = forces_of(load(EAM, tmp_path, text))
+    for variant in (
+        text + "END\nFitted in 2004, to 12 structures\n",
+        re.sub(r"\n(.* fcc\n)", r" 0.25\n\1", text).rstrip() + " 0.25\n",
+    ):
+        np.testing.assert_array_equal(forces_of(load(EAM, tmp_path, variant)), expected)
+    with pytest.warns(UserWarning, match="3 zeros follow"):
+        force = load(EAM, tmp_path, text + "0.0 0.0\n0\n")
+    np.testing.assert_array_equal(forces_of(force), expected)
 
 
 @pytest.mark.parametrize("name", CLEAN)
@@ -92,6 +108,7 @@ def lines(text, count):
         (EAM, EAM_TEXT.replace("2000 ", "-4 ", 1), "line 5: Nrho"),
         (EAM, EAM_TEXT.replace("2 A B", "3 A B"), "line 4: this must name 3"),
         (EAM, EAM_TEXT.replace("fcc\n", "fcc\nnan ", 1), "line 7: .*'nan'"),
+        (EAM, EAM_TEXT.replace("fcc\n", "fcc\n1E+0.5 ", 1), r"line 7: .*'1E\+0\.5'"),
         (EAM, "", "line 2: the file ends"),
         (EAM, TERSOFF_TEXT, "line 4: this is no EAM file"),
         (Tersoff, TERSOFF_TEXT[:-60], "line 9: the file ends within the entry for B B B"),
