@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import mmap
 import os
 import tempfile
+import threading
 import weakref
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -48,6 +51,29 @@ class DiskArray:
                 raise OSError("A file ends in the middle of an array.")
         with np.errstate(invalid="ignore"):
             return block.astype(self.dtype, copy=False)
+
+    @contextlib.contextmanager
+    def mapped(self) -> Iterator[_Array]:
+        """All rows as one array, for a reader that goes through it once and releases the GIL.
+        A thread hands back the pages that have been read, so that they do not add up."""
+        try:
+            pages = mmap.mmap(self._descriptor, 0, prot=mmap.PROT_READ)
+        except OSError:  # a file system that cannot map files
+            yield self[:]
+            return
+        done = threading.Event()
+
+        def release() -> None:
+            while not done.wait(0.001):
+                pages.madvise(mmap.MADV_DONTNEED)
+
+        (thread := threading.Thread(target=release)).start()
+        try:
+            yield np.ndarray(self.shape, self._stored, pages, self._offset)
+        finally:
+            done.set()
+            thread.join()
+            pages.madvise(mmap.MADV_DONTNEED)
 
     def extend(self, block: _Array) -> None:
         with open(self._descriptor, "ab", closefd=False) as file:

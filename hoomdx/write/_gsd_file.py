@@ -2,7 +2,6 @@
 
 import json
 import math
-import mmap
 import os
 from typing import Any, NamedTuple
 
@@ -43,7 +42,7 @@ class Frame(NamedTuple):
 
 class GSDFile:
     def __init__(self, path: str, mode: str, precision: str) -> None:
-        self._path = self._writing_to = os.path.realpath(path)
+        self._path = os.path.realpath(path)
         self._real = np.float64 if precision == "double" else np.float32
         self._version = _DOUBLE_SCHEMA if precision == "double" else _SINGLE_SCHEMA
         lock = lock_file(path, create=mode != "xb")
@@ -126,7 +125,7 @@ class GSDFile:
         old, scratch = self._file, self._path + ".part"
         lock = lock_file(scratch, create=True)
         self._first_count, self._first_chunks, self._old_names = None, set(), set()
-        self._file, self._writing_to = self._open(scratch, "w"), scratch
+        self._file = self._open(scratch, "w")
         try:
             self.append(frame, set())
             self.flush()
@@ -137,7 +136,6 @@ class GSDFile:
             os.unlink(scratch)
             raise
         finally:
-            self._writing_to = self._path
             old.close()
 
     def flush(self) -> None:
@@ -160,22 +158,10 @@ class GSDFile:
         size = math.prod(data.shape) * dtype.itemsize
         with np.errstate(over="ignore"):
             if isinstance(data, DiskArray) and size > self._file.maximum_write_buffer_size:
-                self._stream(name, data, dtype, size)
+                with data.mapped() as rows:  # the gsd package writes only whole chunks
+                    self._file.write_chunk(name, rows.astype(dtype, copy=False))
             else:
                 self._file.write_chunk(name, np.ascontiguousarray(data[:], dtype))
-
-    def _stream(self, name: str, rows: DiskArray, dtype: Any, size: int) -> None:
-        """The gsd package writes only whole chunks. It is given untouched pages, which take no
-        memory, and their zeros are overwritten before the frame enters the file's index."""
-        zeros = np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE), dtype).reshape(rows.shape)
-        with open(self._writing_to, "r+b") as file:
-            before = file.seek(0, os.SEEK_END)
-            self._file.write_chunk(name, zeros)
-            if file.seek(0, os.SEEK_END) < before + size:
-                raise RuntimeError("This version of gsd does not append long chunks directly.")
-            file.seek(-size, os.SEEK_END)
-            for block in blocks(rows):
-                file.write(block.astype(dtype).tobytes())
 
     def _encode(self, frame: Frame, dynamic: set[str] | None) -> dict[str, Any]:
         """All chunks are made before any is written, so a bad value leaves no half frame."""
