@@ -63,6 +63,10 @@ class DeviceArray:
         self.shape, self.dtype = window.shape, window.dtype
         self._row_bytes = self.dtype.itemsize * math.prod(self.shape[1:])
 
+    @property
+    def read_only(self) -> bool:
+        return not self._window.writable
+
     def _open(self) -> Any:
         """Returns the engine's module, which now works on this array's GPU."""
         self._permit.require()
@@ -178,6 +182,10 @@ class HostArray(NDArrayOperatorsMixin):
     def _open(self) -> npt.NDArray[Any]:
         self._permit.require()
         return self._array
+
+    @property
+    def read_only(self) -> bool:
+        return not self._array.flags.writeable
 
     def _guard(self, result: Any) -> Any:
         if type(result) in (list, tuple):

@@ -128,7 +128,7 @@ class LocalSnapshot(Loan):
             self.constraints,
         ) = (
             Columns(
-                [*_topology.columns_of(name), "tag", "rtag"],
+                [*with_ghost_forms([*_topology.columns_of(name), "tag"]), "rtag"],
                 functools.partial(self._fetch_groups, name),
             )
             for name in _topology.SECTIONS
@@ -222,20 +222,25 @@ class LocalSnapshot(Loan):
             self._before[name] = self._state._module.first_rows(array, particles.owned)
         return self._lend(array, _FIELDS[name], rows, writable)
 
-    def _fetch_groups(self, section: str, name: str) -> Any:
+    def _fetch_groups(self, section: str, form: str) -> Any:
+        """A group that spans ranks is among each one's own, so there are no ghost groups."""
+        name, _ = split_ghost_form(form, 0, 0)
         topology = self._state._topology
         columns = topology.local(section)
         if name == "rtag":
             columns[name] = np.full(topology._next_id[section], NOT_HERE, np.uint32)
             columns[name][columns["tag"]] = np.arange(len(columns["tag"]))
-        return self._lend_copy(columns[name])
+        return self._lend_copy(columns[name][: 0 if form.startswith("ghost_") else None])
 
     def _find(self, name: str) -> Any:
         state, particles = self._state, self._state._particles
         if name in _WRAPPED and not self._unwrapped:
             self._unwrapped = {each: particles.find(each).clone() for each in _WRAPPED}
             state._engine.wrap()
-        if name in ("net_energy", "net_virial", "net_torque"):
+        is_observed = name in ("net_energy", "net_virial", "net_torque")
+        if is_observed and state._simulation is not None and not state._simulation._has_run:
+            return state._module.Array(_FIELDS[name].defaults(particles.owned))  # no force acts yet
+        if is_observed:
             observed = state._observe(state._engine.forces, name == "net_torque")
             return getattr(observed, name.removeprefix("net_")).clone()
         if name == "rtag":

@@ -48,20 +48,29 @@ class Nested:
 
 
 class Record(MutableMapping[str, Any]):
-    """The named values of one key. Changing one in place reaches the simulation."""
+    """The named values of one key. Changing one in place reaches the simulation.
+
+    Giving the key a new dict leaves this with the old values, so a script can restore them.
+    """
 
     def __init__(self, table: TypeTable, key: Key) -> None:
-        self._table, self._key = table, key
+        self._table, self._key, self._entry = table, key, table._entries.get(key)
 
     def _values(self) -> dict[str, Any]:
-        return self._table._resolve(self._key) or {}
+        return self._table._completed(self._entry or {})
 
     def __getitem__(self, field: str) -> Any:
         value = self._values()[field]
         return _Inner(self, field) if isinstance(value, dict) else value
 
     def __setitem__(self, field: str, value: Any) -> None:
-        self._table[self._key] = {**self._values(), field: value}
+        table, key = self._table, self._key
+        current = table._entries.get(key)
+        table[key] = {**(table._resolve(key) or {}), field: value}
+        if current is not None:  # other records of this key share that dict
+            current.update(table._entries[key])
+            table._entries[key] = current
+        self._entry = table._entries[key]
 
     def __delitem__(self, field: str) -> None:
         raise TypeError("A parameter cannot be deleted.")
@@ -157,6 +166,12 @@ class TypeTable(MutableMapping[Key, Any]):
     def _completed(self, entry: dict[str, Any]) -> dict[str, Any]:
         return {**self._rules.defaults, **(self._default or {}), **entry}
 
+    def _require_known(self, key: Key) -> None:
+        if (types := self._types()) is not None:
+            for name in self._names_in(key):
+                if name not in types:
+                    raise KeyError(f"{self._label(key)}: the state has no type {name!r}.")
+
     def _require_complete(self, key: Key, value: Any) -> None:
         rule = self._rules.rule
         if value is None:
@@ -167,19 +182,25 @@ class TypeTable(MutableMapping[Key, Any]):
     @property
     def default(self) -> Any:
         """The value of every key that has not been set."""
-        return dict(self._default) if isinstance(self._default, dict) else self._default
+        return self._completed({}) if isinstance(self._default, dict) else self._default
 
     @default.setter
     def default(self, value: Any) -> None:
-        self._default = None if value is None else self._converted(None, value)
+        value = None if value is None else self._converted(None, value)
+        if isinstance(value, dict):  # required fields that it leaves out keep their defaults
+            before = (self._default or {}).items()
+            value = {name: old for name, old in before if name not in self._rules.defaults} | value
+        self._default = value
         self._owner._changed()
 
     def __getitem__(self, keys: Any) -> Any:
         def one(key: Key) -> Any:
+            if key not in self._entries:
+                self._require_known(key)
             if isinstance(self._rules.rule, Mapping):
                 return Record(self, key)
             if (value := self._resolve(key)) is None and not self._rules.may_be_none:
-                raise KeyError(f"{self._label(key)} has not been set.")
+                raise UnknownFieldError(f"{self._label(key)} has not been set.")
             return value
 
         values = {key: one(key) for key in self._expand(keys)}
@@ -187,11 +208,9 @@ class TypeTable(MutableMapping[Key, Any]):
 
     def __setitem__(self, keys: Any, value: Any) -> None:
         entries = {key: self._converted(key, value) for key in self._expand(keys)}
-        if (types := self._types()) is not None:
+        if self._types() is not None:
             for key, entry in entries.items():
-                for name in self._names_in(key):
-                    if name not in types:
-                        raise KeyError(f"{self._label(key)}: the state has no type {name!r}.")
+                self._require_known(key)
                 if isinstance(entry, dict):
                     self._require_complete(key, self._completed(entry))
         self._entries.update(entries)

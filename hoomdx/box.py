@@ -9,14 +9,18 @@ import numpy as np
 import numpy.typing as npt
 
 from . import _convert
+from .error import TypeConversionError
 
 _Array = npt.NDArray[np.float64]
 _NAMES = ("Lx", "Ly", "Lz", "xy", "xz", "yz")
+_FLAT_TILTS = "A two-dimensional box cannot have the tilts xz and yz."
 _RULES: tuple[Callable[[Any], float], ...] = (_convert.nonnegative,) * 3 + (_convert.real,) * 3
 
 
 def _component(index: int) -> Any:
     def set_one(box: Box, value: float) -> None:
+        if _NAMES[index] in ("xz", "yz") and box.is2D and value != 0:
+            raise ValueError(_FLAT_TILTS)
         box._assign([*box._values[:index], value, *box._values[index + 1 :]])
 
     return property(lambda box: box._values[index], set_one)
@@ -34,7 +38,7 @@ class Box:
         self, Lx: float, Ly: float, Lz: float = 0, xy: float = 0, xz: float = 0, yz: float = 0
     ) -> None:
         if Lz == 0 and (xz != 0 or yz != 0):
-            raise ValueError("A two-dimensional box cannot have the tilts xz and yz.")
+            raise ValueError(_FLAT_TILTS)
         self._assign([Lx, Ly, Lz, xy, xz, yz])
 
     def _assign(self, values: list[Any]) -> None:
@@ -91,11 +95,15 @@ class Box:
             values = {name: value for name, value in box.items() if name != "dimensions"}
             if box.get("dimensions") == 2:
                 values.update(Lz=0, xz=0, yz=0)
+            if not {"Lx", "Ly"} <= values.keys() <= {*_NAMES}:
+                raise TypeConversionError(f"{box!r} is no box. Its keys are {', '.join(_NAMES)}.")
             return cls(**values)
         if np.shape(box) == (3, 3):
             return cls.from_matrix(box)
         if np.shape(box) not in ((2,), (3,), (6,)):
-            raise ValueError(f"{box!r} is no box. Give 2, 3 or 6 numbers, or a 3 x 3 matrix.")
+            raise TypeConversionError(
+                f"{box!r} is no box. Give 2, 3 or 6 numbers, or a 3 x 3 matrix."
+            )
         return cls(*box)
 
     @property

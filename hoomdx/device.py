@@ -49,7 +49,7 @@ class Device:
         else:
             name = "precision"
         self._precision = overrides.precision or _convert.checked(name, _precision, precision)
-        self.notice_level = notice_level
+        self.notice_level = 2 if notice_level is None else notice_level
         self.message_filename = message_filename
 
     @property

@@ -1,5 +1,10 @@
 """Exceptions and warnings."""
 
+import contextlib as _contextlib
+import functools as _functools
+from collections.abc import Iterator as _Iterator
+from typing import Any as _Any
+
 
 class MutabilityError(AttributeError):
     """An attribute was set that cannot change once a run has used it."""
@@ -26,7 +31,7 @@ class DataAccessError(RuntimeError):
         )
 
 
-class TypeConversionError(ValueError):
+class TypeConversionError(ValueError, TypeError):
     """A parameter was given a value that it cannot take."""
 
 
@@ -52,3 +57,37 @@ class CheckpointError(RuntimeError):
 
 class IsolationWarning(UserWarning):
     """An object that cannot be shared was copied."""
+
+
+# Where HOOMD-blue raises another type of exception than hoomdx, scripts may catch either.
+
+
+def _also(error: Exception, *others: type[Exception]) -> Exception:
+    """The same error, as an instance of the other types too."""
+    if not (missing := tuple(kind for kind in others if not isinstance(error, kind))):
+        return error
+    kinds: _Any = (type(error), *missing)
+    twin: Exception = _joined(kinds)(*error.__reduce__()[1])
+    vars(twin).update(vars(error), _made_from=(error, *missing))
+    return twin.with_traceback(error.__traceback__)
+
+
+@_functools.cache
+def _joined(kinds: tuple[type, ...]) -> _Any:
+    members = {
+        "__module__": kinds[0].__module__,
+        "__reduce__": lambda self: (_also, self._made_from),
+    }
+    return type(kinds[0].__name__, kinds, members)
+
+
+@_contextlib.contextmanager
+def _also_runtime_error() -> _Iterator[None]:
+    """For what HOOMD-blue checks in C++. The script's own classes of exception pass untouched."""
+    try:
+        yield
+    except (ValueError, OSError, IndexError) as error:
+        is_plain = type(error).__module__.partition(".")[0] in ("builtins", "hoomdx")
+        if not is_plain or isinstance(error, RuntimeError) or hasattr(error, "_made_from"):
+            raise
+        raise _also(error, RuntimeError) from error.__cause__

@@ -6,7 +6,7 @@ from typing import Any
 
 from . import _convert
 from ._component import Component, Parameter
-from .error import DataAccessError, MutabilityError
+from .error import DataAccessError, MutabilityError, _also, _also_runtime_error
 from .trigger import _to_trigger
 
 
@@ -26,9 +26,10 @@ class AutotunedObject(Component):
         return {name: tuple(tuner.parameters) for name, tuner in tuners.items()}
 
     @kernel_parameters.setter
+    @_also_runtime_error()
     def kernel_parameters(self, parameters: dict[str, tuple[int, ...]]) -> None:
         if not self._attached:
-            raise MutabilityError("kernel_parameters")
+            raise _also(MutabilityError("kernel_parameters"), DataAccessError)
         tuners, rule = (
             self._tuners("kernel_parameters"),
             _convert.several(_convert.integer(1, 1024)),

@@ -7,6 +7,7 @@ from typing import Any
 
 from . import _convert
 from ._component import Component, ListParameter, Parameter, WatchedList
+from .error import DataAccessError
 from .operation import AutotunedObject, Compute, Integrator, Operation, Tuner, Updater, Writer
 from .tune import ParticleSorter
 
@@ -47,7 +48,7 @@ class Operations(Component, Collection[Operation]):
 
     def _tunable(self) -> list[AutotunedObject]:
         if (simulation := self._simulation) is None:
-            raise RuntimeError("Kernels are tuned only once the simulation has run. Call run(0).")
+            raise DataAccessError("The tuning of kernels")
         return [part for part in simulation._components if isinstance(part, AutotunedObject)]
 
     @property

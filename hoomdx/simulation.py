@@ -18,6 +18,7 @@ from ._overrides import overrides
 from ._progress import Progress
 from ._schedule import Schedule
 from .device import Device
+from .error import _also, _also_runtime_error
 from .logging import Loggable, log
 from .md._assembly import assemble
 from .operations import Operations
@@ -64,6 +65,10 @@ class Simulation(metaclass=Loggable):
     @property
     def device(self) -> Device:
         return self._device
+
+    @device.setter
+    def device(self, device: Device) -> None:
+        raise _also(AttributeError("A simulation's device cannot be changed."), ValueError)
 
     @property
     def state(self) -> State:
@@ -135,6 +140,7 @@ class Simulation(metaclass=Loggable):
         """By part of the last profiled run: the least, mean and most seconds over the ranks."""
         return self._profile
 
+    @_also_runtime_error()
     def create_state_from_gsd(
         self, filename: Any, frame: int = -1, domain_decomposition: Any = _ANY_GRID
     ) -> None:
@@ -147,6 +153,7 @@ class Simulation(metaclass=Loggable):
         )
         self._create_state(snapshot, domain_decomposition, step)
 
+    @_also_runtime_error()
     def create_state_from_snapshot(
         self, snapshot: Any, domain_decomposition: Any = _ANY_GRID
     ) -> None:
@@ -302,25 +309,29 @@ class Simulation(metaclass=Loggable):
             return state
         self._synchronizing = True
         try:
-            self._schedule = Schedule(self)
-            self._compare_ranks()
-            for component in self._components:
-                if not component._is_open:
-                    component._start(state)
-            # A parent may depend on its children's parameters, so it follows them.
-            for component in self._components:
-                component._outdated |= any(child._outdated for child in component._children())
-                if component._outdated:
-                    component._configure(state)
-            assemble(state, self._operations.integrator, self._components)
-            for component in self._components:
-                component._outdated = False
-            self._outdated = False
+            self._configure(state)
         finally:
             self._synchronizing = False
         if self._running:
             self._schedule.install(self)
         return state
+
+    @_also_runtime_error()
+    def _configure(self, state: State) -> None:
+        self._schedule = Schedule(self)
+        self._compare_ranks()
+        for component in self._components:
+            if not component._is_open:
+                component._start(state)
+        # A parent may depend on its children's parameters, so it follows them.
+        for component in self._components:
+            component._outdated |= any(child._outdated for child in component._children())
+            if component._outdated:
+                component._configure(state)
+        assemble(state, self._operations.integrator, self._components)
+        for component in self._components:
+            component._outdated = False
+        self._outdated = False
 
     def _compare_ranks(self) -> None:
         ranks = self._device.communicator

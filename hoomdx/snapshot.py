@@ -12,6 +12,7 @@ from . import _convert, _schema
 from ._display import snapshot_html
 from .box import Box
 from .communicator import Communicator
+from .error import _also_runtime_error
 
 _row_count = _convert.integer(0, _schema.MOST_PARTICLES)
 
@@ -33,7 +34,8 @@ class _Configuration:
 
     @property
     def dimensions(self) -> int:
-        return self._box.dimensions
+        """3 until a box is set."""
+        return self._box.dimensions if any(self._box._values) else 3
 
 
 class _Section:
@@ -70,6 +72,7 @@ class _Section:
         return self._types
 
     @types.setter
+    @_also_runtime_error()
     def types(self, names: list[str]) -> None:
         rule = _convert.several(_convert.instance(str))
         self._types = list(map(str, _convert.checked(f"{self._name}.types", rule, names)))
@@ -128,7 +131,6 @@ class Snapshot:
         communicator: The ranks that will use it; by default, all.
     """
 
-    configuration = _on_root_only("configuration")
     particles = _on_root_only("particles")
     bonds = _on_root_only("bonds")
     angles = _on_root_only("angles")
@@ -142,6 +144,11 @@ class Snapshot:
         self.communicator = Communicator() if communicator is None else communicator
         self._parts: dict[str, Any] = {name: _Section(name) for name in _schema.SECTIONS}
         self._parts["configuration"] = _Configuration()
+
+    @property
+    def configuration(self) -> Any:
+        """The box. Every rank may set it, and rank 0's is used."""
+        return self._parts["configuration"]
 
     def __getstate__(self) -> dict[str, Any]:
         return self._parts
@@ -194,6 +201,8 @@ class Snapshot:
     def replicate(self, nx: int, ny: int, nz: int = 1) -> Snapshot:
         """Repeats the system along its edges. Copy k of particle i gets the tag k N + i."""
         if self.communicator.rank != 0:
+            box = self.configuration._box
+            box.scale(_copy_counts(box, 0, nx, ny, nz if box.Lz else 1))
             return self
         box, particles, n = self.configuration._box, self.particles, self.particles.N
         counts = _copy_counts(box, n, nx, ny, nz)

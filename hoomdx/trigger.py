@@ -6,6 +6,7 @@ from typing import Any
 
 from . import _convert, _values
 from ._extensions import base as _base
+from .error import _also_runtime_error
 
 
 class Trigger(_values.Evaluated):
@@ -49,6 +50,7 @@ class Periodic(_BuiltIn):
     _native_class = "Periodic"
     _arguments = {"period": _convert.integer(1), "phase": _convert.step}
 
+    @_also_runtime_error()
     def __init__(self, period: Any, phase: int = 0) -> None:
         self._start(period, phase)
 

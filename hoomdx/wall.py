@@ -21,7 +21,7 @@ def _direction(value: Any) -> _Vector:
     return vector if abs(length - 1) < 1e-15 else tuple(part / length for part in vector)
 
 
-class _ImmutableError(MutabilityError):
+class _ImmutableError(MutabilityError, ValueError):
     def __str__(self) -> str:
         return f"A wall's {self.attribute_name} cannot be changed. Make a new wall."
 

@@ -13,7 +13,7 @@ from typing import Any
 from .. import _convert
 from .._extensions import base as _base
 from .._overrides import overrides
-from ..error import MPINotAvailableError
+from ..error import MPINotAvailableError, _also, _also_runtime_error
 from . import _launcher
 from ._collectives import Collectives
 
@@ -65,15 +65,15 @@ class Communicator(Collectives):
         ranks_per_partition: Splits the ranks into independent blocks of this size.
     """
 
+    @_also_runtime_error()
     def __init__(self, mpi_comm: Any = None, ranks_per_partition: int | None = None) -> None:
         if mpi_comm is None:
             self._all = _world()
         elif not _base.Communicator.mpi_built():
             raise MPINotAvailableError("mpi_comm was given, but hoomdx was built without MPI.")
         elif not (hasattr(mpi_comm, "Get_size") and mpi_comm and _base.Communicator.mpi_started()):
-            raise TypeError(
-                "mpi_comm must be a communicator from an mpi4py that uses hoomdx's MPI library."
-            )
+            rule = "mpi_comm must be a communicator from an mpi4py that uses hoomdx's MPI library."
+            raise _also(TypeError(rule), RuntimeError)
         else:
             self._all = _base.Communicator.adopt(mpi_comm.py2f())
         self._native = self._all

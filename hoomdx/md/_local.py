@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _schema
-from .._local import Loan
+from .._local import Loan, split_ghost_form, with_ghost_forms
 
 if TYPE_CHECKING:
     from ..state import State
@@ -18,6 +18,7 @@ _RESULTS = {
     "torque": ("torque", _schema.VECTOR),
     "virial": ("virial", _schema.TENSOR),
 }
+_FORMS = frozenset(with_ghost_forms(_RESULTS))
 
 
 class LocalForceArrays(Loan):
@@ -31,11 +32,16 @@ class LocalForceArrays(Loan):
         )
         self._writable = writable
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in _RESULTS:
-            raise AttributeError(f"A force has no local array named {name!r}, only {[*_RESULTS]}.")
-        array = self._arrays[name]
-        return self._lend(array, _RESULTS[name][1], range(len(array)), self._writable)
+    def __getattr__(self, form: str) -> Any:
+        if form not in _FORMS:
+            raise AttributeError(f"A force has no local array named {form!r}, only {[*_RESULTS]}.")
+        particles = self._state._particles
+        total = particles.owned if form in _RESULTS else len(particles.find("tag"))
+        name, rows = split_ghost_form(form, particles.owned, total)
+        if rows.stop > len(array := self._arrays[name]):
+            raise RuntimeError(f"Ghosts do not carry {name}, so there is no {form}.")
+        rows = range(len(array)) if form == name else rows
+        return self._lend(array, _RESULTS[name][1], rows, self._writable)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("_"):

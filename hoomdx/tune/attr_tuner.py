@@ -66,12 +66,20 @@ class ManualTuneDefinition:
     def domain(self, domain: _Domain | None) -> None:
         self._domain = _convert.checked("domain", _convert.optional(_domain), domain)
 
+    @property
+    def min_x(self) -> float | None:
+        return None if self._domain is None else self._domain[0]
+
+    @property
+    def max_x(self) -> float | None:
+        return None if self._domain is None else self._domain[1]
+
     def in_domain(self, value: Any) -> bool:
         return bool(self.clamp_into_domain(value) == value)
 
     def clamp_into_domain(self, value: Any) -> Any:
         """The nearest value in the domain."""
-        low, high = self._domain or (None, None)
+        low, high = self.min_x, self.max_x
         if low is not None and value < low:
             return low
         return high if high is not None and value > high else value

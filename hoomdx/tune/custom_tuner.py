@@ -6,3 +6,5 @@ from ..operation import Tuner
 
 class CustomTuner(CustomOperation, Tuner):
     """Runs a ``custom.Action`` that adjusts parameters, first in a step."""
+
+    tuner = CustomOperation.action

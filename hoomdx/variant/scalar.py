@@ -33,6 +33,11 @@ class Variant(_values.Evaluated):
         """The greatest value on any step."""
         return self._max()
 
+    @property
+    def range(self) -> tuple[float, float]:
+        """``min`` and ``max``."""
+        return self.min, self.max
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(other) == vars(self)
 

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from .. import _convert, communicator
 from .._component import Parameter
-from ..error import DataAccessError
 from ..filter import All
 from ..operation import Writer
 from ._resuming import ResumingWriter
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
     from ..state import State
 
 EVERYTHING = All()
-_FLUSH_PERIOD = 10.0  # seconds of work that a killed job may lose
+FLUSH_PERIOD = 10.0  # seconds of work that a killed job may lose
 
 
 class _File(Protocol):
@@ -59,13 +58,14 @@ class FileWriter(ResumingWriter, Generic[_F]):
 
     def flush(self) -> None:
         """Puts all frames on the disk."""
-        if not self._attached:
-            raise DataAccessError("flush")
         self._end_run()
 
     def _scratch_folder(self) -> str | None:
         """Where a frame waits while it is being gathered. /tmp would often be memory."""
         return self._folder
+
+    def _flush_period(self) -> float:
+        return FLUSH_PERIOD
 
     def _open_file(self) -> _F:
         raise NotImplementedError
@@ -89,7 +89,7 @@ class FileWriter(ResumingWriter, Generic[_F]):
         def on_root() -> _T:
             assert self._file is not None
             result = work(self._file)
-            if time.monotonic() - self._flushed > _FLUSH_PERIOD:
+            if time.monotonic() - self._flushed > self._flush_period():
                 self._end_run()
             return result
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import _convert
 from .._component import Parameter
+from ..error import _also_runtime_error
 from ..filter import ParticleFilter
 from ..logging import Logger
 from ._base import EVERYTHING
@@ -62,6 +63,7 @@ class Burst(GSD):
         self.max_burst_size, self.write_at_start = max_burst_size, write_at_start
         self.clear_whole_buffer_after_dump = clear_whole_buffer_after_dump
 
+    @_also_runtime_error()
     def dump(self, start: int = 0, end: int = -1) -> None:
         """Writes the frames held from ``start`` up to but not including ``end``. Collective.
 

@@ -6,11 +6,14 @@ import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import _convert, _schema
 from .._component import Parameter
+from ..error import _also_runtime_error
 from ..filter import ParticleFilter
 from ..logging import Logger
-from ._base import EVERYTHING, FileWriter
+from ._base import EVERYTHING, FLUSH_PERIOD, FileWriter
 from ._gsd_file import Frame, GSDFile, log_chunks
 
 if TYPE_CHECKING:
@@ -63,6 +66,8 @@ class GSD(FileWriter[GSDFile]):
     precision = Parameter(_convert.one_of("single", "double"), frozen=True)
     #: Bytes that may wait in memory.
     maximum_write_buffer_size = Parameter(_convert.integer(1))
+    #: Seconds after which the next frame brings a flush.
+    auto_flush_period = Parameter(_convert.nonnegative)
     #: Whether to store diameters, which only viewers use.
     write_diameter = Parameter(_convert.boolean)
 
@@ -84,8 +89,10 @@ class GSD(FileWriter[GSDFile]):
         self.dynamic = ["property"] if dynamic is None else dynamic
         self.logger, self.precision = logger, precision
         self.maximum_write_buffer_size, self.write_diameter = 1 << 24, True
+        self.auto_flush_period = FLUSH_PERIOD
 
     @staticmethod
+    @_also_runtime_error()
     def write(
         state: State,
         filename: Any,
@@ -105,6 +112,12 @@ class GSD(FileWriter[GSDFile]):
             writer._with_file(state, GSDFile.flush)
         finally:
             writer._close()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"auto_flush_period": FLUSH_PERIOD} | state)  # older pickles lack it
+
+    def _flush_period(self) -> float:
+        return self.auto_flush_period
 
     def _open_file(self) -> GSDFile:
         return GSDFile(self.filename, self.mode, self.precision)
@@ -128,7 +141,12 @@ class GSD(FileWriter[GSDFile]):
         if not self.write_diameter and "diameter" in names:
             names.remove("diameter")
         logged = {} if self.logger is None else self.logger._read()
-        arrays = state._by_tag(state._locals(names), self.filter, self._scratch_folder())
+        local = state._locals(names)
+        if self.precision == "single":  # now, so that half as much is gathered
+            with np.errstate(over="ignore"):
+                for name in [name for name in local if local[name].dtype == np.float64]:
+                    local[name] = local[name].astype(np.float32)
+        arrays = state._by_tag(local, self.filter, self._scratch_folder())
         bonded = self.filter == EVERYTHING and (whole or wanted & _schema.TOPOLOGY.keys())
         topology = state._topology.collect(folder=self._scratch_folder()) if bonded else {}
 
