@@ -11,8 +11,9 @@ import numpy as np
 import numpy.typing as npt
 
 from .._optional import require
+from . import _hdf5_extents
 from ._columns import is_numeric, stack
-from ._journal import Extent, Journal
+from ._journal import Journal
 
 _Array = npt.NDArray[Any]
 _BUFFER_BYTES, _CHUNK_BYTES = 1 << 24, 1 << 13
@@ -22,7 +23,6 @@ _ARRAY_OVERHEAD = 128  # bytes
 _STEPS = "hoomdx-last-step"
 #: How file systems refuse flock. 524 is the kernel's own ENOTSUPP, which Cray's DVS passes on.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)
-_SURVEY_BYTES = 1 << 18
 
 
 class HDF5File:
@@ -32,11 +32,9 @@ class HDF5File:
         self._h5py = require("h5py", "HDF5Log")
         self._journal = Journal(path)
         self._shapes: dict[str, tuple[int, ...]] = {}  # of one row
+        self._datasets: dict[str, Any] = {}  # kept open, since HDF5 is slow to find them
         self._waiting: list[dict[str, _Array]] = []
         self._waiting_bytes = self._frames = 0
-        self._replaced: list[Any] = []  # datasets whose space HDF5 must not use again yet
-        self._mutable: list[Extent] = []  # what a flush may overwrite in the part surveyed
-        self._surveyed_bytes = 0
         self._journal.recover()
         is_new = mode == "w" or not os.path.exists(path) or os.path.getsize(path) == 0
         with self._journal.guarding([]) if is_new else contextlib.nullcontext():
@@ -66,7 +64,7 @@ class HDF5File:
             if isinstance(item, self._h5py.Dataset):
                 if item.maxshape[:1] != (None,):
                     raise ValueError(f"{path} cannot be appended to: {name} has a fixed length.")
-                self._shapes[name] = item.shape[1:]
+                self._shapes[name], self._datasets[name] = item.shape[1:], item
 
         if "hoomd-data" not in self._file:
             with self._change():
@@ -78,6 +76,7 @@ class HDF5File:
         self._frames = int(self._group.attrs["frames"])
         self._group.visititems(adopt)
         self._stored_step = self._step = self._find_last_step()
+        self._has_steps = _STEPS in self._file.attrs
 
     def _find_last_step(self) -> int | None:
         """Files of HOOMD-blue and of release 0.1 have it only if the step was logged."""
@@ -86,7 +85,7 @@ class HDF5File:
             return recorded[self._frames] if self._frames else None
         for name in sorted(self._shapes, key=lambda name: name != "Simulation/timestep"):
             if name.split("/")[-1] == "timestep" and self._shapes[name] == ():
-                last = self._group[name][self._frames - 1 : self._frames]
+                last = self._datasets[name][self._frames - 1 : self._frames]
                 if len(last) and np.isfinite(last[0]):
                     return int(last[0])
         return None
@@ -125,13 +124,14 @@ class HDF5File:
         frames = self._frames + len(self._waiting)
         after = frames, self._step
         before = after if self._stored_step is None else (self._frames, self._stored_step)
-        with self._change():  # before the count, which must never run ahead of the data
-            for name, shape in self._shapes.items():
-                rows = stack([frame.get(name) for frame in self._waiting])
-                self._extend(name, rows if rows.shape[1:] == shape else np.full(len(rows), np.nan))
+        columns = {name: self._make_room(name) for name in self._shapes}
+        # The data come before the count, which must never run ahead of them.
+        with self._change(only_appends=self._has_steps):
+            for name, rows in columns.items():
+                self._extend(self._datasets[name], rows)
             self._file.attrs.modify(_STEPS, np.array([before, after], np.uint64))
         self._frames, self._waiting, self._waiting_bytes = frames, [], 0
-        self._stored_step = self._step
+        self._stored_step, self._has_steps = self._step, True
         self._group.attrs.modify("frames", self._frames)
         self._file.flush()
 
@@ -142,42 +142,13 @@ class HDF5File:
             self._file.close()
 
     @contextlib.contextmanager
-    def _change(self) -> Iterator[None]:
+    def _change(self, only_appends: bool = False) -> Iterator[None]:
         """HDF5 rewrites its tables in place and in no safe order, so a kill could ruin the file."""
-        size = os.fstat(self._file.id.get_vfd_handle()).st_size
-        if size - self._surveyed_bytes > _SURVEY_BYTES + sum(n for _, n in self._mutable):
-            self._mutable, self._surveyed_bytes = self._survey(size), size
-        rest = self._surveyed_bytes, max(size - self._surveyed_bytes, 0)
-        with self._journal.guarding([*self._mutable, rest]):
+        names = (f"hoomd-data/{name}" for name in self._datasets)
+        extents = _hdf5_extents.touched_by_appending(self._file, names) if only_appends else None
+        with self._journal.guarding(extents or _hdf5_extents.all_but_data(self._file)):
             yield
             self._file.flush()
-        if self._replaced:
-            self._replaced, self._mutable, self._surveyed_bytes = [], [], 0
-
-    def _survey(self, size: int) -> list[Extent]:
-        """All of the file but the data that are final, which keeps the journal small."""
-        final: list[Extent] = []
-
-        def add(name: str, item: Any) -> None:
-            if not isinstance(item, self._h5py.Dataset):
-                return
-            if item.chunks is None:
-                if (start := item.id.get_offset()) is not None:
-                    final.append((start, item.id.get_storage_size()))
-                return
-            rows = min(self._frames, len(item)) if name.startswith("hoomd-data/") else math.inf
-            chunks: list[Any] = []
-            item.id.chunk_iter(chunks.append)
-            last = rows - item.chunks[0]
-            final.extend((c.byte_offset, c.size) for c in chunks if c.chunk_offset[0] <= last)
-
-        self._file.visititems(add)
-        mutable, place = [], 0
-        for start, length in (*sorted(final), (size, 0)):
-            if start > place:
-                mutable.append((place, start - place))
-            place = start + length
-        return mutable
 
     def _check_name(self, name: str, frame: dict[str, _Array]) -> None:
         if name in self._shapes and name not in frame:
@@ -200,18 +171,28 @@ class HDF5File:
             )
         return row
 
-    def _extend(self, name: str, rows: _Array) -> None:
-        dataset = self._group[name]
-        dtype = np.result_type(dataset.dtype, rows.dtype)
-        if len(dataset) < self._frames and dtype.kind not in "fc":
+    def _make_room(self, name: str) -> _Array:
+        """Readies a dataset for its waiting rows, and returns them."""
+        rows = stack([frame.get(name) for frame in self._waiting])
+        rows = rows if rows.shape[1:] == self._shapes[name] else np.full(len(rows), np.nan)
+        dataset = self._datasets[name]
+        dtype, length = np.result_type(dataset.dtype, rows.dtype), len(dataset)
+        if length > self._frames:  # a killed job wrote these rows, but never counted them
+            with self._change():
+                dataset.resize(self._frames, axis=0)
+        if length < self._frames and dtype.kind not in "fc":
             dtype = np.dtype(np.float64)  # for NaN in the frames before the quantity was logged
         if dtype != dataset.dtype:  # a quantity that began as 0 must not lose its fractions
-            dataset = self._store(name, dataset[...].astype(dtype))
+            with self._change():  # the old one is still open, so its space is not used again yet
+                self._store(name, dataset[...].astype(dtype))
+        return rows
+
+    def _extend(self, dataset: Any, rows: _Array) -> None:
         dataset.resize(self._frames + len(rows), axis=0)
         if dataset.size:
             dataset[self._frames :] = rows if rows.ndim == dataset.ndim else np.nan
 
-    def _store(self, name: str, rows: _Array) -> Any:
+    def _store(self, name: str, rows: _Array) -> None:
         """Makes a dataset that can grow, in place of any of that name."""
         chunk = [max(length, 1) for length in rows.shape[1:]]
         dataset = self._group.create_dataset(
@@ -221,8 +202,6 @@ class HDF5File:
             chunks=(max(1, _CHUNK_BYTES // (rows.itemsize * math.prod(chunk))), *chunk),
             fillvalue=np.nan if rows.dtype.kind == "f" else None,
         )
-        if name in self._group:
-            self._replaced.append(self._group[name])
+        if name in self._datasets:
             del self._group[name]
-        self._group[name] = dataset
-        return dataset
+        self._group[name] = self._datasets[name] = dataset

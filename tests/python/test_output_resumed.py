@@ -19,6 +19,7 @@ from test_output_logs import datasets_of, numbers
 
 import hoomdx
 from hoomdx.write import DCD, GSD, Burst, Checkpoint, HDF5Log, Table
+from hoomdx.write._journal import Journal
 
 DATA = Path(__file__).with_name("data")
 PARTICLE = System((9, 9, 9, 0, 0, 0), [(0, 0, 0)])
@@ -182,6 +183,35 @@ def test_kills_within_writes(tmp_path):
     for limit in (1000, 5500, 20_000, 300_000, 550_000, 556_000, 562_000):
         jobs.run([script], tmp_path, succeeds=False, LAST="80", LIMIT=str(limit))
     assert_ends_as_an_unbroken_job(tmp_path, script, 80)
+
+
+def test_the_journal_undoes_every_flush_of_an_hdf5_file(tmp_path, monkeypatch):
+    """Each flush is undone in a copy, as if a kill had come at its end. The tree of the wide
+    quantity's chunks grows to three levels, and the other quantity changes its type."""
+    path, copy, undone = tmp_path / "a.h5", tmp_path / "b.h5", []
+    simulation, logger = PARTICLE.start(hoomdx.device.CPU()), numbers()
+    logger["wide"] = (lambda: np.full(600, simulation.timestep), "sequence")
+    logger["late"] = (lambda: 1 if simulation.timestep < 100 else 0.5, "scalar")
+    simulation.operations += HDF5Log(1, path, logger)
+    simulation.run(1)
+
+    def undo_in_a_copy(journal):
+        monkeypatch.undo()
+        shutil.copy(path, copy)
+        shutil.move(journal, f"{copy}.journal")
+        Journal(str(copy)).recover()
+        with h5py.File(copy, "r") as file:
+            undone.append(len(file["hoomd-data/wide"]))
+            assert file["hoomd-data/wide"][:, -1].tolist() == list(range(1, undone[-1] + 1))
+            assert file["hoomd-data/late"][:].sum() == (undone[-1] + min(undone[-1], 99)) / 2
+            assert file["hoomd-data/wide"].id.get_num_chunks() == undone[-1]
+        monkeypatch.setattr(os, "unlink", undo_in_a_copy)
+
+    monkeypatch.setattr(os, "unlink", undo_in_a_copy)
+    for steps in (60, 10, 100, 3400, 300, 100):
+        simulation.run(steps)
+    monkeypatch.undo()
+    assert sorted(set(undone))[:4] == [1, 61, 71, 171] and undone[-1] == 3871
 
 
 def test_a_frame_that_is_half_in_the_index_is_written_again(tmp_path):
