@@ -5,11 +5,12 @@ number of extents, the start and length of each, and then their old bytes.
 """
 
 import contextlib
-import fcntl
 import os
 from collections.abc import Iterator
 
 import numpy as np
+
+from ._lock import has_flock
 
 Extent = tuple[int, int]  # start and length, in bytes
 
@@ -51,7 +52,7 @@ class Journal:
         if not _MAGIC.startswith(text[: len(_MAGIC)]):
             raise FileExistsError(f"{self._own_path} is in the way of {self._path}'s journal.")
         with contextlib.suppress(FileNotFoundError), open(self._path, "r+b") as file:
-            if _is_locked(file.fileno()):
+            if has_flock(file.fileno()):
                 return  # its job is alive
             status = os.fstat(file.fileno())
             length, pieces = _parse(text[len(_MAGIC) :]) or (status.st_size, [])
@@ -75,11 +76,3 @@ def _parse(text: bytes) -> tuple[int, list[tuple[int, bytes]]] | None:
         pieces.append((start, text[place : place + size]))
         place += size
     return (length, pieces) if place == len(text) else None
-
-
-def _is_locked(descriptor: int) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)  # some file systems have no locks
-    return False

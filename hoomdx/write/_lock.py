@@ -64,6 +64,15 @@ def lock_file(path: str, *, create: bool) -> FileLock | None:
                 return lock
 
 
+def has_flock(descriptor: int) -> bool:
+    """Whether another holds the kind of lock that HDF5 takes. If not, the descriptor now does."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)  # some file systems have no locks
+    return False
+
+
 def _set(descriptor: int, kind: int) -> None:
     request = struct.pack("hhqqi4x", kind, os.SEEK_SET, _LOCKED_BYTE, 1, 0)
     fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, request)

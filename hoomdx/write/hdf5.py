@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 from .. import _convert
@@ -10,6 +11,7 @@ from .._optional import require
 from ..logging import Logger, LoggerCategories
 from ._base import FileWriter
 from ._hdf5_file import HDF5File
+from ._lock import has_flock
 
 _NOT_NUMBERS = LoggerCategories.any(["string", "strings", "object"])
 
@@ -50,6 +52,12 @@ class HDF5Log(FileWriter[HDF5File]):
         self.logger, self.mode = logger, mode
 
     def _open_file(self) -> HDF5File:
+        # HDF5 empties a file before it finds that it is locked.
+        unlocked = os.environ.get("HDF5_USE_FILE_LOCKING") in ("FALSE", "0")
+        if self.mode == "w" and not unlocked and os.path.isfile(self.filename):
+            with open(self.filename, "r+b") as file:
+                if has_flock(file.fileno()):
+                    raise BlockingIOError(f"Another writer or reader has {self.filename} open.")
         return HDF5File(self.filename, self.mode)
 
     def _act(self, timestep: int) -> None:

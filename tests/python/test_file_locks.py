@@ -16,6 +16,7 @@ WRITERS = [
     'GSD(1, "c.gsd", truncate=True)',
     'DCD(1, "d.dcd", overwrite=True)',
     'Checkpoint(1, "e.ckpt")',
+    'HDF5Log(1, "f.h5", hoomdx.logging.Logger(["scalar"]), mode="w")',
 ]
 RIVAL = f"""
     for writer in {WRITERS}:
@@ -40,7 +41,7 @@ def test_a_second_process_is_refused_and_spoils_nothing(tmp_path, monkeypatch):
     simulation = writing_all()
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     refusals = jobs.run_script(tmp_path, RIVAL)
-    assert refusals.count("Another process is writing") == len(before) == len(WRITERS)
+    assert refusals.count("Another ") == len(before) == len(WRITERS)
     assert all(path.name in refusals and path.read_bytes() == old for path, old in before.items())
     assert {path.name for path in {*tmp_path.iterdir()} - before.keys()} == {"job.py"}
     simulation.save_checkpoint("e.ckpt")  # its own process may
@@ -51,7 +52,7 @@ def test_a_second_process_is_refused_and_spoils_nothing(tmp_path, monkeypatch):
 def test_a_stale_lock_can_be_ignored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulation = writing_all()
-    assert jobs.run_script(tmp_path, RIVAL, HOOMDX_FILE_LOCKING="0") == ""
+    assert not jobs.run_script(tmp_path, RIVAL, HOOMDX_FILE_LOCKING="0", HDF5_USE_FILE_LOCKING="0")
     simulation.operations.writers.clear()
 
 
