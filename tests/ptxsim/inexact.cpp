@@ -41,15 +41,18 @@ void perturb(Statement& s, Type type, bool high_word_only) {
             constant(std::bit_cast<std::uint64_t>(bound)));
         return;
     }
-    const std::uint64_t most = s.name == "tanh"                                          ? 4096
-                               : s.name == "div" || s.name == "ex2" || s.name == "rsqrt" ? 2
-                                                                                         : 1;
+    // The roots have relative bounds of 2^-23 and 2^-22.9, which is one to two units with rounding.
+    const std::uint64_t most = s.name == "tanh" ? 4096 : s.name == "div" || s.name == "ex2" ? 2 : 1;
     const std::uint64_t step = high_word_only ? std::uint64_t{1} << 32 : 1;
     s.with<float, double>(type, [&]<class T>(T) {
         using U = std::uint64_t;
-        if (s.name == "ex2") {  // the manual makes 2^0 exact
-            s.emit<T, T, U>([](T a, U n) { return a == 1 ? a : nudged(a, n, 1); }, result, result,
-                            constant(most));
+        if (s.name == "ex2") {
+            // NVIDIA's own tanh and erf for doubles rely on exact powers of two.
+            const auto inexact = [](T a, U n) {
+                int exponent = 0;
+                return std::frexp(a, &exponent) == T(0.5) ? a : nudged(a, n, 1);
+            };
+            s.emit<T, T, U>(inexact, result, result, constant(most));
         } else {
             s.emit<T, T, U, U>([](T a, U n, U size) { return nudged(a, n, size); }, result, result,
                                constant(most), constant(step));
