@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import mmap
+import operator
 import os
 import tempfile
 import threading
@@ -102,22 +103,29 @@ def gather_in_order(
     if ranks.num_ranks == 1:
         order = _sorting_order(keys)
         return {name: local.pop(name)[order] for name in list(local)}
-    # Rows first go to the rank whose range of keys holds them, and rank 0 then takes each range.
     label = f"a gathering of {', '.join(local)}"
     end, total = ranks._combine(
         label,
         (int(keys.max()) + 1 if len(keys) else 0, len(keys)),
         lambda a, b: (max(a[0], b[0]), a[1] + b[1]),
     )
+    if total <= BLOCK:
+        shares = ranks._combine_on_root(label, [[keys, *local.values()]], operator.add)
+        keys, *columns = map(np.concatenate, zip(*shares, strict=True))
+        order = _sorting_order(keys if ranks.rank == 0 else keys[:0])
+        whole = {name: rows[order] for name, rows in zip(local, columns, strict=True)}
+        local.clear()
+        return whole
+
+    # Rows first go to the rank whose range of keys holds them, and rank 0 then takes each range.
     width = range_width(end, ranks.num_ranks)
     holders = (keys // width).astype(np.int32)
-    order = np.argsort(ranks._deliver(label, holders, keys))
+    order = _sorting_order(ranks._deliver(label, holders, keys) - ranks.rank * np.int64(width))
     joined = {}
     for name in list(local):
         rows = ranks._deliver(label, holders, local.pop(name))
         pieces = ranks._hand_in(label, (rows[part] for part in blocks(order)), -(-end // width))
-        place = folder if total > BLOCK and ranks.rank == 0 else None
-        joined[name] = _join(pieces, rows, total if ranks.rank == 0 else 0, place)
+        joined[name] = _join(pieces, rows, *((total, folder) if ranks.rank == 0 else (0, None)))
     failures = [rows for rows in joined.values() if isinstance(rows, OSError)]
     if failures := ranks._from_root(label, failures):
         raise failures[0]

@@ -99,7 +99,11 @@ def share_out(
     )
     if ranks.num_ranks == 1:
         return records
-    return ranks._look_up("a new state", tags, _owners(records), records)
+    members, member_of_record = np.unique(_owners(records), return_inverse=True)
+    homes = np.column_stack([tags, np.full(len(tags), ranks.rank, tags.dtype)])
+    homes = ranks._look_up("a new state", members, tags, homes)
+    home_of_member = homes[np.argsort(homes[:, 0]), 1]
+    return ranks._deliver("a new state", home_of_member[member_of_record], records)
 
 
 def _keys(group: _Array, name: str) -> _Array:

@@ -33,11 +33,15 @@ class Collectives:
         return self._most(label, 1.0 if flag else 0.0) > 0
 
     def _from_root(self, label: str, value: _T) -> _T:
-        """Rank 0's value, which spreads along a binomial tree."""
+        """Rank 0's value."""
+        self._meet(label)
+        return self._spread(value)
+
+    def _spread(self, value: _T) -> _T:
+        """Passes rank 0's value down a binomial tree. The ranks must just have met."""
         rank, size = self._native.rank, self._native.size
         if size == 1:
             return value
-        self._meet(label)
         hop = 1 << rank.bit_length()
         data = self._receive(rank - hop // 2) if rank else pickle.dumps(value)
         while rank + hop < size:
@@ -58,7 +62,7 @@ class Collectives:
 
     def _combine(self, label: str, value: _T, merge: Callable[[_T, _T], _T]) -> _T:
         """The same, for all ranks."""
-        return self._from_root(label, self._combine_on_root(label, value, merge))
+        return self._spread(self._combine_on_root(label, value, merge))
 
     def _sum(self, label: str, value: _T) -> _T:
         """Adds numbers or arrays, or joins lists."""

@@ -72,7 +72,8 @@ def _launchers() -> list[_Variables]:
 
 def _take_rank(launchers: list[_Variables]) -> bool:
     """False if this process descends from the one that has the rank."""
-    launch = ",".join(os.environ.get(n, "") for n in (*_JOB_NAMES, *(v.rank for v in launchers)))
+    names = *_JOB_NAMES, *(name for each in launchers for name in (each.rank, each.size))
+    launch = ",".join(os.environ.get(name, "") for name in names)
     taker, _, taken = os.environ.get(_TAKEN, "").partition(":")
     if taken == launch and taker != str(os.getpid()):
         return False

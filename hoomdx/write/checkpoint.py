@@ -80,8 +80,7 @@ class Checkpoint(Writer):
             self._has_warned = True
             state._device.notice(
                 f"A checkpoint takes about {seconds:.2g} s, and mpirun kills its ranks {grace:g} s "
-                "after SIGTERM. Have the queue send SIGUSR1 before the time limit, or give mpirun "
-                "--mca odls_base_sigkill_timeout 60.",
+                "after SIGTERM. Have the queue send SIGUSR1 before the time limit.",
                 level=2,
             )
 

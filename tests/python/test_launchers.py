@@ -12,7 +12,7 @@ pytestmark = pytest.mark.skipif(not hoomdx.version.mpi_enabled, reason="this bui
 
 REPORT = (
     "import hoomdx; ranks = hoomdx.communicator.Communicator(); "
-    "print('ranks', ranks.num_ranks, hoomdx._extensions.base.Communicator.mpi_started())"
+    "print(f'ranks {ranks.num_ranks} {hoomdx._extensions.base.Communicator.mpi_started()}')"
 )
 BATCH = dict(SLURM_PROCID="0", SLURM_LOCALID="0", SLURM_NTASKS="4", SLURM_JOB_ID="7")
 

@@ -70,21 +70,39 @@ class Plumed(Custom):
             self._is_restart = False
 
     def _consult(self, timestep: int, record: bool) -> tuple[Any, float, Any]:
-        state = self._state
+        """The forces by tag, which only rank 0 gets, the bias and the virial."""
+        state, forces = self._state, np.empty((0, 3))
         arrays = state._by_tag(
             {name: state._local(name) for name in ("position", "mass", "charge")}
         )
-        return state._ranks._on_root("PLUMED", lambda: self._ask(timestep, record, arrays))
+
+        def ask() -> tuple[float, Any]:
+            nonlocal forces
+            forces, bias, virial = self._ask(timestep, record, arrays)
+            return bias, virial
+
+        bias, virial = state._ranks._on_root("PLUMED", ask)
+        return forces, bias, virial
 
     def set_forces(self, timestep: int) -> None:
         state = self._state
         forces, bias, virial = self._consult(timestep, timestep > self._updated)
         self._updated = max(timestep, self._updated)
         tags = state._local("tag")
+        if state._ranks.num_ranks == 1:
+            mine = forces[tags]
+        else:
+            pushed, by_tag = np.flatnonzero(forces.any(axis=1)), np.argsort(tags)
+            rows = np.column_stack([pushed, forces[pushed]])
+            rows, mine = (
+                state._ranks._look_up("PLUMED", tags, pushed, rows),
+                np.zeros((len(tags), 3)),
+            )
+            mine[by_tag[np.searchsorted(tags[by_tag], rows[:, 0])]] = rows[:, 1:]
         with self.cpu_local_force_arrays as out:
-            out.force[:] = forces[tags]
-            out.potential_energy[:] = bias / len(forces)
-            out.virial[:] = -virial[np.triu_indices(3)] / len(forces)
+            out.force[:] = mine
+            out.potential_energy[:] = bias / state.N_particles
+            out.virial[:] = -virial[np.triu_indices(3)] / state.N_particles
 
     def _launch(self) -> Any:
         plumed = require("plumed", "md.sampling.Plumed").Plumed(kernel=self.kernel)
