@@ -61,6 +61,17 @@ class Parameter(Generic[T]):
             raise
 
 
+class Defaulted(Parameter[T]):
+    """A parameter that has a value until it is set, also in objects that were pickled without."""
+
+    def __init__(self, convert: Callable[[Any], T], default: T) -> None:
+        super().__init__(convert)
+        self.default = default
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else instance.__dict__.get(self.name, self.default)
+
+
 class Variable(Parameter[T]):
     """A parameter that the engine changes as it runs, such as a thermostat's momentum. The
     engine's object has an attribute of the same name, unless another is given."""

@@ -210,9 +210,17 @@ void bind_force(py::module_& m) {
                                         return force;
                                     })));
 
-    bind_by_type(engine_class<BondedForce, Force>(m, "BondedForce")
-                     .def(py::init<std::string_view, int>())
-                     .def_readonly("program", &BondedForce::program));
+    bind_by_type(
+        engine_class<BondedForce, Force>(m, "BondedForce")
+            .def(py::init<std::string_view, int>())
+            .def("separate_by", [](BondedForce& force,
+                                   int rule) { force.separations = static_cast<ImageRule>(rule); })
+            .def("list_groups",
+                 [](BondedForce& force, const Input<std::uint8_t>& is_listed,
+                    const Input<int>& first, const Input<std::uint32_t>& keys) {
+                     force.listed.configure(view(is_listed), view(first), view(keys));
+                 })
+            .def_readonly("program", &BondedForce::program));
     bind_by_type(engine_class<FieldForce, Force>(m, "FieldForce")
                      .def(py::init<std::string_view>())
                      .def_readwrite("group", &FieldForce::group));

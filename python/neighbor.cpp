@@ -12,6 +12,7 @@ void bind_neighbor(py::module_& m) {
                  list.configure(view(cutoffs), static_cast<int>(cutoffs.shape(0)), buffer, period,
                                 {groups, bodies});
              })
+        .def("limit_extent", &NeighborList::limit_extent)
         .def_property_readonly("tuner", [](const NeighborList& list) { return list.pairs().tuner; })
         .def_property_readonly("builds", &NeighborList::builds)
         .def_property_readonly("shortest_rebuild", &NeighborList::shortest_rebuild)

@@ -68,8 +68,30 @@ void NeighborList::configure(std::span<const double> cutoffs, int types, double 
     period_ = period;
 }
 
+void NeighborList::check_extent(const State& state) const {
+    if (state.total_particles == 0) return;
+    const Box box = state.box;
+    const Span<const Vec3> position = state.particles.position.span();
+    const Span<const Int3> image = state.particles.image.span();
+    auto ends = backend::reduce<Maxima<6>>(state.particles.owned(), [=] HX_KERNEL(int i) {
+        const Vec3 r = position[i] + box.translation(image[i]);
+        return Maxima<6>{{r.x, r.y, r.z, -r.x, -r.y, -r.z}};
+    });
+    state.ranks->reduce("the extent of an isolated system", ends.value, {});
+    const double* e = ends.value;
+    const double extent = norm(Vec3{e[0] + e[3], e[1] + e[4], e[2] + e[5]});
+    // Until the next build, no distance changes by more than the buffer.
+    const double limit = std::min(most_extent_ - buffer_, box.least_width() - reach());
+    if (extent < limit) return;
+    throw std::runtime_error(text(
+        "At step ", state.step, ", the particles have spread over ", extent, ", and the limit is ",
+        limit, ". They stand for an isolated system, in which no pair may leave the list's ",
+        "max_extent or meet through the periodic box."));
+}
+
 void NeighborList::check_limits(const State& state) const {
     if (!active()) return;
+    if (most_extent_ > 0) check_extent(state);
     const Box& box = state.box;
     const double r = reach();
     const auto refuse = [&](const std::string& why) {

@@ -24,8 +24,12 @@ class NeighborList {
     bool outdated() const { return outdated_; }
     bool due(std::uint64_t step) const { return period_ > 0 && step - built_at_ >= period_; }
 
-    /// Throws if the box is out of all proportion to the reach.
+    /// Throws if the box is out of all proportion to the reach, or if particles that stand for an
+    /// isolated system may spread too far before the next build. Collective.
     void check_limits(const State& state) const;
+    /// Declares the system isolated, and no wider than this. 0 declares it periodic.
+    void limit_extent(double extent) { outdated_ |= std::exchange(most_extent_, extent) != extent; }
+    void check_extent(const State& state) const;
 
     /// Makes images along the axes that are not `split`, where ghosts do that job.
     void build(const State& state, Int3 split);
@@ -46,7 +50,7 @@ class NeighborList {
   private:
     std::unique_ptr<PairList> pairs_;
     Reach reach_;
-    double buffer_ = 0;
+    double buffer_ = 0, most_extent_ = 0;
     bool outdated_ = true;
     ExclusionKinds excluded_;
     ExclusionList exclusions_;

@@ -9,6 +9,9 @@ import numpy as np
 
 from .graph import Graph, Node
 
+# The names of a program's inputs have a dot, so no name in a formula can be taken for one.
+COORDINATES = tuple(f"p{member + 1}.{axis}" for member in range(6) for axis in "xyz")
+UNWRAPPED = ("unwrapped.x", "unwrapped.y", "unwrapped.z")
 BOX = ("box.xx", "box.xy", "box.xz", "box.yy", "box.yz", "box.zz")
 
 
@@ -85,10 +88,16 @@ def _of_points(function: Callable[..., Node]) -> Callable[..., Node]:
     return lambda *coordinates: function(*np.diff(np.reshape(coordinates, (-1, 3)), axis=0))
 
 
+def _of_images(function: Callable[..., Node]) -> Callable[..., Node]:
+    return _of_points(lambda *separations: function(*map(_nearest_image, separations)))
+
+
 #: Without "point", the first three take members such as p1 in place of coordinates.
 GEOMETRY: dict[str, tuple[int, Callable[..., Node]]] = {
     "pointdistance": (6, _of_points(_norm)),
     "pointangle": (9, _of_points(_angle)),
     "pointdihedral": (12, _of_points(_dihedral)),
-    "periodicdistance": (6, _of_points(lambda d: _norm(_nearest_image(d)))),
+    "periodicdistance": (6, _of_images(_norm)),
+    "periodicangle": (9, _of_images(_angle)),
+    "periodicdihedral": (12, _of_images(_dihedral)),
 }

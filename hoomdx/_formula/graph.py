@@ -104,6 +104,8 @@ class Graph:
         if all(argument.operation == "constant" for argument in arguments):
             with np.errstate(all="ignore"):
                 return self.node(OPERATIONS[operation](*(np.float64(a.value) for a in arguments)))
+        if operation == "select" and arguments[1] is arguments[2]:
+            return arguments[1]
         if operation in ("add", "multiply"):
             for one, other in (arguments, arguments[::-1]):
                 if one.equals(0):
@@ -162,12 +164,17 @@ class Graph:
 
     def evaluate(self, results: Sequence[Node], names: Mapping[str, Any]) -> list[Any]:
         values: dict[Node, Any] = {}
+        order = self.needed_by(results)
+        last_user = {argument: node for node in order for argument in node.arguments}
         with np.errstate(all="ignore"):
-            for node in self.needed_by(results):
+            for node in order:
                 if node.arguments:
                     values[node] = OPERATIONS[node.operation](*(values[a] for a in node.arguments))
                 else:
                     values[node] = names[node.value] if node.operation == "name" else node.value
+                for argument in node.arguments:  # a long formula's arrays would fill the memory
+                    if last_user[argument] is node and argument not in results:
+                        values.pop(argument, None)
         return [values[result] for result in results]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple, NoReturn
 
 from .. import _convert
@@ -12,7 +12,11 @@ from .functions import FUNCTIONS, GEOMETRY
 from .graph import Graph, Node
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z_]\w*|\*\*|\S", re.ASCII)
-_DEEPEST = 100
+#: The limits of a formula: its characters, its nesting, and the operations that it expands to.
+#: A pair potential gets fewer, since making its spline evaluates it at some 100,000 distances.
+LONGEST, _DEEPEST, _MOST_OPERATIONS, _MOST_FOR_PAIRS = 20_000, 100, 10_000, 2500
+#: The variables of a pair potential.
+RADIAL = {"r": "r"}
 
 
 class Formula(NamedTuple):
@@ -21,15 +25,24 @@ class Formula(NamedTuple):
     parameters: list[str]  # in order of appearance
 
 
+def check_length(text: str) -> None:
+    if len(text) > LONGEST:
+        raise ValueError(f"The formula has {len(text)} characters, and the limit is {LONGEST}.")
+
+
 def parse(
     text: str,
-    variables: Collection[str],
+    variables: Mapping[str, str],
     aliases: Mapping[str, str] | None = None,
     members: int = 0,
 ) -> Formula:
-    """`aliases` define further variables. With `members`, p1 and so on name them."""
+    """`variables` gives each one's name in the graph, and `aliases` define further ones. With
+    `members`, p1 and so on name them."""
+    check_length(text)
     parser = _Parser(text, Graph(), variables, aliases or {}, members)
-    return Formula(parser.graph, parser.whole(), sorted(parser.parameters, key=parser.words.index))
+    energy = parser.whole()
+    names = [word for word in dict.fromkeys(parser.words) if word in parser.parameters]
+    return Formula(parser.graph, energy, names)
 
 
 class _Parser:
@@ -37,7 +50,7 @@ class _Parser:
         self,
         text: str,
         graph: Graph,
-        variables: Collection[str],
+        variables: Mapping[str, str],
         aliases: Mapping[str, str],
         members: int,
     ) -> None:
@@ -114,6 +127,8 @@ class _Parser:
             value = self.primary()
             value = value ** self.signed() if self.take("^", "**") else value
         self.depth -= 1
+        if len(self.graph.nodes) > (most := _MOST_OPERATIONS if self.members else _MOST_FOR_PAIRS):
+            self.fail(f"it takes over {most} operations up to here.", self.next - 1)
         if value.operation == "constant" and not math.isfinite(value.value):
             self.fail("this number is not finite.", self.next - 1)
         return value
@@ -138,12 +153,15 @@ class _Parser:
                 self.values[name] = self.statement(self.starts[name])
             return self.values[name] or self.fail(f"{name} is defined by itself.", self.next - 1)
         if name in self.aliases:
-            return _Parser(self.aliases[name], self.graph, self.variables, {}, self.members).whole()
+            if (value := self.values.get(name)) is None:
+                meaning = _Parser(self.aliases[name], self.graph, {}, {}, self.members)
+                value = self.values[name] = meaning.whole()
+            return value
         if name == "pi":
             return self.graph.node(math.pi)
         if name not in self.variables:
             self.parameters.add(name)
-        return self.graph.node(name)
+        return self.graph.node(self.variables.get(name, name))
 
     def call(self, name: str) -> Node:
         start, known = self.next - 2, FUNCTIONS | (GEOMETRY if self.members else {})
@@ -162,7 +180,7 @@ class _Parser:
     def member(self) -> list[Node]:
         if not (word := self.take(*(f"p{k + 1}" for k in range(self.members)))):
             self.fail(f"a member from p1 to p{self.members} must come here.")
-        return [self.graph.node(axis + word[1:]) for axis in "xyz"]
+        return [self.graph.node(f"{word}.{axis}") for axis in "xyz"]
 
 
 def _is_name(word: str) -> bool:

@@ -6,24 +6,39 @@ from typing import Any
 
 import numpy as np
 
-from .functions import BOX
+from .functions import BOX, COORDINATES, UNWRAPPED
 from .graph import OPERATIONS, Node
 from .parser import Formula
 
-COORDINATES = tuple(f"{axis}{member + 1}" for member in range(6) for axis in "xyz")
-UNWRAPPED = ("xu", "yu", "zu")
-_INPUTS = (*COORDINATES, *UNWRAPPED, *BOX)
+_INPUTS = (*BOX, *UNWRAPPED, *COORDINATES)
 _CODES = ["input", "parameter", "constant", "output", *OPERATIONS]
 _INSTRUCTION = np.dtype([("code", "u1"), ("result", "u1"), ("a", "u1"), ("b", "u1"), ("c", "u4")])
 _REGISTERS = 256
 
 
+def _results(formula: Formula, members: int) -> list[Node]:
+    """The energy, the virial that comes through the box's edges, and the gradient."""
+    graph, coordinates = formula.graph, COORDINATES[: 3 * members]
+    if members == 1:  # a field has no virial
+        by = graph.gradient(formula.energy, (*coordinates, *UNWRAPPED))
+        return [formula.energy, *[graph.node(0)] * 6, *(by[k] + by[k + 3] for k in range(3))]
+    by = graph.gradient(formula.energy, (*BOX, *coordinates))
+    upper = [(a, b) for a in range(3) for b in range(a, 3)]
+    slope, edge = dict(zip(upper, by, strict=False)), dict(zip(upper, BOX, strict=True))
+    virial = [
+        -sum((slope[a, c] * edge[b, c] for c in range(b, 3)), graph.node(0)) for a, b in upper
+    ]
+    return [formula.energy, *virial, *by[len(BOX) :]]
+
+
 def assemble(formula: Formula, members: int) -> tuple[Any, list[float]]:
     """The code as bytes, and its constants. Parameters start at 1 in a type's row."""
-    graph = formula.graph
-    gradient = graph.gradient(formula.energy, (*UNWRAPPED, *COORDINATES[: 3 * members]))
-    results = [formula.energy, *(gradient[k] + gradient[k + 3] for k in range(3)), *gradient[6:]]
-    order = graph.needed_by(results)
+    outputs: dict[Node, list[int]] = {}
+    for k, result in enumerate(_results(formula, members)):
+        if k == 0 or not result.equals(0):  # the engine starts them at zero
+            outputs.setdefault(result, []).append(k)
+    column = {name: k for k, name in enumerate(formula.parameters, 1)}
+    order = formula.graph.needed_by(list(outputs))
     last_user = {argument: node for node in order for argument in node.arguments}
     free, register = list(range(_REGISTERS))[::-1], dict[Node, int]()
     code: list[tuple[int, ...]] = []
@@ -33,8 +48,8 @@ def assemble(formula: Formula, members: int) -> tuple[Any, list[float]]:
         if operation == "constant":
             c = len(constants)
             constants.append(node.value)
-        elif node.value in formula.parameters:
-            operation, c = "parameter", 1 + formula.parameters.index(node.value)
+        elif node.value in column:
+            operation, c = "parameter", column[node.value]
         elif operation == "name":
             operation, c = "input", _INPUTS.index(node.value)
         free += [register[x] for x in dict.fromkeys(node.arguments) if last_user[x] is node]
@@ -44,9 +59,5 @@ def assemble(formula: Formula, members: int) -> tuple[Any, list[float]]:
             )
         register[node] = free.pop() if node in last_user else free[-1]
         code.append((_CODES.index(operation), register[node], a, b, c))
-        code += [
-            (_CODES.index("output"), 0, register[node], 0, k)
-            for k, r in enumerate(results)
-            if r is node
-        ]
+        code += [(_CODES.index("output"), 0, register[node], 0, k) for k in outputs.get(node, ())]
     return np.array(code, _INSTRUCTION).view(np.uint8), constants

@@ -5,18 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import numpy.typing as npt
 
 from .. import _convert
 from .._component import Parameter
-from .._topology import KINDS
+from .._topology import KINDS, MEMBERS
 from .._type_parameter import TypeParameter
-from .force import Force
+from ._groups import OnGroups, Rows
 
 if TYPE_CHECKING:
     from ..state import State
 
-Rows = npt.NDArray[np.float64]
 SPICA_POWERS = {"lj9_6": (9, 6), "lj12_4": (12, 4), "lj12_5": (12, 5), "lj12_6": (12, 6)}
 
 
@@ -25,7 +23,7 @@ def params(section: str, *names: str, **special: Any) -> TypeParameter:
     return TypeParameter({**dict.fromkeys(names, _convert.real), **special}, section=section)
 
 
-class Bonded(Force):
+class Bonded(OnGroups):
     """Members share a group's energy and virial equally."""
 
     #: The formula's name in the engine. The fields of `params` follow its order.
@@ -41,8 +39,19 @@ class Bonded(Force):
 
     def _configure(self, state: State) -> None:
         if types := self.params._types():
-            self._native.configure(self._coefficients(types))
+            self._install(state, self._by_type(types), MEMBERS[self.params._rules.section])
         state._engine.forces_changed()
+
+    def _by_type(self, types: list[str]) -> Rows:
+        """The types that have ``group_params`` need no ``params``."""
+        if not (listed := self._listings()):
+            return self._coefficients(types)
+        if type(self)._coefficients is not Bonded._coefficients:
+            raise NotImplementedError(f"{type(self).__name__} cannot take group_params.")
+        rows = np.zeros((len(types), len(self.params._rules.rule)))
+        if others := [k for k, name in enumerate(types) if name not in listed]:
+            rows[others] = self._coefficients([types[k] for k in others])
+        return rows
 
     def _coefficients(self, types: list[str]) -> Rows:
         return self.params._array(types)

@@ -9,15 +9,20 @@ import numpy as np
 from .. import _convert
 from .._component import Parameter
 from .._formula import parser, program
+from .._formula.functions import COORDINATES, UNWRAPPED
 from .._topology import KINDS, MEMBERS
 from .._type_parameter import TypeParameter, TypeTable
 from ..error import MutabilityError
+from ._groups import OnGroups, Rows
 from .force import Force
 
 if TYPE_CHECKING:
     from ..state import State
 
 TORSION = dict.fromkeys(("phi", "theta"), "dihedral(p1, p2, p3, p4)")
+#: What a formula calls the coordinates of a compound's members, and a lone particle's unwrapped.
+_OF_MEMBERS = [f"{axis}{member + 1}" for member in range(6) for axis in "xyz"]
+_UNWRAPPED = ("xu", "yu", "zu")
 
 
 class _Once(Parameter[str]):
@@ -55,35 +60,55 @@ class Programmed(FromFormula):
 
     def __init__(self, formula: str) -> None:
         self.formula = formula
-        self._members = members = self._members or MEMBERS[self._section]
-        variables = (
-            program.COORDINATES[: 3 * members]
-            if self._section in ("particles", "compounds")
-            else ()
-        )
-        variables += program.UNWRAPPED if members == 1 else ()
-        parsed = parser.parse(self.formula, variables, self._coordinates, members)
-        if clash := [name for name in parsed.parameters if name in program.COORDINATES]:
+        self._members = self._members or MEMBERS[self._section]
+        names = self._compile()
+        if self._section == "compounds" and (clash := [n for n in names if n in _OF_MEMBERS]):
             raise ValueError(f"The formula has {clash[0]}, which is kept for a compound's members.")
-        self._code = program.assemble(parsed, members)
-        self._declare(parsed.parameters, section=self._section)
-        if not parsed.parameters and self._section != "compounds":
+        self._declare(names, section=self._section)
+        if not names and self._section != "compounds":
             self.params.default = {}
 
-    def _configure(self, state: State) -> None:
+    def _compile(self) -> list[str]:
+        """Returns the names of the parameters."""
+        names = {"particles": [*"xyz"], "compounds": _OF_MEMBERS[: 3 * self._members]}
+        variables = dict(zip(names.get(self._section, ()), COORDINATES, strict=False))
+        variables |= zip(_UNWRAPPED, UNWRAPPED, strict=True) if self._members == 1 else ()
+        parsed = parser.parse(self.formula, variables, self._coordinates, self._members)
+        self._code = program.assemble(parsed, self._members)
+        return parsed.parameters
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        """A pickle's code may be for another version of the engine."""
+        vars(self).update(stored)
+        if unknown := set(self._compile()) - self._rules_of_params.rule.keys():  # type: ignore[union-attr]
+            raise ValueError(f"The formula {self.formula!r} has no value for {min(unknown)}.")
+
+    def _rows_by_type(self, required: bool) -> Rows:
+        """Each row begins with the number of members, or with 0 for a type that is left out."""
         names, types = self.params._rules.rule, self.params._types()
-        if types and not (chosen := chosen_types(self.params)):
-            raise ValueError(f"{type(self).__name__}.params has not been set for any type.")
+        chosen = chosen_types(self.params) if types else []
         rows = np.zeros((len(types), 1 + len(names)))
-        for k, values in chosen if types else ():
+        if required and types and not chosen:
+            raise ValueError(f"{type(self).__name__}.params has not been set for any type.")
+        for k, values in chosen:
             rows[k] = self._members, *(values[name] for name in names)
+        return rows
+
+    def _configure(self, state: State) -> None:
         self._native.program.load(*self._code)
-        self._native.configure(rows)
+        self._load_parameters(state)
         state._engine.forces_changed()
 
+    def _load_parameters(self, state: State) -> None:
+        self._native.configure(self._rows_by_type(required=True))
 
-class OfGroups(Programmed):
+
+class OfGroups(Programmed, OnGroups):
     def _open(self, state: State) -> None:
         self._native = state._module.BondedForce(
             f"Program{MEMBERS[self._section]}", KINDS[self._section]
         )
+
+    def _load_parameters(self, state: State) -> None:
+        rows = self._rows_by_type(required=not self._listings())
+        self._install(state, rows, self._members, self._members)

@@ -12,12 +12,15 @@ import numpy as np
 from .. import _convert
 from .._type_parameter import Optional
 from . import _bonded, _expression
-from ._bonded import Rows
+from ._groups import Rows
 
 
 class Expression(_expression.OfGroups):
     """A formula of ``distance(p1, p2)``, ``angle(p1, p2, p3)``, ``dihedral(p1, p2, p3, p4)`` and
     the coordinates ``x1``, ``y1`` and so on. Its other names are parameters.
+
+    The first member's coordinates are inside the box if ``separations`` is "nearest", and else
+    unwrapped. Each further member is placed from the one before.
 
     Args:
         formula: The energy of one group.
@@ -45,7 +48,8 @@ class CMAP(_bonded.Bonded):
     ``energy[i, j]`` is at the torsions ``origin`` + 2 pi (i, j) / n, and ``origin`` is by default
     -pi. ``slopes`` may give the derivatives by the first, the second and both; periodic splines do
     otherwise. With ``chiral``, a sixth member is bonded to the middle one, and the map is mirrored
-    for a centre of the other hand.
+    for a centre of the other hand. A ``closed`` table has a last row and column for the end of the
+    turn, which may differ from the first; it needs ``slopes``.
     """
 
     _formula = "compound.TorsionMap"
@@ -55,20 +59,21 @@ class CMAP(_bonded.Bonded):
         origin=Optional(_convert.real, -np.pi),
         slopes=Optional(_convert.optional(_grid), None),
         chiral=Optional(_convert.boolean, False),
+        closed=Optional(_convert.boolean, False),
     )
 
     def _coefficients(self, types: list[str]) -> Rows:
         rows, patches, end = np.zeros((len(types), 4)), [], 4 * len(types)
         for k, p in _expression.chosen_types(self.params):
             n = len(p["energy"])
-            if p["energy"].ndim != 2 or (
-                p["slopes"] is not None and p["slopes"].shape != (3, n, n)
-            ):
+            fits = not p["closed"] if p["slopes"] is None else p["slopes"].shape == (3, n, n)
+            if p["energy"].ndim != 2 or not fits:
                 raise ValueError(
                     f"{self.params._label(types[k])} needs one table, and three of slopes."
                 )
-            rows[k] = 5 + p["chiral"], n, p["origin"], end - 4 * k
-            patches.append(_patches(p["energy"], p["slopes"]).reshape(-1, 4))
+            cells = n - p["closed"]
+            rows[k] = 5 + p["chiral"], cells, p["origin"], end - 4 * k
+            patches.append(_patches(p["energy"], p["slopes"], cells).reshape(-1, 4))
             end += patches[-1].size
         return np.concatenate([rows, *patches])
 
@@ -81,17 +86,17 @@ def _spline_slopes(f: Rows) -> Rows:
     )
 
 
-def _patches(f: Rows, slopes: Rows | None) -> Rows:
+def _patches(f: Rows, slopes: Rows | None, cells: int) -> Rows:
     """By both cells, then by the powers of both places."""
     if slopes is None:
         by_s, by_t = _spline_slopes(f), _spline_slopes(f.T).T
         by_both = _spline_slopes(by_t)
     else:
-        by_s, by_t, by_both = slopes * (2 * np.pi / len(f)) ** np.array([1, 1, 2])[:, None, None]
+        by_s, by_t, by_both = slopes * (2 * np.pi / cells) ** np.array([1, 1, 2])[:, None, None]
     known = [[f, by_t], [by_s, by_both]]
     corners = [
         [np.roll(known[a // 2][b // 2], (-(a % 2), -(b % 2)), (0, 1)) for b in range(4)]
         for a in range(4)
     ]
     hermite = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [-3, 3, -2, -1], [2, -2, 1, 1]])
-    return np.einsum("pa,qb,abij->ijpq", hermite, hermite, corners)
+    return np.einsum("pa,qb,abij->ijpq", hermite, hermite, corners)[:cells, :cells]

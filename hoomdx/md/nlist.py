@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from .. import _convert, _schema, _topology
-from .._component import Parameter, ValueListParameter
+from .._component import Defaulted, Parameter, ValueListParameter
 from .._type_parameter import TypeParameter
 from ..logging import log
 from ..operation import Compute
@@ -48,6 +48,9 @@ class NeighborList(Compute):
     moved half the buffer. That is checked on every step whatever ``rebuild_check_delay`` says, so
     no pair is ever missed. With ``check_dist=False`` it is also rebuilt every
     ``rebuild_check_delay`` steps. ``r_cut`` widens the list beyond what its forces need.
+
+    Setting ``max_extent`` declares the system isolated. A run then raises before the unwrapped
+    positions' bounding box has so long a diagonal, and before particles meet through the box.
     """
 
     _kernel = "search"
@@ -57,6 +60,7 @@ class NeighborList(Compute):
     rebuild_check_delay = Parameter(_convert.step)
     check_dist = Parameter(_convert.boolean)
     mesh = Parameter(_no_mesh)
+    max_extent = Defaulted(_convert.optional(_convert.positive), None)
     r_cut = TypeParameter(_convert.nonnegative, pairs=True)
 
     def __init__(
@@ -133,6 +137,7 @@ class NeighborList(Compute):
         longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(state.particle_types))
         period = 0 if self.check_dist else max(1, self.rebuild_check_delay)
         self._native.configure(longest, self.buffer, period, groups, "body" in self.exclusions)
+        self._native.limit_extent(self.max_extent or 0)
 
 
 def _once(rows: npt.NDArray[np.int32], first: Any, second: Any) -> npt.NDArray[np.bool_]:

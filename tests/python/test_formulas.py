@@ -191,3 +191,21 @@ def test_random_text_parses_or_is_refused_with_a_position():
         except ValueError as error:
             assert "at character" in str(error)
     assert accepted > 100
+
+
+def test_parameters_may_have_the_names_of_other_formulas_coordinates(exact):
+    bond = with_params(md.bond.Expression("xu/2*(r - x1)^2"), xu=30, x1=1.0)
+    assert_same(exact, bond, with_params(md.bond.Harmonic(), k=30, r0=1.0), 1e-11)
+    wall = with_params(md.external.field.Expression("(z1 - z)^2"), z1=0.7)
+    simulation = SYSTEM.start(exact, [wall])
+    assert_close(
+        simulation.thermo.potential_energy, ((0.7 - SYSTEM.position[:, 2]) ** 2).sum(), 1e-12
+    )
+
+
+def test_a_formula_has_a_stated_size():
+    with pytest.raises(ValueError, match="characters, and the limit is 20000"):
+        md.bond.Expression("(" + "+".join(f"sin({k}*r)" for k in range(20_000)))
+    with pytest.raises(ValueError, match="over 10000 operations"):
+        md.bond.Expression("r" + "".join(f"+(r+{k})^63.5" for k in range(1300)))
+    assert len(md.bond.Expression("+".join(["r"] * 5000).ljust(20_000)).formula) == 20_000

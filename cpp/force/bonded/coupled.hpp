@@ -20,9 +20,9 @@ struct Whole : Over<Size<Members>> {
     HX_INLINE static Number energy(Number u, const double*) { return u; }
 };
 
-template <int Members>
+template <int Members, int Registers>
 struct Programmed : Whole<Members> {
-    static constexpr bool programmed = true;
+    static constexpr int registers = Registers;
 
     HX_INLINE static bool acts(const double* c) { return c[0] != 0; }
 };

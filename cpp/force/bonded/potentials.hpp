@@ -15,7 +15,7 @@ struct Over {
     static constexpr const char* complaint = "";
     static constexpr bool charged = false;  // scaled by the product of the charges
     static constexpr bool whole = false;    // see coupled.hpp
-    static constexpr bool programmed = false;
+    static constexpr int registers = 0;     // of the program, if it is a user's formula
     /// If not 0, the number of parameters of a bond that is written for lanes as well.
     static constexpr int lanewise = 0;
     HX_INLINE static bool acts(const double*) { return true; }
@@ -119,6 +119,7 @@ struct SpecialLJCoulomb : Over<geometry::SquaredLength> {
 struct HarmonicAngle : Over<geometry::Angle> {
     enum : int { k, t0 };
 
+    HX_INLINE static bool acts(const double* c) { return c[k] != 0; }
     HX_INLINE static Number energy(Number theta, const double* c) {
         return 0.5 * c[k] * square(theta - c[t0]);
     }
@@ -135,6 +136,7 @@ struct CosineSquared : Over<geometry::Cosine> {
 struct PeriodicTorsion : Over<geometry::Torsion> {
     enum : int { k, d, n, phi0 };
 
+    HX_INLINE static bool acts(const double* c) { return c[k] != 0; }
     HX_INLINE static Number energy(Number phi, const double* c) {
         return 0.5 * c[k] * (1 + c[d] * cos(c[n] * phi - c[phi0]));
     }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/bits.hpp"
+#include "base/brick_image.hpp"
 #include "force/bonded/bonded_force.hpp"
 #include "lanes.hpp"
 
@@ -19,6 +20,8 @@ struct PullBonds {
     Span<const std::uint32_t> tag;
     BondedParameters parameters;
     Box box;
+    BrickImage brick;
+    double bound;
     Alarm alarm;
     ForceOutput out;
 
@@ -28,16 +31,22 @@ struct PullBonds {
         const int last = std::min(first + L::width * L::width, int(terms.first.size) - 1);
         for (int i = first; i < last && !out.accumulate; ++i) out.force[i] = {};
         for (int k = terms.first[first]; k < terms.first[last]; k += batch)
-            pull(&terms.term[k], std::min(int{batch}, terms.first[last] - k));
+            pull(k, std::min(int{batch}, terms.first[last] - k));
     }
 
-    HX_DEVICE void pull(const Term<2>* term, int count) const {
+    template <class Number>
+    HX_DEVICE Vector3<Number> nearest(Vector3<Number> d) const {
+        return parameters.separations == ImageRule::brick ? brick(d) : box.shortest(d);
+    }
+
+    HX_DEVICE void pull(int first, int count) const {
+        const Term<2>* term = &terms.term[first];
         Vec3 value[batch];  // a separation, and then half the force on the first member
         int row[batch];
         for (int k = 0; k < count; ++k) {
             L::prefetch(out.force.data + term[k].member[term[k].place % 2]);
             value[k] = position[term[k].member[1]] - position[term[k].member[0]];
-            row[k] = term[k].type * parameters.stride;
+            row[k] = parameters.row_of(terms, first + k) * parameters.stride;
         }
         for (int k = count; k % L::width != 0; ++k) {
             value[k] = value[0];
@@ -51,10 +60,12 @@ struct PullBonds {
                 c[n] =
                     one_type ? T(parameters.values[n]) : L::gather(&parameters.values[n], row + k);
             }
-            const auto b = box.shortest(L::load(value + k));
+            const auto b = nearest(L::load(value + k));
             const auto broken = Formula::forbids(dot(b, b), c);
-            for (unsigned left = L::bits(broken); left != 0; left &= left - 1) {
-                if (k + lowest_bit(left) < count) complain(term[k + lowest_bit(left)]);
+            const unsigned faults = L::bits(broken) | L::bits(T(bound * bound) < dot(b, b));
+            for (unsigned left = faults; left != 0; left &= left - 1) {
+                const int at = k + lowest_bit(left);
+                if (at < count && Formula::acts(&parameters.values[row[at]])) complain(term[at]);
             }
             const T slope = Formula::energy(Dual<T>{dot(b, b), T(1)}, c).slope;
             L::store(where(broken, T(0), slope) * b, value + k);
@@ -70,8 +81,9 @@ struct PullBonds {
     HX_OUTLINED void complain(const Term<2>& term) const {
         const auto [a, b] = term.member;
         const std::uint32_t tags[Membership::most_members]{tag[a], tag[b]};
-        alarm.raise(Formula::complaint, parameters.kind, tags,
-                    norm(box.shortest(position[b] - position[a])));
+        const double length = norm(nearest(position[b] - position[a]));
+        alarm.raise(length < 0.999 * bound ? Formula::complaint : BondedParameters::too_long,
+                    parameters.kind, tags, length);
     }
 };
 

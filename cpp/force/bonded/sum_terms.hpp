@@ -1,6 +1,7 @@
 // The loop that wraps every bonded formula.
 #pragma once
 
+#include "base/brick_image.hpp"
 #include "base/dual.hpp"
 #include "force/bonded/bonded_force.hpp"
 #include "force/bonded/geometry.hpp"
@@ -20,26 +21,29 @@ struct SumTerms {
     Span<const Vec3> position;
     Span<const std::uint32_t> tag;
     Span<const double> charge;
-    Span<const Int3> image;
     BondedParameters parameters;
     Box box;
-    double safe;  // no nearer image of a shorter separation is possible
+    BrickImage brick;
+    double bound;
+    double safe;  // a shorter separation is its own nearest image, and within the bound
     Alarm alarm;
-    const char* complaint;
+    const char *complaint, *too_long;
     ForceOutput out;
 
     HX_DEVICE void operator()(int begin, int end) const {
-        if constexpr (Formula::programmed) {
-            ProgramBatch<members> batch(parameters.program, box);
-            const auto evaluate = [&](int k, const Vec3*, const double*) {
+        if constexpr (Formula::registers > 0) {
+            ProgramBatch<members, Formula::registers> batch(parameters.program, box);
+            const auto evaluate = [&](int k, const Vec3*, const double*, Virial& virial) {
                 if (batch.spent()) fill(batch, k, terms.first[end]);
                 Coordinate u;
+                if (const int size = terms.term[k].size(); Observed && size > 1)
+                    virial = virial + 1.0 / size * batch.lattice_virial();
                 u.value = batch.take(u.gradient);
                 return u;
             };
             for (int i = begin; i < end; ++i) sum(i, evaluate);
         } else {
-            const auto evaluate = [](int, const Vec3* b, const double* c) {
+            const auto evaluate = [](int, const Vec3* b, const double* c, Virial&) {
                 if constexpr (Formula::whole) {
                     return Formula::whole_group(b, c);
                 } else {
@@ -50,32 +54,52 @@ struct SumTerms {
         }
     }
 
-    HX_DEVICE const double* parameters_of(const Term<members>& term) const {
-        return &parameters.values[std::ptrdiff_t{term.type} * parameters.stride];
+    HX_DEVICE const double* parameters_of(int k) const {
+        return &parameters.values[std::ptrdiff_t{parameters.row_of(terms, k)} * parameters.stride];
     }
-    HX_DEVICE bool acts(const Term<members>& term) const {
-        return term.place != members && Formula::acts(parameters_of(term));
+    HX_DEVICE bool acts(int k) const {
+        return terms.term[k].place != members && Formula::acts(parameters_of(k));
+    }
+    HX_DEVICE void complain(const char* reason, const Term<members>& term, Vec3 separation) const {
+        std::uint32_t tags[Membership::most_members]{};
+        for (int m = 0; m < members; ++m) tags[m] = tag[term.member[m]];
+        alarm.raise(reason, parameters.kind, tags, norm(separation));
     }
     HX_DEVICE void separate(const Term<members>& term, Vec3* b) const {
         HX_UNROLL for (int m = 0; m < members - 1; ++m) {
-            b[m] = position[term.member[m + 1]] - position[term.member[m]];
+            const int from = term.member[m], to = term.member[m + 1];
+            b[m] = position[to] - position[from];
             // Not by its square, which a compiler could reuse, rounded otherwise, on one path.
-            if (std::fabs(b[m].x) + std::fabs(b[m].y) + std::fabs(b[m].z) > safe)
+            if (!(std::fabs(b[m].x) + std::fabs(b[m].y) + std::fabs(b[m].z) > safe)) continue;
+            if (parameters.separations == ImageRule::unwrapped) {
+                b[m] += box.translation(parameters.image[to] - parameters.image[from]);
+            } else if (parameters.separations == ImageRule::brick) {
+                b[m] = brick(b[m]);
+            } else {
                 b[m] = box.shortest(b[m]);
+                if (exceeds_bound(b[m])) complain(too_long, term, b[m]);
+            }
         }
     }
+    /// It squares other numbers than the formulas do, for the same reason.
+    HX_DEVICE bool exceeds_bound(Vec3 b) const { return dot(2.0 * b, 2.0 * b) > 4 * bound * bound; }
 
     /// Evaluates the terms that act, from the kth on.
-    HX_DEVICE void fill(ProgramBatch<members>& batch, int k, int end) const {
+    template <class Batch>
+    HX_DEVICE void fill(Batch& batch, int k, int end) const {
+        const bool inside = parameters.separations == ImageRule::nearest;
         for (; k < end; ++k) {
+            if (!acts(k)) continue;
             const Term<members>& term = terms.term[k];
-            if (!acts(term)) continue;
             Vec3 b[members - 1];
             separate(term, b);
             const Vec3 first = position[term.member[0]];
+            const bool unwraps =
+                members == Membership::most_members && (!inside || term.size() == 1);
             const Vec3 unwrapped =
-                term.size() == 1 ? first + box.translation(image[term.member[0]]) : first;
-            if (!batch.add(first, unwrapped, b, parameters_of(term))) break;
+                unwraps ? first + box.translation(parameters.image[term.member[0]]) : first;
+            const Vec3 origin = unwraps && !inside ? unwrapped : box.wrapped(first);
+            if (!batch.add(origin, unwrapped, b, parameters_of(k))) break;
         }
         batch.run();
     }
@@ -88,17 +112,18 @@ struct SumTerms {
         Tensor flux{};
         for (int k = terms.first[i]; k < terms.first[i + 1]; ++k) {
             const Term<members>& term = terms.term[k];
-            if (!acts(term)) continue;
-            const double* c = parameters_of(term);
-            const int size = term.size();
             Vec3 b[members - 1];
+            if (!acts(k)) {
+                if (parameters.separations == ImageRule::all_bounded) separate(term, b);
+                continue;
+            }
+            const double* c = parameters_of(k);
+            const int size = term.size();
             separate(term, b);
-            const Coordinate q = evaluate(k, b, c);
+            const Coordinate q = evaluate(k, b, c, virial);
             if (Formula::whole ? members == Membership::most_members && size != c[0]
                                : Formula::forbids(q.value, c)) {
-                std::uint32_t tags[Membership::most_members]{};
-                for (int m = 0; m < members; ++m) tags[m] = tag[term.member[m]];
-                alarm.raise(complaint, parameters.kind, tags, norm(b[0]));
+                complain(complaint, term, b[0]);
                 continue;
             }
             Dual<double> u = Formula::energy(Dual<double>{q.value, 1}, c);
@@ -132,11 +157,15 @@ template <class Formula, bool Observed>
 void sum_terms(const State& state, BondedParameters parameters, ForceOutput out) {
     using Sum = SumTerms<Formula, Observed>;
     const Particles& p = state.particles;
+    const double bound = parameters.bound(state.box);
+    const double safe = parameters.separations == ImageRule::unwrapped
+                            ? -1
+                            : std::min(0.49 * state.box.least_width(), bound);
     for_each_stretch(
         p.owned(),
         Sum{state.topology.terms<Sum::members>(parameters.kind), p.position.span(), p.tag.span(),
-            p.optional<double>("charge"), p.image.span(), parameters, state.box,
-            0.49 * state.box.least_width(), state.alarm(), Formula::complaint, out});
+            p.optional<double>("charge"), parameters, state.box, BrickImage(state.box), bound, safe,
+            state.alarm(), Formula::complaint, BondedParameters::too_long, out});
 }
 
 }  // namespace hx

@@ -1,5 +1,6 @@
 #include "force/ewald/mesh_ewald.hpp"
 
+#include "base/brick_image.hpp"
 #include "base/dual.hpp"
 #include "force/ewald/stencil.hpp"
 
@@ -41,11 +42,14 @@ HX_DEVICE Dual<double> smooth_part(double r2, double kappa, double alpha) {
 template <class Real>
 void gather_charges(const State& state, const MeshView<Real>& mesh, const MeshSettings& settings,
                     Virial share, Span<const double> charge, Span<const int> first,
-                    Span<const int> partners, const ForceOutput& out) {
+                    Span<const int> partners, double cutoff, const ForceOutput& out) {
     const Span<const Vec3> position = state.particles.position.span();
     const double kappa = settings.kappa, alpha = settings.alpha,
                  safe = 0.49 * state.box.least_width();
     const Box box = state.box;
+    const BrickImage brick(box);
+    // If the cutoff reaches past half the box, the image must be the one that the list leaves out.
+    const bool thin = box.least_width() < 2 * cutoff;
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         const auto phi = interpolate<1>(mesh, position[i]);
         Vec3 gradient = phi.at[1][0][0] * mesh.axis[0] + phi.at[0][1][0] * mesh.axis[1] +
@@ -56,7 +60,8 @@ void gather_charges(const State& state, const MeshView<Real>& mesh, const MeshSe
             const int j = partners[k];
             if (j < 0) continue;
             Vec3 d = position[i] - position[j];
-            if (std::fabs(d.x) + std::fabs(d.y) + std::fabs(d.z) > safe) d = box.shortest(d);
+            if (std::fabs(d.x) + std::fabs(d.y) + std::fabs(d.z) > safe)
+                d = thin ? box.shortest(d) : brick(d);
             const Dual<double> u = charge[j] * smooth_part<Real>(dot(d, d), kappa, alpha);
             potential -= u.value;
             gradient -= 2 * u.slope * d;
@@ -118,7 +123,7 @@ void MeshEwald::compute(const State& state, const ForceOutput& out) {
         const Virial share = 1 / static_cast<double>(state.total_particles) *
                              solver.mesh.solve(state, out.observed());
         gather_charges(state, solver.view, settings_, share, charges_, list_->exclusions().first,
-                       partners_.span(), out);
+                       partners_.span(), list_->reach() - list_->buffer(), out);
     };
     state.precision == Precision::mixed ? finish(floats_) : finish(doubles_);
 }

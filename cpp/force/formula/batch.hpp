@@ -7,17 +7,16 @@
 
 namespace hx {
 
-template <int Members>
+template <int Members, int Registers>
 class ProgramBatch {
   public:
     /// A GPU's warp already shares each instruction.
     static constexpr int capacity = backend::Lanes<double>::width == 1 ? 1 : 16;
 
-    HX_DEVICE ProgramBatch(const Program::View& program, const Box& box)
-        : program_(program), box_(box) {
+    HX_DEVICE ProgramBatch(const Program::View& program, const Box& box) : program_(program) {
         for (int k = 0; k < capacity; ++k) {
-            put(Program::most_members + 1, k, {box.edge(0).x, box.edge(1).x, box.edge(2).x});
-            put(Program::most_members + 2, k, {box.edge(1).y, box.edge(2).y, box.edge(2).z});
+            put(Program::box, k, {box.edge(0).x, box.edge(1).x, box.edge(2).x});
+            put(Program::box + 3, k, {box.edge(1).y, box.edge(2).y, box.edge(2).z});
         }
     }
 
@@ -27,12 +26,12 @@ class ProgramBatch {
     HX_DEVICE bool add(Vec3 first, Vec3 unwrapped, const Vec3* b, const double* parameters) {
         if (spent()) size_ = taken_ = 0;
         const int k = capacity == 1 ? 0 : size_;
-        Vec3 r = box_.wrapped(first);
+        Vec3 r = first;
         HX_UNROLL for (int m = 0; m < Members; ++m) {
-            put(m, k, r);
+            put(Program::coordinates + 3 * m, k, r);
             if (m + 1 < Members) r += b[m];
         }
-        put(Program::most_members, k, unwrapped);
+        put(Program::unwrapped, k, unwrapped);
         parameters_[k] = parameters;
         return ++size_ < capacity;
     }
@@ -42,29 +41,49 @@ class ProgramBatch {
             for (double* input : in_) input[k] = input[0];
             parameters_[k] = parameters_[0];
         }
-        program_.run<capacity>(in_, parameters_, out_);
+        program_.run<capacity, Registers>(in_, parameters_, out_);
+    }
+
+    /// Of the group that `take` gives next.
+    HX_DEVICE Virial lattice_virial() const {
+        const auto w = [&](int n) {
+            return out_[Program::lattice_virial + n][capacity == 1 ? 0 : taken_];
+        };
+        return {w(0), w(1), w(2), w(3), w(4), w(5)};
     }
 
     /// Returns the energy of the next group, in the order in which they were added.
     HX_DEVICE double take(Vec3* gradient) {
         const int k = capacity == 1 ? 0 : taken_;
         ++taken_;
-        HX_UNROLL for (int m = 0; m < Members; ++m)
-            gradient[m] = {out_[3 * m + 1][k], out_[3 * m + 2][k], out_[3 * m + 3][k]};
-        return out_[0][k];
+        HX_UNROLL for (int m = 0; m < Members; ++m) {
+            const int x = Program::gradient + 3 * m;
+            gradient[m] = {out_[x][k], out_[x + 1][k], out_[x + 2][k]};
+        }
+        return out_[Program::energy][k];
     }
 
   private:
-    HX_DEVICE void put(int point, int k, Vec3 v) {
-        HX_UNROLL for (int axis = 0; axis < 3; ++axis) in_[3 * point + axis][k] = v[axis];
+    HX_DEVICE void put(int first, int k, Vec3 v) {
+        HX_UNROLL for (int axis = 0; axis < 3; ++axis) in_[first + axis][k] = v[axis];
     }
 
     const Program::View& program_;
-    const Box& box_;
     int size_ = 0, taken_ = 0;
-    double in_[Program::inputs][capacity]{}, out_[Program::outputs][capacity]{};
+    double in_[Program::coordinates + 3 * Members][capacity]{};
+    double out_[Program::gradient + 3 * Members][capacity]{};
     const double* parameters_[capacity];
 };
+
+/// Calls launch<Registers>() with enough for the program. A CPU's stack has room for the most.
+template <class Launch>
+void with_registers(const Program::View& program, const Launch& launch) {
+    if constexpr (backend::Lanes<double>::width == 1) {
+        if (program.registers <= Program::few_registers)
+            return launch.template operator()<Program::few_registers>();
+    }
+    launch.template operator()<Program::most_registers>();
+}
 
 /// Calls kernel(begin, end) for stretches of particles that are long enough to fill batches.
 template <class Kernel>

@@ -40,21 +40,26 @@ struct Instruction {
 
 class Program {
   public:
-    static constexpr int registers = 256, most_members = 6;
-    /// The members' coordinates, the first's unwrapped ones, and the box's triangular matrix.
-    static constexpr int inputs = 3 * most_members + 3 + 6;
-    /// The energy, and its derivative by each coordinate of a member.
-    static constexpr int outputs = 1 + 3 * most_members;
+    /// A GPU keeps registers on the stack, and the driver reserves the deepest stack that has been
+    /// launched for every thread that the card can hold. Most formulas need only the few.
+    static constexpr int few_registers = 56, most_registers = 256;
+    /// The inputs are the box's triangular matrix, the first member's unwrapped coordinates, and
+    /// the members' coordinates.
+    enum Input : int { box = 0, unwrapped = 6, coordinates = 9 };
+    /// The outputs are the energy, the virial from the formula's own use of the box, and the
+    /// derivative by each coordinate of a member.
+    enum Output : int { energy = 0, lattice_virial = 1, gradient = 7 };
 
     struct View {
         Span<const Instruction> code;
         const double* constants;
+        int registers;
 
         /// Each operation is rounded alone, so results do not depend on the size of a batch.
-        template <int Size>
+        template <int Size, int Registers>
         HX_OUTLINED void run(const double (*in)[Size], const double* const* parameters,
                              double (*out)[Size]) const {
-            alignas(Size > 1 ? 64 : 8) double value[registers][Size];
+            alignas(Size > 1 ? 64 : 8) double value[Registers][Size];
             for (const Instruction* next = code.data; next != code.data + code.size; ++next) {
                 const Instruction now = *next;
                 const double *a = value[now.a], *b = value[now.b];
@@ -98,12 +103,15 @@ class Program {
     void load(std::span<const Instruction> code, std::span<const double> constants) {
         code_.upload(code);
         constants_.upload(constants);
+        registers_ = 0;
+        for (const Instruction& each : code) registers_ = std::max(registers_, each.result + 1);
     }
-    View view() const { return {code_.span(), constants_.span().data}; }
+    View view() const { return {code_.span(), constants_.span().data, registers_}; }
 
   private:
     Array<Instruction> code_;
     Array<double> constants_;
+    int registers_ = 0;
 };
 
 }  // namespace hx

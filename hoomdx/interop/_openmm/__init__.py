@@ -12,7 +12,7 @@ from ..._optional import require
 from ...device import Device, auto_select
 from ...filter import Tags
 from ...simulation import Simulation
-from . import amoeba, bonded, nonbonded
+from . import amoeba, bonded, constraints, custom_nonbonded, nonbonded
 from .model import Model, plain, refuse
 
 
@@ -31,6 +31,9 @@ def from_openmm(
     Each force's ``label`` is its name in OpenMM. What hoomdx cannot run raises
     NotImplementedError. All ranks must give the same system.
 
+    OpenMM's coordinates are the unwrapped positions. A system that is not periodic gets a large
+    box, and a run raises before its particles spread far enough to feel that.
+
     Args:
         system: An ``openmm.System``. Its default box is used, and its global parameters' defaults.
         positions: With OpenMM's units, or in nm.
@@ -46,7 +49,8 @@ def from_openmm(
     )
     model = Model(system, _vectors("positions", positions, system))
     model.traits.append(np.isin(np.arange(model.count), Tags(solute).tags))
-    readers = bonded.READERS | nonbonded.READERS | amoeba.READERS
+    readers = bonded.READERS | constraints.READERS | nonbonded.READERS
+    readers |= custom_nonbonded.READERS | amoeba.READERS
     for force in sorted(system.getForces(), key=lambda f: type(f).__name__ != "NonbondedForce"):
         if (reader := readers.get(type(force).__name__)) is None:
             refuse(force)
@@ -54,8 +58,8 @@ def from_openmm(
         reader(model, force)
         for made in model.forces[known:]:
             made.label = made.label or force.getName()
-    bonded.read_constraints(model)
-    snapshot = model.finish(simulation.device.communicator)
+    constraints.read(model)
+    snapshot = model.finish(simulation.device)
     if velocities is not None:
         velocities = _vectors("velocities", velocities, system)
         if snapshot.communicator.rank == 0:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ... import md, units
+from .bonded import add_maps
+from .layout import BOUNDED, Layout
 from .model import Model, plain, refuse, rows
 from .nonbonded import mesh_settings
 
@@ -21,6 +23,8 @@ _FRAMES = [
     ("z-only", 1),
     ("", 0),
 ]
+#: Of van der Waals parameters. Every pair of them has a row in a table.
+_MOST_SIZES = 1024
 #: For partners one to four bonds away.
 _PERMANENT_SCALES, _POLAR_SCALES = (0, 0, 0.4, 0.8), (0, 0, 1, 1)
 
@@ -31,13 +35,26 @@ def _list(model: Model, force: Any) -> tuple[Any, float]:
         or model.excluded is not None
     ):
         refuse(force, "other boundaries than the system's, or beside a NonbondedForce")
-    return md.nlist.Cell(0.1, ["special_pair"]), plain(
-        force.getCutoffDistance()
-    ) if model.periodic else model.far
+    nlist, model.scaled = md.nlist.Cell(0.1, ["special_pair"]), model.scaled or {}
+    return nlist, plain(force.getCutoffDistance()) if model.periodic else model.isolate(nlist, None)
+
+
+def _add_local(model: Model, force: Any, terms: list[tuple[list[int], Any]]) -> dict[str, Any]:
+    """Frames and sites are built from nearest images, where OpenMM takes plain separations."""
+    pairs = [(group[0], other) for group, _ in terms for other in group[1:]]
+    members = model.members(force, np.reshape(pairs, (-1, 2)))
+
+    def check(layout: Layout) -> None:
+        if layout.lengths(members).max(initial=0) > BOUNDED * layout.least_width:
+            refuse(force, "a frame or a reduced site that spans half of the box")
+
+    model.once_laid_out.append(check)
+    return model.add_groups("compounds", terms)
 
 
 def _scale(model: Model, i: int, j: int, **factors: float) -> None:
     unscaled = {"m": 1, "p": 1, "d": 1, "vdw": 1}
+    assert model.scaled is not None
     model.scaled.setdefault((min(i, j), max(i, j)), unscaled).update(factors)
 
 
@@ -45,7 +62,7 @@ def _once_scaled(model: Model, assign: Callable[[str, dict[str, float]], None]) 
     """Both forces share the special pairs, which get their types when both have been read."""
 
     def work(*_: Any) -> None:
-        if not model.scale_types:
+        if model.scaled and not model.scale_types:
             terms = ((pair, tuple(factors.items())) for pair, factors in model.scaled.items())
             model.scale_types = model.add_groups("pairs", terms)
         for name, factors in model.scale_types.items():
@@ -57,6 +74,7 @@ def _once_scaled(model: Model, assign: Callable[[str, dict[str, float]], None]) 
 def _multipoles(model: Model, force: Any) -> None:
     if force.getPolarizationType() not in (force.Mutual, force.Direct):
         refuse(force, "extrapolated polarization")
+    model.require_all_particles(force, force.getNumMultipoles())
     made = md.amoeba.Multipoles(
         *_list(model, force),
         *(mesh_settings(model, force) if model.periodic else ()),
@@ -78,6 +96,8 @@ def _multipoles(model: Model, force: Any) -> None:
             ]
         )
         name, most = _FRAMES[kind]
+        if not most and neighbours[0] >= 0 and any(table[-1][1:10]):
+            refuse(force, "a particle that has NoAxisType and yet a z axis")
         if members := [j for j in neighbours[:most] if j >= 0]:
             frames.append(([i, *members], name))
         *bonded, group = force.getCovalentMaps(i)[:5]
@@ -88,7 +108,7 @@ def _multipoles(model: Model, force: Any) -> None:
         for j in set(group) - {i}:
             _scale(model, i, j, d=0)
     values = np.array(table) * np.repeat([_U.e, 1], [10, 3])
-    made.frames.update(model.add_groups("compounds", frames))
+    made.frames.update(_add_local(model, force, frames))
     model.traits += list(values.T)
     model.charges = values[:, 0]
     model.forces.append(made)
@@ -106,10 +126,12 @@ def _multipoles(model: Model, force: Any) -> None:
 def _van_der_waals(model: Model, force: Any) -> None:
     if force.getPotentialFunction() != force.Buffered147 or force.getAlchemicalMethod() != 0:
         refuse(force, "Lennard-Jones or alchemical terms")
+    model.require_all_particles(force, force.getNumParticles())
     nlist, r_cut = _list(model, force)
     made = md.amoeba.VanDerWaals(
         nlist,
         r_cut,
+        None if model.periodic else r_cut,  # no cutoff has no taper
         tail_correction=model.periodic and force.getUseDispersionCorrection(),
         radius_rule=force.getSigmaCombiningRule().lower(),
         epsilon_rule=force.getEpsilonCombiningRule().lower(),
@@ -126,9 +148,11 @@ def _van_der_waals(model: Model, force: Any) -> None:
     )
     if force.getUseParticleTypes():
         own = np.array(rows(force, "getParticleTypeParameters", force.getNumParticleTypes()))[kind]
+    if (distinct := len(np.unique(own, axis=0))) > _MOST_SIZES:
+        refuse(force, f"{distinct} distinct sets of particles' parameters, over {_MOST_SIZES}")
     reduced = np.flatnonzero((parent != np.arange(model.count)) & (reduction != 0))
     made.reductions.update(
-        model.add_groups("compounds", (([int(i), int(parent[i])], reduction[i]) for i in reduced))
+        _add_local(model, force, [([int(i), int(parent[i])], reduction[i]) for i in reduced])
     )
     for i in range(model.count):
         for j in set(force.getParticleExclusions(i)) - {i}:
@@ -153,6 +177,7 @@ def _torsion_torsions(model: Model, force: Any) -> None:
         force, "getTorsionTorsionParameters", force.getNumTorsionTorsions()
     ):
         terms.append(([*chain, witness][: 5 + (witness >= 0)], (number, witness >= 0)))
+    add_maps(model, force, made, [group for group, _ in terms])
     for name, (number, chiral) in model.add_groups("compounds", terms).items():
         grid = np.array(plain(force.getTorsionTorsionGrid(number)))
         grid = grid if grid[0, 0, 0] != grid[1, 0, 0] else grid.swapaxes(0, 1)
@@ -161,10 +186,14 @@ def _torsion_torsions(model: Model, force: Any) -> None:
             grid[..., :2], np.stack(np.meshgrid(angles, angles, indexing="ij"), -1)
         ):
             refuse(force, "a grid that is not even from -180 to 180 degrees")
-        energy, *slopes = np.moveaxis(grid[:-1, :-1, 2:], -1, 0)
+        energy, *slopes = np.moveaxis(grid[..., 2:], -1, 0)
         by_radian = np.array(slopes) * np.degrees(1) ** np.array([1, 1, 2])[:, None, None]
-        made.params[name] = {"energy": energy, "slopes": by_radian, "chiral": chiral}
-    model.forces += [made] if terms else []
+        made.params[name] = {
+            "energy": energy,
+            "slopes": by_radian,
+            "chiral": chiral,
+            "closed": True,
+        }
 
 
 READERS: dict[str, Callable[[Model, Any], None]] = {

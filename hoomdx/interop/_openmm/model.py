@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ... import _schema, md
-from ...communicator import Communicator
+from ...device import Device
 from ...snapshot import Snapshot
+from .groups import Groups
+from .layout import Layout, pair_keys
 
 
 def plain(value: Any) -> Any:
@@ -40,76 +42,140 @@ def global_parameters(force: Any) -> dict[str, float]:
     return {force.getGlobalParameterName(k): force.getGlobalParameterDefaultValue(k) for k in count}
 
 
+def table(force: Any, getter: str, count: int, width: int) -> Any:
+    """For getters that give only numbers."""
+    return np.array(rows(force, getter, count), float).reshape(count, width)
+
+
 class Model:
     def __init__(self, system: Any, positions: Any) -> None:
         self.system, self.positions, self.count = system, positions, len(positions)
+        self.masses = np.array([system.getParticleMass(k)._value for k in range(self.count)])
         self.forces: list[Any] = []
         self.constraints: list[Any] = []
         self.updaters: list[Any] = []
         self.charges, self.lengths = np.zeros(self.count), np.empty((0, 3))
         self.nlist = md.nlist.Cell(0.12, exclusions=["special_pair"])
-        self.excluded: set[frozenset[int]] | None = None
-        #: AMOEBA's factors by pair of particles, and by type of special pair.
-        self.scaled: dict[tuple[int, int], Any] = {}
+        #: The keys of the pairs that the list leaves out, once a force has said which.
+        self.excluded: Any = None
+        #: AMOEBA's factors by pair of particles, if it is there, and by type of special pair.
+        self.scaled: dict[tuple[int, int], Any] | None = None
         self.scale_types: dict[str, Any] = {}
         #: Particles that are alike in all of these have one type.
         self.traits: list[Any] = []
+        #: Pairs that hold molecules together, each with its rest length or NaN.
+        self.bonds: list[Any] = [np.empty((0, 3))]
+        #: Called when the molecules are known.
+        self.once_laid_out: list[Callable[[Layout], None]] = []
         #: Called with the types' names, and a particle of each.
         self.once_typed: list[Callable[[list[str], Any], None]] = []
-        self._groups: dict[str, list[Any]] = {name: [] for name in _schema.TYPED_SECTIONS[1:]}
-        self._types: dict[str, list[str]] = {name: [] for name in self._groups}
+        self._groups = {name: Groups(name) for name in _schema.TYPED_SECTIONS[1:]}
         self.periodic = system.usesPeriodicBoundaryConditions()
         #: Without a cutoff, this stands for one.
         self.far = 4 * float(np.linalg.norm(np.ptp(positions, axis=0))) + 10 if self.count else 10.0
-        a, b, c = (
+        self.edges = np.array(
             plain(system.getDefaultPeriodicBoxVectors())
             if self.periodic
             else np.eye(3) * 3 * self.far
         )
-        self.box = a[0], b[1], c[2], b[0] / b[1], c[0] / c[2], c[1] / c[2]
+
+    def require_all_particles(self, force: Any, count: int) -> None:
+        if count != self.count:
+            raise ValueError(
+                f"The {type(force).__name__} has {count} particles, and the system {self.count}."
+            )
+
+    def members(self, force: Any, indices: Any) -> Any:
+        """A row of particles for each term."""
+        members = np.asarray(indices, int)
+        if len(strays := members[(members < 0) | (members >= self.count)]):
+            raise ValueError(
+                f"The {type(force).__name__} has the particle {strays[0]}, and the system has only "
+                f"{self.count}."
+            )
+        return members
+
+    def isolate(self, nlist: Any, r_cut: float | None) -> float:
+        """Makes a list raise before the box, or the stand-in for no cutoff, would be felt. Returns
+        the cutoff to use."""
+        if r_cut is not None and self.edges[0, 0] < self.far + r_cut:
+            self.edges = np.eye(3) * (self.far + r_cut)
+        extent = self.far if r_cut is None else self.edges[0, 0]
+        nlist.max_extent = min(extent, nlist.max_extent or extent)
+        return self.far if r_cut is None else r_cut
 
     def add_groups(
         self, section: str, terms: Iterable[tuple[Sequence[int], Any]]
     ) -> dict[str, Any]:
         """Makes a type for each distinct value, and returns the values by the types' names."""
-        types, numbers = self._types[section], dict[Any, int]()
-        for members, value in terms:
-            self._groups[section].append(
-                (members, numbers.setdefault(value, len(types) + len(numbers)))
-            )
-        names = {f"{section[0]}{number}": value for value, number in numbers.items()}
-        types += names
-        return names
+        return self._groups[section].add(terms)
 
-    def add_force(
-        self, force: Any, terms: Iterable[tuple[Sequence[int], Any]], **shared: float
-    ) -> None:
-        """A term has its members, and the force's parameters in their order, less the `shared`."""
-        fields = [name for name in force.params._rules.rule if name not in shared]
-        values = self.add_groups(force.params._rules.section, ((m, tuple(v)) for m, v in terms))
-        for name, row in values.items():
-            force.params[name] = dict(zip(fields, row, strict=True), **shared)
-        if values:
+    def add_force(self, force: Any, members: Any, columns: Mapping[str, Any]) -> None:
+        """Each of the force's parameters has a value for each row of members, or one for all."""
+        if len(members):
+            self._groups[force.params._rules.section].add_for(force, members, columns)
             self.forces.append(force)
 
-    def finish(self, communicator: Communicator) -> Snapshot:
+    def separate(self, source: Any, force: Any, members: Any, short: float = np.inf) -> None:
+        """Sets a force's ``separations`` by the periodic flag of its source in OpenMM."""
+        if source.usesPeriodicBoundaryConditions():
+            force.separations = "brick"
+        else:
+            self.take_plainly(source, force, members, short)
+
+    def take_plainly(self, source: Any, force: Any, members: Any, short: float = np.inf) -> None:
+        """For a force that is not periodic. Terms longer than `short` are expected to grow."""
+
+        def choose(layout: Layout) -> None:
+            force.separations = layout.rule_for(members, short)
+            if force.separations == "unwrapped":
+                require_whole(source, layout, members)
+
+        self.once_laid_out.append(choose)
+
+    def _lay_out(self) -> Layout:
+        layout, bonds = Layout(self.positions, self.edges), np.concatenate(self.bonds)
+        excluded = pair_keys([*(self.scaled or ())]) if self.excluded is None else self.excluded
+        is_chemical = [np.isin(pair_keys(bonds[:, :2]), excluded), np.ones(len(self.lengths), bool)]
+        links = np.concatenate([bonds, self.lengths])
+        layout.find_molecules(links[:, :2].astype(int), links[:, 2], np.concatenate(is_chemical))
+        for work in self.once_laid_out:
+            work(layout)
+        return layout
+
+    def finish(self, device: Device) -> Snapshot:
+        if (is_split := self._lay_out().is_split).any():
+            device.notice(
+                f"The box cuts molecules, such as that of particle {is_split.argmax()}. Their "
+                "terms are taken as in whole molecules, which OpenMM would not do."
+            )
         traits = np.column_stack([np.zeros(self.count), *self.traits])
         _, examples, typeid = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+        if len(examples) > _schema.MOST_TYPES:
+            raise NotImplementedError(
+                f"hoomdx cannot run nonbonded forces whose particles have {len(examples)} distinct "
+                f"sets of parameters. Each needs a type, and the limit is {_schema.MOST_TYPES}."
+            )
         names = [f"t{k}" for k in range(len(examples))]
         for work in self.once_typed:
             work(names, examples)
-        snapshot = Snapshot(communicator)
-        if communicator.rank != 0:
+        sections = {name: groups.finish() for name, groups in self._groups.items()}
+        snapshot = Snapshot(device.communicator)
+        if device.communicator.rank != 0:
             return snapshot
-        p, snapshot.configuration.box = snapshot.particles, self.box
+        p, (a, b, c) = snapshot.particles, self.edges
+        snapshot.configuration.box = a[0], b[1], c[2], b[0] / b[1], c[0] / c[2], c[1] / c[2]
         p.N, p.types, p.typeid = self.count, names, typeid.ravel()
-        p.position, p.charge = self.positions, self.charges
-        p.mass = [self.system.getParticleMass(k)._value for k in range(self.count)]
-        for name, groups in self._groups.items():
+        p.position, p.charge, p.mass = self.positions, self.charges, self.masses
+        for name, (types, members, typeids) in sections.items():
             section = getattr(snapshot, name)
-            section.N, section.types = len(groups), self._types[name]
-            if groups:
-                section.group, section.typeid = zip(*groups, strict=True)
+            section.N, section.types = len(members), types
+            section.group[:], section.typeid[:] = members, typeids
         held = snapshot.constraints
         held.N, held.group, held.value = len(self.lengths), self.lengths[:, :2], self.lengths[:, 2]
         return snapshot.wrap()
+
+
+def require_whole(source: Any, layout: Layout, members: Any) -> None:
+    if layout.has_cut(members):
+        refuse(source, "both long terms and molecules that the box cuts; make those whole")

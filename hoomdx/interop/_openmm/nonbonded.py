@@ -1,44 +1,50 @@
-"""OpenMM's NonbondedForce and CustomNonbondedForce."""
+"""OpenMM's NonbondedForce, and what its other nonbonded forces share with that."""
 
 from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ... import md, units
-from ..._formula.parser import parse
-from .model import Model, global_parameters, plain, refuse, rows
+from .layout import BOUNDED, CHEMICAL, Layout, pair_keys
+from .model import Model, global_parameters, plain, refuse, require_whole, rows, table
+
+#: A mesh of fewer points keeps the size that OpenMM's Reference platform gives it, and so agrees
+#: with that digit for digit.
+_SMALL_MESH = 2**17
 
 
-def _range(model: Model, force: Any) -> dict[str, Any]:
+def reach_of(model: Model, force: Any) -> dict[str, Any]:
     method = force.getNonbondedMethod()
     if model.periodic != (method not in (force.NoCutoff, force.CutoffNonPeriodic)):
         refuse(force, "no periodic boundaries, in a periodic system")
     switched = method != force.NoCutoff and force.getUseSwitchingFunction()
+    r_cut = None if method == force.NoCutoff else plain(force.getCutoffDistance())
     return {
-        "r_cut": model.far if method == force.NoCutoff else plain(force.getCutoffDistance()),
+        "r_cut": r_cut if model.periodic else model.isolate(model.nlist, r_cut),
         "r_on": plain(force.getSwitchingDistance()) if switched else 0.0,
         "mode": "quintic" if switched else "none",
     }
 
 
-def _with_offsets(force: Any, what: str) -> Any:
-    table = np.array(rows(force, f"get{what}Parameters", getattr(force, f"getNum{what}s")()), float)
+def _with_offsets(force: Any, what: str, width: int) -> Any:
+    numbers = table(force, f"get{what}Parameters", getattr(force, f"getNum{what}s")(), width)
     count, values = getattr(force, f"getNum{what}ParameterOffsets")(), global_parameters(force)
     for name, index, *scales in rows(force, f"get{what}ParameterOffset", count):
-        table[index, -3:] += values[name] * np.array(scales)
-    return table
+        numbers[index, -3:] += values[name] * np.array(scales)
+    return numbers
 
 
-def _exclude(model: Model, force: Any, pairs: Any) -> bool:
+def exclude(model: Model, force: Any, pairs: Any) -> bool:
     """Says whether this force is the first to."""
-    first, excluded = model.excluded is None, set(map(frozenset, pairs))
-    if not first and excluded != model.excluded:
+    first, excluded = model.excluded is None, np.unique(pair_keys(pairs))
+    if model.scaled is not None:
+        refuse(force, "AMOEBA's nonbonded forces beside it")
+    if not first and not np.array_equal(excluded, model.excluded):
         refuse(force, "other exclusions than the rest of the system has")
     model.excluded = excluded
     return first
@@ -50,12 +56,13 @@ def _nonbonded(model: Model, force: Any) -> None:
         refuse(
             force, "LJPME" if method == force.LJPME else "no direct space, or a second of its kind"
         )
-    charge, sigma, epsilon = _with_offsets(force, "Particle").T
+    model.require_all_particles(force, force.getNumParticles())
+    charge, sigma, epsilon = _with_offsets(force, "Particle", 3).T
     model.charges, sigma = charge * unit.e, np.where(epsilon == 0, 0, sigma)
     cut = method in (force.CutoffPeriodic, force.CutoffNonPeriodic)
     pair = md.pair.LJCoulomb(
         model.nlist,
-        **_range(model, force),
+        **reach_of(model, force),
         tail_correction=model.periodic and force.getUseDispersionCorrection(),
         eps_rf=force.getReactionFieldDielectric() if cut else None,
     )
@@ -67,130 +74,81 @@ def _nonbonded(model: Model, force: Any) -> None:
             pair.atoms[name] = {"epsilon": epsilon[k], "sigma": sigma[k]}
 
     model.once_typed.append(assign)
-    if method in (force.Ewald, force.PME):
-        model.forces.append(_mesh(model, force, pair))
-    exceptions = _with_offsets(force, "Exception").reshape(-1, 5).tolist()
-    terms = [
-        ((int(i), int(j)), (e, s * (e != 0), qq * unit.coulomb)) for i, j, qq, s, e in exceptions
-    ]
-    _exclude(model, force, (members for members, _ in terms))
-    model.add_force(md.special_pair.LJCoulomb(), terms)
+    mesh = _mesh(model, force, pair) if method in (force.Ewald, force.PME) else None
+    model.forces += [mesh] if mesh else []
+    _exceptions(model, force, mesh)
+
+
+def _exceptions(model: Model, force: Any, mesh: Any) -> None:
+    numbers, made = _with_offsets(force, "Exception", 5), md.special_pair.LJCoulomb()
+    pairs, (product, sigma, epsilon) = model.members(force, numbers[:, :2]), numbers.T[2:]
+    if (pairs[:, 0] == pairs[:, 1]).any():
+        refuse(force, "an exception of a particle with itself")
+    exclude(model, force, pairs)
+    product, sigma = product * units.nm_kj_mol.coulomb, sigma * (epsilon != 0)
+    model.add_force(made, pairs, {"epsilon": epsilon, "sigma": sigma, "charge_product": product})
+    if model.periodic and force.getExceptionsUsePeriodicBoundaryConditions():
+        made.separations = "brick"
+    elif mesh is None or not model.charges[pairs].all(axis=1).any():
+        model.take_plainly(force, made, pairs[(product != 0) | (epsilon != 0)])
+    else:
+        model.once_laid_out.append(
+            lambda layout: _take_plainly_from_mesh(model, force, layout, made, pairs, mesh.kappa)
+        )
+
+
+def _take_plainly_from_mesh(
+    model: Model, force: Any, layout: Layout, exceptions: Any, pairs: Any, kappa: float
+) -> None:
+    """A mesh takes back what it gave an excluded pair at their nearest image. OpenMM does so at the
+    plain separation, which makes a difference once that has passed half of the box."""
+    lengths, product = layout.lengths(pairs), model.charges[pairs].prod(axis=1)
+    may_part = (lengths > CHEMICAL) | np.not_equal(*layout.molecule[pairs].T)
+    may_part &= product != 0
+    if lengths.max() < BOUNDED * layout.least_width:
+        exceptions.separations = "all-bounded" if may_part.any() else "bounded"
+        return
+    require_whole(force, layout, pairs)
+    difference = md.compound.Expression(
+        "product*(erf(kappa*nearest)/nearest - erf(kappa*plain)/plain);"
+        "nearest = max(1e-6, periodicdistance(x1, y1, z1, x2, y2, z2));"
+        "plain = max(1e-6, distance(p1, p2))",
+        2,
+    )
+    exceptions.separations = difference.separations = "unwrapped"
+    difference.label = exceptions.label
+    model.add_force(difference, pairs[may_part], {"product": product[may_part], "kappa": kappa})
+
+
+def _splitting(force: Any) -> float:
+    return math.sqrt(-math.log(2 * force.getEwaldErrorTolerance())) / plain(
+        force.getCutoffDistance()
+    )
 
 
 def mesh_settings(model: Model, force: Any) -> tuple[float, Any]:
-    """The splitting and the mesh, by the rules in OpenMM's manual unless the force has its own."""
+    """The splitting and the mesh, by the rules in OpenMM's manual unless the force has its own. As
+    on OpenMM's fast platforms, sides grow until they have no prime factor above 7."""
     kappa, *size = plain(force.getPMEParameters())
     if kappa == 0:
-        tolerance = force.getEwaldErrorTolerance()
-        kappa = math.sqrt(-math.log(2 * tolerance)) / plain(force.getCutoffDistance())
+        kappa, tolerance = _splitting(force), force.getEwaldErrorTolerance()
         size = [
-            max(6, math.ceil(2 * kappa * edge / (3 * tolerance**0.2))) for edge in model.box[:3]
+            max(6, math.ceil(2 * kappa * edge / (3 * tolerance**0.2)))
+            for edge in model.edges.diagonal()
         ]
+        if math.prod(size) > _SMALL_MESH:
+            size = [next(n for n in itertools.count(least) if 210**20 % n == 0) for least in size]
     return kappa, size
 
 
 def _mesh(model: Model, force: Any, pair: Any) -> Any:
-    kappa, size = mesh_settings(model, force)
     if force.getNonbondedMethod() == force.PME:
+        kappa, size = mesh_settings(model, force)
         return md.long_range.MeshEwald(pair, resolution=size, order=5, kappa=kappa)
-    return md.long_range.MeshEwald(pair, force.getEwaldErrorTolerance() / 10, kappa=kappa)
-
-
-def _without_tables(force: Any, names: list[str]) -> tuple[str, dict[str, Callable[[Any], Any]]]:
-    """Each look-up by the particles' parameters becomes a parameter of the pair."""
-    formula, look_ups = force.getEnergyFunction(), dict[str, Callable[[Any], Any]]()
-    known = {name + end for name in names for end in "12"}
-    for k in range(force.getNumTabulatedFunctions()):
-        function, name = force.getTabulatedFunction(k), force.getTabulatedFunctionName(k)
-        if not type(function).__name__.startswith("Discrete"):
-            refuse(force, f"the continuous table {name!r}")
-        given = function.getFunctionParameters()
-        table = (
-            np.array(given)
-            if "1D" in type(function).__name__
-            else np.reshape(given[-1], given[:-1], order="F")
-        )
-        for call in list(re.finditer(rf"\b{re.escape(name)}\s*\(([^()]*)\)?", formula)):
-            indices = [word.strip() for word in call[1].split(",")]
-            if len(indices) != table.ndim or not known.issuperset(indices):
-                refuse(force, f"the table {name!r} indexed by more than particles' parameters")
-            stand_in = "_".join([name, "of", *indices])
-            formula = re.sub(rf"\b{re.escape(call[0])}", stand_in, formula)
-            look_ups[stand_in] = lambda p, t=table, by=indices: t[
-                tuple(np.rint(p[n]).astype(int) for n in by)
-            ]  # type: ignore[misc]
-    return formula, look_ups
-
-
-def _custom(model: Model, force: Any) -> None:
-    if force.getNumInteractionGroups() or force.getNumComputedValues():
-        refuse(force, "interaction groups or computed values")
-    pairs = rows(force, "getExclusionParticles", force.getNumExclusions())
-    if _exclude(model, force, pairs):
-        model.add_groups("pairs", ((members, None) for members in pairs))
-    names = list(map(force.getPerParticleParameterName, range(force.getNumPerParticleParameters())))
-    own = np.reshape(rows(force, "getParticleParameters", model.count), (model.count, len(names)))
-    model.traits += list(own.T)
-    (formula, look_ups), reach = _without_tables(force, names), _range(model, force)
-    with_tail = model.periodic and force.getUseLongRangeCorrection()
-
-    def assign(types: list[str], examples: Any) -> None:
-        ends = np.array([*itertools.combinations_with_replacement(range(len(types)), 2)]).T
-        values: dict[str, Any] = global_parameters(force)
-        values |= {
-            f"{n}{end + 1}": own[examples[ends[end]], k]
-            for k, n in enumerate(names)
-            for end in (0, 1)
-        }
-        values |= {name: look_up(values) for name, look_up in look_ups.items()}
-        if unknown := set(parse(formula, ["r"]).parameters) - values.keys():
-            refuse(force, f"the undefined name {min(unknown)!r}")
-        target = _vacant_lennard_jones(model, reach)
-        columns = None if target is None else _as_lennard_jones(formula, values, reach["r_cut"])
-        if target is None or columns is None:
-            limits = reach["r_cut"], reach["r_on"], reach["mode"]
-            target = md.pair.Expression(formula, model.nlist, *limits, r_min=0.03)
-            target.label, columns = (
-                force.getName(),
-                {n: values[n] for n in target.params._rules.rule},
-            )
-            model.forces.append(target)
-        target.tail_correction = with_tail
-        columns = {name: np.broadcast_to(column, len(ends[0])) for name, column in columns.items()}
-        for k, (i, j) in enumerate(ends.T):
-            target.params[types[i], types[j]] = {
-                name: column[k] for name, column in columns.items()
-            }
-
-    model.once_typed.append(assign)
-
-
-def _vacant_lennard_jones(model: Model, reach: dict[str, Any]) -> Any:
-    """The pass over the pairs that has only charges so far, if it has the same cutoff."""
-    for force in model.forces:
-        if isinstance(force, md.pair.LJCoulomb) and force.r_cut == reach["r_cut"]:
-            if force.params._entries or any(atom["epsilon"] for atom in force.atoms.values()):
-                return None
-            force.r_on, force.mode = reach["r_on"], reach["mode"]
-            return force
-    return None
-
-
-def _as_lennard_jones(formula: str, values: dict[str, Any], r_cut: float) -> dict[str, Any] | None:
-    """Epsilon and sigma by pair, if the formula is A / r^12 - B / r^6, as tables of NBFIX are."""
-    graph, energy, _ = parse(formula, ["r"])
-    r = np.geomspace(r_cut, 0.1, 200)[:, None]
-    found = graph.evaluate([energy], values | {"r": r})[0] * r**6
-    a = (found[-1] - found[0]) / (r[-1] ** -6 - r[0] ** -6)
-    b = a * r[0] ** -6 - found[0]
-    fits = np.abs(a * r**-6 - b - found) <= 1e-9 * (np.abs(a) * r**-6 + np.abs(b))
-    if not fits.all() or not (((a > 0) & (b > 1e-9 * a)) | (found == 0).all(axis=0)).all():
-        return None
-    ratio = np.divide(a, b, out=np.ones_like(a), where=a > 0)
-    return {"epsilon": b / ratio / 4, "sigma": ratio ** (1 / 6)}
+    accuracy = force.getEwaldErrorTolerance() / 10
+    return md.long_range.MeshEwald(pair, accuracy, kappa=_splitting(force))
 
 
 READERS: dict[str, Callable[[Model, Any], None]] = {
     "NonbondedForce": _nonbonded,
-    "CustomNonbondedForce": _custom,
 }

@@ -69,7 +69,7 @@ class Expression(Programmed, Field):
     """A formula of the position: ``x``, ``y``, ``z`` inside the box, or ``xu``, ``yu``, ``zu``
     unwrapped. Its other names are parameters; types without any are left out."""
 
-    _section, _members, _coordinates = "particles", 1, {"x": "x1", "y": "y1", "z": "z1"}
+    _section, _members = "particles", 1
 
     def _open(self, state: State) -> None:
         self._native = state._module.ProgramField()

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import _convert
-from ..._component import Parameter
-from ..._formula.parser import parse
-from ..._formula.spline import tabulate
+from ..._component import Defaulted, Parameter
+from ..._formula.parser import RADIAL, parse
+from ..._formula.spline import tabulate, with_core
 from .._expression import FromFormula
 from .._sites import MOST_ENTRIES
 from ..nlist import NeighborList
@@ -34,6 +34,8 @@ class Expression(FromFormula, Pair):
         r_min: Closer pairs are not resolved. It is at least a thousandth of the cutoff.
         tolerance: The relative error of the force.
         tail_correction: Add the energy and pressure of a uniform fluid beyond the cutoff.
+        resolve_core: Follow the formula below ``r_min`` too, down to a millionth of the cutoff.
+            Where that cannot be done to the tolerance, a notice says how far the spline reaches.
     """
 
     _formula = "Spline"
@@ -41,6 +43,7 @@ class Expression(FromFormula, Pair):
     r_min = Parameter(_convert.nonnegative)
     tolerance = Parameter(_convert.positive)
     tail_correction = Parameter(_convert.boolean)
+    resolve_core = Defaulted(_convert.boolean, False)
 
     def __init__(
         self,
@@ -53,11 +56,14 @@ class Expression(FromFormula, Pair):
         r_min: float = 0.0,
         tolerance: float = 1e-6,
         tail_correction: bool = False,
+        resolve_core: bool = False,
     ) -> None:
         self.formula = formula
-        self._declare(parse(self.formula, ["r"]).parameters, pairs=True)
+        self._declare(parse(self.formula, RADIAL).parameters, pairs=True)
         Pair.__init__(self, nlist, default_r_cut, default_r_on, mode)
         self.r_min, self.tolerance, self.tail_correction = r_min, tolerance, tail_correction
+        if resolve_core:
+            self.resolve_core = resolve_core
         if not self.params._rules.rule:
             self.params.default = {}
 
@@ -66,7 +72,7 @@ class Expression(FromFormula, Pair):
 
     def _potentials(self, types: list[str]) -> Any:
         """For each distinct potential: its pairs of types, U and dU/dr, r_on and r_cut."""
-        graph, energy, names = parse(self.formula, ["r"])
+        graph, energy, names = parse(self.formula, RADIAL)
         results, alike = [energy, *graph.gradient(energy, ["r"])], dict[Any, list[Any]]()
         r_on, r_cut = self.r_on._array(types), self.r_cut._array(types)
         for pair, _, values in self.params._each(types):
@@ -84,7 +90,7 @@ class Expression(FromFormula, Pair):
             yield tuple(np.transpose(pairs)), potential, on, cut
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
-        table, samples, end = np.zeros((len(types), len(types), 3)), [np.empty(0)], 0
+        splines, end = [], 0
         inner = "quintic" if self.mode == "quintic" else "none"
         for (i, j), potential, r_on, r_cut in self._potentials(types):
 
@@ -96,16 +102,33 @@ class Expression(FromFormula, Pair):
             try:
                 if self.r_min >= r_cut:
                     raise ValueError("r_min must be below r_cut.")
-                intervals, octaves, cubics = tabulate(switched, self.r_min, r_cut, self.tolerance)
+                spline = tabulate(switched, self.r_min, r_cut, self.tolerance)
             except ValueError as error:
                 raise ValueError(
                     f"{self.formula!r} for ({types[i[0]]!r}, {types[j[0]]!r}): {error}"
                 ) from None
-            table[i, j] = table[j, i] = intervals * bool(cubics.any()), octaves, end
-            samples.append(cubics)
-            end += len(cubics)
-        if end > MOST_ENTRIES:
-            raise ValueError("The splines are too large. Raise r_min or the tolerance.")
+            splines.append((i, j, spline, switched, r_cut))
+            if (end := end + len(spline.cubics)) > MOST_ENTRIES:
+                raise ValueError(
+                    f"The splines of {self.label or self.formula!r} are too large after "
+                    f"{len(splines)} distinct potentials. Use fewer types, or raise r_min or the "
+                    "tolerance."
+                )
+        table, samples = np.zeros((len(types), len(types), 3)), [np.empty(0)]
+        spare, end, unresolved = (MOST_ENTRIES - end) // max(len(splines), 1), 0, 0.0
+        for i, j, spline, potential, r_cut in splines:
+            if self.resolve_core:
+                room = len(spline.cubics) + spare
+                spline = with_core(spline, potential, r_cut, self.tolerance, room)
+                unresolved = max(unresolved, spline.resolved_from)
+            table[i, j] = table[j, i] = spline.intervals * spline.cubics.any(), spline.octaves, end
+            samples.append(spline.cubics)
+            end += len(spline.cubics)
+        if unresolved and self._simulation is not None:
+            self._simulation.device.notice(
+                f"The spline of {self.label or self.formula!r} does not follow its formula for "
+                f"pairs closer than {unresolved:.3g}."
+            )
         return table, np.concatenate(samples)
 
     def _tail(self, state: State, parameters: _Array) -> tuple[float, float]:

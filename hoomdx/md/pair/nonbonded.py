@@ -116,7 +116,9 @@ class _WithCoulomb(Listed):
                 )
 
                 def energy(r: Any) -> Any:
-                    return self._energy(r[:, None], *columns) @ weights
+                    # In parts, since thousands of types make millions of columns.
+                    parts = np.array_split(r, min(len(r), 1 + len(r) * len(weights) // 2**20))
+                    return np.hstack([self._energy(x[:, None], *columns) @ weights for x in parts])
 
                 tail = _tail.tail(energy, state._box.dimensions, self.mode, self.r_on, self.r_cut)
             shared = self._shared(self.r_cut, state._device.precision)

@@ -1,0 +1,83 @@
+"""Where OpenMM's particles are, and which periodic images its terms mean.
+
+OpenMM never wraps positions, so its coordinates are hoomdx's unwrapped ones. A force of its that is
+not periodic takes plain differences of them.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+#: In widths of the box. hoomdx's "bounded" separations end at 0.45.
+_ROOMY, BOUNDED = 0.25, 0.44
+#: In nm. Neighbours in a chemical bond, angle or torsion are closer.
+CHEMICAL = 0.5
+
+
+def pair_keys(pairs: Any) -> Any:
+    """One number for each pair, whichever way round it is."""
+    ordered = np.sort(np.asarray(pairs, np.int64).reshape(-1, 2), axis=1)
+    return ordered[:, 0] << 32 | ordered[:, 1]
+
+
+def _components(count: int, pairs: Any) -> Any:
+    """For each particle, the lowest index that the pairs connect it to."""
+    label = np.arange(count)
+    while len(ends := label[pairs][np.not_equal(*label[pairs].T)]):
+        np.minimum.at(label, ends.max(axis=1), ends.min(axis=1))
+        while (label != label[label]).any():
+            label = label[label]
+    return label
+
+
+class Layout:
+    """The rows of `edges` are the box's."""
+
+    def __init__(self, positions: Any, edges: Any) -> None:
+        self.positions, self.edges = positions, edges
+        self.least_width = 1 / np.linalg.norm(np.linalg.inv(edges), axis=0).max()
+        self.molecule = np.arange(len(positions))
+        #: By particle: whether its molecule was given in pieces on different sides of the box.
+        self.is_split = np.zeros(len(positions), bool)
+
+    def _nearest(self, d: Any) -> Any:
+        for axis in (2, 1, 0):
+            d = d - np.floor(d[..., axis, None] / self.edges[axis, axis] + 0.5) * self.edges[axis]
+        return d
+
+    def find_molecules(self, links: Any, rest_lengths: Any, is_chemical: Any) -> None:
+        """Files that wrap each atom into the box cut molecules. Such a cut is known by a chemical
+        link that only its nearest image can satisfy. Links without a rest length have NaN."""
+        self.molecule = _components(len(self.positions), links)
+        plain = np.diff(self.positions[links], axis=1)[:, 0]
+        nearest = self._nearest(plain)
+        length = np.linalg.norm(nearest, axis=1)
+        fits = np.where(
+            np.isnan(rest_lengths), length < 0.3, np.abs(length - rest_lengths) < rest_lengths / 2
+        )
+        is_cut = is_chemical & fits & (nearest != plain).any(axis=1)
+        self.is_split = np.isin(self.molecule, self.molecule[links[is_cut, 0]])
+
+    def separations(self, members: Any) -> Any:
+        """From each member of each term to the next, as in whole molecules."""
+        plain = np.diff(self.positions[members], axis=1)
+        mended = self.is_split[members[:, 1:]] & (np.diff(self.molecule[members], axis=1) == 0)
+        return np.where(mended[..., None], self._nearest(plain), plain) if mended.any() else plain
+
+    def lengths(self, members: Any) -> Any:
+        """The longest separation in each term."""
+        return np.linalg.norm(self.separations(members), axis=2).max(axis=1, initial=0)
+
+    def has_cut(self, members: Any) -> bool:
+        return bool((self.separations(members) != np.diff(self.positions[members], axis=1)).any())
+
+    def rule_for(self, members: Any, short: float) -> str:
+        """The ``separations`` of a force that is not periodic. Short terms take nearest images,
+        which is fastest and relies on no image flags. They raise if they ever grow too long."""
+        longest = self.lengths(members).max(initial=0)
+        if longest < min(short, _ROOMY * self.least_width):
+            return "bounded"
+        is_bounded = longest < BOUNDED * self.least_width and self.has_cut(members)
+        return "bounded" if is_bounded else "unwrapped"
