@@ -42,12 +42,11 @@ def save(simulation: Simulation, filename: Any) -> None:
         for name in _NET:
             if (array := state._particles.find(name)) is not None:
                 further[name] = state._download(array, _schema.VECTOR)
-    for name in state._particles.history_widths():
-        array = state._particles.history(name, state._particles.history_widths()[name])
-        further[_HISTORY + name] = array.download(state._particles.owned).view(np.uint32)
+    further |= {_HISTORY + name: rows for name, rows in state._histories.download().items()}
     further = state._by_tag(further, folder=folder)
     notes = {
         "seed": simulation.seed,
+        "walls": state._histories.walls,
         "operations": {name: part._memory(state) for name, part in _parts(simulation).items()},
     }
     topology = state._topology.collect(folder=folder)
@@ -88,10 +87,10 @@ def load(simulation: Simulation, filename: Any, domain_decomposition: Any) -> No
     for name, filter in _filters(simulation).items():
         if name in further:
             state._group(filter, further[name])
-    for name, rows in further.items():
-        if name.startswith(_HISTORY):
-            array = state._particles.history(name.removeprefix(_HISTORY), 4 * rows.shape[1])
-            array.upload(np.ascontiguousarray(rows))
+    state._histories.upload(
+        {k.removeprefix(_HISTORY): rows for k, rows in further.items() if k.startswith(_HISTORY)}
+    )
+    state._histories.walls = notes.get("walls", {})
     for name in further.keys() & _NET:
         state._particles.use(name).upload(further[name])
         state._engine.keeps_net_force = True

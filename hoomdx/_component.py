@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, MutableSequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 from . import _convert
-from .error import MutabilityError, SimulationDefinitionError, _also
+from .error import MutabilityError, SimulationDefinitionError
 from .logging import Loggable
 
 if TYPE_CHECKING:
@@ -45,9 +45,7 @@ class Parameter(Generic[T]):
 
     def __set__(self, instance: Component, value: Any) -> None:
         if self.frozen and instance._attached:
-            if isinstance(value, Component) and value is vars(instance).get(self.name):
-                return
-            raise _also(MutabilityError(self.name), RuntimeError, ValueError)
+            raise MutabilityError(self.name)
         self.store(instance, self.adapt(instance, value))
 
     def adapt(self, instance: Component, value: Any) -> T:
@@ -72,6 +70,11 @@ class Defaulted(Parameter[T]):
 
     def __get__(self, instance: Any, owner: type) -> Any:
         return self if instance is None else instance.__dict__.get(self.name, self.default)
+
+    def store(self, instance: Component, value: T) -> None:
+        super().store(instance, value)
+        if _convert.same(value, self.default):  # so that it equals an object that lacks it
+            del instance.__dict__[self.name]
 
 
 class Variable(Parameter[T]):

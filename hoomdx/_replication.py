@@ -12,6 +12,7 @@ import numpy.typing as npt
 from . import _topology
 from ._loading import Outline, Share
 from ._streams import BLOCK
+from ._system import histories
 from ._validate import check_size
 from .snapshot import _body_in_copy, _copy_counts
 
@@ -22,8 +23,11 @@ if TYPE_CHECKING:
 _Array = npt.NDArray[Any]
 
 
-def replicate(state: State, nx: int, ny: int, nz: int) -> tuple[Outline, Share]:
-    """Gives the tags and images of ``Snapshot.replicate``. Changes nothing."""
+def replicate(
+    state: State, nx: int, ny: int, nz: int, contacts: dict[str, _Array]
+) -> tuple[Outline, Share]:
+    """Gives the tags and images of ``Snapshot.replicate``, and copies of the histories of
+    contacts among the arrays. Changes nothing."""
     ranks, old, label = state._ranks, state._outline, f"replicate({nx}, {ny}, {nz})"
     counts = _copy_counts(state._box, old.particles, nx, ny, nz)
     copies = math.prod(counts)
@@ -38,16 +42,31 @@ def replicate(state: State, nx: int, ny: int, nz: int) -> tuple[Outline, Share]:
     )
     state._topology.require_room(copies)
     mine = Share({name: state._local(name) for name in (*names, "tag")}, state._topology.records())
-    if copies >= ranks.num_ranks:
+    cells = {}
+    if contacts:
+        unwrapped = state._box._fractions(mine.arrays["position"]) + mine.arrays["image"]
+        cells = histories.partner_cells(ranks, contacts, mine.arrays["tag"], unwrapped)
+        mine.arrays.update(contacts | {f"cells of {name}": rows for name, rows in cells.items()})
+    made = _spread_copies(state, label, outline, counts, mine)
+    for name in cells:
+        copy, touched = made.arrays["tag"] // old.particles, made.arrays.pop(f"cells of {name}")
+        histories.point_at_copies(made.arrays[name], touched, copy, counts, old.particles)
+    return outline, made
+
+
+def _spread_copies(state: State, label: str, outline: Outline, counts: Any, mine: Share) -> Share:
+    """This rank's share of the copies of all ranks' particles."""
+    ranks = state._ranks
+    if math.prod(counts) >= ranks.num_ranks:
         # The original is no larger than a share, so each rank takes it all.
         whole = ranks._combine(label, mine, lambda a, b: _joined([a, b]))
         cells = _cells_near_domain(state, np.array(counts))
-        return outline, _joined(list(_copies(state, outline, counts, whole, cells, only_own=True)))
+        return _joined(list(_copies(state, outline, counts, whole, cells, only_own=True)))
     # Otherwise each rank copies an equal part of the original, and sends the copies on.
     part = _moved(ranks, label, mine, mine.arrays["tag"] % ranks.num_ranks)
     cells = np.indices(counts).reshape(3, -1).T
     made = _joined(list(_copies(state, outline, counts, part, cells, only_own=False)))
-    return outline, _moved(ranks, label, made, _owners(state, outline, made.arrays["position"]))
+    return _moved(ranks, label, made, _owners(state, outline, made.arrays["position"]))
 
 
 def _joined(parts: list[Share]) -> Share:

@@ -6,6 +6,7 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 from ._component import Component
+from ._system.listeners import FittedToBox
 from .md.force import Custom
 from .trigger import Or
 from .tune import ParticleSorter
@@ -26,6 +27,7 @@ class Schedule:
         self._after = _checkpoints_after_files(list(operations.writers))
         self._sorting = [op.trigger for op in early if isinstance(op, ParticleSorter)]
         self._hook = getattr(operations.integrator, "half_step_hook", None)
+        self._fitted = [part for part in components if isinstance(part, FittedToBox)]
         self.checkpoints = [op for op in self._after if isinstance(op, Checkpoint)]
         self.has_custom_force = any(isinstance(part, Custom) for part in components)
         self.to_end = [part for part in components if type(part)._end_run is not Component._end_run]
@@ -36,10 +38,24 @@ class Schedule:
         assert state is not None
         state._engine.set_schedule(
             [_entry(simulation, operation) for operation in self._before],
-            [_entry(simulation, operation) for operation in self._after],
+            [*self._box_watch(simulation), *(_entry(simulation, op) for op in self._after)],
             (sorting[0] if len(sorting) == 1 else Or(sorting))._compile(),
             None if self._hook is None else state._mid_step(self._hook.update),
         )
+
+    def _box_watch(self, simulation: Simulation) -> list[tuple[Any, Any]]:
+        """Follows a barostat's box after the very step that needs it, before anything is written,
+        so that neither logging nor a restart changes when that happens."""
+        if not (ranges := [found for part in self._fitted if (found := part._edge_range())]):
+            return []
+        shortest, longest = zip(*ranges, strict=True)
+        limits = [*map(max, zip(*shortest, strict=True))], [*map(min, zip(*longest, strict=True))]
+
+        def follow(step: int) -> None:
+            simulation.state._box_changed()
+            simulation._synchronize()
+
+        return [(simulation.state._engine.box_outgrown(*limits), follow)]
 
 
 def _checkpoints_after_files(writers: list[Writer]) -> list[Writer]:

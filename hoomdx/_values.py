@@ -1,5 +1,8 @@
 """Small values that are defined by their arguments, such as triggers, variants and walls."""
 
+from __future__ import annotations
+
+import weakref
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -56,6 +59,13 @@ class BuiltIn(Record, Evaluated):
 
     _native_class: ClassVar[str]
     _native: Any
+    _transient = (*Record._transient, "_readers")
+    _readers: weakref.WeakValueDictionary[int, Any] | None = None
+
+    def _tell(self, reader: Any) -> None:
+        """Has every later change of an argument count as a change of this component too."""
+        self._readers = self._readers or weakref.WeakValueDictionary()
+        self._readers[id(reader)] = reader
 
     def _start(self, *values: Any) -> None:
         self._native = getattr(base, self._native_class)()
@@ -63,6 +73,8 @@ class BuiltIn(Record, Evaluated):
 
     def _accept(self, name: str, value: Any) -> None:
         setattr(self._native, name, _compiled(value))
+        for reader in list(self._readers.values()) if self._readers else ():
+            reader._changed()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

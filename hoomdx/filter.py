@@ -69,11 +69,6 @@ class Null(ParticleFilter):
         return np.zeros(state._particles.owned, dtype=bool)
 
 
-class _Massless(ParticleFilter):
-    def _select(self, state: State) -> _Mask:
-        return state._local("mass") == 0
-
-
 class Type(ParticleFilter):
     """The particles of the named types."""
 
@@ -201,11 +196,53 @@ class SetDifference(_Combination):
         return self._parts[0]._select(state) & ~self._parts[1]._select(state)
 
 
-class _Without(SetDifference):
-    """Takes f's particles as they were chosen when it was first used."""
+class _Derived(ParticleFilter):
+    """A group that the package works out for itself. Unlike a user's, which keeps its particles
+    until it is told to choose again, it is renewed whenever it may have changed."""
+
+    _key: Any
+
+    def __init__(self, *key: Hashable) -> None:
+        self._key = key
+
+
+class _Massless(_Derived):
+    def _select(self, state: State) -> _Mask:
+        return state._local("mass") == 0
+
+
+class _Role(_Derived):
+    """The particles that ``Rigid`` with these flags would choose now."""
 
     def _select(self, state: State) -> _Mask:
-        return state._members(self.f) & ~self.g._select(state)
+        return Rigid(self._key)._select(state)
+
+
+class _Heads(_Derived):
+    """The first members of the compounds whose types have these numbers."""
+
+    def _select(self, state: State) -> _Mask:
+        compounds = state._topology.local("compounds")
+        heads = compounds["group"][np.isin(compounds["typeid"], self._key), 0]
+        return np.isin(state._local("tag"), heads)
+
+
+class _Without(_Derived):
+    """The members of one group that are not in a second."""
+
+    def _select(self, state: State) -> _Mask:
+        return state._members(self._key[0]) & ~state._members(self._key[1])
+
+
+class _AnyOf(_Derived):
+    def _select(self, state: State) -> _Mask:
+        return np.any([state._members(group) for group in self._key], axis=0)
+
+
+def _any_of(*filters: ParticleFilter) -> ParticleFilter:
+    """The union of the groups."""
+    some = [filter for filter in dict.fromkeys(filters) if not isinstance(filter, Null)]
+    return _AnyOf(*some) if len(some) > 1 else some[0] if some else Null()
 
 
 class CustomFilter(ParticleFilter, abc.ABC):

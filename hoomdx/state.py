@@ -18,8 +18,11 @@ from ._decomposition import choose_cuts, place_ranks
 from ._local import LocalSnapshot
 from ._replication import replicate
 from ._streams import Rows, gather_in_order
+from ._system import histories
+from ._system.listeners import FittedToBox, RemembersParticles
+from ._system.succession import GONE, Succession, find_successors
 from .box import Box
-from .filter import All, Null, ParticleFilter, Rigid, SetDifference, _Without
+from .filter import All, Null, ParticleFilter, Rigid, SetDifference, _Derived
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -108,6 +111,7 @@ class State:
         self._native = self._engine.state
         self._native.mesh_ranks = simulation._mesh_ranks
         self._particles = self._native.particles
+        self._histories = histories.Histories(self._particles)
         self._loan: LocalSnapshot | None = None
         self._in_callback, self._is_shared = False, self._ranks.num_ranks > 1
 
@@ -157,6 +161,19 @@ class State:
     def set_box(self, box: Any) -> None:
         """Replaces the box and moves no particles, so all must lie inside the new one."""
         self._engine.set_box(self._accept_box(box, "set_box"))
+        self._box_changed()
+
+    def _scale_box(self, values: tuple[float, ...], group: Any) -> None:
+        self._engine.scale_box(values, group)
+        self._box_changed()
+
+    def _box_changed(self) -> None:
+        """Has what was fitted to another box, such as a mesh, fitted again."""
+        simulation = self._simulation
+        for part in [] if simulation is None else list(simulation._components):
+            edges = part._edge_range() if isinstance(part, FittedToBox) else None
+            if edges and self._engine.box_outgrown(*edges).compute(0):
+                part._changed()
 
     def _accept_box(self, box: Any, what: str) -> tuple[float, ...]:
         box = Box.from_box(box)
@@ -187,21 +204,46 @@ class State:
         return snapshot
 
     def set_snapshot(self, snapshot: Snapshot) -> None:
-        """Replaces the box and the particles. The types must stay the same."""
+        """Replaces the box and the particles. The types must stay the same.
+
+        A particle that still has its position, or else its tag and velocity, counts as the same
+        one even if others have come or gone. It keeps its contacts and its restraint's reference.
+        """
         self._require_no_loan("set_snapshot")
         outline = _loading.inspect(self._ranks, snapshot)
         self._require_same_kind(outline)
-        self._load(snapshot, outline, {})
+        contacts, parts = self._histories.contacts(), self._components_by_particle()
+        if not (contacts or parts):
+            self._load(snapshot, outline, {})
+            return
+        succession, contacts = self._succession(snapshot, outline), self._by_tag(contacts)
+        rows: dict[str, Rows] = {}  # they stay on rank 0 until they are dealt out
+        self._ranks._on_root(
+            "set_snapshot",
+            lambda: rows.update(
+                histories.renumbered(contacts, succession.successors, outline.particles)
+            ),
+        )
+        self._histories.upload(self._load(snapshot, outline, rows))
+        for part in parts:
+            part._succeed(self, succession)
 
     def replicate(self, nx: int, ny: int, nz: int = 1) -> None:
         """Repeats the system like ``Snapshot.replicate``, but no rank holds more than its part."""
         self._require_no_loan("replicate")
         self._enter()
         self._absorb_edits()
-        self._install(*replicate(self, nx, ny, nz))
+        outline, share = replicate(self, nx, ny, nz, self._histories.contacts())
+        for part in self._components_by_particle():
+            part._replicate(self, (nx, ny, nz))
+        self._install(outline, share)
+        self._histories.upload(share.arrays)
 
     def update_group_dof(self) -> None:
         """Recounts degrees of freedom. That also happens by itself whenever it is needed."""
+        self._stale_groups: set[ParticleFilter] = {
+            filter for filter in self._groups if isinstance(filter, _Derived)
+        }
         if (simulation := self._simulation) is not None:
             simulation._reconfigure_all()
 
@@ -241,6 +283,30 @@ class State:
         if box.dimensions != self._box.dimensions:
             raise ValueError(f"A {self._box.dimensions}D state cannot take the box {box}.")
 
+    def _components_by_particle(self) -> list[Any]:
+        """Those that remember something of single particles, whether or not they have run."""
+        simulation = self._simulation
+        family = [] if simulation is None else simulation.operations._family()
+        return list(
+            {id(part): part for part in family if isinstance(part, RemembersParticles)}.values()
+        )
+
+    def _succession(self, snapshot: Snapshot, outline: _loading.Outline) -> Succession:
+        names = "position", "velocity"
+        old = self._by_tag({name: self._local(name) for name in names})
+        successors = [np.empty(0, int)]
+
+        def compare() -> tuple[bool, bool]:
+            new = {name: snapshot.particles._rows_of(name)[:] for name in names}
+            found = successors[0] = find_successors(old, new)
+            remains = found != GONE
+            renumbers = (remains & (found != np.arange(len(found)))).any()
+            return bool(renumbers), bool(2 * remains.sum() > len(found))
+
+        renumbers, continues = self._ranks._on_root("set_snapshot", compare)
+        reshapes = outline.particles != self.N_particles and outline.box != self._box
+        return Succession(successors[0], renumbers, continues, reshapes)
+
     def _load(
         self, snapshot: Snapshot, outline: _loading.Outline, extra: dict[str, Rows]
     ) -> dict[str, _Array]:
@@ -263,6 +329,7 @@ class State:
         self._outline = outline
         self._topology = _topology.Topology(self, outline.groups, share.records)
         self._groups: dict[ParticleFilter, Any] = {}
+        self._provide("velocity")
         self._edited: set[str] = set()  # by local snapshots, and not yet known to other ranks
         self.update_group_dof()
 
@@ -287,6 +354,8 @@ class State:
             finally:
                 state._in_callback = previous
                 state._device._activate()  # the function may have chosen another GPU
+                # The step takes these up as it goes on, so nothing has to follow them later.
+                state._edited -= {"velocity", "angmom"} & {*state._outline.arrays}
 
         return call
 
@@ -308,14 +377,16 @@ class State:
         self._provide(*sorted(names - {"net_force"}))
         if names - {"velocity", "angmom", "net_force"}:
             self._engine.particles_changed()
+        elif "net_force" in names or (self._simulation is not None and self._simulation._running):
+            self._engine.velocities_adjusted()
+        else:
+            self._engine.velocities_changed()
         if "typeid" in names:
             counts = np.bincount(self._local("typeid"), minlength=len(self.particle_types))
             self._outline.type_counts[:] = self._ranks._sum(label, counts)
         if "body" in names:
             self._topology.forget_derived()
-        if names & {"body", "mass"}:
-            self._refresh_group(_ALL)
-        if names & {"typeid", "body", "moment_inertia", "charge", "diameter"}:
+        if names & {"typeid", "body", "mass", "moment_inertia", "charge", "diameter"}:
             self.update_group_dof()
 
     def _provide(self, *names: str) -> None:
@@ -400,10 +471,13 @@ class State:
     def _group(self, filter: ParticleFilter, chosen: _Array | None = None) -> Any:
         """The engine's name for a filter's particles, chosen when it is first used on them."""
         if filter not in self._groups:
-            if isinstance(filter, _Without):
-                self._group(filter.f)
+            if chosen is None and isinstance(filter, _Derived):
+                chosen = filter._select(self)  # which may give numbers to other groups first
             number = _SCRATCH_GROUP + 1 + len(self._groups)
             self._groups[filter] = self._mark(filter, number, chosen)
+        elif filter in self._stale_groups:
+            self._stale_groups.remove(filter)
+            self._refresh_group(filter)
         return self._groups[filter]
 
     def _members(self, filter: ParticleFilter) -> _Array:
@@ -411,16 +485,9 @@ class State:
         flags = self._particles.flags(self._group(filter))
         return flags.download(len(flags)).reshape(-1).view(bool)
 
-    def _independent(self, filter: ParticleFilter) -> ParticleFilter:
-        """Less the constituents of rigid bodies, whose momentum their centres carry."""
-        if "body" not in self._outline.arrays:
-            return filter
-        return Null() if filter == _CONSTITUENTS else _Without(filter, _CONSTITUENTS)
-
     def _refresh_group(self, filter: ParticleFilter) -> None:
-        for number, known in enumerate(self._groups, _SCRATCH_GROUP + 1):
-            if known == filter or isinstance(known, _Without):
-                self._mark(known, number)
+        if filter in self._groups:
+            self._mark(filter, _SCRATCH_GROUP + 1 + list(self._groups).index(filter))
 
     def _count(self, first: ParticleFilter, second: ParticleFilter | None = None) -> int:
         """The number of particles that the filters have in common."""

@@ -61,6 +61,9 @@ void bind_turning(py::module_& m) {
              });
     engine_class<GranularForce, ManyBodyForce>(m, "GranularForce")
         .def(py::init<List>())
+        .def_readwrite("movers", &GranularForce::movers)
+        .def_readwrite("turning", &GranularForce::turning)
+        .def_readwrite("lopsided", &GranularForce::lopsided)
         .def_readwrite("hertzian", &GranularForce::hertzian)
         .def_readwrite("history", &GranularForce::history)
         .def("configure", [](GranularForce& force, const Input<double>& pairs,
@@ -69,6 +72,7 @@ void bind_turning(py::module_& m) {
         });
     engine_class<RigidBodies, Constraint>(m, "RigidBodies")
         .def(py::init<>())
+        .def_readwrite("turning", &RigidBodies::turning)
         .def("configure",
              [](RigidBodies& bodies, const Input<int>& first, const Input<double>& parts) {
                  bodies.configure(view(first), view(parts));
@@ -131,9 +135,12 @@ void bind_molecular(py::module_& m) {
     engine_class<Constraint, Force>(m, "Constraint");
     engine_class<Distances, Constraint>(m, "Distances")
         .def(py::init<>())
-        .def("set_group", &Distances::set_group);
-    bind_by_type(engine_class<VirtualSites, Constraint>(m, "VirtualSites").def(py::init<>()));
-    m.def("count_constraints", &count_constraints);
+        .def("set_groups", &Distances::set_groups);
+    bind_by_type(engine_class<VirtualSites, Constraint>(m, "VirtualSites")
+                     .def(py::init<>())
+                     .def_readwrite("nested", &VirtualSites::nested)
+                     .def_readwrite("have_velocities", &VirtualSites::have_velocities));
+    m.def("count_constraint_ends", &count_constraint_ends);
 }
 
 void bind_many_body(py::module_& m) {

@@ -34,6 +34,7 @@ void bind_integrate(py::module_& m) {
         .def_readwrite("tau", &ConstantPressure::tau)
         .def_readwrite("gamma", &ConstantPressure::gamma)
         .def_readwrite("bulk_modulus", &ConstantPressure::bulk_modulus)
+        .def_readwrite("pressed", &ConstantPressure::pressed)
         .def_readwrite("rescale_all", &ConstantPressure::rescale_all)
         .def("thermalize", &ConstantPressure::thermalize)
         .def("energy", &ConstantPressure::energy);

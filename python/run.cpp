@@ -6,6 +6,7 @@
 #include "base/errors.hpp"
 #include "bindings.hpp"
 #include "force/pair/recipe.hpp"
+#include "run/box_trigger.hpp"
 #include "run/engine.hpp"
 
 namespace hx::python {
@@ -173,7 +174,18 @@ void bind_run(py::module_& m) {
                  e.set_splitting({substeps, std::move(inner)});
              })
         .def("set_constraints", &Engine::set_constraints)
-        .def("scale_molecules", &Engine::scale_molecules)
+        .def("scale_molecules",
+             [](Engine& e, const Engine::BoxParameters& box, Group movers, Group followers) {
+                 return e.scale_molecules(box, {movers, followers});
+             })
+        .def("box_outgrown",
+             [](const Engine& e, BoxOutgrown::Lengths shortest,
+                BoxOutgrown::Lengths longest) -> std::shared_ptr<trigger::Trigger> {
+                 return std::make_shared<BoxOutgrown>(e.state, shortest, longest);
+             })
+        .def("constraints_changed", &Engine::constraints_changed)
+        .def("obey_constraints", &Engine::obey_constraints)
+        .def("velocities_adjusted", &Engine::velocities_adjusted)
         .def("velocities_changed", &Engine::velocities_changed)
         .def("forces_changed", &Engine::forces_changed)
         .def("settle", &Engine::settle)

@@ -83,6 +83,8 @@ void bind_state(py::module_& m) {
                                    kinds);
              })
         .def("history", &Particles::history, inside)
+        .def("forget_history",
+             [](const Particles& p, const std::string& name) { p.histories().erase(name); })
         .def("history_widths",
              [](const Particles& p) {
                  std::map<std::string, std::size_t> widths;

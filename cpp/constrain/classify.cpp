@@ -36,7 +36,7 @@ bool Distances::classify(const State& state) {
     const Span<const Membership> membership = p.memberships.span();
     const Span<const double> mass = p.mass.span();
     const Span<const std::uint32_t> tag = p.tag.span();
-    const Selection moves = p.selection(group_);
+    const Selection moves = p.selection(movers_);
     const Span<Link> link = links_.overwrite(terms.term.size);
     const Span<Node> own = nodes_.overwrite(n);
     first_ = terms.first;
@@ -99,20 +99,28 @@ bool Distances::classify(const State& state) {
     return true;
 }
 
-double count_constraints(const State& state, Group first, Group second) {
+std::int64_t count_constraint_ends(const State& state, Group first, Group second, Group partners) {
     const Particles& p = state.particles;
     if ((p.group_kinds() >> group_kind::constraint & 1) == 0) return 0;
     const Selection a = p.selection(first), b = p.selection(second);
+    Selection others = p.selection(partners);
+    Array<std::uint32_t> words;
+    if (others.bit != 0) others.words = state.with_ghosts(others.words, words);
+    const TagMap::View by_tag = state.topology.by_tag();
     const Span<const Range> range = p.membership_range.span();
     const Span<const Membership> membership = p.memberships.span();
     auto count = backend::reduce<Sums<1>>(p.owned(), [=] HX_KERNEL(int i) {
         Sums<1> ends{};
-        for (int k = range[i].first; k < range[i].end() && a.contains(i) && b.contains(i); ++k)
-            ends.value[0] += membership[k].kind == group_kind::constraint ? 0.5 : 0;
+        for (int k = range[i].first; k < range[i].end() && a.contains(i) && b.contains(i); ++k) {
+            const Membership& group = membership[k];
+            if (group.kind != group_kind::constraint) continue;
+            const int j = others.bit == 0 ? i : by_tag.find(group.tag[1 - group.place]);
+            ends.value[0] += j >= 0 && others.contains(j) ? 1 : 0;
+        }
         return ends;
     });
     state.ranks->reduce("a count of constraints", {}, count.value);
-    return count.value[0];
+    return static_cast<std::int64_t>(count.value[0]);
 }
 
 }  // namespace hx

@@ -125,10 +125,11 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
     const Span<const Cluster> clusters = clusters_.span();
     shift_.assign_zeros(state.particles.position.size());
     const Span<Vec3> shift = shift_.span();
-    const auto shortfall = [=] HX_KERNEL(int from, int to, Vec3 edge) -> double {
+    const Selection deformed = state.particles.selection(deformed_);
+    const auto shortfall = [=] HX_KERNEL(int owned, int from, int to, Vec3 edge) -> double {
+        const double strain = deformed.contains(owned) ? dot(edge, strain_rate * edge) : 0;
         const Vec3 turning = velocity.empty() ? Vec3{} : velocity[to] - velocity[from];
-        return -dot(edge, rate[to] - rate[from]) - dot(edge, strain_rate * edge) -
-               dot(turning, turning);
+        return -dot(edge, rate[to] - rate[from]) - strain - dot(turning, turning);
     };
     backend::for_each(static_cast<int>(clusters.size), [=] HX_KERNEL(int index) {
         const Cluster& c = clusters[index];
@@ -138,7 +139,7 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
             double strength[Cluster::most_edges];
             between.of_edges(shape, c, edge);
             HX_UNROLL for (int k = 0; k < Shape::edges; ++k) strength[k] =
-                shortfall(c.member[Shape::tail(k)], c.member[Shape::head(k)], edge[k]);
+                shortfall(c.member[0], c.member[Shape::tail(k)], c.member[Shape::head(k)], edge[k]);
             Shape::solve(c, edge, edge, strength, own);
             HX_UNROLL for (int m = 0; m < Shape::members; ++m) shift[c.member[m]] = own[m];
             HX_UNROLL for (int k = 0; k < Shape::edges; ++k) {
@@ -154,7 +155,7 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         net.walk(i, [&](Link& l) {
             l.along = between(i, l.partner);
-            l.residual = shortfall(i, l.partner, l.along);
+            l.residual = shortfall(i, i, l.partner, l.along);
             l.uncancelled = std::fabs(l.residual) + l.length * norm(rate[l.partner] - rate[i]);
         });
     });

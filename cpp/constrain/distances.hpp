@@ -11,9 +11,11 @@ namespace hx {
 /// A small cluster is solved by the rank that owns its leader, which sends the others their parts.
 class Distances final : public Constraint {
   public:
-    /// The particles that may be moved.
-    void set_group(Group group) {
-        group_ = group;
+    /// The particles that may be moved, and those that a barostat deforms with the box. No
+    /// constraint may join one of the latter to any other particle.
+    void set_groups(Group movers, Group deformed) {
+        movers_ = movers;
+        deformed_ = deformed;
         sorted_ = 0;
     }
 
@@ -49,7 +51,7 @@ class Distances final : public Constraint {
   private:
     Network network() const { return {first_, links_.as<Link>(), inverse_mass_.span()}; }
 
-    Group group_;
+    Group movers_, deformed_;
     std::uint64_t sorted_ = 0;
     bool has_networks_ = false;
     Span<const int> first_;
@@ -62,7 +64,8 @@ class Distances final : public Constraint {
     Array<Vec3> shift_, rate_, velocity_, scratch_;
 };
 
-/// The constraints of the particles that are in both groups, with a half for each end.
-double count_constraints(const State& state, Group first, Group second);
+/// Counts the ends of constraints that are in both of the first two groups, and whose other end is
+/// in `partners`. Unless that is everything, ghosts must be current.
+std::int64_t count_constraint_ends(const State& state, Group first, Group second, Group partners);
 
 }  // namespace hx

@@ -20,11 +20,12 @@ void RigidBodies::place_or_spin(State& state, bool moves) {
     const Span<Int3> image = particles.image.span();
     const Span<const int> type = particles.type.span(), first = first_.span();
     const Terms<2> terms = state.topology.terms<2>(group_kind::constituent);
+    const double turns = turning ? 1 : 0;
     const Span<Centre> own = centres_.overwrite(particles.owned());
     backend::for_each(particles.owned(), [=] HX_KERNEL(int i) {
         if (terms.first[i] == terms.first[i + 1] || terms.term[terms.first[i]].place != 0) return;
         const Rotor rotor = rotors.load(i);
-        own[i] = {rotor.q,  velocity[i], rotate(rotor.q, rotor.angular_velocity()),
+        own[i] = {rotor.q,  velocity[i], turns * rotate(rotor.q, rotor.angular_velocity()),
                   image[i], type[i],     position[i]};
     });
     state.spread(centres_);

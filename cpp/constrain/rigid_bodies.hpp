@@ -13,6 +13,9 @@ class RigidBodies final : public Constraint {
         parts_.upload(parts);
     }
 
+    /// Whether bodies turn at the rate of their angular momenta. If not, those move no part.
+    bool turning = true;
+
     Stage stage() const override { return Stage::sites; }
     GhostNeeds needs() const override { return {1U << group_kind::constituent, false}; }
     void place(State& state, double dt) override;

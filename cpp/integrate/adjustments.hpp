@@ -11,8 +11,8 @@ void thermalize(State& state, Group group, double kT);
 /// The same for angular momenta, about the axes that have inertia.
 void thermalize_spins(State& state, Group group, double kT);
 
-/// Of all particles, with their angular momenta.
-void scale_velocities(State& state, double factor);
+/// Scales the group's angular momenta too.
+void scale_velocities(State& state, Group group, double factor);
 
 /// Turns each particle by a normal angle of this spread, about a random axis that is square to its
 /// type's heading; about z in a flat box.

@@ -75,9 +75,17 @@ Tally ConstantPressure::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
     const Span<const Virial> virial = pass.virial;
     const Triangular damping = half_step_damping(state, closing_factor(state));
-    const bool closes = pass.closes;
+    const Selection counted = state.particles.selection(pressed);
+    const bool closes = pass.closes, all = rescale_all;
     const auto result = total_here<7>(state, [=] HX_KERNEL(int i) -> Totals<7> {
-        if (!p.members.contains(i)) return {};
+        if (!p.members.contains(i)) {
+            if (!counted.contains(i)) return {};
+            // A virial is the work done in a strain of all positions. A particle that stays where
+            // it is does not do its part, which is its force times its place.
+            const Vec3 place = all ? Vec3{} : p.box.wrapped(p.position[i]);
+            const Virial w = virial[i] + outer(-1.0 * p.force[i], place);
+            return {{}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz, 0}};
+        }
         Vec3 v = p.velocity[i];
         if (closes) v = damping * p.in_plane(v + p.half_kick(i));
         p.velocity[i] = v = p.in_plane(v);

@@ -117,6 +117,8 @@ class ConstantPressure final : public Thermostatted {
     std::array<double, 6> rate{};  // of strain
     double tau = 1, gamma = 0;
     bool rescale_all = false;
+    /// The particles whose pressure is controlled: `group`, and perhaps some that do not move.
+    Group pressed;
     /// If positive there is no piston, and the stress relaxes in the time tau (Berendsen et al.,
     /// J. Chem. Phys. 81, 3684).
     double bulk_modulus = 0;

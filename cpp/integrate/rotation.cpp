@@ -195,11 +195,13 @@ void thermalize_spins(State& state, Group group, double kT) {
     });
 }
 
-void scale_velocities(State& state, double factor) {
+void scale_velocities(State& state, Group group, double factor) {
+    const Selection members = state.particles.selection(group);
     const Span<Vec3> velocity = state.particles.velocity.span();
     const RawArray* spins = state.particles.find("angmom");
     const Span<Quaternion> angmom = spins == nullptr ? Span<Quaternion>{} : spins->as<Quaternion>();
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+        if (!members.contains(i)) return;
         velocity[i] = factor * velocity[i];
         if (!angmom.empty()) angmom[i] = {factor * angmom[i].s, factor * angmom[i].v};
     });

@@ -1,7 +1,6 @@
 #include "run/engine.hpp"
 
 #include "base/errors.hpp"
-#include "constrain/molecules.hpp"
 #include "integrate/adjustments.hpp"
 #include "neighbor/neighborhood.hpp"
 
@@ -43,7 +42,6 @@ int Engine::step() {
     if (neighborhood_->validate(state)) note_rebuild();
     if (!on_constraints_) constrain_start(true);
     if (!forces_valid_) update_forces();
-    keeps_net_force = false;
     if (schedule->sort && schedule->sort->compute(state.step)) neighborhood_->request_sort();
     if (minimizer_ && minimizer_->converged) {
         ++state.step;
@@ -116,8 +114,24 @@ void Engine::constrain_positions(double dt, bool all) {
 }
 
 void Engine::constrain_velocities() {
-    for (const auto& constraint : constraints_)
-        constraint->correct_velocities(state, integrator_.strain_rate(state));
+    for (auto each = constraints_.rbegin(); each != constraints_.rend(); ++each)
+        (*each)->correct_velocities(state, integrator_.strain_rate(state));
+}
+
+void Engine::obey_constraints() {
+    if (!sites_placed_ && neighborhood_->holders == 0) constrain_start(false);
+}
+
+void Engine::velocities_adjusted() {
+    ++state.configuration;
+    observation_.forget();
+}
+
+void Engine::velocities_changed() {
+    constraints_changed();
+    velocities_adjusted();
+    keeps_net_force = false;
+    moved_ = true;
 }
 
 void Engine::constrain_start(bool all) {
@@ -132,12 +146,12 @@ void Engine::constrain_start(bool all) {
     constrain_velocities();
 }
 
-std::int64_t Engine::scale_molecules(const BoxParameters& box) {
+std::int64_t Engine::scale_molecules(const BoxParameters& box, Mobility mobility) {
     update_neighbors();
-    const std::int64_t molecules = hx::scale_molecules(state, box, constraints_);
+    const std::int64_t molecules = hx::scale_molecules(state, box, constraints_, mobility);
     particles_moved();
     constrain_positions(0, false);
-    forces_valid_ = keeps_net_force = false;
+    forces_valid_ = false;
     return molecules;
 }
 
@@ -172,6 +186,7 @@ int Engine::run(std::uint64_t steps, bool write_at_start, const std::function<vo
     for (const auto& list : neighborhood_->lists()) list->reset_statistics();
     if (!sites_placed_) constrain_start(false);
     update_forces();
+    keeps_net_force = false;  // from here on, any change renews it as in an unbroken job
     raise_any_fault();
     if (write_at_start) perform(&Schedule::after_step);
 
@@ -209,10 +224,10 @@ void Engine::settle() {
     if (!integrator_.owes_kick() || !forces_valid_ || mid_step_) return;
     const Outcome outcome = integrator_.advance(state, pass(false), {});
     if (!outcome.fault && outcome.displacement < infinity) {
-        for (const auto& constraint : constraints_) {
-            if (constraint->stage() == Force::Stage::sites)
-                constraint->correct_velocities(state, {});
+        for (auto each = constraints_.rbegin(); each != constraints_.rend(); ++each) {
+            if ((*each)->stage() == Force::Stage::sites) (*each)->correct_velocities(state, {});
         }
+        observation_.forget();
         return;
     }
     particles_changed();
@@ -265,7 +280,7 @@ void Engine::update_forces() {
 }
 
 const Observation& Engine::observe(const Forces& forces, unsigned extras) {
-    if (!sites_placed_ && neighborhood_->holders == 0) constrain_start(false);
+    obey_constraints();
     update_neighbors();
     if (neighborhood_->needs().velocities && !mid_step_) {
         observation_.forget();
@@ -302,6 +317,7 @@ void Engine::hold_order(bool held) { neighborhood_->holders += held ? 1 : -1; }
 
 void Engine::particles_moved() {
     neighborhood_->mark_moved();
+    keeps_net_force = false;
     moved_ = true;
     ++state.configuration;
     observation_.forget();
@@ -329,6 +345,7 @@ void Engine::set_box(const BoxParameters& box) {
     state.set_box(box);
     neighborhood_->invalidate();
     particles_moved();
+    constraints_changed();  // molecules that straddle a face have been stretched
 }
 
 void Engine::scale_box(const BoxParameters& box, Group group) {
@@ -339,7 +356,11 @@ void Engine::scale_box(const BoxParameters& box, Group group) {
     particles_moved();
     if (constraints_.empty()) return;
     if (neighborhood_->validate(state)) note_rebuild();
-    constrain_positions(0, false);
+    if (on_constraints_) {  // the lengths have been strained, and are restored at no cost in heat
+        neighborhood_->share_positions(state);
+        for (const auto& constraint : constraints_) constraint->remember(state);
+    }
+    constrain_positions(0, on_constraints_);
 }
 
 void Engine::set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods,

@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "base/trigger.hpp"
-#include "constrain/constraint.hpp"
+#include "constrain/molecules.hpp"
 #include "domain/decomposition.hpp"
 #include "force/splitting.hpp"
 #include "integrate/fire.hpp"
@@ -57,8 +57,8 @@ class Engine {
     /// Deforms the group with the box.
     void scale_box(const BoxParameters& box, Group group);
 
-    /// Moves constrained clusters, and light atoms with their partners, as wholes. Counts those.
-    std::int64_t scale_molecules(const BoxParameters& box);
+    /// Moves molecules as wholes, and counts those that are free to move.
+    std::int64_t scale_molecules(const BoxParameters& box, Mobility mobility);
 
     struct Wrapped {
         Array<Vec3> position;
@@ -74,8 +74,14 @@ class Engine {
                     std::vector<std::shared_ptr<NeighborList>> lists);
     void set_splitting(const Splitting& splitting);
     void set_constraints(Constraints constraints);
-    /// The next run makes the velocities obey the constraints.
-    void velocities_changed() { on_constraints_ = sites_placed_ = false; }
+    /// Call after changing a constraint's parameters.
+    void constraints_changed() { on_constraints_ = sites_placed_ = false; }
+    /// Call after giving particles new velocities, which constraints and friction must follow.
+    void velocities_changed();
+    /// Call after an updater has adjusted velocities. The step goes on with the forces that it has.
+    void velocities_adjusted();
+    /// Places followers and makes velocities obey the constraints, unless that is done.
+    void obey_constraints();
     const Forces& forces() const { return forces_; }
     /// Call after changing a force's parameters.
     void forces_changed();
@@ -83,7 +89,7 @@ class Engine {
     /// The next step starts from the net force that is in the array, as a checkpoint left it.
     bool keeps_net_force = false;
     /// Whether the next step would start from that force anyway.
-    bool has_net_force() const { return forces_valid_ || keeps_net_force; }
+    bool has_net_force() const { return (forces_valid_ && !moved_) || keeps_net_force; }
 
     /// Makes velocities those of the current step.
     void settle();

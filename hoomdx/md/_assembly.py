@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._component import Component
+from .._values import BuiltIn
+from ..trigger import Periodic
 from ._listed import Listed
 from .force import Force
 from .integrate import Integrator
 from .nlist import NeighborList
+from .update import ZeroMomentum
 
 if TYPE_CHECKING:
     from ..state import State
@@ -25,10 +28,22 @@ def assemble(state: State, integrator: Component | None, components: Sequence[Co
         nlist._cover(state, [force._cutoffs for force in own], by_pair)
     if not isinstance(integrator, Integrator):
         integrator = Integrator(dt=0)
-    everything = [part._native for part in components if isinstance(part, Force)]
+    forces, mobility = [p for p in components if isinstance(p, Force)], integrator._mobility(state)
+    for force in forces:
+        force._heed(state, mobility)
+        for value in force._parameters().values() if force._outdated else ():
+            if isinstance(value, BuiltIn):  # a variant, which the script may change in place
+                value._tell(force)
+    everything = [force._native for force in forces]
+    if integrator.methods:
+        state._histories.keep_only({getattr(native, "history", "") for native in everything})
     state._engine.set_forces(integrator._natives(), everything, [nlist._native for nlist in lists])
     methods = [method._native for method in integrator.methods]
     substeps, periods = integrator._periods()
     state._engine.set_integrator(integrator.dt / substeps, methods, integrator._native)
     state._engine.set_splitting(substeps, [(force._native, period) for force, period in periods])
     state._engine.set_constraints([each._native for each in integrator._constraints()])
+    triggers = [part.trigger for part in components if isinstance(part, ZeroMomentum)]
+    integrator._share_freedom(
+        state, any(type(t) is Periodic and vars(t)["period"] == 1 for t in triggers)
+    )

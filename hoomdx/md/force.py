@@ -18,6 +18,7 @@ from ._local import LocalForceArrays
 
 if TYPE_CHECKING:
     from ..state import State
+    from ._mobility import Mobility
     from .integrate import Integrator
     from .update import ActiveRotationalDiffusion
 
@@ -42,6 +43,11 @@ class Force(Compute):
     _external = False
     #: Whether its virials by particle are fit for a heat current.
     _carries_heat = True
+    #: Whether it may depend on velocities.
+    _reads_velocities = False
+
+    _transient: tuple[str, ...] = (*Compute._transient, "_heeded")
+    _heeded: Any = None
 
     @log(requires_run=True)
     def energy(self) -> float:
@@ -49,7 +55,7 @@ class Force(Compute):
         state = self._current_state()
         observed = self._results(state, 0)
         sums = state._module.sum_potential(state._native, state._group(All()), observed)
-        return sums[0] + self.additional_energy
+        return sums[0] + self._additional()[0]
 
     @log(category="particle", requires_run=True)
     def energies(self) -> _Rows:
@@ -59,6 +65,7 @@ class Force(Compute):
     @log(requires_run=True)
     def additional_energy(self) -> float:
         """The energy that belongs to no particle, such as a tail correction."""
+        self._current_state()._absorb_edits()
         return self._additional()[0]
 
     @log(category="particle", requires_run=True)
@@ -79,6 +86,7 @@ class Force(Compute):
     @log(category="sequence", requires_run=True)
     def additional_virial(self) -> npt.NDArray[np.float64]:
         """The virial that belongs to no particle."""
+        self._current_state()._absorb_edits()
         return np.array(self._additional()[1:])
 
     @property
@@ -102,6 +110,14 @@ class Force(Compute):
 
     def _open(self, state: State) -> None:
         raise TypeError("Force is a base class. To write a force, subclass md.force.Custom.")
+
+    def _heed(self, state: State, mobility: Mobility) -> None:
+        """Takes note of which particles move on their own. Called whenever anything has changed."""
+
+    def _is_news(self, *facts: Any) -> bool:
+        """For `_heed`: whether these differ from the last call's."""
+        changed, self._heeded = facts != self._heeded, facts
+        return changed
 
     def _stand_in_for(self, integrator: Integrator) -> list[Any] | None:
         """The engine's forces, if this one takes over the computing of the integrator's others."""
@@ -188,6 +204,7 @@ class Custom(Force):
     """
 
     _transient = (*Force._transient, "_state")
+    _reads_velocities = True
 
     def __init__(self, aniso: bool = False) -> None:
         self._aniso = _convert.checked("aniso", _convert.boolean, aniso)

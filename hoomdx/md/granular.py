@@ -13,8 +13,10 @@ import numpy as np
 
 from .. import _convert
 from .._component import Parameter, ValueListParameter
+from .._system.histories import contact_history
 from .._type_parameter import Optional, TypeParameter, TypeTable
-from ..filter import All, ParticleFilter
+from ..error import SimulationDefinitionError
+from ..filter import All, Null, ParticleFilter
 from ..wall import WallGeometry
 from ._listed import Listed
 from .external.wall import _row
@@ -23,6 +25,7 @@ from .nlist import NeighborList
 
 if TYPE_CHECKING:
     from ..state import State
+    from ._mobility import Mobility
 
 _LAW: dict[str, Any] = {
     "kn": _convert.nonnegative,
@@ -50,6 +53,9 @@ class Contact(Listed):
     type against the walls. By default kt is 2/7 kn, gamma_n is 0 and gamma_t is half of gamma_n.
     The energy is that of the normal springs.
 
+    A grain in a rigid body has the body's mass and angular velocity, and does not touch the body's
+    other grains. One that no method moves is infinitely heavy, like a wall.
+
     Args:
         nlist: The neighbour list.
         walls: Planes, spheres and cylinders from ``hoomdx.wall``, which are at rest.
@@ -70,7 +76,7 @@ class Contact(Listed):
         assert self._simulation is not None
         alike = [part for part in self._simulation._components if type(part) is type(self)]
         taken = {part._native.history for part in alike if part._is_open}
-        names = (f"{self._formula} contacts {k}" for k in range(len(alike)))
+        names = (contact_history(self._formula, k) for k in range(len(alike)))
         self._native = state._module.GranularForce(self.nlist._native)
         self._native.history = next(name for name in names if name not in taken)
         self._native.hertzian = self._formula == "Hertz"
@@ -84,14 +90,28 @@ class Contact(Listed):
             raise ValueError(
                 f"A grain of type {types[widest.argmax()]!r} has no positive diameter."
             )
-        state._can_turn()
+        uneven = state._can_turn() and np.ptp(state._local("moment_inertia"), axis=1).any()
+        self._native.lopsided = state._ranks._any(
+            "the grains' moments", uneven and not state._box.is2D
+        )
         self._cutoffs = (widest[:, None] + widest) / 2
         if types:
             walls = np.reshape([_row(wall) for wall in self.walls], (-1, 10))
             with_walls = _laws(self.wall_params, types) if self.walls else np.empty(0)
             self._native.set_elements(np.arange(len(types)), len(types), widest.max())
             self._native.configure(_laws(self.params, types), walls, with_walls)
+            state._histories.follow_walls(self._native.history, walls.astype(float).tolist())
         state._engine.forces_changed()
+
+    def _heed(self, state: State, mobility: Mobility) -> None:
+        if mobility.sites != Null() and state._count(mobility.sites):
+            raise SimulationDefinitionError(
+                f"{type(self).__name__} cannot be used with VirtualSites, which have no mass and "
+                "pass on no torque. Make clumps of grains with Rigid."
+            )
+        self._native.movers, self._native.turning = state._group(mobility.movers), mobility.turning
+        if self._is_news(mobility.movers, mobility.turning):
+            state._engine.forces_changed()
 
 
 class Hooke(Contact):
@@ -111,7 +131,8 @@ class Gravity(Force):
 
     Args:
         g: The acceleration, a vector.
-        filter: The particles that fall; by default all.
+        filter: The particles that fall; by default all. A rigid body's centre has its whole mass,
+            so constituents fall only if the filter has no centres.
     """
 
     g = Parameter(_convert.vector)
@@ -126,7 +147,11 @@ class Gravity(Force):
         self._native = state._module.FieldForce("Gravity")
 
     def _configure(self, state: State) -> None:
-        self._native.group = state._group(self.filter)
         if types := state.particle_types:
             self._native.configure(np.tile(self.g, (len(types), 1)))
         state._engine.forces_changed()
+
+    def _heed(self, state: State, mobility: Mobility) -> None:
+        self._native.group = state._group(falling := mobility.with_weight(self.filter))
+        if self._is_news(falling):
+            state._engine.forces_changed()

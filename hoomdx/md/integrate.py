@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import _convert, operation
 from .._component import Component, ListParameter, Parameter
 from ..error import SimulationDefinitionError
-from ..filter import All, Null, ParticleFilter, Union, _Massless, _Without
+from ..filter import All, Null, ParticleFilter
 from ..logging import log
+from ._mobility import Mobility
 from .constrain import Constraint, Distance, Rigid, VirtualSites
 from .force import Force
 from .half_step_hook import HalfStepHook
@@ -21,6 +21,8 @@ from .methods.barostat import _Barostat
 
 if TYPE_CHECKING:
     from ..state import State
+
+_C = TypeVar("_C", bound=Constraint)
 
 
 class Level(Component):
@@ -65,6 +67,10 @@ class Integrator(operation.Integrator):
     half_step_hook = Parameter(_convert.optional(_convert.instance(HalfStepHook)))
 
     _checkpointed = True
+    _transient = (*operation.Integrator._transient, "_known_mobility", "_momentum_is_removed")
+    _known_mobility: Mobility | None = None
+    #: Whether an updater sets the total momentum to zero on every step.
+    _momentum_is_removed = False
 
     def __init__(
         self,
@@ -86,7 +92,7 @@ class Integrator(operation.Integrator):
     def linear_momentum(self) -> tuple[float, ...]:
         """The total momentum of all particles."""
         state = self._current_state()
-        group = state._group(state._independent(All()))
+        group = state._group(self._mobility(state).with_momentum(All()))
         return tuple(state._module.sum_kinetic(state._native, group)[6:])
 
     def _configure(self, state: State) -> None:
@@ -105,31 +111,57 @@ class Integrator(operation.Integrator):
                     f"{shared} particles belong to two integration methods, whose filters are "
                     f"{first.filter} and {second.filter}."
                 )
-        for method in self.methods:
-            method._native.group = state._group(self._movers(method))
-            method._native.rotational_freedom = self._rotation(state, self._movers(method))[0]
-            method._prepare(self.dt, self._degrees_of_freedom(state, method.filter))
-        self._prepare_constraints(state)
-
-    def _prepare_constraints(self, state: State) -> None:
         if any(isinstance(each, Rigid) for each in self.constraints):
             raise SimulationDefinitionError("Rigid goes in the integrator's rigid.")
         if len({type(each) for each in self.constraints}) < len(self.constraints):
             raise SimulationDefinitionError("The integrator has two constraints of one kind.")
-        movers = [self._movers(method) for method in self.methods]
-        for each in self.constraints:
-            if not isinstance(each, Distance):
-                continue
-            if not all(method._has_inertia for method in self.methods):
-                raise SimulationDefinitionError("Distance constraints need methods with inertia.")
-            each._native.set_group(
-                state._group(functools.reduce(Union, movers) if movers else Null())
-            )
+        if self._holds(Distance) and not all(method._has_inertia for method in self.methods):
+            raise SimulationDefinitionError("Distance constraints need methods with inertia.")
+        self._known_mobility = None
+        mobility = self._known_mobility = self._mobility(state)
+        mobility.require_one_master()
+        deformed: ParticleFilter = All()
+        for method, movers in zip(self.methods, mobility.by_method, strict=True):
+            method._native.group = state._group(movers)
+            method._native.rotational_freedom = self._rotation(state, movers)[0]
+            if isinstance(method, _Barostat):
+                deformed = method._deformed(movers)
+        if distances := self._holds(Distance):
+            # With no method nothing moves, not even onto the constraints.
+            movers = mobility.movers if self.methods else Null()
+            distances._native.set_groups(state._group(movers), state._group(deformed))
+
+    def _share_freedom(self, state: State, momentum_is_removed: bool) -> None:
+        """Tells the methods their degrees of freedom. The engine must have been assembled, since
+        a constraint's other end may be on another rank."""
+        if not self._outdated and momentum_is_removed == self._momentum_is_removed:
+            return
+        self._momentum_is_removed, mobility = momentum_is_removed, self._mobility(state)
+        for method, movers in zip(self.methods, mobility.by_method, strict=True):
+            if isinstance(method, _Barostat):
+                method._require_whole_molecules(mobility, movers)
+            method._prepare(self.dt, self._degrees_of_freedom(state, method.filter))
+
+    def _holds(self, kind: type[_C]) -> _C | None:
+        return next((each for each in self.constraints if isinstance(each, kind)), None)
+
+    def _mobility(self, state: State) -> Mobility:
+        if self._known_mobility is not None:
+            return self._known_mobility
+        sites = self._holds(VirtualSites)
+        return Mobility(
+            state,
+            [method.filter for method in self.methods],
+            rigid=self.rigid is not None,
+            sites=None if sites is None else sites._filter(),
+            distances=self._holds(Distance) is not None,
+            rotation=self.integrate_rotational_dof,
+        )
 
     def _energy(self, state: State) -> float:
         observed = state._observe([force._native for force in self.forces], False)
         total = state._module.sum_potential(state._native, state._group(All()), observed)[0]
-        return total + sum(force.additional_energy for force in self.forces)
+        return total + sum(force._additional()[0] for force in self.forces)
 
     def _constraints(self) -> list[Constraint]:
         """In the order in which they answer the forces."""
@@ -153,16 +185,6 @@ class Integrator(operation.Integrator):
                 return natives
         return [force._native for force in self.forces]
 
-    def _movers(self, method: Method) -> ParticleFilter:
-        assert self._simulation is not None
-        movers = (
-            method.filter
-            if self.rigid is None
-            else self._simulation.state._independent(method.filter)
-        )
-        with_sites = any(isinstance(each, VirtualSites) for each in self.constraints)
-        return _Without(movers, _Massless()) if with_sites else movers
-
     def _periods(self) -> tuple[int, list[tuple[Force, int]]]:
         """The substeps in a step, and how many pass between the kicks of each inner force."""
         counts = [level.substeps for level in self.levels]
@@ -178,24 +200,13 @@ class Integrator(operation.Integrator):
         return math.prod(counts), periods
 
     def _degrees_of_freedom(self, state: State, filter: ParticleFilter) -> float:
-        """Particles that no method moves have none. If the total momentum is conserved, every
-        particle gives up an equal share of its D components."""
-        movers = [self._movers(method) for method in self.methods]
-        moved = float(sum(state._count(filter, group) for group in movers))
-        if len(movers) == 1 and self.methods[0]._conserves_momentum:
-            total = state._count(movers[0])
-            if (
-                0
-                < total
-                == state.N_particles - sum(c._followers(state) for c in self._constraints())
-            ):
-                moved -= moved / total
-        held = 0.0
-        for group in movers if any(isinstance(each, Distance) for each in self.constraints) else ():
-            held += state._module.count_constraints(
-                state._native, *map(state._group, (filter, group))
-            )
-        return state._box.dimensions * moved - held
+        """The total momentum is fixed if it is removed on every step, or if it is conserved. A
+        frozen particle takes momentum up, as a bath or a second method does."""
+        mobility, methods = self._mobility(state), self.methods
+        removed = self._momentum_is_removed and all(method._has_inertia for method in methods)
+        conserved = len(methods) == 1 and methods[0]._conserves_momentum
+        fixed = removed or (conserved and not mobility.has_frozen())
+        return mobility.degrees_of_freedom(filter, fixed)
 
 
 def _integrator_of(part: Component) -> Integrator:
@@ -203,3 +214,7 @@ def _integrator_of(part: Component) -> Integrator:
     assert part._simulation is not None
     integrator = part._simulation.operations.integrator
     return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
+
+
+def _mobility_of(part: Component) -> Mobility:
+    return _integrator_of(part)._mobility(part._current_state())

@@ -130,7 +130,8 @@ def to_gradient(simulation: Simulation, gradient: float, max_steps: int = 10_000
     """Runs FIRE under the integrator's forces and constraints, then puts the integrator back.
 
     Says whether the root mean square force on a particle fell below `gradient`. The steps count
-    in ``timestep``. Updaters and writers rest meanwhile, and velocities end as zero.
+    in ``timestep``. Updaters and writers rest meanwhile, and velocities end as zero. If the
+    integrator has methods, the particles that none of them chooses stay as they are.
     """
     operations, gradient = (
         simulation.operations,
@@ -140,6 +141,7 @@ def to_gradient(simulation: Simulation, gradient: float, max_steps: int = 10_000
     last = simulation.timestep + _convert.checked("max_steps", _convert.step, max_steps)
     state = simulation.state
     spacing = (state.box.volume / max(state.N_particles, 1)) ** (1 / state.box.dimensions)
+    filters = [method.filter for method in own.methods] or [All()]
     fire = FIRE(
         abs(own.dt),
         gradient / state.box.dimensions**0.5,
@@ -148,7 +150,7 @@ def to_gradient(simulation: Simulation, gradient: float, max_steps: int = 10_000
         own.integrate_rotational_dof,
         own.forces,
         own.constraints,
-        [DisplacementCapped(All(), spacing / 20)],
+        [DisplacementCapped(filter, spacing / 20) for filter in filters],
         own.rigid,
     )
     triggers = [(each, each.trigger) for each in (*operations.updaters, *operations.writers)]
@@ -158,7 +160,8 @@ def to_gradient(simulation: Simulation, gradient: float, max_steps: int = 10_000
         operations.integrator = fire
         while not fire.converged and simulation.timestep < last:
             simulation.run(min(20, last - simulation.timestep))
-        state.thermalize_particle_momenta(All(), 0)
+        for filter in filters:
+            state.thermalize_particle_momenta(filter, 0)
         return fire.converged
     finally:
         operations.integrator = own

@@ -10,12 +10,12 @@ import numpy as np
 from .. import _convert
 from .._component import Parameter
 from ..error import SimulationDefinitionError
-from ..filter import All, ParticleFilter
+from ..filter import ParticleFilter
 from ..logging import log
 from ..operation import Updater
 from ..variant.scalar import _to_temperature, _to_variant
 from .force import Active
-from .integrate import _integrator_of
+from .integrate import _integrator_of, _mobility_of
 
 if TYPE_CHECKING:
     from ..state import State
@@ -24,11 +24,15 @@ _AXES = ("x", "y", "z")
 
 
 class ZeroMomentum(Updater):
-    """Subtracts the velocity of the centre of mass."""
+    """Subtracts the velocity of the centre of mass of the particles that methods move.
+
+    Frozen particles keep their velocities. If the trigger is a period of 1, the total momentum no
+    longer counts among the degrees of freedom.
+    """
 
     def _act(self, timestep: int) -> None:
         state = self._current_state()
-        state._module.remove_momentum(state._native, state._group(state._independent(All())))
+        state._module.remove_momentum(state._native, state._group(_mobility_of(self).movers))
 
 
 class ActiveRotationalDiffusion(Updater):
@@ -83,7 +87,8 @@ class ReversePerturbationFlow(Updater):
     target moves it the other way.
 
     Args:
-        filter: The particles that may collide.
+        filter: The particles that may collide. Only those that a method moves do. One with
+            constraints shares its momentum with its partners, which costs some energy.
         flow_target: The total, for each unit of the slabs' area, as a Variant.
         slab_direction: "x", "y" or "z", across the slabs.
         flow_direction: Another of those.
@@ -147,11 +152,13 @@ class ReversePerturbationFlow(Updater):
         state = self._current_state()
         across, along = _AXES.index(self.slab_direction), _AXES.index(self.flow_direction)
         area, target = state._box.volume / state._box.L[across], self.flow_target(timestep)
-        sign = math.copysign(1, target)
+        if not all(method._has_inertia for method in _integrator_of(self).methods):
+            raise SimulationDefinitionError("ReversePerturbationFlow needs methods with inertia.")
+        sign, group = math.copysign(1, target), state._group(_mobility_of(self).moving(self.filter))
         slabs = (self.max_slab, self.min_slab)[:: int(sign)]
         while sign * (target - self._moved / area) > self.flow_epsilon:
             swap = (across, along, self.n_slabs, *slabs)
-            moved = state._module.swap_momentum(state._native, state._group(self.filter), swap)
+            moved = state._module.swap_momentum(state._native, group, swap)
             if moved == 0:
                 break  # the slabs have no more to give until the particles have moved
             self._moved += sign * moved
@@ -160,8 +167,9 @@ class ReversePerturbationFlow(Updater):
 class MonteCarloBarostat(Updater):
     """Holds the pressure by trial changes of the volume, and needs no virial.
 
-    Constrained clusters, and light atoms with their bonded partners, move as wholes. The size of
-    the trials adapts, ever more slowly, until half are accepted.
+    Rigid bodies, constrained clusters, and light atoms with their bonded partners, move as wholes.
+    Frozen particles keep their places as fractions of the box, and exert no pressure of their own.
+    The size of the trials adapts, ever more slowly, until half are accepted.
 
     Args:
         trigger: When to try; every 25 steps is usual.
@@ -192,23 +200,30 @@ class MonteCarloBarostat(Updater):
     def _recall(self, state: State, memory: dict[str, Any]) -> None:
         self._tally = dict(memory)
 
+    def _configure(self, state: State) -> None:
+        if state._box.is2D and self.axes == "z":
+            raise ValueError("A two-dimensional system has no z direction.")
+
     def _act(self, timestep: int) -> None:
         state, tally = self._current_state(), self._tally
         random = state._random(timestep, f"barostat {self.axes}")
         old, growth = state._box, tally["reach"] * random.uniform(-1, 1)  # of log V
         scaled = np.array([axis in self.axes for axis in "xyz"]) & (old.L > 0)
         before = _integrator_of(self)._energy(state)
-        molecules = state._engine.scale_molecules(
-            state._box.scale(np.exp(growth * scaled / scaled.sum()))._values
-        )
+        mobility = _mobility_of(self)
+        groups = state._group(mobility.movers), state._group(mobility.followers)
+        trial = state._box.scale(np.exp(growth * scaled / scaled.sum()))
+        molecules = state._engine.scale_molecules(trial._values, *groups)
         work = (
             _integrator_of(self)._energy(state)
             - before
             + self.P(timestep) * (state._box.volume - old.volume)
         )
         accepted = work < self.kT(timestep) * ((molecules + 1) * growth + random.exponential())
-        if not accepted:
-            state._engine.scale_molecules(old._values)
+        if accepted:
+            state._box_changed()
+        else:
+            state._engine.scale_molecules(old._values, *groups)
         tally["tried"], tally["accepted"] = tally["tried"] + 1, tally["accepted"] + int(accepted)
         tally["reach"] = min(
             0.3, tally["reach"] * math.exp((accepted - 0.5) * tally["tried"] ** -0.6)

@@ -42,10 +42,10 @@ class BoxResize(Updater):
         """Does the same at once. Collective."""
         values = state._accept_box(box, "BoxResize")
         group = state._mark_for_now(_convert.checked("filter", _filter, filter))
-        state._engine.scale_box(values, group)
+        state._scale_box(values, group)
 
     def _act(self, timestep: int) -> None:
         state = self._current_state()
         values = state._accept_box(self.get_box(timestep), "BoxResize")
         if values != tuple(state._native.box):
-            state._engine.scale_box(values, state._group(self.filter))
+            state._scale_box(values, state._group(self.filter))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import lammps_peer
 import numpy as np
 import pytest
-from rotors import contact, grains, spins, turning
+from rotors import contact, grains, rotations, spins, turning
 from scenarios import bits
 from systems import System, assert_close, assert_derivatives, everywhere, nve, read
 
@@ -158,3 +158,86 @@ def test_the_virial_of_a_sliding_contact_is_that_of_its_force(exact):
     apart, pushed = -np.diff(read(simulation).position, axis=0)[0], force.forces[0]
     assert np.linalg.norm(np.cross(apart, pushed)) > 0.01 * np.linalg.norm(pushed) > 0
     assert_close(force.virials.sum(axis=0), np.outer(pushed, apart)[np.triu_indices(3)], 1e-12)
+
+
+def clump(positions, arms, mass, inertia):
+    """Centres that are too small to touch anything, each with grains of unit diameter."""
+    system = System(BOX, positions, mass=mass, types=("R", "A"))
+    system.more = dict(diameter=1e-3, moment_inertia=inertia)
+    rigid = hoomdx.md.constrain.Rigid()
+    rigid.body["R"] = dict(
+        constituent_types=["A"] * len(arms), positions=arms, orientations=[(1, 0, 0, 0)] * len(arms)
+    )
+    return system, rigid
+
+
+def start_clumps(system, rigid, device, forces, dt):
+    simulation = system.start(device, dt=dt)
+    rigid.create_bodies(simulation.state)
+    integrator = simulation.operations.integrator
+    integrator.rigid, integrator.forces, integrator.methods = rigid, forces, nve()
+    return simulation
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("arms", [[(0, 0, 0)], [(0, -0.3, 0), (0, 0.3, 0)]], ids=["ball", "rod"])
+def test_a_clump_rolls_down_as_its_moment_of_inertia_says(exact, arms):
+    """a = g / (1 + I / m R^2). The rod's grains overlap, and its list does not exclude them."""
+    system, rigid = clump([0, 0, -2.5], arms, 3.0, (0.9, 0.4, 0.9))
+    forces = [contact(Hooke, walls=[FLOOR], kn=2e5, gamma_n=200), Gravity((0.3, 0, -1))]
+    simulation = start_clumps(system, rigid, exact, forces, 2e-4)
+    simulation.run(5000)
+    assert read(simulation).velocity[0, 0] == pytest.approx(0.3 / (1 + 0.4 / 0.75), rel=2e-3)
+
+
+@pytest.mark.spmd
+def test_a_clump_of_one_grain_is_that_grain(exact):
+    free = CASES["glancing"]()
+    free.more["diameter"], free.more["moment_inertia"] = np.ones(2), [(0.1, 0.2, 0.3)] * 2
+    free.position[1] = 0.3, 0.25, 0.1
+    _, rigid = clump(free.position, [(0, 0, 0)], 1, 1)
+    bodies = replace(free, types=("R", "A"), more=free.more | dict(diameter=1e-3))
+    simulations = (
+        free.start(exact, [contact(Hertz)], nve()),
+        start_clumps(bodies, rigid, exact, [contact(Hertz)], 0.002),
+    )
+    for simulation in simulations:
+        simulation.run(20)
+    one, other = map(read, simulations)
+    assert np.abs(spins(one) - spins(free)).max() > 1e-3
+    assert_close(other.velocity[:2], one.velocity, 1e-10)
+    assert_close(spins(other)[:2], spins(one), 1e-10)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("turns", [False, True])
+def test_slip_is_that_of_the_angular_velocity(exact, turns):
+    """A grain with unequal moments does not turn about its angular momentum."""
+    moments, spin = np.array([0.1, 0.2, 0.4]), np.array([0.02, -0.03, 0.01])
+    system = turning(System(BOX, [0, 0, -2.51]), moments, spin)
+    force = contact(Hooke, walls=[FLOOR], gamma_t=3.0)
+    simulation = system.start(exact, [force], nve())
+    simulation.operations.integrator.integrate_rotational_dof = turns
+    frame = rotations(system)[0]
+    omega = turns * frame.apply(frame.inv().apply(spin) / moments)
+    drag = -3.0 * np.cross(omega, (0, 0, -0.5))
+    assert_close(everywhere(force.forces)[0], [*drag[:2], 2e3 * 0.01], 1e-10)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("how", ["massless", "unchosen"])
+def test_a_frozen_grain_is_infinitely_heavy(exact, how):
+    """The dashpot then has the mass of the other grain, and two frozen ones have none."""
+    masses = [2.0, *[float(how == "unchosen")] * 2]
+    system = balls(
+        [(0, 0, 0.99), (0, 0, 0), (0.99, 0, 0)], np.diag([0, 0, 0.2])[::-1], 1, mass=masses
+    )
+    system.velocity[2, 0] = 1
+    force = contact(Hooke)
+    simulation = system.start(exact, [force], nve())
+    if how == "massless":
+        simulation.operations.integrator.constraints = [hoomdx.md.constrain.VirtualSites()]
+    else:
+        first = hoomdx.md.methods.ConstantVolume(hoomdx.filter.Tags([0]))
+        simulation.operations.integrator.methods = [first]
+    assert_close(everywhere(force.forces)[[0, 2]], [(0, 0, 20 - 2 * 5 * 0.2), (20, 0, 0)], 1e-10)

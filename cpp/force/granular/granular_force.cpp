@@ -2,7 +2,7 @@
 
 #include "base/errors.hpp"
 #include "force/granular/sum_contacts.hpp"
-#include "state/particle_run.hpp"
+#include "state/rotors.hpp"
 
 namespace hx {
 
@@ -15,23 +15,63 @@ void GranularForce::describe_grains(const State& state) {
                                  angmom = p.optional<Quaternion>("angmom");
     const Span<Grain> grains = grains_.overwrite(p.owned());
     const Span<double> radii = radii_.overwrite(p.owned());
+    const Selection yields = p.selection(movers);
+    const bool turns = turning && !inertia.empty() && !angmom.empty();
     for_each_run(state, {}, [=] HX_KERNEL(ParticleRun run) {
         using T = ParticleRun::T;
         const T zero(0), radius = T(0.5) * (diameter.empty() ? T(1) : read(diameter, run));
         Vector3<T> v = read(velocity, run), rim{zero, zero, zero};
-        if (!inertia.empty() && !angmom.empty()) {  // a sphere turns about its angular momentum
+        if (turns) {  // a sphere turns about its angular momentum
             const T moment = read(inertia, run).z;
             rim = where(zero < moment, radius / (moment + moment), zero) *
                   (read(angmom, run) * read(orientation, run).conjugate()).v;
         }
         write(radii, run, radius);
-        Quad<double> moving[GrainLanes::width], turning[GrainLanes::width];
-        GrainLanes::store(Quad<T>{v.x, v.y, v.z, read(mass, run)}, moving);
-        GrainLanes::store(Quad<T>{rim.x, rim.y, rim.z, radius}, turning);
-        run.for_each([&](int k) { grains[run.first + k] = {moving[k], turning[k]}; });
+        const T m = read(mass, run);
+        Quad<double> moving[GrainLanes::width], rims[GrainLanes::width];
+        GrainLanes::store(Quad<T>{v.x, v.y, v.z, where(zero < m, T(1) / m, zero)}, moving);
+        GrainLanes::store(Quad<T>{rim.x, rim.y, rim.z, zero}, rims);
+        run.for_each([&](int k) {
+            grains[run.first + k] = {moving[k], rims[k]};
+            if (!yields.contains(run.first + k)) grains[run.first + k].moving.w = 0;
+        });
     });
+    if (lopsided || state.topology.has(group_kind::constituent)) describe_bodies(state);
     state.spread(grains_);
     state.spread(radii_);
+}
+
+/// Corrects what `describe_grains` assumes: that each grain is a uniform ball, and on its own.
+void GranularForce::describe_bodies(const State& state) {
+    const Particles& p = state.particles;
+    const Span<const Vec3> inertia = p.optional<Vec3>("moment_inertia");
+    const Span<const Quaternion> orientation = p.optional<Quaternion>("orientation"),
+                                 angmom = p.optional<Quaternion>("angmom");
+    const Span<Grain> grains = grains_.span();
+    const Span<Quad<double>> own = spins_.overwrite(p.owned());
+    const bool turns = turning, flat = state.box.dimensions() == 2;
+    backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
+        const Vec3 moment = inertia[i], L = 0.5 * (orientation[i].conjugate() * angmom[i]).v;
+        const auto rate = [&](int axis) {
+            return turns && moment[axis] > 0 && (axis == 2 || !flat) ? L[axis] / moment[axis] : 0;
+        };
+        const Vec3 spin = rotate(orientation[i], Vec3{rate(0), rate(1), rate(2)});
+        own[i] = {spin.x, spin.y, spin.z, grains[i].moving.w};
+    });
+    const bool bodies = state.topology.has(group_kind::constituent);
+    if (bodies) state.spread(spins_);
+    const Span<const Quad<double>> spins = spins_.span();
+    const Terms<2> terms = state.topology.terms<2>(group_kind::constituent);
+    const Span<const std::uint32_t> tag = p.tag.span();
+    const Span<const double> radii = radii_.span();
+    backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
+        const bool in_body = bodies && terms.first[i] < terms.first[i + 1];
+        const int centre = in_body ? terms.term[terms.first[i]].member[0] : i;
+        const Quad<double> spin = spins[centre];
+        grains[i].moving.w = spin.w;
+        grains[i].turning = {radii[i] * spin.x, radii[i] * spin.y, radii[i] * spin.z,
+                             in_body ? tag[centre] + 1.0 : 0};
+    });
 }
 
 void GranularForce::follow_rows(const State& state, const Surroundings<double>& near) {
@@ -123,7 +163,7 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
                                           {rim.x, rim.y, rim.z},
                                           radius - gap.distance,
                                           radius / (1 + radius * curvature),
-                                          v.w};
+                                          v.w > 0 ? 1 / v.w : 0};
             Vec3 shear = kept;
             const auto response = contact.respond(laws[type[i]], curved, out.elapsed, shear);
             if (out.elapsed != 0) kept = shear;

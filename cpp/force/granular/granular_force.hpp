@@ -26,11 +26,21 @@ class GranularForce final : public ManyBodyForce {
     bool hertzian = false;
     std::string history;  // the name under which particles keep their springs
 
+    /// The grains and centres of bodies that yield to a push. Others count as infinitely heavy.
+    Group movers;
+    /// Whether grains turn at the rate of their angular momenta. If not, those cause no slip.
+    bool turning = true;
+    /// Whether any grain's moments of inertia differ between the axes.
+    bool lopsided = false;
+
+    /// A grain in a rigid body has the body's mass and angular velocity.
     struct Grain {
-        Quad<double> velocity_and_mass, rim_and_radius;
+        Quad<double> moving;   // the velocity, and the inverse mass
+        Quad<double> turning;  // the angular velocity times the radius; 1 + its body, or 0
     };
 
     void describe_grains(const State& state);
+    void describe_bodies(const State& state);
     void follow_rows(const State& state, const Surroundings<double>& near);
     void sum_pairs(const State& state, const ForceOutput& out);
     void sum_walls(const State& state, const ForceOutput& out);
@@ -39,7 +49,7 @@ class GranularForce final : public ManyBodyForce {
     Array<double> pairs_, with_walls_, radii_;
     Array<Wall> walls_;
     Array<Grain> grains_;
-    Array<Quad<double>> old_springs_;
+    Array<Quad<double>> old_springs_, spins_;
     Array<int> partners_;             // by entry: twice the particle
     Array<std::uint32_t> stretched_;  // a bit for each spring that may not be 0
     std::uint64_t rows_followed_ = 0;

@@ -33,6 +33,16 @@ struct SumContacts {
         return {at(0), at(1), at(2), at(3), at(4)};
     }
 
+    /// A GPU gathers through its read-only cache, which must not hold what this kernel writes.
+    template <class Lanes = L>
+    HX_DEVICE Quad<typename Lanes::T> stretch_of(const int* spring) const {
+        if constexpr (std::is_same_v<typename Lanes::T, double>) {
+            return springs[*spring];
+        } else {
+            return Lanes::gather(springs, spring);
+        }
+    }
+
     /// Few of a row's neighbours touch, so those that do are queued, to fill the lanes.
     struct Queue {
         static constexpr int capacity = L::width == 1 ? 1 : 128;
@@ -70,15 +80,23 @@ struct SumContacts {
         const Quad<T> home = mine(own.point), other = near.point(slot), moving = mine(own.moving),
                       motion = L::gather(grains, partner);
         const Vector3<T> R = near.separation(other, home);
-        const T r = sqrt(dot(R, R)), reach = home.w + other.w, masses = moving.w + motion.w;
-        const T inverse = T(1) / (r * masses);  // divisions are what this kernel waits for
-        const Contact<T> contact{inverse * masses * R,
+        const Quad<T> rim = mine(own.turning), other_rim = L::gather(grains + 1, partner);
+        const T r = sqrt(dot(R, R)), reach = home.w + other.w;
+        // One division, which is what this kernel waits for, gives the normal and the reduced mass.
+        // Between two immovable grains that mass is as good as 0, so they feel no damping.
+        const T inverse_masses = moving.w + motion.w;
+        const T yield = where(T(0) < inverse_masses, inverse_masses, T(1e100));
+        const T inverse = T(1) / (r * yield);
+        // Grains of one body have one number, and do not press on each other. Loose ones have 0.
+        const T apart = rim.w - other_rim.w;
+        const T depth = where(T(1e12) * apart * apart < rim.w, T(0), reach - r);
+        const Contact<T> contact{inverse * yield * R,
                                  vector(moving) - vector(motion),
-                                 vector(mine(own.turning)) + vector(L::gather(grains + 1, partner)),
-                                 where(r < reach, reach - r, T(0)),
+                                 vector(rim) + vector(other_rim),
+                                 where(T(0) < depth, depth, T(0)),
                                  hertzian ? home.w * other.w / reach : reach,
-                                 moving.w * motion.w * (inverse * r)};
-        const Quad<T> was = L::gather(springs, spring);
+                                 inverse * r};
+        const Quad<T> was = stretch_of(spring);
         Vector3<T> shear = vector(was);
         const T pair = L::pick(own.element, lane) * T(near.elements) + near.element_of(slot);
         const auto [f, friction, energy] = contact.respond(law(pair), hertzian, out.elapsed, shear);

@@ -11,7 +11,7 @@ from ... import md, units
 from .bonded import add_maps
 from .layout import BOUNDED, Layout
 from .model import Model, plain, refuse, rows
-from .nonbonded import mesh_settings
+from .nonbonded import mesh_settings, mesh_spacing
 
 _U = units.nm_kj_mol
 #: By OpenMM's number: the name, and how many neighbours it may take.
@@ -81,6 +81,7 @@ def _multipoles(model: Model, force: Any) -> None:
         polarization="mutual" if force.getPolarizationType() == force.Mutual else "direct",
         tolerance=force.getMutualInducedTargetEpsilon() * _U.debye,
         max_iterations=force.getMutualInducedMaxIterations(),
+        max_spacing=mesh_spacing(model, force) if model.periodic else None,
     )
     table, frames = [], []
     for i, atom in enumerate(rows(force, "getMultipoleParameters", model.count)):

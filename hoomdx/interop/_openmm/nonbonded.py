@@ -141,10 +141,21 @@ def mesh_settings(model: Model, force: Any) -> tuple[float, Any]:
     return kappa, size
 
 
+def mesh_spacing(model: Model, force: Any) -> float | None:
+    """A mesh that stands for an error tolerance must get finer if the box grows or is replicated.
+    The margin leaves OpenMM's mesh in place through the usual swings of the volume."""
+    if plain(force.getPMEParameters())[0] != 0:
+        return None
+    spacings = np.linalg.norm(model.edges, axis=1) / mesh_settings(model, force)[1]
+    return 1.05 * float(spacings.max())
+
+
 def _mesh(model: Model, force: Any, pair: Any) -> Any:
     if force.getNonbondedMethod() == force.PME:
         kappa, size = mesh_settings(model, force)
-        return md.long_range.MeshEwald(pair, resolution=size, order=5, kappa=kappa)
+        return md.long_range.MeshEwald(
+            pair, resolution=size, order=5, kappa=kappa, max_spacing=mesh_spacing(model, force)
+        )
     accuracy = force.getEwaldErrorTolerance() / 10
     return md.long_range.MeshEwald(pair, accuracy, kappa=_splitting(force))
 

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import _convert, _schema
-from ..._component import Parameter
+from ..._component import Defaulted, Parameter
+from ..._system.listeners import FittedToBox
 from ..._type_parameter import Optional, TypeParameter
 from ...logging import log
+from ..long_range import _fit
 from ..long_range.mesh import _resolution
 from ..nlist import NeighborList
 from ._scaled import Scaled, by_compound
@@ -29,7 +31,7 @@ def _quadrupole(value: Any) -> tuple[float, ...]:
     return xx, xy, xz, yy, yz, zz
 
 
-class Multipoles(Scaled):
+class Multipoles(Scaled, FittedToBox):
     """Charges, dipoles and quadrupoles in local frames, with Thole-damped induced dipoles.
 
     ``atoms`` has the values of each particle type. A pole's potential is
@@ -52,6 +54,7 @@ class Multipoles(Scaled):
         tolerance: Of the root mean square error in the dipoles.
         max_iterations: A solution that takes more raises.
         r_on: Where pairs begin to be tapered off, or None.
+        max_spacing: Raises the resolution as the box grows, to keep the mesh's points this close.
     """
 
     atoms = TypeParameter(
@@ -70,6 +73,7 @@ class Multipoles(Scaled):
     r_on = Parameter(_convert.optional(_convert.nonnegative))
     kappa = Parameter(_convert.nonnegative)
     resolution = Parameter(_convert.optional(_resolution))
+    max_spacing = Defaulted(_convert.optional(_convert.positive), None)
     polarization = Parameter(_convert.one_of("mutual", "direct"))
     tolerance = Parameter(_convert.positive)
     max_iterations = Parameter(_convert.integer(0, 10**6))
@@ -77,6 +81,8 @@ class Multipoles(Scaled):
     cache_limit = Parameter(_convert.between(0, 1))
 
     _has_a_past = True
+    #: With a `max_spacing`: the "edges" of the box for which the mesh's size was last worked out.
+    _fitted: dict[str, Any] = {}
 
     def __init__(
         self,
@@ -89,7 +95,9 @@ class Multipoles(Scaled):
         tolerance: float = 1e-6,
         max_iterations: int = 60,
         r_on: float | None = None,
+        max_spacing: float | None = None,
     ) -> None:
+        self.max_spacing = max_spacing
         self.nlist, self.r_cut, self.r_on, self.kappa = nlist, r_cut, r_on, kappa
         self.resolution, self.polarization, self.tolerance = resolution, polarization, tolerance
         self.max_iterations, self.cache_limit = max_iterations, 0.1
@@ -152,6 +160,24 @@ class Multipoles(Scaled):
             rows[:, :11] *= coupling._charge_factors()[:, None]
         return rows
 
+    def _memory(self, state: State) -> dict[str, Any]:
+        return dict(self._fitted)
+
+    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        self._fitted = dict(memory)
+        self._changed()
+
+    def _edge_range(self) -> tuple[list[float], list[float]] | None:
+        return _fit.edge_range(self._fitted["edges"]) if self._fitted else None
+
+    def _mesh_size(self, state: State) -> Any:
+        if self.resolution is None or self.max_spacing is None:
+            self._fitted = {}
+            return self.resolution
+        if not (self._fitted and _fit.serves(self._fitted["edges"], state._box)):
+            self._fitted = {"edges": _fit.edges_of(state._box)}
+        return _fit.refined(self.resolution, self.max_spacing, self._fitted["edges"])
+
     def _open(self, state: State) -> None:
         self._native = state._module.Multipoles(self.nlist._native)
 
@@ -165,7 +191,7 @@ class Multipoles(Scaled):
             [0, 1, 2], [1, 3, 6]
         )
         magnitude = np.abs(rows[:, :10] * lengths).max(initial=0) or 1
-        size, order = (self.resolution, 5) if self.resolution else ((0, 0, 0), 0)
+        size, order = (points, 5) if (points := self._mesh_size(state)) else ((0, 0, 0), 0)
         mesh = state._module.MeshSettings(size, order, self.kappa, 0, magnitude, True)
         frames = by_compound(self.frames, lambda name: 1 + _FRAMES.index(name))
         native.set_elements([0] * len(types), 1, self.r_cut)

@@ -12,7 +12,7 @@ from ..._component import Parameter
 from ...filter import ParticleFilter
 from ...logging import log
 from ...operation import Compute
-from ..integrate import _integrator_of
+from ..integrate import _integrator_of, _mobility_of
 
 if TYPE_CHECKING:
     from ...state import State
@@ -60,8 +60,8 @@ class ThermodynamicQuantities(Compute):
     @log(requires_run=True)
     def rotational_kinetic_energy(self) -> float:
         """0 unless the integrator has ``integrate_rotational_dof``."""
-        state = self._current_state()
-        return _integrator_of(self)._rotation(state, state._independent(self.filter))[1]
+        state = self._edited_state()
+        return _integrator_of(self)._rotation(state, self._carriers())[1]
 
     @log(requires_run=True)
     def potential_energy(self) -> float:
@@ -74,14 +74,15 @@ class ThermodynamicQuantities(Compute):
 
     @log(requires_run=True)
     def translational_degrees_of_freedom(self) -> float:
-        """D for each particle that is integrated, less its share of a conserved total momentum."""
-        return _integrator_of(self)._degrees_of_freedom(self._current_state(), self.filter)
+        """D for each particle that a method moves, less its shares of constraints and of the total
+        momentum, if that is conserved or is removed on every step."""
+        return _integrator_of(self)._degrees_of_freedom(self._edited_state(), self.filter)
 
     @log(requires_run=True)
     def rotational_degrees_of_freedom(self) -> float:
         """One for each axis with inertia of each particle that is turned; in 2D only z counts."""
-        state, integrator = self._current_state(), _integrator_of(self)
-        movers = map(integrator._movers, integrator.methods)
+        state, integrator = self._edited_state(), _integrator_of(self)
+        movers = integrator._mobility(state).by_method
         return sum((integrator._rotation(state, self.filter, group)[0] for group in movers), 0.0)
 
     @log(requires_run=True)
@@ -96,9 +97,18 @@ class ThermodynamicQuantities(Compute):
     def _configure(self, state: State) -> None:
         state._group(self.filter)
 
+    def _edited_state(self) -> State:
+        """The current state, with what any rank has written to a local snapshot."""
+        self._current_state()._absorb_edits()
+        return self._current_state()
+
+    def _carriers(self) -> ParticleFilter:
+        return _mobility_of(self).with_momentum(self.filter)
+
     def _kinetic_tensor(self) -> npt.NDArray[np.float64]:
-        state = self._current_state()
-        group = state._group(state._independent(self.filter))
+        state = self._edited_state()
+        state._engine.obey_constraints()  # velocities may have just been drawn
+        group = state._group(self._carriers())
         return np.array(state._module.sum_kinetic(state._native, group)[:6])
 
     def _potential(self, with_virial: bool = True) -> npt.NDArray[np.float64]:

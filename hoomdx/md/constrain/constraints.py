@@ -9,22 +9,19 @@ import numpy as np
 from ... import _convert, _schema
 from ..._component import Parameter
 from ..._type_parameter import TypeParameter
-from ...filter import _Massless
+from ...filter import Null, ParticleFilter, _Heads
 from .._expression import chosen_types
 from ..force import Force
 
 if TYPE_CHECKING:
     from ...state import State
+    from .._mobility import Mobility
 
 
 class Constraint(Force):
     """The base of constraints. Their forces and virials are answers to the integrator's forces."""
 
     _carries_heat = False
-
-    def _followers(self, state: State) -> int:
-        """How many particles it places, which no method moves."""
-        return 0
 
     def _results(self, state: State, extras: int) -> Any:
         return state._observe([], extras)  # it has no energy
@@ -50,7 +47,8 @@ class Distance(Constraint):
     """Holds the lengths in the state's ``constraints``, from the first step on.
 
     Water is solved by SETTLE, other small clusters by SHAKE and RATTLE, and chains and rings by
-    conjugate gradients, which costs many messages on several ranks.
+    conjugate gradients, which costs many messages on several ranks. A frozen particle is an anchor,
+    and a constraint between two of them does nothing.
 
     Args:
         tolerance: Has no effect: lengths are held to 1e-10, or the run raises.
@@ -71,8 +69,11 @@ class VirtualSites(Constraint):
     """Puts massless particles at r_1 + w12 r_12 + w13 r_13 + w_cross r_12 x r_13.
 
     A site is the first member of a compound, and its two or three parents follow. ``weights`` has
-    the three numbers for each such type of compound. Forces on a site pass to its parents, and no
-    method moves a massless particle.
+    the three numbers for each such type of compound. A parent may be frozen, a constituent of a
+    rigid body, or another site. Forces on a site pass to its parents, and its energy and virial to
+    the first of them. Sites are given velocities only if a force may read them, as DPD does.
+
+    With this constraint no method moves a massless particle, so one that is no site is frozen.
     """
 
     weights = TypeParameter(_convert.vector, section="compounds")
@@ -80,8 +81,10 @@ class VirtualSites(Constraint):
     def __init__(self) -> None:
         self.weights = {}
 
-    def _followers(self, state: State) -> int:
-        return state._count(_Massless())
+    def _filter(self) -> ParticleFilter:
+        """The sites."""
+        types = [k for k, _ in chosen_types(self.weights)]
+        return _Heads(*types) if types else Null()
 
     def _open(self, state: State) -> None:
         self._native = state._module.VirtualSites()
@@ -90,6 +93,23 @@ class VirtualSites(Constraint):
         rows = np.zeros((len(state.compound_types), 4))
         for k, weights in chosen_types(self.weights):
             rows[k] = 1, *weights
+        # A rank has all the groups of its particles, so a site's own rank can answer both.
+        compounds = state._topology.local("compounds")
+        groups = compounds["group"][rows[compounds["typeid"], 0] != 0]
+        sites, counts = np.unique(groups[:, 0], return_counts=True)
+        if twice := state._ranks._first("the virtual sites", sites[counts > 1][:1].tolist()):
+            raise ValueError(f"Two compounds make the particle with tag {twice[0]} a virtual site.")
+        self._native.nested = state._ranks._any(
+            "the virtual sites", np.isin(groups[:, 1:], sites).any()
+        )
         self._native.configure(rows)
-        state._engine.velocities_changed()
+        state._engine.constraints_changed()
         state._engine.forces_changed()
+
+    def _heed(self, state: State, mobility: Mobility) -> None:
+        assert self._simulation is not None
+        parts = self._simulation._components
+        wanted = any(isinstance(part, Force) and part._reads_velocities for part in parts)
+        if self._is_news(wanted):
+            self._native.have_velocities = wanted
+            state._engine.constraints_changed()

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from ... import _convert, _quaternion, _schema, filter
+from ... import _convert, _quaternion, _schema
 from ..._type_parameter import TypeParameter
 from .constraints import Constraint
 
 if TYPE_CHECKING:
     from ...snapshot import Snapshot
     from ...state import State
+    from .._mobility import Mobility
 
 _Array = npt.NDArray[Any]
 _FIELDS = {
@@ -107,9 +108,6 @@ class Rigid(Constraint):
             raise ValueError("In two dimensions, the constituents' positions must have z = 0.")
         return shapes
 
-    def _followers(self, state: State) -> int:
-        return state.N_particles - state._count(state._independent(filter.All()))
-
     def _open(self, state: State) -> None:
         self._native = state._module.RigidBodies()
 
@@ -120,8 +118,13 @@ class Rigid(Constraint):
         state._provide("orientation", "angmom", "moment_inertia")
         state._topology.derive("constituent")
         self._native.configure(shapes.first, np.hstack([shapes.offset, shapes.orientation]))
-        state._engine.velocities_changed()
+        state._engine.constraints_changed()
         state._engine.forces_changed()
+
+    def _heed(self, state: State, mobility: Mobility) -> None:
+        if self._is_news(mobility.turning):
+            self._native.turning = mobility.turning
+            state._engine.constraints_changed()
 
 
 def _first_fault(state: State, shapes: _Shapes) -> str:

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import _convert
-from ..._component import Parameter
+from ..._component import Defaulted, Parameter
+from ..._system.listeners import FittedToBox
 from .._listed import Listed
 from ..nlist import NeighborList
 from ..pair import Coulomb, Ewald
 from ..pair.nonbonded import _WithCoulomb
+from . import _fit
 from ._error import Charges
 
 if TYPE_CHECKING:
     from ...state import State
 
 _resolution = _convert.several(_convert.integer(1, 4096), 3)
+_SETTINGS = "resolution", "order", "kappa", "r_cut"
 
 
 def _real_space(value: Any) -> Any:
@@ -27,11 +30,11 @@ def _real_space(value: Any) -> Any:
     return value
 
 
-class _Mesh(Listed):
+class _Mesh(Listed, FittedToBox):
     pair_force = Parameter(_real_space, frozen=True)
 
     _corrects_exclusions, _carries_heat = True, False
-    #: What was chosen and for what, which a change of the box leaves alone.
+    #: The settings, with the request that they are "for" and the "edges" of the box at the time.
     _chosen: dict[str, Any] = {}
 
     @property
@@ -39,7 +42,7 @@ class _Mesh(Listed):
         """The ``resolution``, ``order``, ``kappa`` and ``r_cut`` in use."""
         self._require_run("settings")
         self._current_state()
-        return {name: value for name, value in self._chosen.items() if name != "for"}
+        return {name: self._chosen[name] for name in _SETTINGS}
 
     def _request(self) -> list[Any]:
         raise NotImplementedError
@@ -51,8 +54,21 @@ class _Mesh(Listed):
         return dict(self._chosen)
 
     def _recall(self, state: State, memory: dict[str, Any]) -> None:
+        if self._owns_cutoff():
+            vars(self.pair_force)["r_cut"] = None
         self._chosen = dict(memory)
         self._changed()
+
+    def _owns_cutoff(self) -> bool:
+        """Whether it may choose the cutoff anew. One that Lennard-Jones shares is physics."""
+        pair, chosen = self.pair_force, self._chosen
+        return isinstance(pair, Coulomb) and (
+            pair.r_cut is None
+            or (chosen.get("own cutoff", False) and pair.r_cut == chosen["r_cut"])
+        )
+
+    def _edge_range(self) -> tuple[list[float], list[float]] | None:
+        return _fit.edge_range(self._chosen["edges"]) if "edges" in self._chosen else None
 
     def _open(self, state: State) -> None:
         self._native = state._module.MeshEwald(self.nlist._native)
@@ -70,7 +86,8 @@ class _Mesh(Listed):
         # Rounded, so that the choice does not depend on the order of the sum.
         charges = Charges(int(count) or 1, float(f"{squares:.5g}") or 1, state._box)
         purpose = repr([*self._request(), charges.number, charges.squares])
-        if self._chosen.get("for") != purpose:
+        self._chosen = {"edges": _fit.edges_of(state._box), **self._chosen}
+        if self._chosen.get("for") != purpose or not _fit.serves(self._chosen["edges"], state._box):
             size, order, kappa, r_cut = self._choose(charges)
             if math.prod(size) > 2**29:
                 raise MemoryError(f"A mesh of {size} points is too large. Lengthen the cutoff.")
@@ -80,10 +97,10 @@ class _Mesh(Listed):
                 "kappa": kappa,
                 "r_cut": r_cut,
                 "for": purpose,
+                "edges": _fit.edges_of(state._box),
+                "own cutoff": self._owns_cutoff(),
             }
-        size, order, kappa, r_cut = (
-            self._chosen[k] for k in ("resolution", "order", "kappa", "r_cut")
-        )
+        size, order, kappa, r_cut = (self._chosen[name] for name in _SETTINGS)
         alpha = getattr(self, "alpha", 0.0)
         self.pair_force._split(state, r_cut, kappa, alpha)
         settings = size, order if largest > 0 else 0, kappa, alpha, largest or 1
@@ -97,7 +114,8 @@ class MeshEwald(_Mesh):
     """All of Coulomb's interaction that a pair force leaves out. The integrator needs both.
 
     The energy of two charges is q_i q_j / r. Pairs that the list excludes have none, and a net
-    charge gets a uniform background. What is left as None is chosen when the force first runs.
+    charge gets a uniform background. What is left as None is chosen when the force first runs, and
+    again whenever an edge of the box has grown by 4% or shrunk by 20%, so the accuracy is kept.
 
     Args:
         pair_force: A Coulomb, LJCoulomb or BuckinghamCoulomb, whose ``kappa`` this sets.
@@ -106,12 +124,14 @@ class MeshEwald(_Mesh):
         resolution: The points along each edge.
         order: The points that a charge touches along each axis, from 3 to 7.
         kappa: The splitting.
+        max_spacing: Raises a given resolution as the box grows, to keep its points this close.
     """
 
     accuracy = Parameter(_convert.between(1e-12, 1))
     resolution = Parameter(_convert.optional(_resolution))
     order = Parameter(_convert.optional(_convert.integer(3, 7)))
     kappa = Parameter(_convert.optional(_convert.positive))
+    max_spacing = Defaulted(_convert.optional(_convert.positive), None)
 
     def __init__(
         self,
@@ -121,29 +141,29 @@ class MeshEwald(_Mesh):
         resolution: Any = None,
         order: int | None = None,
         kappa: float | None = None,
+        max_spacing: float | None = None,
     ) -> None:
         self.pair_force = _convert.checked(
             "pair_force", _convert.instance(_WithCoulomb), pair_force
         )
         self.nlist, self.accuracy = pair_force.nlist, accuracy
         self.resolution, self.order, self.kappa = resolution, order, kappa
+        self.max_spacing = max_spacing
 
     def _request(self) -> list[Any]:
         changed = self.pair_force.r_cut not in (None, self._chosen.get("r_cut"))
         self._chosen = {} if changed else self._chosen
-        return [self.accuracy, self.resolution, self.order, self.kappa]
+        spacing = [] if self.max_spacing is None else [self.max_spacing]
+        return [self.accuracy, self.resolution, self.order, self.kappa, *spacing]
 
     def _choose(self, charges: Charges) -> tuple[Any, int, float, float]:
         spacing = (charges.box.volume / charges.number) ** (1 / 3)
-        r_cut = self.pair_force.r_cut or float(min(4 * spacing, 0.4 * charges.box.L.min()))
+        given = None if self._owns_cutoff() else self.pair_force.r_cut or self._chosen.get("r_cut")
+        r_cut = given or float(min(4 * spacing, 0.4 * charges.box.L.min()))
         if self.resolution is not None:
-            order, step = self.order or 5, max(charges.edges / self.resolution)
-            return (
-                self.resolution,
-                order,
-                self.kappa or charges.best_kappa(r_cut, step, order),
-                r_cut,
-            )
+            points = _fit.refined(self.resolution, self.max_spacing, charges.edges)
+            order, step = self.order or 5, max(charges.edges / points)
+            return points, order, self.kappa or charges.best_kappa(r_cut, step, order), r_cut
         # Half of the variance for each part, with a margin since both are estimates.
         error = 0.6 * self.accuracy * charges.typical_force
         kappa = self.kappa or charges.kappa_for(error, r_cut)

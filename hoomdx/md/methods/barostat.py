@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from ... import _convert
 from ..._component import Parameter, Variable
-from ...filter import ParticleFilter
+from ...error import SimulationDefinitionError
+from ...filter import All, ParticleFilter
 from ...logging import log
 from ...variant.scalar import Variant, _to_variant
 from .methods import Thermostatted
@@ -16,6 +17,7 @@ from .thermostats import Thermostat
 
 if TYPE_CHECKING:
     from ...state import State
+    from .._mobility import Mobility
 
 #: Where the engine's xx, xy, xz, yy, yz, zz stand in the arguments.
 _IN_STRESS, _IN_BOX_DOF = (0, 5, 4, 1, 3, 2), (0, 3, 4, 1, 5, 2)
@@ -44,13 +46,27 @@ class _Barostat(Thermostatted):
         native.free = [self.box_dof[k] for k in _IN_BOX_DOF]
         native.coupled = [axis in self.couple for axis in "xyz"]
         native.tau, native.rescale_all = self.tauS, self.rescale_all
+        native.pressed = state._group(self.filter)
+
+    def _deformed(self, movers: ParticleFilter) -> ParticleFilter:
+        return All() if self.rescale_all else movers
+
+    def _require_whole_molecules(self, mobility: Mobility, movers: ParticleFilter) -> None:
+        """A constraint's virial cannot be divided between the particles that it joins."""
+        if any(map(mobility.is_tied_to_others, (self.filter, self._deformed(movers)))):
+            raise SimulationDefinitionError(
+                f"A Distance constraint joins a particle that {type(self).__name__} moves to one "
+                "that it does not. Have the filter choose both, with rescale_all=True if one is "
+                "frozen by a mass of zero, or use MonteCarloBarostat."
+            )
 
 
 class ConstantPressure(_Barostat):
     """Martyna, Tobias and Klein's barostat: NPH, or NPT with a thermostat.
 
     Args:
-        filter: The particles to move, whose pressure is controlled.
+        filter: The particles to move, whose pressure is controlled. Others' shares of the virial
+            do not count. Particles in the filter that are frozen by a mass of zero count in full.
         S: The pressure, or the stress (xx, yy, zz, yz, xz, xy); numbers or Variants.
         tauS: The barostat's time scale.
         couple: Which edges keep their ratio: "none", "xy", "xz", "yz" or "xyz".

@@ -71,7 +71,15 @@ class Langevin(_Damped):
     @log(requires_run=True)
     def reservoir_energy(self) -> float:
         """The energy that the bath has taken while it was being tallied."""
-        return self._memory(self._current_state())["heat"]
+        state = self._current_state()
+        assert self._simulation is not None
+        integrator: Any = self._simulation.operations.integrator
+        if self.tally_reservoir_energy and integrator._mobility(state).constraint_ends(self.filter):
+            raise NotImplementedError(
+                "Langevin has no reservoir_energy with Distance constraints, which take back a "
+                "part of its noise."
+            )
+        return self._memory(state)["heat"]
 
     def _memory(self, state: State) -> dict[str, Any]:
         mine = self._native.heat if self._is_open else 0.0

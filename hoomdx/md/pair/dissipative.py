@@ -25,7 +25,7 @@ class _Thermostatted(Pair):
     kT = Parameter(_to_temperature)
     thermostat_virial = Parameter(_convert.boolean)
 
-    _has_a_past = True
+    _has_a_past = _reads_velocities = True
 
     def _configure(self, state: State) -> None:
         self._native.kT, self._native.thermal_virial = self.kT._compile(), self.thermostat_virial

@@ -12,7 +12,7 @@ from ..._component import Parameter
 from ...error import SimulationDefinitionError
 from ...logging import log
 from ...operation import Updater
-from ..integrate import _integrator_of
+from ..integrate import _integrator_of, _mobility_of
 from ..methods.barostat import _Barostat
 from ..update import MonteCarloBarostat
 
@@ -130,5 +130,6 @@ class ReplicaExchange(Updater):
                 tally["index"] = {k: k + 1, k + 1: k}.get(before, tally["index"])
         tally["rounds"], tally["swaps"] = tally["rounds"] + 1, swaps
         if self.index != before:
-            state._module.scale_velocities(state._native, (self.kT / kT[before]) ** 0.5)
+            movers = state._group(_mobility_of(self).movers)
+            state._module.scale_velocities(state._native, movers, (self.kT / kT[before]) ** 0.5)
             self._set_baths()

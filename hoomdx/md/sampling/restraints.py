@@ -10,13 +10,17 @@ import numpy as np
 
 from ... import _convert
 from ..._component import Parameter, Variable
+from ..._system.listeners import RemembersParticles
+from ..._system.succession import GONE
 from ...filter import ParticleFilter
 from ...logging import log
 from ...variant.scalar import _to_variant
 from ..force import Force
 
 if TYPE_CHECKING:
+    from ..._system.succession import Succession
     from ...state import State
+    from .._mobility import Mobility
 
 
 def _groups(value: Any) -> tuple[ParticleFilter, ...]:
@@ -34,7 +38,7 @@ def _direction(value: Any) -> tuple[float, ...]:
     return tuple(x / math.hypot(*vector) for x in vector)
 
 
-class Restraint(Force):
+class Restraint(Force, RemembersParticles):
     """U = k (|x - target| - width)^2 / 2 outside the width, for a coordinate x of groups' centres.
 
     Two groups give a distance, three an angle and four a torsion, in radians. With an axis, x is
@@ -81,16 +85,32 @@ class Restraint(Force):
     def _pull(self) -> Any:
         return _to_variant(0)
 
+    def _lose_track(self) -> None:
+        """The coordinate is no longer followed across faces from its last value."""
+        self._progress = self._progress[0], 0, 0
+
+    def _succeed(self, state: State, succession: Succession) -> None:
+        if succession.reshapes or not succession.continues:
+            self._lose_track()
+
+    def _replicate(self, state: State, counts: tuple[int, int, int]) -> None:
+        self._lose_track()
+
     def _open(self, state: State) -> None:
         self._native = state._module.CentreRestraint()
 
     def _configure(self, state: State) -> None:
         native = self._native
-        native.groups = [state._group(group) for group in self.groups]
         native.axis, native.width = self.axis or (0, 0, 0), self.width
         native.stiffness, native.target = self.k._compile(), self.target._compile()
         native.pull = self._pull()._compile()
         state._engine.forces_changed()
+
+    def _heed(self, state: State, mobility: Mobility) -> None:
+        groups = [mobility.with_weight(group) for group in self.groups]
+        self._native.groups = [state._group(group) for group in groups]
+        if self._is_news(*groups):
+            state._engine.forces_changed()
 
 
 class Steer(Restraint):
@@ -129,10 +149,12 @@ class Steer(Restraint):
         return self.force
 
 
-class PositionRestraint(Force):
+class PositionRestraint(Force, RemembersParticles):
     """U = k (|r - reference| - width)^2 / 2 outside the width, for each of a filter's particles.
 
-    References deform with the box, and every rank holds them all.
+    References deform with the box, and every rank holds them all. Each stays with its particle
+    when others come or go, and is copied with it by ``state.replicate``. A particle that joins
+    the filter later is held where it then is, unless references were given.
 
     Args:
         filter: The particles.
@@ -147,6 +169,7 @@ class PositionRestraint(Force):
     width = Parameter(_convert.nonnegative)
 
     _external = True
+    #: "tags" in ascending order, and their references as "fractions" of the box's edges.
     _anchors: dict[str, Any] = {}
 
     def __init__(
@@ -161,28 +184,71 @@ class PositionRestraint(Force):
         self._anchors = dict(memory)
         self._changed()
 
-    def _anchor(self, state: State) -> dict[str, Any]:
-        chosen = state._members(self.filter)
-        mine = [state._local(name)[chosen] for name in ("tag", "position")]
-        tags, places = map(
-            np.concatenate, zip(*state._ranks._share("restrained positions", mine), strict=True)
+    def _known(self) -> tuple[Any, Any]:
+        tags, fractions = (self._anchors.get(name, ()) for name in ("tags", "fractions"))
+        return np.array(tags, np.int64), np.reshape(fractions, (-1, 3))
+
+    def _keep(self, tags: Any, fractions: Any) -> None:
+        order = np.argsort(tags)
+        self._anchors = {"tags": tags[order].tolist(), "fractions": fractions[order].tolist()}
+
+    def _succeed(self, state: State, succession: Succession) -> None:
+        tags, fractions = self._known()
+        if succession.reshapes:
+            self._anchors = {}
+            return
+        if succession.renumbers:
+            successors = np.append(succession.successors, GONE)  # for tags of another system
+            tags = state._ranks._on_root(
+                "restrained tags", lambda: successors.take(tags, mode="clip")
+            )
+        remains = (tags != GONE) & (tags < state.N_particles)
+        self._keep(tags[remains], fractions[remains])
+
+    def _replicate(self, state: State, counts: tuple[int, int, int]) -> None:
+        tags, fractions = self._known()
+        unwrapped = state._box._fractions(state._local("position")) + state._local("image")
+        found, places = _on_all_ranks(state, np.isin(state._local("tag"), tags), unwrapped)
+        fractions = fractions[np.isin(tags, found)]
+        fractions += np.round(places - fractions)  # the image that is nearest to the particle
+        shape = np.array(counts)
+        cells = np.indices(counts).reshape(3, -1).T
+        copies = (fractions + cells[:, None] - (shape - 1) / 2) / shape
+        first_tags = state.N_particles * np.arange(len(cells))
+        self._keep((first_tags[:, None] + found).ravel(), copies.reshape(-1, 3))
+
+    def _anchor_newcomers(self, state: State) -> Any:
+        """Returns the tags of the filter's particles."""
+        members, places = _on_all_ranks(
+            state, state._members(self.filter), state._local("position")
         )
-        places = places[np.argsort(tags)]
-        if self.reference is not None:
-            if len(self.reference) != len(tags):
-                raise ValueError(
-                    f"There are {len(self.reference)} references for {len(tags)} particles."
-                )
-            places = np.reshape(self.reference, (-1, 3))
-        return {"tags": np.sort(tags).tolist(), "fractions": state._box._fractions(places).tolist()}
+        tags, fractions = self._known()
+        if (new := ~np.isin(members, tags)).any():
+            if self.reference is not None:
+                if len(self.reference) != len(members):
+                    raise ValueError(
+                        f"There are {len(self.reference)} references for {len(members)} particles."
+                    )
+                places = np.reshape(self.reference, (-1, 3))
+            added = state._box._fractions(places[new])
+            self._keep(np.append(tags, members[new]), np.vstack([fractions, added]))
+        return members
 
     def _open(self, state: State) -> None:
         self._native = state._module.PositionRestraint()
 
     def _configure(self, state: State) -> None:
-        self._anchors = self._anchors or self._anchor(state)
-        self._native.configure(
-            np.array(self._anchors["tags"], np.uint32), np.array(self._anchors["fractions"])
-        )
+        members = self._anchor_newcomers(state)
+        tags, fractions = self._known()
+        self._native.configure(members, fractions[np.searchsorted(tags, members)])
         self._native.stiffness, self._native.width = self.k._compile(), self.width
         state._engine.forces_changed()
+
+
+def _on_all_ranks(state: State, chosen: Any, rows: Any) -> tuple[Any, Any]:
+    """The tags of the particles that the ranks choose, in ascending order, and their rows."""
+    mine = [(state._local("tag")[chosen], rows[chosen])]
+    tags, rows = map(
+        np.concatenate, zip(*state._ranks._sum("restrained particles", mine), strict=True)
+    )
+    return np.sort(tags), rows[np.argsort(tags)]

@@ -1,0 +1,142 @@
+"""Histories: what forces remember of each particle, such as the stretch of its contacts.
+
+The engine moves a history with its particle. This carries contacts over the edits that replace the
+particles or the walls. Other histories only speed up a solver, and start again.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from ..communicator import Communicator
+from .succession import GONE
+
+_Array = npt.NDArray[Any]
+
+#: A row of this has springs. Each is a stretch, then one more than its partner's tag, or 0.
+_WITH_GRAINS = re.compile(r"\w+ contacts \d+")
+#: A row of the history whose name has this ending holds a stretch for each wall.
+_WITH_WALLS = " with walls"
+_STRETCH_BYTES = 24
+
+
+def contact_history(law: str, number: int) -> str:
+    """Stored files depend on this name."""
+    return f"{law} contacts {number}"
+
+
+class Histories:
+    """This rank's. All ranks must make the same calls."""
+
+    def __init__(self, particles: Any) -> None:
+        self._particles = particles
+        #: By history of contacts: the walls to which its stretches belong, each a list of numbers.
+        self.walls: dict[str, list[list[float]]] = {}
+
+    def download(self) -> dict[str, _Array]:
+        """Each as rows of 32-bit words."""
+        return {name: self._rows(name) for name in self._particles.history_widths()}
+
+    def upload(self, histories: dict[str, _Array]) -> None:
+        for name, rows in histories.items():
+            width = rows.itemsize * rows.shape[1]
+            self._particles.history(name, width).upload(np.ascontiguousarray(rows))
+
+    def contacts(self) -> dict[str, _Array]:
+        """The histories of contacts, as rows of numbers."""
+        return {
+            name: self._rows(name).view(np.float64)
+            for name in self._particles.history_widths()
+            if _WITH_GRAINS.fullmatch(name.removesuffix(_WITH_WALLS))
+        }
+
+    def keep_only(self, owners: Collection[str]) -> None:
+        """Drops those that no force renews any more, lest one that returns find them stale."""
+        for name in self._particles.history_widths():
+            if name.removesuffix(_WITH_WALLS) not in owners:
+                self._particles.forget_history(name)
+
+    def follow_walls(self, history: str, walls: list[list[float]]) -> None:
+        """Keeps the stretches against the walls that remain, wherever those are in the list."""
+        name, old = history + _WITH_WALLS, self.walls.get(history, walls)
+        self.walls[history] = walls
+        if self._particles.history_widths().get(name) != len(old) * _STRETCH_BYTES:
+            return self._particles.forget_history(name)
+        sources = _predecessors(old, walls)
+        if sources == list(range(len(old))):
+            return
+        stretches = self._rows(name).view(np.float64).reshape(-1, len(old), 3)
+        self._particles.forget_history(name)
+        if walls:
+            kept = np.where(np.equal(sources, GONE)[:, None], 0, stretches[:, sources])
+            self.upload({name: kept.reshape(-1, 3 * len(walls))})
+
+    def _rows(self, name: str) -> _Array:
+        array = self._particles.history(name, self._particles.history_widths()[name])
+        return array.download(self._particles.owned).view(np.uint32)
+
+
+def _predecessors(old: list[list[float]], new: list[list[float]]) -> list[int]:
+    """Each new wall's place among the old. If as many came as went, they have only been moved."""
+    unclaimed, sources = list(range(len(old))), []
+    for wall in new:
+        sources.append(next((k for k in unclaimed if old[k] == wall), GONE))
+        unclaimed = [k for k in unclaimed if k != sources[-1]]
+    if sources.count(GONE) == len(unclaimed):
+        return [unclaimed.pop(0) if k == GONE else k for k in sources]
+    return sources
+
+
+def _partners(rows: _Array) -> _Array:
+    """A view of one more than the tag at the other end of each spring."""
+    return rows[:, 3::4]
+
+
+def renumbered(contacts: dict[str, _Array], successors: _Array, count: int) -> dict[str, _Array]:
+    """From rows by old tag, those of `count` new particles. A contact needs both ends to remain."""
+    remains, carried = successors != GONE, {}
+    for name, rows in contacts.items():
+        carried[name] = np.zeros((count, rows.shape[1]))
+        carried[name][successors[remains]] = np.where(np.isfinite(rows), rows, 0)[remains]
+        if not name.endswith(_WITH_WALLS):
+            partners = _partners(carried[name])
+            partners[:] = np.append(GONE, successors)[partners.astype(np.int64)] + 1
+            carried[name] *= np.repeat(partners > 0, 4, axis=1)
+    return carried
+
+
+def partner_cells(
+    ranks: Communicator, contacts: dict[str, _Array], tags: _Array, unwrapped: _Array
+) -> dict[str, _Array]:
+    """For each spring, the periodic image of the partner that it touches. Collective.
+
+    `unwrapped` has the places of this rank's particles in units of the box's edges.
+    """
+    cells, places_here = {}, np.column_stack([tags, unwrapped])
+    for name, rows in contacts.items():
+        if name.endswith(_WITH_WALLS):
+            continue
+        partners = _partners(rows).astype(np.int64) - 1
+        wanted = np.unique(partners[partners >= 0])
+        found = ranks._look_up("the partners of grains", wanted, tags, places_here)
+        places = found[np.argsort(found[:, 0]), 1:]
+        grain, spring = np.nonzero(partners >= 0)
+        cells[name] = np.zeros((*partners.shape, 3), np.int32)
+        apart = unwrapped[grain] - places[np.searchsorted(wanted, partners[grain, spring])]
+        cells[name][grain, spring] = np.round(apart)
+    return cells
+
+
+def point_at_copies(
+    rows: _Array, cells: _Array, copy: _Array, counts: Sequence[int], particles: int
+) -> None:
+    """Makes springs that were copied with their grains name the copy of the partner they touch."""
+    home = np.stack(np.unravel_index(copy, counts), axis=-1)[:, None] + cells
+    partner_copy = np.ravel_multi_index(tuple(np.moveaxis(home, -1, 0)), counts, mode="wrap")
+    partners = _partners(rows)
+    partners += np.where(partners > 0, particles * partner_copy, 0)

@@ -1,0 +1,29 @@
+"""What a component inherits if it must hear of certain changes to the system as they happen."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..state import State
+    from .succession import Succession
+
+
+class FittedToBox:
+    """Has something, such as a mesh, that serves only boxes of about one size."""
+
+    def _edge_range(self) -> tuple[list[float], list[float]] | None:
+        """The shortest and longest edges that it serves now, or None if any will do."""
+        raise NotImplementedError
+
+
+class RemembersParticles:
+    """Keeps something by tag, and so must know when tags change their meaning."""
+
+    def _succeed(self, state: State, succession: Succession) -> None:
+        """Called after a snapshot has replaced the particles."""
+        raise NotImplementedError
+
+    def _replicate(self, state: State, counts: tuple[int, int, int]) -> None:
+        """Called before the state is replicated."""
+        raise NotImplementedError
