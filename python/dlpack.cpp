@@ -8,7 +8,7 @@
 namespace hx::python {
 namespace {
 
-struct Tensor {
+struct DLTensor {
     void* data;
     std::int32_t device_type, device_id, dimensions;
     std::uint8_t type_code, bits;
@@ -21,7 +21,7 @@ struct Tensor {
 struct Unversioned {
     static constexpr const char* name = "dltensor";
 
-    Tensor tensor;
+    DLTensor tensor;
     void* context;
     void (*deleter)(Unversioned*);
 };
@@ -33,7 +33,7 @@ struct Versioned {
     void* context;
     void (*deleter)(Versioned*);
     std::uint64_t flags;
-    Tensor tensor;
+    DLTensor tensor;
 };
 
 /// All that must last until the consumer calls the deleter.
@@ -59,7 +59,7 @@ struct Export {
 };
 
 template <class Managed>
-py::capsule capsule_of(Managed managed, const Tensor& tensor,
+py::capsule capsule_of(Managed managed, const DLTensor& tensor,
                        const std::vector<std::int64_t>& shape, const py::object& owner) {
     std::vector<std::int64_t> strides(shape.size(), 1);
     for (std::size_t k = shape.size(); k > 1; --k) strides[k - 2] = strides[k - 1] * shape[k - 1];
@@ -80,7 +80,7 @@ py::capsule dlpack_capsule(const py::object& owner, std::uintptr_t address,
                            std::optional<std::uint64_t> flags) {
     const std::size_t code = std::string_view("iuf").find(type.kind());
     if (code == std::string_view::npos) throw py::buffer_error("DLPack cannot take this type.");
-    Tensor tensor{};
+    DLTensor tensor{};
     tensor.data = std::bit_cast<void*>(address);
     std::tie(tensor.device_type, tensor.device_id) = device;
     tensor.type_code = static_cast<std::uint8_t>(code);

@@ -12,19 +12,19 @@ namespace {
 constexpr int count = 256;
 
 __global__ void divide(const float* x, float* rough, float* rounded) {
-    const unsigned i = threadIdx.x;
-    asm("div.full.f32 %0, %1, 0f40400000;" : "=f"(rough[i]) : "f"(x[i]));
-    asm("div.rn.f32 %0, %1, 0f40400000;" : "=f"(rounded[i]) : "f"(x[i]));
+    float a = 0, b = 0;
+    asm("div.full.f32 %0, %1, 0f40400000;" : "=f"(a) : "f"(x[threadIdx.x]));
+    asm("div.rn.f32 %0, %1, 0f40400000;" : "=f"(b) : "f"(x[threadIdx.x]));
+    rough[threadIdx.x] = a;
+    rounded[threadIdx.x] = b;
 }
 
 __global__ void square_less_one(const float* x, float* loose, float* strict) {
-    const unsigned i = threadIdx.x;
-    asm("{.reg .f32 t; mul.f32 t, %1, %1; sub.f32 %0, t, 0f3F800000;}"
-        : "=f"(loose[i])
-        : "f"(x[i]));
-    asm("{.reg .f32 t; mul.rn.f32 t, %1, %1; sub.f32 %0, t, 0f3F800000;}"
-        : "=f"(strict[i])
-        : "f"(x[i]));
+    float a = x[threadIdx.x], b = a;
+    asm("{.reg .f32 t; mul.f32 t, %0, %0; sub.f32 %0, t, 0f3F800000;}" : "+f"(a));
+    asm("{.reg .f32 t; mul.rn.f32 t, %0, %0; sub.f32 %0, t, 0f3F800000;}" : "+f"(b));
+    loose[threadIdx.x] = a;
+    strict[threadIdx.x] = b;
 }
 
 std::vector<float> near_one() {
