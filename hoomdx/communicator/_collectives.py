@@ -126,10 +126,6 @@ class Collectives:
             self._receive(0)
             self._send_all(pieces, 0)
 
-    def _gather(self, rows: _Array, counts: list[int]) -> _Array:
-        """All ranks' rows in order of rank, on rank 0."""
-        return np.concatenate([rows[:0], *self._hand_in("a gathering", [rows], len(counts))])
-
     def _deliver(self, label: str, destinations: _Array, rows: _Array) -> _Array:
         """Takes each row to its rank. The same destinations give the same order of arrival."""
         if self._native.size == 1:

@@ -103,8 +103,8 @@ class NeighborList(Compute):
         all_tags = state._particles.find("tag")
         tags = _schema.INDEX.from_bytes(all_tags.download(len(all_tags)))[rows[:, :2]]
         mine = tags[_once(rows, tags[:, 0], tags[:, 1])]
-        pairs = state._ranks._gather(mine, state._ranks._share("pair_list", len(mine)))
-        return pairs if state._ranks.rank == 0 else None
+        parts = list(state._ranks._hand_in("pair_list", [mine], state._ranks.num_ranks))
+        return np.concatenate(parts) if parts else None
 
     @property
     def cpu_local_nlist_arrays(self) -> LocalNeighborArrays:
