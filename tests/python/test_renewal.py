@@ -77,8 +77,6 @@ GROWTHS = {
 @pytest.mark.parametrize("r_cut", [2.4, None])
 @pytest.mark.parametrize("growth", GROWTHS)
 def test_a_mesh_keeps_its_accuracy_as_the_box_grows(exact, growth, r_cut):
-    if exact._is_gpu and (r_cut or growth == "trials"):
-        pytest.skip("the choice is the host's, and a fine mesh takes the simulator minutes")
     forces = make_coulomb_forces(md.nlist.Cell(0.3), 1e-3, r_cut)
     simulation = salt().start(exact, forces, nve())
     GROWTHS[growth](simulation)
