@@ -77,7 +77,8 @@ void NeighborList::check_extent(const State& state) const {
         const Vec3 r = position[i] + box.translation(image[i]);
         return Maxima<6>{{r.x, r.y, r.z, -r.x, -r.y, -r.z}};
     });
-    state.ranks->reduce("the extent of an isolated system", ends.value, {});
+    for (double* side : {ends.value, ends.value + 3})  // one reduction has no room for all six
+        state.ranks->reduce("the extent of an isolated system", {side, 3}, {});
     const double* e = ends.value;
     const double extent = norm(Vec3{e[0] + e[3], e[1] + e[4], e[2] + e[5]});
     // Until the next build, no distance changes by more than the buffer.

@@ -183,7 +183,7 @@ class RandomSystem:
         for pair in pairs:
             other.addExclusion(*pair)
         for force in (plain, other):
-            force.setCutoffDistance(self.random.uniform(1.0, 1.25))
+            force.setCutoffDistance(self.random.uniform(0.9, 1.15))
             force.setUseSwitchingFunction(self.coin())
             force.setSwitchingDistance(0.6)
         return plain, other
@@ -197,9 +197,11 @@ class RandomSystem:
         cores.setEpsilonCombiningRule(self.random.choice(rules))
         for i in range(self.count):
             xx, yy, xy = self.numbers(3, -1e-4, 1e-4)
-            # OpenMM's force is not the slope of its energy in a three-fold frame, nor in a z-only
-            # one whose poles lack the symmetry.
-            kind = int(self.random.choice([k for k in range(6) if k != poles.ThreeFold]))
+            # OpenMM's forces are not the slopes of its energy in three-fold frames, in some
+            # z-bisect ones, and in z-only ones whose poles lack the symmetry.
+            kind = int(
+                self.random.choice([poles.ZThenX, poles.Bisector, poles.ZOnly, poles.NoAxisType])
+            )
             others = self.random.permutation(np.delete(np.arange(self.count), i))[:3].tolist()
             needed = {poles.Bisector: 2, poles.ZOnly: 1, poles.NoAxisType: 0}.get(kind, 3)
             axes = others[:needed] + [-1] * (3 - needed)

@@ -83,7 +83,6 @@ def test_a_bad_listing_is_refused(listing, message):
         simulation.run(0)
 
 
-@pytest.mark.spmd
 def test_each_rule_for_separations(exact):
     image = [[0, 0, 0], [2, -1, 0]]
     system = Molecules((4, 4, 0, 0, 0, 0), [[-1, 0, 0], [1.1, 0, 0]], image=image)
