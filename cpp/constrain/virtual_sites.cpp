@@ -99,9 +99,10 @@ void VirtualSites::place_level(State& state, int level, Span<const Vec3> parents
     const Alarm alarm = state.alarm();
     const char* complaint = "is no virtual site, which has no mass, and two or three parents";
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        walk(i, [&](const Term<6>& term, Vec3, Vec3, Vec3, Vec3 offset) {
+        walk(i, [&](const Term<6>& term, Vec3 w, Vec3, Vec3, Vec3 offset) {
             if (term.place != 0) return;
-            if (mass[i] != 0 || term.size() < 3 || term.size() > 4) {
+            const int fewest = dot(w, w) == 0 ? 2 : 3;  // without weights it sits on one parent
+            if (mass[i] != 0 || term.size() < fewest || term.size() > 4) {
                 std::uint32_t tags[6];
                 for (int m = 0; m < 6; ++m) tags[m] = tag[term.member[m]];
                 return alarm.raise(complaint, group_kind::compound, tags, norm(offset));

@@ -176,13 +176,13 @@ def test_molecules_that_the_box_cuts_count_as_whole(name, capsys):
     assert_close(found[1], forces, 1e-7)
 
 
-def test_a_site_gets_the_image_of_its_parents(exact):
-    system = system_of(4, custom("External", "x + y*z", [[2], [3]]), edges=CUBE)
-    sites = mm.TwoParticleAverageSite(0, 1, 0.3, 0.7), mm.OutOfPlaneSite(0, 1, 1, 0.2, 0.1, 5)
-    for k, site in enumerate(sites, 2):
+def test_sites_get_their_parents_images_and_may_repeat_a_parent(exact):
+    system = system_of(5, custom("External", "x + y*z", [[2], [3], [4]]), edges=CUBE)
+    sites = [mm.TwoParticleAverageSite(0, parent, 0.3, 0.7) for parent in (1, 0)]
+    for k, site in enumerate([*sites, mm.OutOfPlaneSite(0, 1, 1, 0.2, 0.1, 5)], 2):
         system.setParticleMass(k, 0)
         system.setVirtualSite(k, site)
-    check(exact, system, [[7, -5, 4], [7.1, -5, 4.1], [0, 0, 0], [0, 0, 0]])
+    check(exact, system, [[7, -5, 4], [7.1, -5, 4.1], *np.zeros((3, 3))])
 
 
 def test_the_pressure_of_periodic_compounds_is_the_slope_of_their_energy(exact):

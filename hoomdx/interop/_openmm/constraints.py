@@ -46,7 +46,7 @@ def _site(site: Any) -> tuple[list[int], tuple[float, float, float]]:
 
 
 def _place(layout: Layout, system: Any, members: Any, weights: Any) -> None:
-    """The engine keeps a site's image, so that must be right whatever position was given."""
+    """The lengths of terms on sites must be known, whatever positions were given for them."""
     waiting = np.zeros(len(layout.positions), bool)
     waiting[members[:, 0]] = True
     while (ready := waiting[members[:, 0]] & ~waiting[members[:, 1:]].any(axis=1)).any():

@@ -72,6 +72,7 @@ class VirtualSites(Constraint):
     the three numbers for each such type of compound. A parent may be frozen, a constituent of a
     rigid body, or another site. Forces on a site pass to its parents, and its energy and virial to
     the first of them. Sites are given velocities only if a force may read them, as DPD does.
+    A site whose weights are all zero sits on its first parent, and needs no other.
 
     With this constraint no method moves a massless particle, so one that is no site is frozen.
     """
