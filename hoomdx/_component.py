@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, MutableSequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 from . import _convert
-from .error import MutabilityError, SimulationDefinitionError
+from .error import MutabilityError, SimulationDefinitionError, _also
 from .logging import Loggable
 
 if TYPE_CHECKING:
@@ -45,7 +45,9 @@ class Parameter(Generic[T]):
 
     def __set__(self, instance: Component, value: Any) -> None:
         if self.frozen and instance._attached:
-            raise MutabilityError(self.name)
+            if isinstance(value, Component) and value is vars(instance).get(self.name):
+                return
+            raise _also(MutabilityError(self.name), RuntimeError, ValueError)
         self.store(instance, self.adapt(instance, value))
 
     def adapt(self, instance: Component, value: Any) -> T:

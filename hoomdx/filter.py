@@ -119,7 +119,7 @@ class Tags(ParticleFilter):
 
 
 def _tag_array(tags: Any) -> npt.NDArray[np.uint32]:
-    array = np.asarray(tags if isinstance(tags, np.ndarray) else list(tags))
+    array = np.asarray(tags if isinstance(tags, np.ndarray | np.integer | int) else list(tags))
     if array.size and (array.dtype.kind not in "iuf" or not _are_tags(array)):
         raise ValueError("tags are whole numbers from 0.")
     return np.unique(array.astype(np.uint32))

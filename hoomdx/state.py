@@ -22,6 +22,7 @@ from ._system import histories
 from ._system.listeners import FittedToBox, RemembersParticles
 from ._system.succession import GONE, Succession, find_successors
 from .box import Box
+from .error import _also_runtime_error
 from .filter import All, Null, ParticleFilter, Rigid, SetDifference, _Derived
 from .snapshot import Snapshot
 
@@ -192,8 +193,8 @@ class State:
         arrays |= self._by_tag({"acceleration": self._acceleration()})
         topology = self._topology.collect()
         snapshot = Snapshot(self._ranks)
+        snapshot.configuration.box = self._box
         if self._ranks.rank == 0:
-            snapshot.configuration.box = self._box
             for name, types in self._outline.types.items():
                 getattr(snapshot, name).types = types
             snapshot.particles.N = self.N_particles
@@ -203,6 +204,7 @@ class State:
                 getattr(snapshot, name)._arrays.update(columns)
         return snapshot
 
+    @_also_runtime_error()
     def set_snapshot(self, snapshot: Snapshot) -> None:
         """Replaces the box and the particles. The types must stay the same.
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import _convert, operation
 from .._component import Component, ListParameter, Parameter
-from ..error import SimulationDefinitionError
+from ..error import SimulationDefinitionError, _also
 from ..filter import All, Null, ParticleFilter
 from ..logging import log
 from ._mobility import Mobility
@@ -112,7 +112,9 @@ class Integrator(operation.Integrator):
                     f"{first.filter} and {second.filter}."
                 )
         if any(isinstance(each, Rigid) for each in self.constraints):
-            raise SimulationDefinitionError("Rigid goes in the integrator's rigid.")
+            raise _also(
+                SimulationDefinitionError("Rigid goes in the integrator's rigid."), ValueError
+            )
         if len({type(each) for each in self.constraints}) < len(self.constraints):
             raise SimulationDefinitionError("The integrator has two constraints of one kind.")
         if self._holds(Distance) and not all(method._has_inertia for method in self.methods):

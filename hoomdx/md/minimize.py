@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _convert
 from .._component import Parameter
-from ..error import SimulationDefinitionError
+from ..error import SimulationDefinitionError, _also
 from ..filter import All
 from ..logging import log
 from ..trigger import Before
@@ -110,9 +110,8 @@ class FIRE(Integrator):
     def _configure(self, state: State) -> None:
         for method in self.methods:
             if not isinstance(method, Thermostatted) or method.thermostat is not None:
-                raise SimulationDefinitionError(
-                    f"FIRE cannot use {type(method).__name__} with a bath."
-                )
+                cause = f"FIRE cannot use {type(method).__name__} with a bath."
+                raise _also(SimulationDefinitionError(cause), ValueError)
         if self.levels:
             raise SimulationDefinitionError("FIRE has no use for levels.")
         super()._configure(state)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _convert
 from .._component import Parameter
-from ..error import SimulationDefinitionError
+from ..error import SimulationDefinitionError, TypeConversionError
 from ..filter import ParticleFilter
 from ..logging import log
 from ..operation import Updater
@@ -141,7 +141,9 @@ class ReversePerturbationFlow(Updater):
         if self.slab_direction == self.flow_direction:
             raise ValueError("slab_direction and flow_direction must differ.")
         if self.max_slab == self.min_slab or max(self.max_slab, self.min_slab) >= self.n_slabs:
-            raise ValueError(f"max_slab and min_slab must differ, and be below {self.n_slabs}.")
+            raise TypeConversionError(
+                f"max_slab and min_slab must differ, and be below {self.n_slabs}."
+            )
 
     def _configure(self, state: State) -> None:
         self._check()

@@ -9,7 +9,7 @@ from .._component import Parameter
 from ..box import Box
 from ..filter import All, ParticleFilter
 from ..operation import Updater
-from ..variant.box import BoxVariant
+from ..variant.box import BoxVariant, Constant
 
 if TYPE_CHECKING:
     from ..state import State
@@ -23,14 +23,14 @@ class BoxResize(Updater):
 
     Args:
         trigger: When.
-        box: A BoxVariant.
+        box: A BoxVariant, or a box.
         filter: The particles to deform. The others are wrapped into the new box.
     """
 
-    box = Parameter(_convert.instance(BoxVariant))
+    box = Parameter(lambda box: box if isinstance(box, BoxVariant) else Constant(box))
     filter = Parameter(_filter, frozen=True)
 
-    def __init__(self, trigger: Any, box: BoxVariant, filter: ParticleFilter = _EVERYTHING) -> None:
+    def __init__(self, trigger: Any, box: Any, filter: ParticleFilter = _EVERYTHING) -> None:
         super().__init__(trigger)
         self.box, self.filter = box, filter
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _convert, _schema
-from .._component import Parameter
+from .._component import Defaulted, Parameter
 from ..error import _also_runtime_error
 from ..filter import ParticleFilter
 from ..logging import Logger
@@ -67,7 +67,7 @@ class GSD(FileWriter[GSDFile]):
     #: Bytes that may wait in memory.
     maximum_write_buffer_size = Parameter(_convert.integer(1))
     #: Seconds after which the next frame brings a flush.
-    auto_flush_period = Parameter(_convert.nonnegative)
+    auto_flush_period = Defaulted(_convert.nonnegative, FLUSH_PERIOD)
     #: Whether to store diameters, which only viewers use.
     write_diameter = Parameter(_convert.boolean)
 
@@ -89,7 +89,6 @@ class GSD(FileWriter[GSDFile]):
         self.dynamic = ["property"] if dynamic is None else dynamic
         self.logger, self.precision = logger, precision
         self.maximum_write_buffer_size, self.write_diameter = 1 << 24, True
-        self.auto_flush_period = FLUSH_PERIOD
 
     @staticmethod
     @_also_runtime_error()
@@ -112,9 +111,6 @@ class GSD(FileWriter[GSDFile]):
             writer._with_file(state, GSDFile.flush)
         finally:
             writer._close()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"auto_flush_period": FLUSH_PERIOD} | state)  # older pickles lack it
 
     def _flush_period(self) -> float:
         return self.auto_flush_period
