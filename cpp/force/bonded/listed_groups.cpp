@@ -13,6 +13,7 @@ struct FindListedGroups {
     Span<int> row;
     int kind;
     Alarm alarm;
+    const char* complaint;
 
     HX_DEVICE void operator()(int k) const {
         const Term<Members>& term = terms.term[k];
@@ -24,7 +25,7 @@ struct FindListedGroups {
         if (const int found = find(key); found >= 0) {
             row[k] = static_cast<int>(is_listed.size) + found;
         } else {
-            alarm.raise("is missing from its force's group_params", kind, key, -1);
+            alarm.raise(complaint, kind, key, -1);
         }
     }
 
@@ -51,10 +52,11 @@ Span<const int> ListedGroups::rows(const State& state, int kind) {
     const Particles& p = state.particles;
     if (std::exchange(made_for_, p.order()) == p.order()) return rows_.span();
     const auto find = [&]<int Members>(Terms<Members> terms) {
-        backend::for_each(static_cast<int>(terms.term.size),
-                          FindListedGroups<Members>{
-                              terms, p.tag.span(), keys_.span(), is_listed_.span(), first_.span(),
-                              rows_.overwrite(terms.term.size), kind, state.alarm()});
+        backend::for_each(
+            static_cast<int>(terms.term.size),
+            FindListedGroups<Members>{terms, p.tag.span(), keys_.span(), is_listed_.span(),
+                                      first_.span(), rows_.overwrite(terms.term.size), kind,
+                                      state.alarm(), "is missing from its force's group_params"});
     };
     switch (group_kind::members(kind)) {
         case 2: find(state.topology.terms<2>(kind)); break;

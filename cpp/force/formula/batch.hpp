@@ -68,7 +68,8 @@ class ProgramBatch {
         HX_UNROLL for (int axis = 0; axis < 3; ++axis) in_[first + axis][k] = v[axis];
     }
 
-    const Program::View& program_;
+    // A reference would make a GPU copy all of the kernel's arguments to the stack.
+    Program::View program_;
     int size_ = 0, taken_ = 0;
     double in_[Program::coordinates + 3 * Members][capacity]{};
     double out_[Program::gradient + 3 * Members][capacity]{};
