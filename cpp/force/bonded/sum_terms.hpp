@@ -31,6 +31,10 @@ struct SumTerms {
     ForceOutput out;
 
     HX_DEVICE void operator()(int begin, int end) const {
+        if (parameters.separations == ImageRule::all_bounded) {
+            Vec3 b[members - 1];
+            for (int k = terms.first[begin]; k < terms.first[end]; ++k) separate(terms.term[k], b);
+        }
         if constexpr (Formula::registers > 0) {
             ProgramBatch<members, Formula::registers> batch(parameters.program, box);
             const auto evaluate = [&](int k, const Vec3*, const double*, Virial& virial) {
@@ -57,8 +61,19 @@ struct SumTerms {
     HX_DEVICE const double* parameters_of(int k) const {
         return &parameters.values[std::ptrdiff_t{parameters.row_of(terms, k)} * parameters.stride];
     }
-    HX_DEVICE bool acts(int k) const {
-        return terms.term[k].place != members && Formula::acts(parameters_of(k));
+    /// The first term from the kth on that acts, or `end`. Several forces may share a section, and
+    /// then most terms do not.
+    HX_DEVICE int next_acting(int k, int end) const {
+        const auto acts = [&](std::ptrdiff_t row) {
+            return Formula::acts(&parameters.values[row * parameters.stride]) &&
+                   terms.term[k].place != members;
+        };
+        if (parameters.rows.empty()) {
+            while (k < end && !acts(terms.term[k].type)) ++k;
+        } else {
+            while (k < end && !acts(parameters.rows[k])) ++k;
+        }
+        return k;
     }
     HX_DEVICE void complain(const char* reason, const Term<members>& term, Vec3 separation) const {
         std::uint32_t tags[Membership::most_members]{};
@@ -84,12 +99,11 @@ struct SumTerms {
     /// It squares other numbers than the formulas do, for the same reason.
     HX_DEVICE bool exceeds_bound(Vec3 b) const { return dot(2.0 * b, 2.0 * b) > 4 * bound * bound; }
 
-    /// Evaluates the terms that act, from the kth on.
+    /// Evaluates the terms that act, from the kth on, which is one.
     template <class Batch>
     HX_DEVICE void fill(Batch& batch, int k, int end) const {
         const bool inside = parameters.separations == ImageRule::nearest;
-        for (; k < end; ++k) {
-            if (!acts(k)) continue;
+        for (; k < end; k = next_acting(k + 1, end)) {
             const Term<members>& term = terms.term[k];
             Vec3 b[members - 1];
             separate(term, b);
@@ -110,13 +124,10 @@ struct SumTerms {
         double energy = 0;
         Virial virial{};
         Tensor flux{};
-        for (int k = terms.first[i]; k < terms.first[i + 1]; ++k) {
+        const int end = terms.first[i + 1];
+        for (int k = next_acting(terms.first[i], end); k < end; k = next_acting(k + 1, end)) {
             const Term<members>& term = terms.term[k];
             Vec3 b[members - 1];
-            if (!acts(k)) {
-                if (parameters.separations == ImageRule::all_bounded) separate(term, b);
-                continue;
-            }
             const double* c = parameters_of(k);
             const int size = term.size();
             separate(term, b);
