@@ -72,6 +72,7 @@ def load(simulation: Simulation, filename: Any, domain_decomposition: Any) -> No
     parts = _parts(simulation)
     ranks._meet(f"load_checkpoint into {', '.join(parts)}")
     _require_match(path, notes["operations"].keys(), parts.keys())
+    ranks._on_root("load_checkpoint", lambda: _renumber_types(snapshot, simulation._made_up_typeid))
     outline = _loading.inspect(ranks, snapshot)
     if state is None:
         state = State(simulation, outline.box, domain_decomposition)
@@ -100,6 +101,20 @@ def load(simulation: Simulation, filename: Any, domain_decomposition: Any) -> No
     for writer in simulation.operations.writers:
         if writer._is_open:
             writer._rewind(notes["step"])
+
+
+def _renumber_types(snapshot: Snapshot, ours: Any) -> None:
+    """Types that a translation made up may be numbered otherwise in each process: OpenMM's
+    ForceField orders its tables of Lennard-Jones parameters anew each time. If the file sorts the
+    same particles into the same classes, it gets this process's numbers."""
+    if ours is None or len(ours) == 0 or snapshot.particles.N % len(ours):
+        return
+    stored = snapshot.particles._rows_of("typeid")[:].reshape(-1, len(ours))  # by replicated copy
+    if len(stored) == 0:
+        return
+    theirs = stored[0, np.unique(ours, return_index=True)[1]]
+    if len({*theirs}) == len(theirs) and (stored == theirs[ours]).all():
+        snapshot.particles._arrays["typeid"] = np.tile(ours, len(stored))
 
 
 def _require_match(path: str, stored: Iterable[str], present: Iterable[str]) -> None:

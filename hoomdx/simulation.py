@@ -45,6 +45,8 @@ class Simulation(metaclass=Loggable):
         self._mesh_ranks = _convert.checked("mesh_ranks", spare, mesh_ranks)
         self._state: State | None = None
         self._first_step: int | None = None
+        #: On rank 0, by tag, if the types' numbers mean nothing outside this process.
+        self._made_up_typeid: Any = None
         self._operations = Operations()
         self._components: list[Component] = []  # linked ones, children before their parents
         self._has_run = self._outdated = self._running = self._synchronizing = False

@@ -365,3 +365,18 @@ def test_a_checkpoint_of_the_first_release_loads(exact, request):
     assert simulation.timestep == 50
     assert_agrees(simulation, system, unwrapped(simulation))
     simulation.run(5)
+
+
+@pytest.mark.spmd
+def test_a_checkpoint_loads_into_a_system_whose_tables_are_in_another_order(exact, folder):
+    def ordered_as(order):
+        force = custom_pairs("depth(kind1, kind2)/r", 4, kind=np.argsort(order)[[0, 1, 2, 1]])
+        depths = np.array([[1.0, 2, 3], [2, 5, 7], [3, 7, 11]])[np.ix_(order, order)]
+        force.addTabulatedFunction("depth", mm.Discrete2DFunction(3, 3, depths.ravel()))
+        return system_of(4, force)
+
+    first, second = ordered_as([0, 1, 2]), ordered_as([2, 0, 1])
+    check(exact, first, CORNER).save_checkpoint(folder / "first.gsd")
+    simulation = check(exact, second, CORNER)
+    simulation.load_checkpoint(folder / "first.gsd")
+    assert_agrees(simulation, first, CORNER)

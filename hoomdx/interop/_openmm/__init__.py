@@ -65,6 +65,8 @@ def from_openmm(
         if snapshot.communicator.rank == 0:
             snapshot.particles.velocity = velocities
     simulation.create_state_from_snapshot(snapshot)
+    if snapshot.communicator.rank == 0:
+        simulation._made_up_typeid = snapshot.particles.typeid.copy()
     dt = 0.002 if system.getNumConstraints() else 0.001
     simulation.operations += md.Integrator(dt, forces=model.forces, constraints=model.constraints)
     simulation.operations.updaters.extend(model.updaters)
