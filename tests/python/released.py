@@ -10,6 +10,7 @@ import inspect
 import json
 import pickle
 import pkgutil
+import re
 import sys
 import tempfile
 from enum import Enum
@@ -43,10 +44,7 @@ def _offered(module):
         for name in vars(module)
         if name[0] != "_"
         and (not name.isupper() or inspect.isclass(getattr(module, name)))
-        and any(
-            f"\n{form}" in source
-            for form in (f"class {name}", f"def {name}(", f"{name} =", f"{name}:")
-        )
+        and re.search(rf"^(class |def )?{name}( =|[:(])", source, re.MULTILINE)
     ]
 
 
