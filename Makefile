@@ -1,7 +1,7 @@
 # Every target does its own set-up: system packages, .venv and the build.
 
 PACKAGES := g++ git cmake ninja-build ccache python3-dev python3-venv \
-            libhwy-dev libfftw3-dev libopenmpi-dev openmpi-bin libgtest-dev
+            libhwy-dev libeigen3-dev libfftw3-dev libopenmpi-dev openmpi-bin libgtest-dev
 BIN := .venv/bin
 BUILD := build/dev
 JOBS := $(shell nproc)

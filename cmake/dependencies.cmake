@@ -11,6 +11,9 @@ endfunction()
 find_path(HIGHWAY_INCLUDE_DIR hwy/highway.h)
 require(HIGHWAY_INCLUDE_DIR "the Highway SIMD library" libhwy-dev highway-devel)
 
+find_package(Eigen3 QUIET NO_MODULE)
+require(Eigen3_FOUND "Eigen 3.4 or later" libeigen3-dev eigen3-devel)
+
 find_package(OpenMP QUIET COMPONENTS CXX)
 require(OpenMP_CXX_FOUND "OpenMP, which comes with GCC" libomp-dev libomp-devel)
 

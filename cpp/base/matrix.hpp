@@ -32,23 +32,11 @@ struct Triangular {
                 1 / yy, -yz / (yy * zz), 1 / zz};
     }
 
-    /// No vector is shortened by more than this factor (Gershgorin's bound on M^T M).
-    double least_stretch() const {
-        const Vec3 a{xx, 0, 0}, b{xy, yy, 0}, c{xz, yz, zz};
-        const double ab = std::fabs(dot(a, b)), ac = std::fabs(dot(a, c)),
-                     bc = std::fabs(dot(b, c));
-        const double least =
-            std::min({dot(a, a) - ab - ac, dot(b, b) - ab - bc, dot(c, c) - ac - bc});
-        return std::sqrt(std::max(least, 0.0));
-    }
-
-    /// (exp(M) - 1) / M, for a small M. Then exp(M) is 1 + M times this.
-    Triangular mean_growth() const {
-        Triangular sum = scaling(1);
-        for (int k = 14; k > 1; --k) sum = scaling(1) + (1.0 / k) * (*this * sum);
-        return sum;
-    }
-    Triangular exponential() const { return scaling(1) + *this * mean_growth(); }
+    /// The smallest singular value: no vector is left with less than this share of its length.
+    double least_stretch() const;
+    Triangular exponential() const;
+    /// (exp(M) - 1) / M, which is the mean of exp(t M) over t from 0 to 1.
+    Triangular mean_growth() const;
 };
 
 }  // namespace hx

@@ -56,5 +56,41 @@ TEST(Site, KeepsTheExtremeShifts) {
               std::tuple(-Site::max_shift, Site::max_shift, -1));
 }
 
+void expect_near(const Triangular& a, const Triangular& b, double tolerance) {
+    const Triangular d = a + -1.0 * b;
+    for (const double x : {d.xx, d.xy, d.xz, d.yy, d.yz, d.zz}) EXPECT_NEAR(x, 0, tolerance);
+}
+
+TEST(Triangular, FunctionsAgreeWithTheirPowerSeries) {
+    // The last two have no inverse, and the last has repeated eigenvalues.
+    for (const Triangular& shape :
+         {Triangular{0.3, -0.2, 0.5, -0.4, 0.1, 0.2}, Triangular{0.5, 0, 0, 0, 0, -0.1},
+          Triangular{0, 0.4, -0.3, 0, 0.2, 0}}) {
+        for (const double size : {1.0, 1e-2, 1e-9}) {
+            const Triangular m = size * shape;
+            Triangular term = Triangular::scaling(1), exponential{}, growth{};
+            for (int k = 1; k < 30; ++k) {
+                exponential = exponential + term;
+                growth = growth + 1.0 / k * term;
+                term = 1.0 / k * (term * m);
+            }
+            expect_near(m.exponential(), exponential, 1e-15);
+            expect_near(m.mean_growth(), growth, 1e-15);
+        }
+    }
+}
+
+TEST(Triangular, AnEdgeThatIsNotStrainedKeepsItsLengthExactly) {
+    const Triangular stretch = Triangular{0.1, 0.3, 0, 0, 0, 0}.exponential();
+    EXPECT_EQ(stretch, (Triangular{stretch.xx, stretch.xy, 0, 1, 0, 1}));
+}
+
+TEST(Triangular, LeastStretchIsThatOfASimpleShear) {
+    // Tilting both other edges along x is one simple shear, of strain 0.5.
+    const double least = Triangular{1, 0.3, 0.4, 1, 0, 1}.least_stretch();
+    EXPECT_NEAR(least, std::sqrt(1 + 0.25 * 0.25) - 0.25, 1e-15);
+    EXPECT_EQ((Triangular{1.2, 0, 0, 0.7, 0, 1}).least_stretch(), 0.7);
+}
+
 }  // namespace
 }  // namespace hx

@@ -210,6 +210,35 @@ def test_buffer_sets_the_pace_of_rebuilds(exact):
     assert (force.nlist.num_builds, force.nlist.shortest_rebuild) == (4, 5)
 
 
+@pytest.mark.spmd
+@pytest.mark.heavy
+def test_a_sheared_list_lasts_until_the_least_stretch_has_used_up_its_buffer(exact):
+    """Particles that only follow the box need a build when a pair at the reach could have been
+    brought to the cutoff, which NumPy's smallest singular value tells."""
+    r_cut, buffer, steps = 2.0, 0.2, 40
+    boxes = [hoomdx.Box(9, 9, 9, k / 80 - 0.25, k / 80 - 0.25, 0) for k in range(steps + 1)]
+
+    def builds(least_stretch):
+        anchor, count = boxes[0].to_matrix(), 0
+        for now in (box.to_matrix() for box in boxes):
+            if least_stretch(now @ np.linalg.inv(anchor)) * (r_cut + buffer) < r_cut:
+                anchor, count = now, count + 1
+        return count
+
+    def gershgorin(deformation):
+        metric = deformation.T @ deformation
+        return np.sqrt((2 * np.diag(metric) - np.abs(metric).sum(axis=1)).min())
+
+    force = lj(r_cut=r_cut, buffer=buffer)
+    simulation = lattice(boxes[0]._values, 7, shake=0.2).start(exact, [force])
+    before = force.nlist.num_builds
+    for box in boxes[1:]:
+        hoomdx.update.BoxResize.update(simulation.state, box)
+        assert_matches_brute_force(simulation, force, r_cut=r_cut)
+    expected = builds(lambda deformation: np.linalg.svd(deformation, compute_uv=False)[-1])
+    assert force.nlist.num_builds - before == expected < builds(gershgorin)
+
+
 def test_particles_are_kept_in_spatial_order(exact):
     system = liquid(12)
     system.position = np.random.default_rng(0).permutation(system.position)
