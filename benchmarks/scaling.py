@@ -26,9 +26,10 @@ def main() -> None:
     simulation.state.thermalize_particle_momenta(hoomdx.filter.All(), 1.44)
     simulation.operations.integrator = seed.operations.integrator
     simulation.run(STEPS)
-    before = np.array(ranks._native.traffic)
+    before = ranks._native.traffic
     simulation.run(STEPS)
-    per_step = (ranks._native.traffic - before) / STEPS
+    after, names = ranks._native.traffic, ("messages", "bytes", "collectives")
+    per_step = [(getattr(after, name) - getattr(before, name)) / STEPS for name in names]
     counts = ranks._share("counts", [peak_memory() - at_start, *per_step])
     device.notice(json.dumps([simulation.state.N_particles, *np.max(counts, axis=0)]))
 

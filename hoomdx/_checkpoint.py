@@ -94,7 +94,7 @@ def load(simulation: Simulation, filename: Any, domain_decomposition: Any) -> No
     state._histories.walls = notes.get("walls", {})
     for name in further.keys() & _NET:
         state._particles.use(name).upload(further[name])
-        state._engine.keeps_net_force = True
+        state._engine.keep_restored_net_force()
     for name, part in parts.items():
         part._recall(state, notes["operations"][name])
     simulation._is_resumed = True

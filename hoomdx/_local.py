@@ -153,7 +153,7 @@ class LocalSnapshot(Loan):
         self._unwrapped: dict[str, Any] = {}
         self._lent_writable: set[str] = set()
         state._loan = self
-        state._engine.hold_order(True)
+        state._engine.begin_loan()
         return super().__enter__()
 
     def __exit__(self, *exception: object) -> None:
@@ -162,8 +162,10 @@ class LocalSnapshot(Loan):
             super().__exit__()
         finally:
             state._loan = None
-            state._engine.hold_order(False)
-        changed = {name for name, old in self._before.items() if old != self._arrays[name]}
+            state._engine.end_loan()
+        changed = {
+            name for name, old in self._before.items() if not old.same_contents(self._arrays[name])
+        }
         forbidden = changed - self._lent_writable
         for name in forbidden:
             self._arrays[name].assign(self._before[name])
@@ -241,7 +243,9 @@ class LocalSnapshot(Loan):
         if is_observed and state._simulation is not None and not state._simulation._has_run:
             return state._module.Array(_FIELDS[name].defaults(particles.owned))  # no force acts yet
         if is_observed:
-            observed = state._observe(state._engine.forces, name == "net_torque")
+            kinds = state._module.Observed
+            wanted = kinds.forces_and_torques if name == "net_torque" else kinds.energies
+            observed = state._observe(state._engine.forces, wanted)
             return getattr(observed, name.removeprefix("net_")).clone()
         if name == "rtag":
             tags = _schema.INDEX.from_bytes(particles.find("tag").download(NOT_HERE))

@@ -129,6 +129,7 @@ class Topology:
 
     def __init__(self, state: State, counts: dict[str, int], records: _Array) -> None:
         self._ranks, self._particles, self._engine = state._ranks, state._particles, state._engine
+        self._source = state._module.Source
         self.counts, self._next_id = dict(counts), dict.fromkeys(counts, 0)
         if not any(counts.values()):
             return
@@ -136,7 +137,7 @@ class Topology:
         ends = np.array([int(ids[name].max()) + 1 if len(ids[name]) else 0 for name in counts])
         ends = self._ranks._combine("a new state", ends, np.maximum)
         self._next_id = dict(zip(counts, ends.tolist(), strict=True))
-        self._store(records)
+        self._store(records, self._source.topology)
 
     def records(self) -> _Array:
         """This rank's, without the derived ones."""
@@ -208,9 +209,8 @@ class Topology:
         else:
             pairs = self._pairs_in_bodies() if name == "body" else self._pairs_along_bonds(name)
         self.counts[name] = int(self._ranks._any(name, len(pairs)))  # only whether there are any
-        kept = self._engine.keeps_net_force
-        self._store(np.concatenate([self._fetch(), _records(name, pairs, typeid, 0)]))
-        self._engine.keeps_net_force = kept
+        records = np.concatenate([self._fetch(), _records(name, pairs, typeid, 0)])
+        self._store(records, self._source.implied_pairs)
 
     def forget_derived(self) -> None:
         if len(self.counts) > len(SECTIONS):
@@ -263,9 +263,9 @@ class Topology:
         if name == "bonds":
             records = records[records["kind"] < len(SECTIONS)]
             self.counts = {section: self.counts[section] for section in SECTIONS}
-        self._store(records)
+        self._store(records, self._source.topology)
 
-    def _store(self, records: _Array) -> None:
+    def _store(self, records: _Array, source: Any) -> None:
         """Keeps those of the records whose owners are on this rank."""
         tags = _schema.INDEX.from_bytes(self._particles.find("tag").download(self._particles.owned))
         previous = records["tag"][np.arange(len(records)), records["place"].astype(int) - 1]
@@ -277,7 +277,7 @@ class Topology:
         self._particles.set_memberships(
             records.view(np.uint8), np.bincount(index, minlength=len(tags)), kinds
         )
-        self._engine.particles_changed()
+        self._engine.changed(source)
 
 
 def _require_ids(name: str, count: int) -> None:

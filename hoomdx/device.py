@@ -257,7 +257,7 @@ class GPU(Device):
 
     def _activate(self) -> None:
         halo = getattr(self._module.Halo, self._halo)
-        self._module.activate(self._gpu.id, halo, bool(self.gpu_error_checking))
+        self._module.activate(self._gpu.id, halo, check_every_launch=bool(self.gpu_error_checking))
 
 
 def _describe(gpu: Any) -> str:

@@ -223,7 +223,7 @@ class Simulation(metaclass=Loggable):
         if self._outdated:
             self._synchronize()
         if self._schedule.has_custom_force:
-            engine.forces_changed()  # the script may have changed what such a force depends on
+            engine.changed(state._module.Source.scripts)  # what such a force reads may be new
 
         progress = Progress(self._device, steps, lambda: state._native.step - start)
         self._running = True

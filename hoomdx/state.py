@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .simulation import Simulation
 
 _Array = npt.NDArray[Any]
-_EVERYTHING, _SCRATCH_GROUP = -1, 0
+_SCRATCH_GROUP = 0
 _ALL, _CONSTITUENTS = All(), Rigid(["constituent"])
 
 
@@ -264,7 +264,6 @@ class State:
         self._module.thermalize(self._native, group, kT)
         if self._can_turn():
             self._module.thermalize_spins(self._native, group, kT)
-        self._engine.velocities_changed()
 
     def _random(self, step: int, purpose: str) -> np.random.Generator:
         """The same numbers on every rank."""
@@ -377,12 +376,13 @@ class State:
         names: set[str] = self._ranks._combine(label, self._edited, operator.or_)
         self._edited = set()
         self._provide(*sorted(names - {"net_force"}))
+        source = self._module.Source
         if names - {"velocity", "angmom", "net_force"}:
-            self._engine.particles_changed()
+            self._engine.changed(source.positions if "position" in names else source.properties)
         elif "net_force" in names or (self._simulation is not None and self._simulation._running):
-            self._engine.velocities_adjusted()
+            self._engine.changed(source.velocity_adjustments)
         else:
-            self._engine.velocities_changed()
+            self._engine.changed(source.velocities)
         if "typeid" in names:
             counts = np.bincount(self._local("typeid"), minlength=len(self.particle_types))
             self._outline.type_counts[:] = self._ranks._sum(label, counts)
@@ -430,15 +430,15 @@ class State:
         with np.errstate(all="ignore"):
             return np.where(mass > 0, force / mass, 0)
 
-    def _observe(self, forces: list[Any], extras: int) -> Any:
-        """Per-particle energies and virials. `extras` has 1 for forces, and 2 for heat fluxes."""
+    def _observe(self, forces: list[Any], wanted: Any) -> Any:
+        """Per-particle energies and virials. `wanted` is one of the engine's `Observed`."""
         if self._loan is not None:
             with self._loan._as_the_engine_left_them():
-                return self._engine.observe(forces, extras)
+                return self._engine.observe(forces, wanted)
         self._absorb_edits()
         if (simulation := self._simulation) is not None:
             simulation._synchronize()
-        return self._engine.observe(forces, extras)
+        return self._engine.observe(forces, wanted)
 
     def _locals(self, names: Iterable[str]) -> dict[str, _Array]:
         """Leaves out the arrays that were never given values. Collective."""
@@ -462,7 +462,7 @@ class State:
 
     def _mark(self, filter: ParticleFilter, number: int, chosen: _Array | None = None) -> Any:
         if isinstance(filter, All):
-            return self._module.Group(_EVERYTHING)
+            return self._module.Group.everything()
         group = self._module.Group(number)
         self._particles.assign(group, filter._select(self) if chosen is None else chosen)
         return group

@@ -31,7 +31,7 @@ auto subclass(py::module_& module, const char* name) {
 void bind_triggers(py::module_& m) {
     using namespace trigger;
     py::classh<Trigger>(m, "Trigger").def("compute", &Trigger::compute);
-    py::classh<ScriptedTrigger, Trigger>(m, "ScriptedTrigger").def(py::init<py::object>());
+    py::classh<ScriptedTrigger, Trigger>(m, "ScriptedTrigger").def(py::init<StepFunction<bool>>());
     subclass<Periodic, Trigger>(m, "Periodic")
         .def_readwrite("period", &Periodic::period)
         .def_readwrite("phase", &Periodic::phase);
@@ -46,7 +46,8 @@ void bind_triggers(py::module_& m) {
 void bind_variants(py::module_& m) {
     using namespace variant;
     py::classh<Variant>(m, "Variant").def("at", &Variant::at);
-    py::classh<ScriptedVariant, Variant>(m, "ScriptedVariant").def(py::init<py::object>());
+    py::classh<ScriptedVariant, Variant>(m, "ScriptedVariant")
+        .def(py::init<StepFunction<double>>());
     subclass<Constant, Variant>(m, "Constant").def_readwrite("value", &Constant::value);
     subclass<Ramp, Variant>(m, "Ramp")
         .def_readwrite("A", &Ramp::A)
@@ -70,45 +71,54 @@ void bind_variants(py::module_& m) {
 }
 
 void bind_communicator(py::module_& m) {
+    using Traffic = Communicator::Traffic;
+    py::classh<Traffic>(m, "Traffic")
+        .def_readonly("messages", &Traffic::messages)
+        .def_readonly("bytes", &Traffic::bytes)
+        .def_readonly("collectives", &Traffic::collectives);
     py::classh<Communicator>(m, "Communicator")
         .def(py::init<>())
         .def_static("world", &Communicator::world)
-        .def_static("adopt", &Communicator::adopt)
+        .def_static("adopt", &Communicator::adopt, "fortran_handle"_a)
         .def_static("mpi_built", &Communicator::mpi_built)
         .def_static("mpi_started", &Communicator::mpi_started)
         .def_static("mpi_takes_device_memory", &Communicator::mpi_takes_device_memory)
-        .def_static("shut_down", &Communicator::shut_down)
-        .def("partition", &Communicator::partition)
+        .def_static("shut_down", &Communicator::shut_down, "patience"_a)
+        .def("partition", &Communicator::partition, "ranks"_a)
         .def("abort", &Communicator::abort)
         .def_property_readonly("rank", &Communicator::rank)
         .def_property_readonly("size", &Communicator::size)
         .def_property_readonly("node_rank", &Communicator::node_rank)
         .def_property_readonly("core_sharers", &Communicator::core_sharers)
-        .def_property_readonly("traffic",
-                               [](const Communicator& self) {
-                                   return std::array{self.traffic.messages, self.traffic.bytes,
-                                                     self.traffic.collectives};
-                               })
-        .def("meet", &Communicator::meet)
-        .def("most",
-             [](const Communicator& self, std::string_view label, double value) {
-                 self.reduce(label, {&value, 1}, {});
-                 return value;
-             })
-        .def("pass_on", [](const Communicator& self, const py::bytes& data, int to,
-                           int from) { return py::bytes(pass_on(self, data, to, from)); })
-        .def("deliver",
-             [](const Communicator& self, std::string_view label, const Input<int>& destinations,
-                const py::array& rows, std::size_t row_bytes) {
-                 const std::span<const int> to(destinations.data(), destinations.size());
-                 const auto is_rank = [&](int rank) { return rank >= 0 && rank < self.size(); };
-                 if (to.size() * row_bytes != static_cast<std::size_t>(rows.nbytes()) ||
-                     !std::ranges::all_of(to, is_rank)) {
-                     throw std::logic_error("Each row needs one rank to go to.");
-                 }
-                 const std::string arrived = deliver(self, label, to, rows.data(), row_bytes);
-                 return py::array_t<char>(std::ssize(arrived), arrived.data());
-             });
+        .def_property_readonly("traffic", [](const Communicator& self) { return self.traffic; })
+        .def("meet", &Communicator::meet, "label"_a)
+        .def(
+            "most",
+            [](const Communicator& self, std::string_view label, double value) {
+                self.reduce(label, {&value, 1}, {});
+                return value;
+            },
+            "label"_a, "value"_a)
+        .def(
+            "pass_on",
+            [](const Communicator& self, const py::bytes& data, int to, int from) {
+                return py::bytes(pass_on(self, data, to, from));
+            },
+            "data"_a, "destination"_a, "source"_a)
+        .def(
+            "deliver",
+            [](const Communicator& self, std::string_view label, const Input<int>& destinations,
+               const py::array& rows, std::size_t row_bytes) {
+                const std::span<const int> to(destinations.data(), destinations.size());
+                const auto is_rank = [&](int rank) { return rank >= 0 && rank < self.size(); };
+                if (to.size() * row_bytes != static_cast<std::size_t>(rows.nbytes()) ||
+                    !std::ranges::all_of(to, is_rank)) {
+                    throw std::logic_error("Each row needs one rank to go to.");
+                }
+                const std::string arrived = deliver(self, label, to, rows.data(), row_bytes);
+                return py::array_t<char>(std::ssize(arrived), arrived.data());
+            },
+            "label"_a, "destinations"_a, "rows"_a, "row_bytes"_a);
 }
 
 /// The engine builds that this processor can run, best first.

@@ -1,12 +1,17 @@
 // What the binding files share. They hold no back-end code, so one build of them serves every
 // engine module.
+//
+// Type stubs are generated from the signatures. So bind a class before any function that mentions
+// it, name the arguments, and use std::optional wherever None may cross.
 #pragma once
 
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+#include <pybind11/typing.h>
 
 #include <functional>
+#include <optional>
 #include <span>
 
 #include "base/array.hpp"
@@ -14,6 +19,7 @@
 namespace hx::python {
 
 namespace py = pybind11;
+using namespace py::literals;
 
 template <class T>
 using Input = py::array_t<T, py::array::c_style | py::array::forcecast>;
@@ -29,7 +35,23 @@ auto engine_class(py::module_& module, const char* name) {
     return py::classh<T, Bases...>(module, name, py::module_local());
 }
 
-/// A Python function of the time step, which can be called, copied and dropped without the GIL.
+template <class Enum>
+auto engine_enum(py::module_& module, const char* name) {
+    return py::enum_<Enum>(module, name, py::module_local());
+}
+
+/// A pointer that may be null, in the form whose signature says that it may be None.
+template <class Pointer>
+std::optional<Pointer> or_none(Pointer pointer) {
+    return pointer ? std::optional(std::move(pointer)) : std::nullopt;
+}
+
+/// A Python function of the time step.
+template <class Result>
+using StepFunction = py::typing::Callable<Result(py::int_)>;
+using Action = StepFunction<py::object>;
+
+/// Holds such a function so that it can be called, copied and dropped without the GIL.
 class Callback {
   public:
     explicit Callback(py::object function)
@@ -50,13 +72,11 @@ class Callback {
     std::shared_ptr<py::object> function_;
 };
 
-/// Empty for None.
-inline std::function<void(std::uint64_t)> as_action(const py::object& function) {
-    if (function.is_none()) return {};
+inline std::function<void(std::uint64_t)> as_action(const Action& function) {
     return [callback = Callback(function)](std::uint64_t step) { callback.call(step); };
 }
 
-/// Binds an array that is a member.
+/// Makes a getter for a member of type Array<T>, which Python knows only as a RawArray.
 template <class Owner, class T>
 auto member_array(Array<T> Owner::* member) {
     return [member](Owner& owner) -> RawArray& { return owner.*member; };

@@ -73,7 +73,7 @@ py::capsule capsule_of(Managed managed, const DLTensor& tensor,
     return py::capsule(&held->managed, Managed::name, Export<Managed>::release_if_unused);
 }
 
-/// Describes a contiguous array that `owner` keeps alive. Without flags, the form is the old one.
+/// Describes a contiguous array that `owner` keeps alive. Without flags it is Unversioned.
 py::capsule dlpack_capsule(const py::object& owner, std::uintptr_t address,
                            std::pair<int, int> device, const py::dtype& type,
                            const std::vector<std::int64_t>& shape,
@@ -94,6 +94,9 @@ py::capsule dlpack_capsule(const py::object& owner, std::uintptr_t address,
 
 }  // namespace
 
-void bind_dlpack(py::module_& m) { m.def("dlpack_capsule", dlpack_capsule); }
+void bind_dlpack(py::module_& m) {
+    m.def("dlpack_capsule", dlpack_capsule, "owner"_a, "address"_a, "device"_a, "dtype"_a,
+          "shape"_a, "flags"_a);
+}
 
 }  // namespace hx::python

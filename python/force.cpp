@@ -28,14 +28,18 @@ void bind_results(auto binding) {
         .def_property_readonly("virial", member_array(&Results::virial));
 }
 
-/// For a force that takes a row of numbers for each type.
+/// Binds `configure` for a force that takes a row of numbers for each type.
 template <class Binding>
 void bind_by_type(Binding binding) {
-    binding.def("configure", [](typename Binding::type& force, const Input<double>& values) {
-        force.configure(view(values), static_cast<int>(values.shape(1)));
-    });
+    binding.def(
+        "configure",
+        [](typename Binding::type& force, const Input<double>& values) {
+            force.configure(view(values), static_cast<int>(values.shape(1)));
+        },
+        "values"_a);
 }
 
+/// Each row has a wall's shape, origin, axis, radius, and whether it is `inside` and `open`.
 std::vector<Wall> walls_of(const Input<double>& shapes) {
     std::vector<Wall> walls;
     for (py::ssize_t k = 0; k < shapes.shape(0); ++k) {
@@ -54,11 +58,12 @@ void bind_turning(py::module_& m) {
     using List = std::shared_ptr<NeighborList>;
     engine_class<OrientedForce, ManyBodyForce>(m, "OrientedForce")
         .def(py::init<std::string_view, List>())
-        .def("configure",
-             [](OrientedForce& force, const Input<double>& pairs, const Input<double>& r_cut,
-                bool shifted, const Input<double>& by_type) {
-                 force.configure(view(pairs), view(r_cut), shifted, view(by_type));
-             });
+        .def(
+            "configure",
+            [](OrientedForce& force, const Input<double>& pairs, const Input<double>& r_cut,
+               const Input<double>& by_type,
+               bool shifted) { force.configure(view(pairs), view(r_cut), shifted, view(by_type)); },
+            "pairs"_a, "r_cut"_a, "by_type"_a, py::kw_only(), "shifted"_a);
     engine_class<GranularForce, ManyBodyForce>(m, "GranularForce")
         .def(py::init<List>())
         .def_readwrite("movers", &GranularForce::movers)
@@ -66,17 +71,22 @@ void bind_turning(py::module_& m) {
         .def_readwrite("lopsided", &GranularForce::lopsided)
         .def_readwrite("hertzian", &GranularForce::hertzian)
         .def_readwrite("history", &GranularForce::history)
-        .def("configure", [](GranularForce& force, const Input<double>& pairs,
-                             const Input<double>& walls, const Input<double>& with_walls) {
-            force.configure(view(pairs), walls_of(walls), view(with_walls));
-        });
+        .def(
+            "configure",
+            [](GranularForce& force, const Input<double>& pairs, const Input<double>& walls,
+               const Input<double>& with_walls) {
+                force.configure(view(pairs), walls_of(walls), view(with_walls));
+            },
+            "pairs"_a, "walls"_a, "with_walls"_a);
     engine_class<RigidBodies, Constraint>(m, "RigidBodies")
         .def(py::init<>())
         .def_readwrite("turning", &RigidBodies::turning)
-        .def("configure",
-             [](RigidBodies& bodies, const Input<int>& first, const Input<double>& parts) {
-                 bodies.configure(view(first), view(parts));
-             });
+        .def(
+            "configure",
+            [](RigidBodies& bodies, const Input<int>& first, const Input<double>& parts) {
+                bodies.configure(view(first), view(parts));
+            },
+            "first"_a, "parts"_a);
 }
 
 void bind_sampling(py::module_& m) {
@@ -94,38 +104,47 @@ void bind_sampling(py::module_& m) {
         .def(py::init<>())
         .def_readwrite("stiffness", &PositionRestraint::stiffness)
         .def_readwrite("width", &PositionRestraint::width)
-        .def("configure",
-             [](PositionRestraint& force, const Input<std::uint32_t>& tags,
-                const Input<double>& fractions) { force.configure(view(tags), view(fractions)); });
+        .def(
+            "configure",
+            [](PositionRestraint& force, const Input<std::uint32_t>& tags,
+               const Input<double>& fractions) { force.configure(view(tags), view(fractions)); },
+            "tags"_a, "fractions"_a);
     engine_class<BoostChannel>(m, "BoostChannel")
         .def(py::init<>())
         .def_readwrite("forces", &BoostChannel::forces)
         .def_readwrite("spread_limit", &BoostChannel::spread_limit)
         .def_readwrite("memory", &BoostChannel::memory)
         .def_readonly("boost", &BoostChannel::boost);
+    engine_enum<Boost::Covers>(m, "BoostCovers")
+        .value("addition", Boost::Covers::addition)
+        .value("whole", Boost::Covers::whole);
     engine_class<Boost, Force>(m, "Boost")
-        .def(py::init<bool>())
+        .def(py::init<Boost::Covers>())
         .def_readwrite("channels", &Boost::channels)
         .def_readwrite("stage_ends", &Boost::stage_ends);
 }
 
 void bind_molecular(py::module_& m) {
     engine_class<Program>(m, "Program")
-        .def("load",
-             [](Program& program, const Input<std::uint8_t>& code, const Input<double>& constants) {
-                 program.load({reinterpret_cast<const Instruction*>(code.data()),
-                               code.size() / sizeof(Instruction)},
-                              view(constants));
-             });
+        .def(
+            "load",
+            [](Program& program, const Input<std::uint8_t>& code, const Input<double>& constants) {
+                program.load({reinterpret_cast<const Instruction*>(code.data()),
+                              code.size() / sizeof(Instruction)},
+                             view(constants));
+            },
+            "code"_a, "constants"_a);
     bind_by_type(engine_class<ProgramField, Force>(m, "ProgramField")
                      .def(py::init<>())
                      .def_readonly("program", &ProgramField::program));
     engine_class<MeshSettings>(m, "MeshSettings")
         .def(py::init([](std::array<int, 3> size, int order, double kappa, double alpha,
                          double magnitude, bool optimized) {
-            return MeshSettings{
-                {size[0], size[1], size[2]}, order, kappa, alpha, magnitude, optimized};
-        }));
+                 return MeshSettings{
+                     {size[0], size[1], size[2]}, order, kappa, alpha, magnitude, optimized};
+             }),
+             py::kw_only(), "size"_a, "order"_a, "kappa"_a, "alpha"_a, "magnitude"_a,
+             "optimized"_a);
     engine_class<MeshEwald, Force>(m, "MeshEwald")
         .def(py::init<std::shared_ptr<NeighborList>>())
         .def("configure", &MeshEwald::configure)
@@ -135,35 +154,43 @@ void bind_molecular(py::module_& m) {
     engine_class<Constraint, Force>(m, "Constraint");
     engine_class<Distances, Constraint>(m, "Distances")
         .def(py::init<>())
-        .def("set_groups", &Distances::set_groups);
+        .def("set_groups", &Distances::set_groups, "movers"_a, "deformed"_a);
     bind_by_type(engine_class<VirtualSites, Constraint>(m, "VirtualSites")
                      .def(py::init<>())
                      .def_readwrite("nested", &VirtualSites::nested)
                      .def_readwrite("have_velocities", &VirtualSites::have_velocities));
-    m.def("count_constraint_ends", &count_constraint_ends);
+    m.def("count_constraint_ends", &count_constraint_ends, "state"_a, "first"_a, "second"_a,
+          "partners"_a);
 }
 
 void bind_many_body(py::module_& m) {
     using List = std::shared_ptr<NeighborList>;
     engine_class<ManyBodyForce, Force>(m, "ManyBodyForce")
-        .def("set_elements",
-             [](ManyBodyForce& force, const Input<int>& of_type, int elements, double cutoff) {
-                 force.set_elements(view(of_type), elements, cutoff);
-             });
+        .def(
+            "set_elements",
+            [](ManyBodyForce& force, const Input<int>& of_type, int elements, double cutoff) {
+                force.set_elements(view(of_type), elements, cutoff);
+            },
+            "of_type"_a, "elements"_a, "cutoff"_a);
     engine_class<SiteForce, ManyBodyForce>(m, "SiteForce")
         .def(py::init<std::string_view, List>())
-        .def("configure",
-             [](SiteForce& force, const Input<double>& pairs, const Input<double>& triplets) {
-                 force.configure(view(pairs), view(triplets));
-             });
+        .def(
+            "configure",
+            [](SiteForce& force, const Input<double>& pairs, const Input<double>& triplets) {
+                force.configure(view(pairs), view(triplets));
+            },
+            "pairs"_a, "triplets"_a);
     engine_class<EmbeddedAtomForce, ManyBodyForce>(m, "EmbeddedAtomForce")
         .def(py::init<List>())
         .def_property_readonly("overflowed", &EmbeddedAtomForce::overflowed)
-        .def("configure", [](EmbeddedAtomForce& force, double drho, const Input<double>& embedding,
-                             double dr, const Input<double>& radial) {
-            force.configure({static_cast<int>(embedding.shape(1)), drho}, view(embedding),
-                            {static_cast<int>(radial.shape(2)), dr}, view(radial));
-        });
+        .def(
+            "configure",
+            [](EmbeddedAtomForce& force, double drho, const Input<double>& embedding, double dr,
+               const Input<double>& radial) {
+                force.configure({static_cast<int>(embedding.shape(1)), drho}, view(embedding),
+                                {static_cast<int>(radial.shape(2)), dr}, view(radial));
+            },
+            "density_step"_a, "embedding"_a, "distance_step"_a, "radial"_a);
 }
 
 void bind_amoeba(py::module_& m) {
@@ -178,31 +205,40 @@ void bind_amoeba(py::module_& m) {
         .def_readwrite("history", &Multipoles::history)
         .def_readonly("iterations", &Multipoles::iterations)
         .def_property_readonly("findings", member_array(&Multipoles::findings))
-        .def("configure",
-             [](Multipoles& force, const Input<double>& atoms, const Input<int>& frames,
-                const Input<double>& scales, const MeshSettings& mesh) {
-                 force.configure(view(atoms), view(frames), view(scales), mesh);
-             });
+        .def(
+            "configure",
+            [](Multipoles& force, const Input<double>& atoms, const Input<int>& frames,
+               const Input<double>& scales, const MeshSettings& mesh) {
+                force.configure(view(atoms), view(frames), view(scales), mesh);
+            },
+            "atoms"_a, "frames"_a, "scales"_a, "mesh"_a);
     engine_class<BufferedForce, ManyBodyForce>(m, "BufferedForce")
         .def(py::init<List>())
         .def_readwrite("r_on", &BufferedForce::r_on)
         .def_readwrite("r_cut", &BufferedForce::r_cut)
         .def_readwrite("tail", &BufferedForce::tail)
-        .def("configure", [](BufferedForce& force, const Input<double>& pairs,
-                             const Input<double>& pulls, const Input<double>& scales) {
-            force.configure(view(pairs), view(pulls), view(scales));
-        });
+        .def(
+            "configure",
+            [](BufferedForce& force, const Input<double>& pairs, const Input<double>& pulls,
+               const Input<double>& scales) {
+                force.configure(view(pairs), view(pulls), view(scales));
+            },
+            "pairs"_a, "pulls"_a, "scales"_a);
 }
 
 }  // namespace
 
 void bind_force(py::module_& m) {
     engine_class<Force>(m, "Force")
-        .def_readonly("tuner", &Force::tuner)
-        .def("additional", [](const Force& force, const State& state) {
-            const auto [energy, w] = force.additional(state);
-            return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
-        });
+        .def_property_readonly("tuner", [](const Force& force) { return or_none(force.tuner); })
+        .def(
+            "additional",
+            [](const Force& force, const State& state) {
+                const auto [energy, w] = force.additional(state);
+                return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
+            },
+            "state"_a,
+            "The energy that belongs to no particle, and then the six parts of its virial.");
 
     bind_many_body(m);
     bind_molecular(m);
@@ -210,35 +246,43 @@ void bind_force(py::module_& m) {
     bind_turning(m);
     bind_sampling(m);
     bind_results<Observation>(engine_class<Observation>(m, "Observation"));
-    bind_results<ScriptedForce>(engine_class<ScriptedForce, Force>(m, "ScriptedForce")
-                                    .def(py::init([](const py::object& fill) {
-                                        auto force = std::make_unique<ScriptedForce>();
-                                        force->fill = as_action(fill);
-                                        return force;
-                                    })));
+    bind_results<ScriptedForce>(
+        engine_class<ScriptedForce, Force>(m, "ScriptedForce").def(py::init([](const Action& fill) {
+            auto force = std::make_unique<ScriptedForce>();
+            force->fill = as_action(fill);
+            return force;
+        })));
 
-    bind_by_type(
-        engine_class<BondedForce, Force>(m, "BondedForce")
-            .def(py::init<std::string_view, int>())
-            .def("separate_by", [](BondedForce& force,
-                                   int rule) { force.separations = static_cast<ImageRule>(rule); })
-            .def("list_groups",
-                 [](BondedForce& force, const Input<std::uint8_t>& is_listed,
-                    const Input<int>& first, const Input<std::uint32_t>& keys) {
-                     force.listed.configure(view(is_listed), view(first), view(keys));
-                 })
-            .def_readonly("program", &BondedForce::program));
+    engine_enum<ImageRule>(m, "ImageRule")
+        .value("nearest", ImageRule::nearest)
+        .value("bounded", ImageRule::bounded)
+        .value("all_bounded", ImageRule::all_bounded)
+        .value("brick", ImageRule::brick)
+        .value("unwrapped", ImageRule::unwrapped);
+    bind_by_type(engine_class<BondedForce, Force>(m, "BondedForce")
+                     .def(py::init<std::string_view, int>(), "formula"_a, "kind"_a)
+                     .def_readwrite("separations", &BondedForce::separations)
+                     .def(
+                         "list_groups",
+                         [](BondedForce& force, const Input<std::uint8_t>& is_listed,
+                            const Input<int>& first, const Input<std::uint32_t>& keys) {
+                             force.listed.configure(view(is_listed), view(first), view(keys));
+                         },
+                         "is_listed"_a, "first"_a, "keys"_a)
+                     .def_readonly("program", &BondedForce::program));
     bind_by_type(engine_class<FieldForce, Force>(m, "FieldForce")
                      .def(py::init<std::string_view>())
                      .def_readwrite("group", &FieldForce::group));
     engine_class<WallForce, Force>(m, "WallForce")
         .def(py::init<std::string_view>())
-        .def("configure",
-             [](WallForce& force, const Input<double>& shapes, const Input<double>& values) {
-                 force.configure(walls_of(shapes), view(values), static_cast<int>(values.shape(1)));
-             });
+        .def(
+            "configure",
+            [](WallForce& force, const Input<double>& shapes, const Input<double>& values) {
+                force.configure(walls_of(shapes), view(values), static_cast<int>(values.shape(1)));
+            },
+            "walls"_a, "values"_a);
 
-    py::enum_<PairMode>(m, "PairMode", py::module_local())
+    engine_enum<PairMode>(m, "PairMode")
         .value("none", PairMode::none)
         .value("shift", PairMode::shift)
         .value("xplor", PairMode::xplor);
@@ -247,20 +291,26 @@ void bind_force(py::module_& m) {
         .def(py::init<std::string_view, std::shared_ptr<NeighborList>>())
         .def_readwrite("kT", &PairForce::kT)
         .def_readwrite("thermal_virial", &PairForce::thermal_virial)
-        .def("energy",
-             [](const PairForce& force, const Input<double>& r2, const Input<int>& types,
-                const Input<double>& charges) {
-                 double sum = 0;
-                 for (py::ssize_t k = 0; k < r2.size(); ++k)
-                     sum += force.energy(r2.at(k), types.at(k), charges.at(k));
-                 return sum;
-             })
-        .def("configure", [](PairForce& force, const Input<double>& parameters,
-                             const Input<double>& r_cut, const Input<double>& r_on, PairMode mode,
-                             double tail_energy, double tail_virial, const Input<double>& samples) {
-            force.configure({static_cast<int>(r_cut.shape(0)), view(parameters), view(r_cut),
-                             view(r_on), mode, tail_energy, tail_virial, view(samples)});
-        });
+        .def(
+            "energy",
+            [](const PairForce& force, const Input<double>& r2, const Input<int>& types,
+               const Input<double>& charges) {
+                double sum = 0;
+                for (py::ssize_t k = 0; k < r2.size(); ++k)
+                    sum += force.energy(r2.at(k), types.at(k), charges.at(k));
+                return sum;
+            },
+            "r2"_a, "type_pairs"_a, "charge_products"_a)
+        .def(
+            "configure",
+            [](PairForce& force, const Input<double>& parameters, const Input<double>& r_cut,
+               const Input<double>& r_on, PairMode mode, double tail_energy, double tail_virial,
+               const Input<double>& samples) {
+                force.configure({static_cast<int>(r_cut.shape(0)), view(parameters), view(r_cut),
+                                 view(r_on), mode, tail_energy, tail_virial, view(samples)});
+            },
+            "parameters"_a, "r_cut"_a, "r_on"_a, "mode"_a, "tail_energy"_a, "tail_virial"_a,
+            "samples"_a);
 }
 
 }  // namespace hx::python

@@ -4,7 +4,13 @@
 
 namespace hx::python {
 
+/// Python only stores this in checkpoints, and hands it back.
+using FireProgress = std::tuple<bool, double, double, double, std::int64_t, std::int64_t>;
+
 void bind_integrate(py::module_& m) {
+    engine_enum<Motion>(m, "Motion")
+        .value("translation", Motion::translation)
+        .value("rotation", Motion::rotation);
     engine_class<Thermostat>(m, "Thermostat")
         .def_readwrite("kT", &Thermostat::kT)
         .def_readwrite("tau", &Thermostat::tau);
@@ -14,13 +20,18 @@ void bind_integrate(py::module_& m) {
         .def(py::init<>())
         .def_readwrite("translational_dof", &MTTK::translational)
         .def_readwrite("rotational_dof", &MTTK::rotational)
-        .def("thermalize", &MTTK::thermalize);
+        .def("thermalize", &MTTK::thermalize, "state"_a, "degrees_of_freedom"_a, "motion"_a);
 
     engine_class<Method>(m, "Method")
         .def_readwrite("group", &Method::group)
         .def_readwrite("rotational_freedom", &Method::rotational_freedom);
     engine_class<Thermostatted, Method>(m, "Thermostatted")
-        .def_readwrite("thermostat", &Thermostatted::thermostat)
+        .def_property(
+            "thermostat", [](const Thermostatted& method) { return or_none(method.thermostat); },
+            [](Thermostatted& method,
+               const std::optional<std::shared_ptr<Thermostat>>& thermostat) {
+                method.thermostat = thermostat.value_or(nullptr);
+            })
         .def_readwrite("degrees_of_freedom", &Thermostatted::degrees_of_freedom);
     engine_class<ConstantVolume, Thermostatted>(m, "ConstantVolume")
         .def(py::init<>())
@@ -41,12 +52,14 @@ void bind_integrate(py::module_& m) {
 
     engine_class<Damped, Method>(m, "Damped")
         .def_readwrite("kT", &Damped::kT)
-        .def("set_gamma",
-             [](Damped& method, const Input<double>& gamma, const Input<double>& turning) {
-                 method.gamma.upload(view(gamma));
-                 method.gamma_r.upload(
-                     {reinterpret_cast<const Vec3*>(turning.data()), view(gamma).size()});
-             });
+        .def(
+            "set_gamma",
+            [](Damped& method, const Input<double>& gamma, const Input<double>& turning) {
+                method.gamma.upload(view(gamma));
+                method.gamma_r.upload(
+                    {reinterpret_cast<const Vec3*>(turning.data()), view(gamma).size()});
+            },
+            "gamma"_a, "gamma_r"_a);
     engine_class<Langevin, Damped>(m, "Langevin")
         .def(py::init<>())
         .def_readwrite("tally", &Langevin::tally)
@@ -58,38 +71,43 @@ void bind_integrate(py::module_& m) {
 
     engine_class<Fire>(m, "Fire")
         .def(py::init<>())
-        .def("configure",
-             [](Fire& f, const std::array<double, 7>& numbers, int before_growth, int least) {
-                 std::tie(f.longest_dt, f.force_tolerance, f.energy_tolerance, f.dt_growth,
-                          f.dt_cut, f.first_alpha, f.alpha_cut) = std::tuple_cat(numbers);
-                 f.steps_before_growth = before_growth;
-                 f.least_steps = least;
-             })
+        .def_readwrite("longest_dt", &Fire::longest_dt)
+        .def_readwrite("dt_growth", &Fire::dt_growth)
+        .def_readwrite("dt_cut", &Fire::dt_cut)
+        .def_readwrite("first_alpha", &Fire::first_alpha)
+        .def_readwrite("alpha_cut", &Fire::alpha_cut)
+        .def_readwrite("steps_before_growth", &Fire::steps_before_growth)
+        .def_readwrite("least_steps", &Fire::least_steps)
+        .def_readwrite("force_tolerance", &Fire::force_tolerance)
+        .def_readwrite("energy_tolerance", &Fire::energy_tolerance)
         .def_readwrite("spin_tolerance", &Fire::spin_tolerance)
         .def_readonly("converged", &Fire::converged)
         .def_readonly("energy", &Fire::energy)
         .def_property(
-            "progress", [](Fire& f) { return f.progress(); },
-            [](Fire& f,
-               const std::tuple<bool, double, double, double, std::int64_t, std::int64_t>& saved) {
-                f.progress() = saved;
-            })
+            "progress", [](Fire& f) -> FireProgress { return f.progress(); },
+            [](Fire& f, const FireProgress& saved) { f.progress() = saved; })
         .def("reset", &Fire::reset);
 
-    m.def("thermalize", &thermalize);
-    m.def("thermalize_spins", &thermalize_spins);
-    m.def("scale_velocities", &scale_velocities);
-    m.def("diffuse_headings",
-          [](State& state, Group group, const RawArray& heading, double spread) {
-              diffuse_headings(state, group, heading.as<const Vec3>(), spread);
-          });
-    m.def("remove_momentum", &remove_momentum);
-    m.def("remove_drift", [](State& state, const RawArray& reference) {
-        remove_drift(state, reference.as<const Vec3>());
-    });
-    m.def("swap_momentum", [](State& state, Group group, const std::array<int, 5>& s) {
-        return swap_momentum(state, group, {s[0], s[1], s[2], s[3], s[4]});
-    });
+    m.def("thermalize", &thermalize, "state"_a, "group"_a, "kT"_a);
+    m.def("thermalize_spins", &thermalize_spins, "state"_a, "group"_a, "kT"_a);
+    m.def("scale_velocities", &scale_velocities, "state"_a, "group"_a, "factor"_a);
+    m.def(
+        "diffuse_headings",
+        [](State& state, Group group, const RawArray& heading, double spread) {
+            diffuse_headings(state, group, heading.as<const Vec3>(), spread);
+        },
+        "state"_a, "group"_a, "headings"_a, "spread"_a);
+    m.def("remove_momentum", &remove_momentum, "state"_a, "group"_a);
+    m.def(
+        "remove_drift",
+        [](State& state, const RawArray& reference) {
+            remove_drift(state, reference.as<const Vec3>());
+        },
+        "state"_a, "reference"_a);
+    engine_class<MomentumSwap>(m, "MomentumSwap")
+        .def(py::init<int, int, int, int, int>(), py::kw_only(), "slab_axis"_a, "flow_axis"_a,
+             "slabs"_a, "giving_slab"_a, "taking_slab"_a);
+    m.def("swap_momentum", &swap_momentum, "state"_a, "group"_a, "swap"_a);
 }
 
 }  // namespace hx::python

@@ -40,7 +40,8 @@ class DeferredInterrupt {
         if (!active_) return;
         struct sigaction current{};
         sigaction(SIGINT, &previous, &current);
-        if (current.sa_handler != handler) sigaction(SIGINT, &current, nullptr);  // the user's own
+        // A handler that the script installed during the run stays.
+        if (current.sa_handler != handler) sigaction(SIGINT, &current, nullptr);
         installed = false;
         deliver();
     }
@@ -57,11 +58,8 @@ class DeferredInterrupt {
     bool active_ = false;
 };
 
-/// For Engine::stop. A script that ends a run on purpose sets 1.
-constexpr int interrupted = 2;
-
 void run(Engine& engine, std::uint64_t steps, bool write_at_start,
-         const py::function& show_progress) {
+         const py::typing::Callable<py::object()>& show_progress) {
     const DeferredInterrupt interrupts;
     std::exception_ptr interruption;
     const auto poll = [&] {
@@ -72,22 +70,22 @@ void run(Engine& engine, std::uint64_t steps, bool write_at_start,
             show_progress();
         } catch (const py::error_already_set&) {
             interruption = std::current_exception();
-            engine.stop = interrupted;
+            engine.stop = Stop::interrupted;
         }
     };
-    int stop = 0;
+    Stop stop = Stop::none;
     {
         const py::gil_scoped_release released;
         stop = engine.run(steps, write_at_start, poll);
     }
     if (interruption) std::rethrow_exception(interruption);
-    if (stop == interrupted) {
+    if (stop == Stop::interrupted) {
         py::set_error(PyExc_KeyboardInterrupt, "Another rank was interrupted.");
         throw py::error_already_set();
     }
 }
 
-using Operations = std::vector<std::pair<std::shared_ptr<trigger::Trigger>, py::object>>;
+using Operations = std::vector<std::pair<std::shared_ptr<trigger::Trigger>, Action>>;
 
 std::vector<Scheduled> scheduled(const Operations& operations) {
     std::vector<Scheduled> all;
@@ -98,20 +96,50 @@ std::vector<Scheduled> scheduled(const Operations& operations) {
 }
 
 void bind_measure(py::module_& m) {
-    m.def("sum_rotation", &sum_rotation);
-    m.def("count_common", &count_common);
-    m.def("sum_kinetic", [](const State& state, Group group) {
-        const auto [k, p] = sum_kinetic(state, group);
-        return std::array{k.xx, k.xy, k.xz, k.yy, k.yz, k.zz, p.x, p.y, p.z};
-    });
-    m.def("sum_heat_current", [](const State& state, Group group, const Observation& observed) {
-        const auto [a, b, kinetic] = sum_heat_current(state, group, observed);
-        return std::array{a.x, a.y, a.z, b.x, b.y, b.z, kinetic};
-    });
-    m.def("sum_potential", [](const State& state, Group group, const Observation& observed) {
-        const auto [energy, w] = sum_potential(state, group, observed);
-        return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
-    });
+    engine_enum<Observed>(m, "Observed")
+        .value("energies", Observed::energies)
+        .value("forces_and_torques", Observed::forces_and_torques)
+        .value("heat_flux", Observed::heat_flux);
+    engine_class<KineticSums>(m, "KineticSums")
+        .def_property_readonly("tensor",
+                               [](const KineticSums& sums) {
+                                   const auto& k = sums.tensor;
+                                   return std::array{k.xx, k.xy, k.xz, k.yy, k.yz, k.zz};
+                               })
+        .def_property_readonly("momentum", [](const KineticSums& sums) {
+            return std::tuple(sums.momentum.x, sums.momentum.y, sums.momentum.z);
+        });
+    m.def("sum_kinetic", &sum_kinetic, "state"_a, "group"_a);
+    m.def("sum_rotation", &sum_rotation, "state"_a, "first"_a, "second"_a,
+          "The degrees of freedom and the kinetic energy of rotation.");
+    m.def("count_common", &count_common, "state"_a, "first"_a, "second"_a);
+    m.def(
+        "sum_heat_current",
+        [](const State& state, Group group, const Observation& observed) {
+            const auto [a, b, kinetic] = sum_heat_current(state, group, observed);
+            return std::array{a.x, a.y, a.z, b.x, b.y, b.z, kinetic};
+        },
+        "state"_a, "group"_a, "observed"_a,
+        "The potential part, the convective part, and then the kinetic energy.");
+    m.def(
+        "sum_potential",
+        [](const State& state, Group group, const Observation& observed) {
+            const auto [energy, w] = sum_potential(state, group, observed);
+            return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
+        },
+        "state"_a, "group"_a, "observed"_a, "The energy, and then the six parts of the virial.");
+}
+
+/// Only the sources that Python writes itself. The engine raises the others.
+void bind_sources(py::module_& m) {
+    engine_enum<Source>(m, "Source")
+        .value("positions", Source::positions)
+        .value("properties", Source::properties)
+        .value("velocities", Source::velocities)
+        .value("velocity_adjustments", Source::velocity_adjustments)
+        .value("topology", Source::topology)
+        .value("implied_pairs", Source::implied_pairs)
+        .value("scripts", Source::scripts);
 }
 
 }  // namespace
@@ -127,15 +155,18 @@ void bind_run(py::module_& m) {
         }
     });
     bind_measure(m);
+    bind_sources(m);
 
     constexpr auto inside = py::return_value_policy::reference_internal;
     engine_class<Engine>(m, "Engine")
         .def(py::init<std::shared_ptr<Communicator>, Precision, Decomposition::Cuts,
-                      std::vector<int>>())
-        .def_readwrite("stop", &Engine::stop)
-        .def_readonly("overlap", &Engine::overlap)
-        .def("balance", &Engine::balance)
-        .def_readwrite("keeps_net_force", &Engine::keeps_net_force)
+                      std::vector<int>>(),
+             "ranks"_a, "precision"_a, "cuts"_a, "rank_of_cell"_a)
+        .def("request_stop", [](Engine& e) { e.stop = std::max(e.stop, Stop::requested); })
+        .def_property_readonly("overlap", &Engine::overlap_tuner)
+        .def("balance", &Engine::balance, "axes"_a)
+        .def("keep_restored_net_force", &Engine::keep_restored_net_force)
+        .def("reaffirm_net_force", &Engine::reaffirm_net_force)
         .def_property_readonly("has_net_force", &Engine::has_net_force)
         .def("start_profile", [](Engine& e) { e.state.profile.start(*e.state.ranks); })
         .def("stop_profile",
@@ -149,59 +180,71 @@ void bind_run(py::module_& m) {
         .def_readonly("initial_step", &Engine::initial_step)
         .def_readonly("final_step", &Engine::final_step)
         .def_property_readonly("walltime", &Engine::walltime)
-        .def("reset_particles", &Engine::reset_particles)
-        .def("particles_changed", &Engine::particles_changed)
-        .def("hold_order", &Engine::hold_order)
+        .def("reset_particles", &Engine::reset_particles, "box"_a, "total"_a, "owned"_a)
+        .def("changed", &Engine::changed, "source"_a)
+        .def("parameters_changed", &Engine::parameters_changed, "force"_a)
+        .def("begin_loan", &Engine::begin_loan)
+        .def("end_loan", &Engine::end_loan)
         .def("wrap",
              [](Engine& e) {
                  wrap_into_box(e.state.box, e.state.particles.position.span(),
                                e.state.particles.image.span());
              })
         .def_property_readonly("forces", &Engine::forces)
-        .def("set_box", &Engine::set_box)
-        .def("scale_box", &Engine::scale_box)
-        .def("particles_moved", &Engine::particles_moved)
+        .def("set_box", &Engine::set_box, "box"_a)
+        .def("scale_box", &Engine::scale_box, "box"_a, "group"_a)
+        .def("constrain_velocities_after_scaling", &Engine::constrain_velocities_after_scaling)
         .def("wrapped",
              [](const Engine& engine, std::string_view name) -> RawArray {
                  Engine::Wrapped copy = engine.wrapped_particles();
                  if (name == "position") return std::move(copy.position);
                  return std::move(copy.image);
              })
-        .def("set_integrator", &Engine::set_integrator)
-        .def("set_forces", &Engine::set_forces)
-        .def("set_splitting",
-             [](Engine& e, int substeps, decltype(Splitting::inner) inner) {
-                 e.set_splitting({substeps, std::move(inner)});
-             })
+        .def(
+            "set_integrator",
+            [](Engine& e, double dt, std::vector<std::shared_ptr<Method>> methods,
+               const std::optional<std::shared_ptr<Fire>>& minimizer) {
+                e.set_integrator(dt, std::move(methods), minimizer.value_or(nullptr));
+            },
+            "dt"_a, "methods"_a, "minimizer"_a)
+        .def("set_forces", &Engine::set_forces, "acting"_a, "readable"_a, "lists"_a)
+        .def(
+            "set_splitting",
+            [](Engine& e, int substeps, decltype(Splitting::inner) inner) {
+                e.set_splitting({substeps, std::move(inner)});
+            },
+            "substeps"_a, "periods"_a)
         .def("set_constraints", &Engine::set_constraints)
-        .def("scale_molecules",
-             [](Engine& e, const Engine::BoxParameters& box, Group movers, Group followers) {
-                 return e.scale_molecules(box, {movers, followers});
-             })
-        .def("box_outgrown",
-             [](const Engine& e, BoxOutgrown::Lengths shortest,
-                BoxOutgrown::Lengths longest) -> std::shared_ptr<trigger::Trigger> {
-                 return std::make_shared<BoxOutgrown>(e.state, shortest, longest);
-             })
-        .def("constraints_changed", &Engine::constraints_changed)
+        .def(
+            "scale_molecules",
+            [](Engine& e, const Engine::BoxParameters& box, Group movers, Group followers) {
+                return e.scale_molecules(box, {movers, followers});
+            },
+            "box"_a, "movers"_a, "followers"_a)
+        .def(
+            "box_outgrown",
+            [](const Engine& e, BoxOutgrown::Lengths shortest,
+               BoxOutgrown::Lengths longest) -> std::shared_ptr<trigger::Trigger> {
+                return std::make_shared<BoxOutgrown>(e.state, shortest, longest);
+            },
+            "shortest"_a, "longest"_a)
         .def("obey_constraints", &Engine::obey_constraints)
-        .def("velocities_adjusted", &Engine::velocities_adjusted)
-        .def("velocities_changed", &Engine::velocities_changed)
-        .def("forces_changed", &Engine::forces_changed)
         .def("settle", &Engine::settle)
         .def("update_neighbors", &Engine::update_neighbors, WithoutGil())
-        .def("observe", &Engine::observe, inside, WithoutGil())
-        .def("set_schedule",
-             [](Engine& engine, const Operations& before_step, const Operations& after_step,
-                std::shared_ptr<trigger::Trigger> sort, const py::object& after_forces) {
-                 engine.schedule = std::make_shared<Schedule>(
-                     Schedule{scheduled(before_step), scheduled(after_step), std::move(sort),
-                              as_action(after_forces)});
-             })
-        .def("run", &run)
+        .def("observe", &Engine::observe, "forces"_a, "wanted"_a, inside, WithoutGil())
+        .def(
+            "set_schedule",
+            [](Engine& engine, const Operations& before_step, const Operations& after_step,
+               std::shared_ptr<trigger::Trigger> sort, const std::optional<Action>& after_forces) {
+                engine.schedule = std::make_shared<Schedule>(
+                    Schedule{scheduled(before_step), scheduled(after_step), std::move(sort),
+                             after_forces ? as_action(*after_forces) : nullptr});
+            },
+            "before_step"_a, "after_step"_a, "sort"_a, "after_forces"_a)
+        .def("run", &run, "steps"_a, "write_at_start"_a, "show_progress"_a)
         .def("end_run", [](Engine& engine) {
             engine.schedule = std::make_shared<Schedule>();
-            engine.stop = 0;
+            engine.stop = Stop::none;
         });
 }
 

@@ -31,13 +31,15 @@ void bind_state(py::module_& m) {
         .def_property_readonly("complete", &Autotuner::complete)
         .def("restart", &Autotuner::restart);
 
-    py::enum_<Precision>(m, "Precision", py::module_local())
+    engine_enum<Precision>(m, "Precision")
         .value("double", Precision::double_)
         .value("fixed", Precision::fixed)
         .value("mixed", Precision::mixed);
 
     engine_class<Box>(m, "Box").def(py::init<const std::array<double, 6>&>());
-    engine_class<Group>(m, "Group").def(py::init<int>());
+    engine_class<Group>(m, "Group").def(py::init<int>(), "number"_a).def_static("everything", [] {
+        return Group{Group::everything};
+    });
 
     engine_class<RawArray>(m, "Array")
         .def(py::init([](const py::array& rows) {
@@ -47,9 +49,9 @@ void bind_state(py::module_& m) {
             return array;
         }))
         .def("__len__", &RawArray::size)
-        .def("__eq__", same_contents)
+        .def("same_contents", same_contents, "other"_a)
         .def("largest_word", largest_word)
-        .def("assign", assign)
+        .def("assign", assign, "source"_a)
         .def("clone",
              [](const RawArray& a) {
                  RawArray copy(a.element_bytes());
@@ -66,23 +68,31 @@ void bind_state(py::module_& m) {
         .def_property_readonly("element_bytes", &RawArray::element_bytes)
         .def_property_readonly(
             "address", [](const RawArray& a) { return reinterpret_cast<std::uintptr_t>(a.data()); })
-        .def("download", [](const RawArray& a,
-                            std::size_t rows) { return to_host(a, std::min(rows, a.size())); })
-        .def("upload", upload);
+        .def(
+            "download",
+            [](const RawArray& a, std::size_t rows) {
+                return to_host(a, std::min(rows, a.size()));
+            },
+            "rows"_a)
+        .def("upload", upload, "values"_a);
 
     constexpr auto inside = py::return_value_policy::reference_internal;
     engine_class<Particles>(m, "Particles")
         .def_property_readonly("owned", &Particles::owned)
-        .def("find", &Particles::find, inside)
+        .def(
+            "find", [](Particles& p, std::string_view name) { return or_none(p.find(name)); },
+            "name"_a, inside)
         .def_property_readonly("memberships", member_array(&Particles::memberships))
-        .def("set_memberships",
-             [](Particles& p, const Input<std::uint8_t>& bytes, const Input<int>& counts,
-                unsigned kinds) {
-                 const auto* records = reinterpret_cast<const Membership*>(bytes.data());
-                 p.set_memberships({records, bytes.size() / sizeof(Membership)}, view(counts),
-                                   kinds);
-             })
-        .def("history", &Particles::history, inside)
+        .def(
+            "set_memberships",
+            [](Particles& p, const Input<std::uint8_t>& bytes, const Input<int>& counts,
+               unsigned kinds) {
+                const auto* records = reinterpret_cast<const Membership*>(bytes.data());
+                p.set_memberships({records, bytes.size() / sizeof(Membership)}, view(counts),
+                                  kinds);
+            },
+            "records"_a, "counts"_a, "kind_bits"_a)
+        .def("history", &Particles::history, "name"_a, "element_bytes"_a, inside)
         .def("forget_history",
              [](const Particles& p, const std::string& name) { p.histories().erase(name); })
         .def("history_widths",
@@ -94,9 +104,12 @@ void bind_state(py::module_& m) {
              })
         .def("use", &Particles::use, inside)
         .def("flags", [](const Particles& p, Group group) -> RawArray { return p.flags(group); })
-        .def("assign", [](Particles& p, Group group, const Input<std::uint8_t>& is_member) {
-            p.assign(group, view(is_member));
-        });
+        .def(
+            "assign",
+            [](Particles& p, Group group, const Input<std::uint8_t>& is_member) {
+                p.assign(group, view(is_member));
+            },
+            "group"_a, "is_member"_a);
 
     engine_class<State>(m, "State")
         .def_readwrite("step", &State::step)
@@ -106,9 +119,12 @@ void bind_state(py::module_& m) {
         .def_property_readonly(
             "particles", [](State& s) -> Particles& { return s.particles; }, inside);
 
-    m.def("best_grid", [](const Box& box, int ranks, Decomposition::Counts fixed) {
-        return Decomposition::best_grid(box, ranks, fixed);
-    });
+    m.def(
+        "best_grid",
+        [](const Box& box, int ranks, Decomposition::Counts fixed) {
+            return Decomposition::best_grid(box, ranks, fixed);
+        },
+        "box"_a, "ranks"_a, "fixed"_a);
     engine_class<Decomposition>(m, "Decomposition")
         .def_property_readonly("cuts", &Decomposition::cuts)
         .def_property_readonly(
@@ -119,16 +135,18 @@ void bind_state(py::module_& m) {
                                    const Vec3 share = domains.high() - domains.low();
                                    return std::array{share.x, share.y, share.z};
                                })
-        .def("owners",
-             [](const Decomposition& domains, const Box& box, const Input<double>& position) {
-                 py::array_t<int> owners(position.size() / 3);
-                 const double* r = position.data();
-                 for (int& owner : std::span(owners.mutable_data(), owners.size())) {
-                     owner = domains.owner(box.fraction(Vec3{r[0], r[1], r[2]}));
-                     r += 3;
-                 }
-                 return owners;
-             });
+        .def(
+            "owners",
+            [](const Decomposition& domains, const Box& box, const Input<double>& position) {
+                py::array_t<int> owners(position.size() / 3);
+                const double* r = position.data();
+                for (int& owner : std::span(owners.mutable_data(), owners.size())) {
+                    owner = domains.owner(box.fraction(Vec3{r[0], r[1], r[2]}));
+                    r += 3;
+                }
+                return owners;
+            },
+            "box"_a, "position"_a);
 }
 
 }  // namespace hx::python

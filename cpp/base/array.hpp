@@ -13,8 +13,8 @@
 
 namespace hx {
 
-// Each back end defines these. Copies are ordered with kernels, and the host's side of one is
-// free again, or filled, on return.
+// Each back end defines these. Copies take their turn among the kernels. When `upload` returns the
+// host's memory may be reused, and when `download` returns it has been filled.
 namespace backend {
 void* allocate(std::size_t bytes);
 void release(void* memory) noexcept;

@@ -5,7 +5,7 @@
 
 namespace hx {
 
-/// Returns what was there.
+/// Stores `desired` if the place holds `expected`. Returns what it held before.
 HX_DEVICE int compare_and_swap(int* place, int expected, int desired) {  // NOLINT(*-non-const-*)
 #ifdef __CUDACC__
     return atomicCAS(place, expected, desired);

@@ -22,12 +22,12 @@ class Autotuner {
     }
     virtual ~Autotuner() = default;
 
-    /// For the next launch.
+    /// The parameters that the next launch should use.
     const Parameters& parameters() const {
         return candidates_[scanning() ? trials_[turn_].candidate : best_];
     }
     bool scanning() const { return !trials_.empty(); }
-    /// True of a kernel that is never launched, and during the periodic rescans.
+    /// Whether the first scan has ended. A kernel that is never launched has nothing to wait for.
     bool complete() const { return settled_ || !used_; }
 
     void restart() {
@@ -69,7 +69,7 @@ class Autotuner {
         turn_ = 0;
         const Trial leader = *std::ranges::min_element(trials_, {}, &Trial::median);
         best_ = leader.candidate;
-        // Noise only adds time, so one whose best is well behind has lost.
+        // Noise only adds time, so drop the candidates whose best time is well behind the leader's.
         const double margin = leader.times.size() == 1 ? 2 : 1.2;
         std::erase_if(trials_,
                       [&](const Trial& t) { return t.times[0] > margin * leader.median(); });

@@ -50,7 +50,8 @@ class Box {
 
     double longest_edge() const { return std::fmax(norm(a_), std::fmax(norm(b_), norm(c_))); }
 
-    /// A distance as a fraction of each width, rounded up so that no tie is lost.
+    /// A distance as a fraction of each width. It is rounded up, so that a particle at exactly that
+    /// distance from a face counts as within the layer.
     Vec3 layer(double distance) const {
         const auto along = [&](int axis) {
             return axis < dimensions() ? distance / width(axis) + 1e-12 : 0;
@@ -64,7 +65,7 @@ class Box {
         return centred(r) + Vector3<T>{T(0.5), T(0.5), T(0.5)};
     }
 
-    /// The same, from the centre.
+    /// Coordinates along the edges, measured from the centre of the box.
     template <class T = double>
     HX_INLINE Vector3<T> centred(Vector3<T> r) const {
         const T z = r.z * T(inverse_length_.z);

@@ -14,8 +14,8 @@
 namespace hx {
 
 /// Every collective call is labelled with what the script is doing, and starts with one
-/// reduction of a fixed shape that compares the labels. Ranks that have drifted apart, for one
-/// by leaving the script, therefore meet, and get an exception instead of a deadlock.
+/// reduction of a fixed shape that compares the labels. Ranks that have drifted apart, say
+/// because one has left the script, therefore meet, and get an exception instead of a deadlock.
 class Communicator {
   public:
     static constexpr std::size_t most_maxima = 5, most_sums = 9;
@@ -49,18 +49,14 @@ class Communicator {
 
     /// Replaces values by their maxima and sums over ranks.
     void reduce(std::string_view label, std::span<double> maxima, std::span<double> sums) const;
-    /// The same, with sums that do not depend on the ranks. Neighbours may `exchange` meanwhile.
+    /// The same, with sums that do not depend on the number of ranks. `meanwhile` is called while
+    /// the reduction is under way, and may `exchange` messages with neighbours.
     void reduce(std::string_view label, std::span<double> maxima, std::span<ExactSum> sums,
                 const std::function<void()>& meanwhile) const;
     void meet(std::string_view label) const { reduce(label, {}, {}); }
 
     /// Every rank's text, on every rank.
     std::vector<std::string> share(std::string_view label, const std::string& mine) const;
-
-    // Rows of `row_bytes` each, to and from rank 0, where `counts` has each rank's share. A
-    // labelled call that agrees on the counts must come first.
-    void gather(const void* mine, void* all, std::span<const int> counts, int row_bytes) const;
-    void scatter(const void* all, void* mine, std::span<const int> counts, int row_bytes) const;
 
     template <class Pointer>
     struct Message {
@@ -72,12 +68,12 @@ class Communicator {
     void exchange(std::span<const Message<const void*>> sends,
                   std::span<const Message<void*>> receives, int row_bytes) const;
 
-    /// The same in two halves. Dropping the result waits for the messages.
+    /// Posts the messages and returns at once. Destroying the result waits for them.
     [[nodiscard]] std::shared_ptr<void> post(std::span<const Message<const void*>> sends,
                                              std::span<const Message<void*>> receives,
                                              int row_bytes) const;
 
-    /// What this rank has sent to neighbours, and its reductions.
+    /// Counts what this rank has sent to its neighbours, and the reductions that it took part in.
     struct Traffic {
         std::uint64_t messages = 0, bytes = 0, collectives = 0;
         double collective_seconds = 0;

@@ -21,7 +21,8 @@ namespace {
 
 constexpr std::string_view exit_label = "the end of the script";
 
-/// The one shape of every reduction.
+/// What a rank contributes to a reduction, which is called a vote here. All have this one shape, so
+/// that ranks in different collectives still meet, and find that their labels differ.
 struct Ballot {
     std::uint64_t lowest_label, highest_label;
     std::array<double, Communicator::most_maxima> maxima{};
@@ -338,25 +339,6 @@ std::vector<std::string> Communicator::share(std::string_view label,
     if (size_ == 1) return {mine};
     meet(label);
     return all_texts(channel_->comm, size_, mine);
-}
-
-void Communicator::gather(const void* mine, void* all, std::span<const int> counts,
-                          int row_bytes) const {
-    if (size_ == 1) {
-        std::memcpy(all, mine, static_cast<std::size_t>(counts[0]) * row_bytes);
-        return;
-    }
-    const RowType row(row_bytes);
-    MPI_Gatherv(mine, counts[rank_], row.type, all, counts.data(), offsets_of(counts).data(),
-                row.type, 0, channel_->comm);
-}
-
-void Communicator::scatter(const void* all, void* mine, std::span<const int> counts,
-                           int row_bytes) const {
-    if (size_ == 1) return gather(all, mine, counts, row_bytes);
-    const RowType row(row_bytes);
-    MPI_Scatterv(all, counts.data(), offsets_of(counts).data(), row.type, mine, counts[rank_],
-                 row.type, 0, channel_->comm);
 }
 
 std::shared_ptr<void> Communicator::post(std::span<const Message<const void*>> sends,

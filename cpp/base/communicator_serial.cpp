@@ -1,6 +1,5 @@
 // The communicator of a build without MPI: always one rank.
 #include <cstdlib>
-#include <cstring>
 #include <stdexcept>
 
 #include "base/communicator.hpp"
@@ -26,16 +25,6 @@ void Communicator::reduce(std::string_view, std::span<double>, std::span<ExactSu
 
 std::vector<std::string> Communicator::share(std::string_view, const std::string& mine) const {
     return {mine};
-}
-
-void Communicator::gather(const void* mine, void* all, std::span<const int> counts,
-                          int row_bytes) const {
-    std::memcpy(all, mine, static_cast<std::size_t>(counts[0]) * row_bytes);
-}
-
-void Communicator::scatter(const void* all, void* mine, std::span<const int> counts,
-                           int row_bytes) const {
-    gather(all, mine, counts, row_bytes);
 }
 
 std::shared_ptr<void> Communicator::post(std::span<const Message<const void*>>,

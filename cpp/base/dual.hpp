@@ -18,7 +18,7 @@ using std::log;
 using std::sin;
 using std::sqrt;
 
-/// The scalar twins of a SIMD pack's lane-by-lane choice and look-up.
+/// SIMD packs choose and look up lane by lane. These let the same formula take plain numbers.
 template <class T>
 HX_INLINE T where(bool condition, T yes, T no) {
     return condition ? yes : no;
@@ -95,7 +95,7 @@ struct Dual {
     HX_INLINE friend D erfc(D a) {
         return a.chain(erfc(a.value), T(-2 * std::numbers::inv_sqrtpi) * exp(-(a.value * a.value)));
     }
-    /// Of a positive number.
+    /// The base must be positive.
     HX_INLINE friend D pow(D a, T n) { return exp(n * log(a)); }
     HX_INLINE friend D square(D a) { return a.chain(a.value * a.value, a.value + a.value); }
     HX_INLINE friend D cube(D a) {

@@ -9,7 +9,7 @@
 
 namespace hx {
 
-/// Needs no scale (after Demmel and Nguyen, IEEE Trans. Comput. 64, 2060). The bits of each term
+/// Sums terms of any size (after Demmel and Nguyen, IEEE Trans. Comput. 64, 2060). A term's bits
 /// are dealt into bins at fixed 32-bit positions, and the highest three bins are kept, without
 /// carries. That holds at least 64 bits below the largest term, for up to 2^31 terms.
 struct ExactSum {
@@ -60,8 +60,8 @@ struct ExactSum {
     }
 };
 
-/// The fast kind, for floats that have been scaled so that rounding them to integers loses
-/// nothing of interest. The rare large ones are multiples of 2^20, and a double sums them exactly.
+/// A faster sum, for floats that have been scaled so that rounding them to integers loses nothing
+/// of interest. The rare large ones are multiples of 2^20, and a double sums them exactly.
 struct FixedSum {
     static constexpr float large = 0x1p43F;
 

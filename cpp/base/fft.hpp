@@ -11,14 +11,15 @@ class Fft {
     virtual ~Fft() = default;
 
     virtual void forward(void* space, void* waves) = 0;
-    /// May destroy the waves.
+    /// The inverse transform, which may overwrite its input.
     virtual void backward(void* waves, void* space) = 0;
 };
 
-/// Of `batch` real arrays, one after another. The last axis has size / 2 + 1 waves.
+/// Transforms `batch` real arrays that lie one after another. Along the last axis the result has
+/// size / 2 + 1 complex numbers.
 std::unique_ptr<Fft> make_real_fft(const std::vector<int>& sizes, int batch, bool doubles);
 
-/// In place, down each column of a complex matrix.
+/// Transforms each column of a complex matrix in place.
 std::unique_ptr<Fft> make_column_fft(int rows, int columns, bool doubles);
 
 }  // namespace hx::backend

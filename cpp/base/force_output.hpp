@@ -12,12 +12,13 @@ struct ForceOutput {
     Span<double> energy;
     Span<Virial> virial;
     Span<Vec3> torque{};      // starts at zero, and is only ever added to
-    bool routine = false;     // as on every step, and so worth timing
+    bool routine = false;     // a time step asks, so the autotuner may time the kernel
     bool accumulate = false;  // add to what is there; otherwise every element must be written
     bool observing = false;   // energy and virial are wanted, even if this rank owns nothing
     /// A particle's heat current is (virial + this) v. Like the torque, it is only added to.
     Span<Tensor> flux_excess{};
-    /// The time since this force last drove a step. It is 0 whenever nothing may be remembered.
+    /// The time since this force last drove a step. It is 0 if no time has passed, as when the
+    /// force is only read. A force with a memory, such as friction, must then leave that alone.
     double elapsed = 0;
 
     HX_INLINE bool observed() const { return observing; }

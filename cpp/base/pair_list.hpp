@@ -94,9 +94,11 @@ class PairList {
     /// Takes new positions of the sites it was built for.
     virtual void refresh(const Sites& sites) = 0;
 
-    // For a NeighborTable, on a rank that owns particles.
+    // The rest lets a NeighborTable write the list out. The rank must own particles.
+
+    /// The site that each slot stands for. A slot is a place in the back end's own order of sites.
     virtual Span<const Site> slots() const = 0;
-    /// Adds each owned particle's number of neighbours to a zero.
+    /// Counts each owned particle's neighbours. The counts must start at zero.
     virtual void count_neighbors(Span<int> count) const = 0;
     virtual void write_neighbors(const BundledRows& rows) const = 0;
 

@@ -22,8 +22,8 @@ enum : unsigned { charges = 1, motion = 2 };
 
 template <class T, class Real>
 struct PairInputs {
-    T charges;  // the product
-    T r_dot_v;  // of the separation and the relative velocity
+    T charges;  // the product of the two charges
+    T r_dot_v;  // the separation dotted with the relative velocity
     T noise;    // the same from both ends, with variance 2 kT / dt
     const Real* samples;
 };
@@ -141,7 +141,7 @@ struct PairFlavour {
     static constexpr bool uniform = Uniform, smooth = Smooth, observed = Observed;
 };
 
-/// Calls `loop` with the leanest flavour that serves. Five of the eight are compiled for a cheap
+/// Calls `loop` with the fastest variant that fits. Five of the eight are compiled for a cheap
 /// formula, and two for another.
 template <class Formula, class Real, class Loop>
 void with_flavour(const PairTable<Real>& table, const ForceOutput& out, const Loop& loop) {

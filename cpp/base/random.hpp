@@ -110,12 +110,12 @@ HX_INLINE Vec3 normal_vector(RandomBits bits) {
             radius(2) * std::cos(angle(3))};
 }
 
-/// As many variates as one owner needs.
+/// A stream of variates of any length, which belongs to one particle or one method.
 class RandomSequence {
   public:
     HX_INLINE RandomSequence(RandomKey key, std::uint32_t owner) : key_(key), owner_(owner) {}
 
-    /// In (0, 1).
+    /// A uniform variate between 0 and 1, which is never either.
     HX_INLINE double uniform() {
         const RandomBits bits = key_.bits(owner_, drawn_++);
         return to_unit_interval(bits.word[0], bits.word[1]);
@@ -129,7 +129,7 @@ class RandomSequence {
         return std::sqrt(-2 * std::log(u)) * std::cos(2 * std::numbers::pi * v);
     }
 
-    /// Unit scale (Marsaglia and Tsang, ACM TOMS 26, 363).
+    /// A gamma variate of unit scale (Marsaglia and Tsang, ACM TOMS 26, 363).
     double gamma(double shape) {
         if (shape <= 0) return 0;
         const double boost = shape < 1 ? std::pow(uniform(), 1 / shape) : 1;

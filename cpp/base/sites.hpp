@@ -52,7 +52,7 @@ struct Reach {
 
     int types = 0;
     std::vector<double> by_pair;
-    double longest = 0, shortest = 0;  // of those that are not 0
+    double longest = 0, shortest = 0;  // among the reaches that are not 0
     /// Types of very unlike size are put in classes, each searched on a grid of its own.
     int classes = 1;
     std::vector<int> size_class;  // by type
@@ -98,7 +98,7 @@ struct Exclusions {
 
     Span<const std::uint32_t> window;  // by owned particle; empty if nothing is excluded
     Span<const std::uint32_t> tag;
-    Span<const int> first;  // of the partners, by owned particle, with one more at the end
+    Span<const int> first;  // where each owned particle's partners begin, and then their end
     Span<const std::uint32_t> partners;
     Span<const std::uint32_t> farthest;  // no excluded tag differs from a particle's own by more
     Span<const int> body;                // empty unless pairs within a body are excluded

@@ -61,7 +61,7 @@ struct QuaternionOf {
 
 using Quaternion = QuaternionOf<double>;
 
-/// By the unit quaternion (s, u).
+/// Rotates a vector by the unit quaternion with scalar part s and vector part u.
 template <class T>
 HX_INLINE Vector3<T> rotate(T s, Vector3<T> u, Vector3<T> x) {
     const Vector3<T> twice = T(2) * cross(u, x);
@@ -91,7 +91,7 @@ HX_INLINE Symmetric<T> outer(Vector3<T> a, Vector3<T> b) {
     return {a.x * b.x, a.x * b.y, a.x * b.z, a.y * b.y, a.y * b.z, a.z * b.z};
 }
 
-/// By rows.
+/// A tensor that need not be symmetric, stored by rows.
 struct Tensor {
     Vec3 x, y, z;
 

@@ -6,7 +6,8 @@ namespace hx {
 
 using ConstraintNode = Distances::Node;
 
-/// Lower is better: an apex that SETTLE can use, then the lowest tag.
+/// The corner with the lowest rank leads its triangle. An apex between equal sides and masses comes
+/// first, since SETTLE can use it, and then the lowest tag.
 HX_INLINE std::uint64_t rank_in_triangle(const ConstraintNode& a, const ConstraintNode& b,
                                          const ConstraintNode& c) {
     const bool apex = a.length[0] == a.length[1] && b.inverse_mass == c.inverse_mass;
@@ -29,7 +30,8 @@ HX_DEVICE bool leads_cluster(const ConstraintNode* node, int i, const Link* link
 bool Distances::classify(const State& state) {
     const Particles& p = state.particles;
     if ((p.group_kinds() & needs().groups) == 0) return false;
-    if (std::exchange(sorted_, p.order()) == p.order()) return true;
+    if (clusters_found_.current(p.order() + revision)) return true;
+    clusters_found_.renew(p.order() + revision);
     const int n = p.owned();
     const Terms<2> terms = state.topology.terms<2>(group_kind::constraint);
     const Span<const Range> range = p.membership_range.span();

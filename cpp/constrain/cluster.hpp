@@ -32,8 +32,8 @@ struct ClusterShape {
         return m == head(k) ? 1 : m == tail(k) ? -1 : 0;
     }
 
-    /// Finds impulses along `along` whose effect on the edges, dotted with `probe`, is `wanted`.
-    /// Replaces that by their strengths, and adds their effect to `shift`.
+    /// Finds impulses in the directions `along` that change each edge, dotted with its `probe`, by
+    /// `wanted`. Overwrites `wanted` with their strengths, and adds their effect to `shift`.
     HX_INLINE static void solve(const Cluster& c, const Vec3* probe, const Vec3* along,
                                 double* wanted, Vec3* shift) {
         double a[Edges][Edges], inverse[Edges];
@@ -73,7 +73,7 @@ struct ClusterShape {
                 const bool held = c.inverse_mass[head(k)] + c.inverse_mass[tail(k)] == 0;
                 if (!held && !(std::fabs(wanted[k]) < 1e-7 * c.length[k] * c.length[k])) stuck = k;
             }
-            solve(c, now, c.before, wanted, shift);  // which squares the error once more
+            solve(c, now, c.before, wanted, shift);  // a last iteration squares the error once more
             if (stuck < 0) break;
         }
         return stuck;

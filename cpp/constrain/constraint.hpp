@@ -5,17 +5,18 @@
 
 namespace hx {
 
-/// Ghosts' positions are current at every call, and all are collective.
+/// Every method is collective, and may count on the ghosts' positions being current.
 class Constraint : public Force {
   public:
-    /// Before the drift.
+    /// Is called before the drift, to note the directions along which corrections will act.
     virtual void remember(const State&) {}
-    /// After it. Unless dt is 0, velocities take their share of the correction.
+    /// Corrects positions after the drift. Unless dt is 0, velocities gain correction / dt.
     virtual void place(State& state, double dt) = 0;
     virtual void correct_velocities(State&, const Triangular& /*strain_rate*/) {}
 
-    /// Adds its answer to the forces that are in `out`. A kick of length `owed` must then leave
-    /// velocities that obey it. Without one, the accelerations must.
+    /// Adds the constraint force to the forces that are in `out`, such that a kick that lasts for
+    /// the time `owed` leaves velocities that obey the constraint. If that is 0, the accelerations
+    /// obey it instead.
     virtual void react(const State& state, const ForceOutput& out, double owed,
                        const Triangular& strain_rate) = 0;
 

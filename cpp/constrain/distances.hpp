@@ -16,7 +16,7 @@ class Distances final : public Constraint {
     void set_groups(Group movers, Group deformed) {
         movers_ = movers;
         deformed_ = deformed;
-        sorted_ = 0;
+        revision.raise();
     }
 
     Stage stage() const override { return Stage::constraints; }
@@ -34,8 +34,9 @@ class Distances final : public Constraint {
     Span<const int> leaders() const { return leader_.span(); }
 
     // Public because nvcc allows no kernels in private functions.
-    /// Finds the shift that makes `rate` obey the constraints. With velocities, it is an
-    /// acceleration. Adds the virial of the impulses, times `scale`, if that is not empty.
+    /// Finds the correction that makes `rate` obey the constraints. `rate` has accelerations if
+    /// `velocity` is given, and else velocities. Unless `virial` is empty, the virial of the
+    /// impulses, times `scale`, is added to it.
     void project(const State& state, Span<const Vec3> rate, Span<const Vec3> velocity,
                  const Triangular& strain_rate, Span<Virial> virial, double scale);
     void shake_networks(const State& state);
@@ -52,7 +53,7 @@ class Distances final : public Constraint {
     Network network() const { return {first_, links_.as<Link>(), inverse_mass_.span()}; }
 
     Group movers_, deformed_;
-    std::uint64_t sorted_ = 0;
+    Derived clusters_found_;  // from the particles' order and the groups
     bool has_networks_ = false;
     Span<const int> first_;
     Array<Node> nodes_;

@@ -76,7 +76,8 @@ Array<Allegiance> find_allegiances(const State& state, Span<const int> cluster_l
             for (int k = bonds.first[i]; mine.leader < 0 && k < bonds.first[i + 1]; ++k) {
                 const int j = partner(bonds.term[k]);
                 const Standing other = standing[j];
-                // Nothing may drag a frozen particle along, or hold on to one that is placed later.
+                // A frozen particle must not follow one that moves, and none may follow a site or
+                // a body's part, since those are placed afterwards.
                 const bool may_lead = other.role == Standing::frozen || other.role == me.role;
                 if (may_lead && other.mass > 2 * me.mass) mine.leader = j;
             }

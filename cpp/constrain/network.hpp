@@ -18,7 +18,7 @@ struct Link {
 };
 
 struct Network {
-    Span<const int> first;  // by owned particle, with one more at the end
+    Span<const int> first;  // where each owned particle's links begin, and then their end
     Span<Link> link;
     Span<const double> inverse_mass;  // 0 for particles that are in no network
 
@@ -30,8 +30,8 @@ struct Network {
         }
     }
 
-    /// Adds to `shift` the effect of impulses that change each link, dotted with `along`, by its
-    /// residual, to an error relative to what is uncancelled.
+    /// Finds the impulses that change each link's vector, dotted with `along`, by its `residual`,
+    /// and adds their effect to `shift`. The tolerance is relative to the links' `uncancelled`.
     void solve(const State& state, double tolerance, Array<Vec3>& scratch, Span<Vec3> shift) const;
 };
 

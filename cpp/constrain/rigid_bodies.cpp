@@ -10,9 +10,12 @@ struct BodyPart {
     Quaternion orientation;
 };
 
-void RigidBodies::place(State& state, double) { place_or_spin(state, true); }
+void RigidBodies::place(State& state, double) {
+    follow_centres(state, Follow::places_and_velocities);
+}
 
-void RigidBodies::place_or_spin(State& state, bool moves) {
+void RigidBodies::follow_centres(State& state, Follow what) {
+    const bool moves = what == Follow::places_and_velocities;
     if (!state.topology.has(group_kind::constituent)) return;
     Particles& particles = state.particles;
     const Rotors rotors(state, {});

@@ -13,18 +13,20 @@ class RigidBodies final : public Constraint {
         parts_.upload(parts);
     }
 
-    /// Whether bodies turn at the rate of their angular momenta. If not, those move no part.
+    /// Whether rotation is integrated. If not, angular momenta give the parts no velocity.
     bool turning = true;
 
     Stage stage() const override { return Stage::sites; }
     GhostNeeds needs() const override { return {1U << group_kind::constituent, false}; }
     void place(State& state, double dt) override;
     void correct_velocities(State& state, const Triangular&) override {
-        place_or_spin(state, false);
+        follow_centres(state, Follow::velocities);
     }
     void react(const State& state, const ForceOutput& out, double, const Triangular&) override;
 
-    void place_or_spin(State& state, bool moves);
+    // Public because nvcc allows no kernels in private functions.
+    enum class Follow : std::uint8_t { velocities, places_and_velocities };
+    void follow_centres(State& state, Follow what);
 
     struct Centre {
         Quaternion orientation;

@@ -43,7 +43,7 @@ int VirtualSites::count_levels(const State& state) {
     constexpr int most_levels = 16;
     const Particles& p = state.particles;
     if ((p.group_kinds() & needs().groups) == 0) return 0;
-    if (ranked_ == p.order()) return levels_;
+    if (levels_counted_.current(p.order() + revision)) return levels_;
     level_.assign_zeros(nested ? p.position.size() : 0);
     levels_ = 1;
     const SiteWalk walk(state, values_.span(), {}, 0, p.position.span());
@@ -69,7 +69,7 @@ int VirtualSites::count_levels(const State& state) {
         state.spread(next_level_);
         std::swap(level_, next_level_);
     }
-    ranked_ = p.order();
+    levels_counted_.renew(p.order() + revision);
     return levels_;
 }
 

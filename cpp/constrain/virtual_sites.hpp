@@ -10,10 +10,7 @@ namespace hx {
 class VirtualSites final : public Constraint {
   public:
     /// By type of compound: 1 if it is a site, then the three weights.
-    void configure(std::span<const double> values, int /*stride*/) {
-        values_.upload(values);
-        ranked_ = 0;
-    }
+    void configure(std::span<const double> values, int /*stride*/) { values_.upload(values); }
     /// Whether any site is the parent of another.
     bool nested = false;
     /// Whether sites get the velocities of the points that they mark, for forces that read them.
@@ -46,7 +43,7 @@ class VirtualSites final : public Constraint {
     Array<double> values_;
     Array<int> level_, next_level_;  // by particle and ghost; empty unless sites are nested
     int levels_ = 1;
-    std::uint64_t ranked_ = 0;  // the order of particles for which the levels hold
+    Derived levels_counted_;  // from the particles' order and the parameters
     Array<Vec3> applied_, positions_, velocities_;
     Array<Place> places_;
     Array<Share> shares_;

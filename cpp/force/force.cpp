@@ -21,21 +21,23 @@ void compute_sum(Forces forces, const State& state, ForceOutput out) {
     if (forces.empty()) contribute_nothing(out);
 }
 
-void Observation::make(const Forces& sources, const State& state, unsigned extras) {
-    if (current_ && sources == source_ && (extras & ~extras_) == 0) return;
-    current_ = false;
-    const int n = state.particles.owned(), with_force = (extras & forces) != 0 ? n : 0;
-    flux_excess.assign_zeros((extras & flux) != 0 ? n : 0);
-    compute_sum(sources, state,
+void Observation::make(const Forces& forces, const State& state, Observed wanted) {
+    const bool is_covered = wanted == observed_ || wanted == Observed::energies;
+    if (results_.current(state.revisions) && forces == forces_ && is_covered) return;
+    results_.discard();
+    const int n = state.particles.owned();
+    const int with_force = wanted == Observed::forces_and_torques ? n : 0;
+    flux_excess.assign_zeros(wanted == Observed::heat_flux ? n : 0);
+    compute_sum(forces, state,
                 {.force = force.overwrite(with_force),
                  .energy = energy.overwrite(n),
                  .virial = virial.overwrite(n),
                  .torque = torque.overwrite(with_force),
                  .observing = true,
                  .flux_excess = flux_excess.span()});
-    source_ = sources;
-    extras_ = extras;
-    current_ = true;
+    forces_ = forces;
+    observed_ = wanted;
+    results_.renew(state.revisions);
 }
 
 }  // namespace hx

@@ -18,9 +18,12 @@ class Force {
   public:
     virtual ~Force() = default;
 
-    /// The order in which forces are summed.
+    /// Forces are summed in this order: those that a rank computes alone, those that wait for
+    /// messages, those that hand on what followers feel, and fixed distances, which answer all.
     enum class Stage : std::uint8_t { local, awaited, sites, constraints };
     virtual Stage stage() const { return Stage::local; }
+    /// Whether it puts particles in place from others: virtual sites, or the parts of bodies.
+    bool places_followers() const { return stage() == Stage::sites; }
     /// Is called for all forces before any is computed, so that messages can be on their way.
     virtual void begin(const State&) {}
 
@@ -33,7 +36,10 @@ class Force {
     virtual bool repeatable() const { return true; }
     virtual GhostNeeds needs() const { return {}; }
 
-    std::shared_ptr<Autotuner> tuner;  // of its kernel, if that has parameters
+    /// The revision of its parameters, which `Engine::parameters_changed` raises.
+    Revision revision;
+    /// Chooses its kernel's launch parameters. It is null if there are none.
+    std::shared_ptr<Autotuner> tuner;
 };
 
 using Forces = std::vector<std::shared_ptr<Force>>;
@@ -44,16 +50,16 @@ void compute_sum(Forces forces, const State& state, ForceOutput out);
 /// Writes the zeros of a force that has nothing to contribute.
 void contribute_nothing(const ForceOutput& out);
 
-/// Per-particle results of some forces, worked out when something reads them. The forces that
-/// drive the dynamics are left alone, so logging never changes a trajectory.
+/// What an observation has besides the energies and virials, which it always has.
+enum class Observed : std::uint8_t { energies, forces_and_torques, heat_flux };
+
+/// Per-particle results of some forces, worked out when something reads them. The net force that
+/// drives the dynamics is left alone, so logging never changes a trajectory.
 class Observation {
   public:
-    /// What is wanted besides energies and virials.
-    enum Extra : unsigned { forces = 1, flux = 2 };
-
     /// Does nothing if these results are already here.
-    void make(const Forces& sources, const State& state, unsigned extras);
-    void forget() { current_ = false; }
+    void make(const Forces& forces, const State& state, Observed wanted);
+    void discard() { results_.discard(); }
 
     Array<Vec3> force, torque;
     Array<double> energy;
@@ -61,9 +67,9 @@ class Observation {
     Array<Tensor> flux_excess;
 
   private:
-    Forces source_;
-    unsigned extras_ = 0;
-    bool current_ = false;
+    Forces forces_;
+    Observed observed_ = Observed::energies;
+    DerivedFrom results_{Sources::all()};
 };
 
 }  // namespace hx

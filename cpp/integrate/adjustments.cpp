@@ -6,6 +6,7 @@
 namespace hx {
 
 void thermalize(State& state, Group group, double kT) {
+    state.revisions.raise(Source::velocities);
     Particles& p = state.particles;
     const Selection members = p.selection(group);
     const Span<Vec3> velocity = p.velocity.span();
@@ -26,6 +27,7 @@ void thermalize(State& state, Group group, double kT) {
 }
 
 void remove_momentum(State& state, Group group) {
+    state.revisions.raise(Source::velocity_adjustments);
     Particles& p = state.particles;
     const Selection members = p.selection(group);
     const Span<Vec3> velocity = p.velocity.span();
@@ -43,6 +45,7 @@ void remove_momentum(State& state, Group group) {
 }
 
 void remove_drift(State& state, Span<const Vec3> reference) {
+    state.revisions.raise(Source::shifts);
     Particles& p = state.particles;
     const Span<Vec3> position = p.position.span();
     const Span<const std::uint32_t> tag = p.tag.span();
@@ -89,6 +92,7 @@ double swap_momentum(State& state, Group group, MomentumSwap swap) {
     const double moved = 2 * giver.mass * taker.mass / (giver.mass + taker.mass) *
                          (giver.velocity[axis] - taker.velocity[axis]);
     if (!(moved > 0)) return 0;
+    state.revisions.raise(Source::velocity_adjustments);
     const Vec3 impulse{axis == 0 ? moved : 0, axis == 1 ? moved : 0, axis == 2 ? moved : 0};
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
         if (tag[i] == giver.tag) velocity[i] -= 1 / mass[i] * impulse;

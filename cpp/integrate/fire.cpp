@@ -31,7 +31,8 @@ void mix_spins(State& state, Fire::Methods methods, double keep, double steer) {
     }
 }
 
-/// The power, and the squares of torques and of angular momenta; then the degrees of freedom.
+/// Returns four sums over all rotors: of the torques' power, of their squares, of the squared
+/// angular momenta, and of the degrees of freedom.
 std::array<double, 4> sum_spins(State& state, Fire::Methods methods) {
     std::array<double, 4> sums{};
     for (const auto& method : methods) {

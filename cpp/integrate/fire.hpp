@@ -12,9 +12,9 @@ class Fire {
     int steps_before_growth = 0, least_steps = 0;
 
     bool converged = false;
-    double energy = 0;  // for each particle that moves
+    double energy = 0;  // the potential energy, divided by the number of particles that move
 
-    /// Takes effect at the next step.
+    /// Starts the minimisation afresh at the next step.
     void reset() {
         converged = false;
         steps_ = -1;

@@ -1,20 +1,15 @@
 #include "integrate/integrator.hpp"
 
-#include "base/errors.hpp"
-#include "primitives.hpp"
-#include "state/blame.hpp"
-
 namespace hx {
 
-Outcome Integrator::advance(State& state, Pass pass, News news,
+Outcome Integrator::advance(State& state, const Pass& pass, News news,
                             const std::function<void()>& meanwhile) {
     const Profile::Scope timed(state.profile, Phase::integration);
-    pass.closes = owed_;
     for (int k = 0; k < std::ssize(methods); ++k) {
         methods[k]->index = k;
         methods[k]->prepare(state, pass);
     }
-    owed_ = false;
+    phase = StepPhase::complete;
     Tally all;
     std::vector<std::size_t> first_sum, end_of_sums;
     for (const auto& method : methods) {
@@ -26,10 +21,11 @@ Outcome Integrator::advance(State& state, Pass pass, News news,
         if (method->rotational_freedom > 0) all.sums.push_back(method->turn(state, pass));
         end_of_sums.push_back(all.sums.size());
     }
-    if (methods.empty() || !pass.opens) state.faults.await();  // no reduction may have waited
+    // A drift's reduction waits for the kernels, and so for their faults. Without one, wait here.
+    if (methods.empty() || !pass.opens) state.faults.await();
 
     std::array<double, 5> maxima{all.displacement2, all.speed2, state.faults.raised() ? 1.0 : 0.0,
-                                 1.0 * news.stop, news.seconds};
+                                 static_cast<double>(news.stop), news.seconds};
     state.ranks->reduce(pass.opens ? "a time step" : "the end of a time step", maxima, all.sums,
                         meanwhile);
     std::vector<double> sums(all.sums.size());
@@ -43,32 +39,8 @@ Outcome Integrator::advance(State& state, Pass pass, News news,
             overshoot, methods[k]->conclude(state, pass, std::span(sums).subspan(first_sum[k])));
     }
     const double displacement = std::sqrt(maxima[0]) + overshoot * std::sqrt(maxima[1]);
-    return {nan_to_infinity(displacement), maxima[2] > 0, static_cast<int>(maxima[3]), maxima[4]};
-}
-
-std::runtime_error blow_up(const State& state, Span<const Vec3> anchors) {
-    const Particles& p = state.particles;
-    const Span<const Vec3> position = p.position.span(), velocity = p.velocity.span();
-    const Span<const Vec3> force = p.force.span();
-    const Span<double> score = state.scores.overwrite(p.owned());
-    backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
-        const bool finite = dot(velocity[i], velocity[i]) + dot(force[i], force[i]) < infinity;
-        score[i] = finite ? nan_to_infinity(norm(position[i] - anchors[i])) : infinity;
-    });
-    const Culprit culprit = find_culprit(state, score);
-    const std::string symptom =
-        culprit.score < infinity
-            ? text("jumped ", culprit.score, ", farther than the box is long, at a speed of ",
-                   norm(culprit.velocity))
-            : "no longer has a finite position and velocity";
-    const std::string cause =
-        culprit.mass == 0
-            ? "Its mass is zero."
-            : text("The likely cause is overlapping particles, or a time step (dt = ", state.dt,
-                   ") too long for the forces.");
-    return std::runtime_error(text("The simulation blew up at step ", state.step,
-                                   ": the particle with tag ", culprit.tag, " ", symptom, ". ",
-                                   cause));
+    return {nan_to_infinity(displacement), maxima[2] > 0,
+            static_cast<Stop>(static_cast<int>(maxima[3])), maxima[4]};
 }
 
 }  // namespace hx

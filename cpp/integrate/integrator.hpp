@@ -1,22 +1,33 @@
-// Drives the methods, and remembers whether the last half kick of a step is still owed.
+// Drives the methods, and keeps track of the phase of the step.
 #pragma once
 
 #include "integrate/method.hpp"
 
 namespace hx {
 
+/// Where a time step stands, as seen by code that wants to read the state.
+enum class StepPhase : std::uint8_t {
+    complete,    // positions and velocities belong to the same moment
+    kick_owed,   // the closing half kick is put off until the next step, or until something reads
+    in_callback  // a force or a hook may be running the user's script, so no kick may be given
+};
+
+/// Why a run ends before its last step, from the mildest reason to the gravest.
+enum class Stop : std::uint8_t { none, requested, interrupted };
+
 /// What all ranks agree on after a pass.
 struct Outcome {
-    double displacement;  // a bound on any particle's from its anchor; infinite for a wreck
-    bool fault;
-    int stop;
+    /// No particle is farther from its anchor. It is infinite if a particle has blown up.
+    double displacement;
+    bool fault;  // whether a kernel has raised one on any rank
+    Stop stop;
     double seconds;
 };
 
-/// What else the ranks tell each other in a step. The largest of each wins.
+/// What else the ranks tell each other in a step. The outcome has the largest of each.
 struct News {
-    int stop = 0;
-    double seconds = 0;  // that the last step took
+    Stop stop = Stop::none;
+    double seconds = 0;  // how long the last step took
 };
 
 class Integrator {
@@ -39,20 +50,14 @@ class Integrator {
         return sum;
     }
 
-    /// Closes the last step if that is owed, and opens the next if `pass` says so. This is the one
-    /// collective of a step, so it also carries the faults and the news.
-    Outcome advance(State& state, Pass pass, News news,
+    /// Closes the last step and opens the next, as far as `pass` says. This is the one collective
+    /// of a step, so it also carries the faults and the news. `meanwhile` is called during it.
+    Outcome advance(State& state, const Pass& pass, News news,
                     const std::function<void()>& meanwhile = {});
 
-    void owe_kick() { owed_ = !methods.empty(); }
-    void forgive_kick() { owed_ = false; }
-    bool owes_kick() const { return owed_; }
-
-  private:
-    bool owed_ = false;
+    StepPhase phase = StepPhase::complete;
+    void owe_kick() { phase = methods.empty() ? StepPhase::complete : StepPhase::kick_owed; }
+    bool owes_kick() const { return phase == StepPhase::kick_owed; }
 };
-
-/// Collective. An account of the particle that has strayed farthest from its anchor.
-std::runtime_error blow_up(const State& state, Span<const Vec3> anchors);
 
 }  // namespace hx

@@ -11,18 +11,19 @@ namespace hx {
 /// One pass over the particles. A time step is kick, drift, force, kick; its last kick is put off
 /// so that it can share a pass with the first kick and the drift of the next.
 struct Pass {
-    bool closes;  // the last step, with its second half kick
-    bool opens;   // the next, with its first half kick and its drift
-    Span<const Vec3> anchors;
-    /// Of the net force, if a method asks for it.
+    bool closes;               // whether it ends the last step, with its second half kick
+    bool opens;                // whether it begins the next, with its first half kick and its drift
+    Span<const Vec3> anchors;  // where the particles were when the lists were built
+    /// The net force's virial by particle. It is empty unless a method `needs_virial`.
     Span<const Virial> virial;
     Virial additional_virial;
 };
 
 /// What a pass found on this rank.
 struct Tally {
-    double displacement2 = 0;  // the largest from an anchor; infinite for a wrecked particle
-    double speed2 = 0;
+    /// The largest squared distance from an anchor, or infinity if a particle has blown up.
+    double displacement2 = 0;
+    double speed2 = 0;  // the largest squared speed
     std::vector<ExactSum> sums{};
 };
 
@@ -34,7 +35,7 @@ class Method {
     /// Tells an integrator's methods apart in random streams.
     int index = 0;
 
-    /// Above 0 if it turns its particles too.
+    /// The group's degrees of freedom of rotation, or 0 if the method does not turn its particles.
     double rotational_freedom = 0;
 
     virtual bool needs_virial() const { return false; }
@@ -47,11 +48,12 @@ class Method {
     /// predicts the displacements of the next.
     virtual Tally advance(State& state, const Pass& pass) = 0;
 
-    /// It goes on here, with the sums over all ranks. Returns how much farther than predicted a
-    /// particle may have gone, for each unit of its speed.
+    /// Such a method opens the next step here, given the sums over all ranks. Returns how much
+    /// farther than predicted a particle may have gone, for each unit of its speed.
     virtual double conclude(State&, const Pass&, std::span<const double> /*sums*/) { return 0; }
 
-    /// The same two for rotation. The first returns the kinetic energy between the steps.
+    /// `advance` and `conclude` for rotation. `turn` returns this rank's kinetic energy of rotation
+    /// at the moment between the two steps.
     virtual ExactSum turn(State& state, const Pass& pass) = 0;
     virtual void conclude_turn(State&, const Pass&, double /*kinetic_energy*/) {}
 
@@ -59,7 +61,8 @@ class Method {
     virtual bool stirs() const { return false; }
     virtual Triangular strain_rate(const State&) const { return {}; }
 
-    // For a minimiser, of the method's own degrees of freedom.
+    // A minimiser treats the method's own degrees of freedom, such as a piston, as it does
+    // particles: it sums force times velocity, and stops them when that is negative.
     virtual double own_power() const { return 0; }
     virtual void halt() {}
 };
@@ -79,14 +82,15 @@ class Thermostatted : public Method {
 
   protected:
     double closing_factor(const State& state) const {
-        return thermostat ? thermostat->closing_factor(state.dt, false) : 1;
+        return thermostat ? thermostat->closing_factor(state.dt, Motion::translation) : 1;
     }
-    /// Returns the factor that opens the next step.
+    /// Returns the factor by which velocities are scaled at the start of the next step.
     double run_thermostat(const State& state, const Pass& pass, double kinetic_energy,
-                          bool turning = false) const {
+                          Motion motion = Motion::translation) const {
+        const bool turning = motion == Motion::rotation;
         const Heat heat{kinetic_energy, turning ? rotational_freedom : degrees_of_freedom,
-                        turning ? ~index : index, turning};
-        // A wrecked particle is left for the step to find and name.
+                        turning ? ~index : index, motion};
+        // If a particle has blown up, do nothing, so that the step can find and name it.
         if (!thermostat || heat.degrees_of_freedom <= 0 || !(kinetic_energy < infinity)) return 1;
         if (pass.closes) thermostat->close(state, heat);
         return pass.opens ? thermostat->open(state, heat) : 1;
@@ -114,7 +118,7 @@ class ConstantPressure final : public Thermostatted {
     std::array<std::shared_ptr<variant::Variant>, 6> stress;
     std::array<bool, 6> free{};
     std::array<bool, 3> coupled{};
-    std::array<double, 6> rate{};  // of strain
+    std::array<double, 6> rate{};  // the strain rate
     double tau = 1, gamma = 0;
     bool rescale_all = false;
     /// The particles whose pressure is controlled: `group`, and perhaps some that do not move.
@@ -169,7 +173,7 @@ class Damped : public Method {
 class Langevin final : public Damped {
   public:
     bool tally = false;
-    double heat = 0;  // that this rank's particles have given to the bath
+    double heat = 0;  // the energy that this rank's particles have given to the bath
 
     bool stirs() const override { return true; }
     ExactSum turn(State& state, const Pass& pass) override;
@@ -180,7 +184,7 @@ class Langevin final : public Damped {
 /// 174102).
 class Baoab final : public Damped {
   public:
-    double friction = 0;  // a rate
+    double friction = 0;  // in inverse units of time
 
     ExactSum turn(State& state, const Pass& pass) override;
     Tally advance(State& state, const Pass& pass) override;

@@ -12,8 +12,9 @@ struct TurningPass {
     double closing_factor, opening_factor;
 };
 
-/// A free ball's q and p go round a great circle, which spares all changes of frame. Returns the
-/// kinetic energy between the steps.
+/// Turns particles whose three moments of inertia are equal. Between kicks, the quaternion q and
+/// its momentum p go round a great circle, so no change of frame is needed. Returns the kinetic
+/// energy at the moment between the two steps.
 HX_DEVICE ParticleRun::T turn_balls(const Rotors& rotors, ParticleRun run, TurningPass pass,
                                     double dt) {
     using T = ParticleRun::T;
@@ -42,8 +43,9 @@ HX_DEVICE ParticleRun::T turn_balls(const Rotors& rotors, ParticleRun run, Turni
     return energy;
 }
 
-/// Verlet's scheme. The bath rubs on both sides of the moment between two steps, and moves the
-/// rotors. Momenta pass through their stored form there, so fused and separate passes agree.
+/// Velocity Verlet for rotation. `Bath` applies any friction and noise just before and after the
+/// moment between two steps, and makes the drift. At that moment momenta are converted to their
+/// stored form and back, so that the bits are the same whether or not a run stops there.
 template <class Bath>
 HX_DEVICE double turn_rotor(const Rotors& p, int i, TurningPass pass, double dt, const Bath& bath) {
     Rotor rotor = p.load(i);
@@ -131,14 +133,14 @@ struct MidwayTurning {
 };
 
 ExactSum Thermostatted::turn(State& state, const Pass& pass) {
-    const double factor = thermostat ? thermostat->closing_factor(state.dt, true) : 1;
+    const double factor = thermostat ? thermostat->closing_factor(state.dt, Motion::rotation) : 1;
     return turn_pass(state, group, {pass.closes, pass.opens && !thermostat, factor, 1},
                      FreeTurning{});
 }
 
 void Thermostatted::conclude_turn(State& state, const Pass& pass, double kinetic_energy) {
     if (!thermostat) return;
-    const double factor = run_thermostat(state, pass, kinetic_energy, true);
+    const double factor = run_thermostat(state, pass, kinetic_energy, Motion::rotation);
     if (pass.opens) turn_pass(state, group, {false, true, 1, factor}, FreeTurning{});
 }
 
@@ -185,6 +187,7 @@ ExactSum Overdamped::turn(State& state, const Pass& pass) {
 }
 
 void thermalize_spins(State& state, Group group, double kT) {
+    state.revisions.raise(Source::velocities);
     const Rotors p(state, group);
     const RandomKey key = state.random(Purpose::spin);
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
@@ -196,6 +199,7 @@ void thermalize_spins(State& state, Group group, double kT) {
 }
 
 void scale_velocities(State& state, Group group, double factor) {
+    state.revisions.raise(Source::velocity_adjustments);
     const Selection members = state.particles.selection(group);
     const Span<Vec3> velocity = state.particles.velocity.span();
     const RawArray* spins = state.particles.find("angmom");
@@ -208,6 +212,7 @@ void scale_velocities(State& state, Group group, double factor) {
 }
 
 void diffuse_headings(State& state, Group group, Span<const Vec3> heading, double spread) {
+    state.revisions.raise(Source::shifts);
     const Rotors p(state, group);
     const Span<const int> type = state.particles.type.span();
     const RandomKey key = state.random(Purpose::active);

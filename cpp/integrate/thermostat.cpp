@@ -3,7 +3,8 @@
 namespace hx {
 
 bool Thermostat::can_rescale(Heat heat) const {
-    if (heat.kinetic_energy > 0 || target_ == 0 || heat.rotational) return heat.kinetic_energy > 0;
+    if (heat.kinetic_energy > 0 || target_ == 0 || heat.motion == Motion::rotation)
+        return heat.kinetic_energy > 0;
     throw std::runtime_error(
         "The thermostat cannot rescale velocities that are all zero. "
         "Call state.thermalize_particle_momenta first.");
@@ -38,21 +39,20 @@ void MTTK::prepare(const State& state) {
 
 void MTTK::close(const State& state, Heat heat) {
     const double excess = 2 * heat.kinetic_energy / (heat.degrees_of_freedom * target_) - 1;
-    (heat.rotational ? rotational : translational)[0] += state.dt / 2 * excess / (tau * tau);
+    bath(heat.motion)[0] += state.dt / 2 * excess / (tau * tau);
 }
 
 double MTTK::open(const State& state, Heat heat) {
     close(state, heat);  // the same half step
-    auto& friction = heat.rotational ? rotational : translational;
+    auto& friction = bath(heat.motion);
     friction[1] += state.dt * friction[0];
-    return closing_factor(state.dt, heat.rotational);
+    return closing_factor(state.dt, heat.motion);
 }
 
-void MTTK::thermalize(const State& state, double degrees_of_freedom, bool turning) {
+void MTTK::thermalize(const State& state, double degrees_of_freedom, Motion motion) {
     if (degrees_of_freedom <= 0) return;
-    RandomSequence random(state.random(Purpose::thermostat), turning ? 1 : 0);
-    (turning ? rotational : translational)[0] =
-        random.normal() / (tau * std::sqrt(degrees_of_freedom));
+    RandomSequence random(state.random(Purpose::thermostat), motion == Motion::rotation ? 1 : 0);
+    bath(motion)[0] = random.normal() / (tau * std::sqrt(degrees_of_freedom));
 }
 
 }  // namespace hx

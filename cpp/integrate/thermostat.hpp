@@ -6,10 +6,14 @@
 
 namespace hx {
 
+/// Translation and rotation are thermostatted separately.
+enum class Motion : std::uint8_t { translation, rotation };
+
+/// What a thermostat sees of one kind of motion of a group.
 struct Heat {
     double kinetic_energy, degrees_of_freedom;
-    int stream;  // of random numbers
-    bool rotational = false;
+    int stream;  // which stream of random numbers it draws from
+    Motion motion = Motion::translation;
 };
 
 /// A step is: `open`, scale, kick, drift, force, kick, scale by `closing_factor`, `close`. Both
@@ -23,11 +27,11 @@ class Thermostat {
 
     virtual void prepare(const State& state) { target_ = temperature_at(*kT, state.step); }
     virtual double open(const State& state, Heat heat) = 0;
-    virtual double closing_factor(double /*dt*/, bool /*rotational*/) const { return 1; }
+    virtual double closing_factor(double /*dt*/, Motion) const { return 1; }
     virtual void close(const State&, Heat) {}
 
   protected:
-    /// Whether there is anything to rescale. Throws if there should be.
+    /// Whether anything moves. Throws if translation is to be heated from a standstill.
     bool can_rescale(Heat heat) const;
 
     double target_ = 0;
@@ -52,12 +56,18 @@ class MTTK final : public Thermostat {
 
     void prepare(const State& state) override;
     double open(const State& state, Heat heat) override;
-    double closing_factor(double dt, bool turning) const override {
-        return std::exp(-(turning ? rotational : translational)[0] * dt / 2);
+    double closing_factor(double dt, Motion motion) const override {
+        return std::exp(-(motion == Motion::rotation ? rotational : translational)[0] * dt / 2);
     }
     void close(const State& state, Heat heat) override;
 
-    void thermalize(const State& state, double degrees_of_freedom, bool turning);
+    /// Draws xi from its equilibrium distribution.
+    void thermalize(const State& state, double degrees_of_freedom, Motion motion);
+
+  private:
+    std::array<double, 2>& bath(Motion motion) {
+        return motion == Motion::rotation ? rotational : translational;
+    }
 };
 
 }  // namespace hx

@@ -6,7 +6,7 @@
 
 namespace hx {
 
-/// From totals whose maxima are the squared displacement and speed.
+/// Makes a Tally of totals whose two maxima are the squared displacement and the squared speed.
 template <int N>
 Tally tally_of(const Totals<N, ExactSum>& totals) {
     return {totals.largest[0], totals.largest[1], {std::begin(totals.sum), std::end(totals.sum)}};
@@ -71,8 +71,8 @@ struct Unlimited {
 };
 
 /// `bath(run, mass, 1 / mass, v)` acts on the velocity between two steps, and returns a number to
-/// be summed. `limit` acts on the velocity of the drift. One kernel serves fused and separate
-/// passes, so both give the same bits.
+/// be summed. `limit` acts on the velocity of the drift. The same kernel runs whether
+/// a pass closes one step, opens the next or does both, so stopping between steps changes no bit.
 template <class Bath, class Limit>
 Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Limit limit) {
     using T = ParticleRun::T;

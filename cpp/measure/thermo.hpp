@@ -24,7 +24,7 @@ struct HeatCurrent {
     Vec3 potential, convective;
     double kinetic_energy;
 };
-/// The observation must have the flux.
+/// The observation must have been made with Observed::heat_flux.
 HeatCurrent sum_heat_current(const State& state, Group group, const Observation& observed);
 
 /// The number of particles that are in both groups.

@@ -14,11 +14,11 @@ struct ExclusionKinds {
 
 class ExclusionList {
   public:
-    /// `thin` says that a particle may see several images of another.
+    /// `thin` says that the box is so thin that a particle may see several images of another.
     Exclusions update(const Particles& particles, ExclusionKinds kinds, bool thin);
 
   private:
-    std::tuple<std::uint64_t, ExclusionKinds, bool> made_for_;
+    std::optional<std::tuple<Revision, ExclusionKinds, bool>> made_for_;
     Array<std::uint32_t> window_, partners_, farthest_;
     Array<int> first_;
 };

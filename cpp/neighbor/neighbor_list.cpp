@@ -31,7 +31,8 @@ struct ImageRange {
     }
 };
 
-/// A few types are each a class of their own. Many are grouped by their shortest reach.
+/// Sorts the types into size classes, if their reaches differ enough for that to pay. A few types
+/// each get a class of their own, and many are grouped by their shortest reach.
 void classify_by_size(Reach& reach) {
     constexpr double ratio = 2.5;
     std::vector<double> shortest(reach.types, reach.longest);
@@ -59,8 +60,8 @@ void NeighborList::configure(std::span<const double> cutoffs, int types, double 
         reach.by_pair.push_back(cutoff > 0 ? cutoff + buffer : 0);
         reach.longest = std::max(reach.longest, reach.by_pair.back());
     }
-    outdated_ =
-        outdated_ || reach.by_pair != reach_.by_pair || buffer != buffer_ || excluded != excluded_;
+    if (reach.by_pair != reach_.by_pair || buffer != buffer_ || excluded != excluded_)
+        settings_.raise();
     classify_by_size(reach);
     excluded_ = excluded;
     reach_ = std::move(reach);
@@ -112,7 +113,7 @@ void NeighborList::check_limits(const State& state) const {
         copies *= 1 + 2 * box.layer(r)[axis];
     }
     const auto n = static_cast<double>(state.total_particles);
-    const double s = reach_.shortest;  // the others may belong to rare types
+    const double s = reach_.shortest;  // longer reaches may belong to rare types
     const double sphere = std::numbers::pi * s * s * (box.dimensions() == 3 ? 4 * s / 3 : 1);
     const double neighbors = n * sphere / box.volume();
     if (neighbors > most_neighbors || copies > 10 * most_neighbors) {
@@ -171,11 +172,11 @@ void NeighborList::build(const State& state, Int3 split) {
         rules_ = exclusions_.update(state.particles, excluded_, thin);
         pairs_->build(sites(state), reach_, rules_);
     }
-    if (!outdated_ && state.step > built_at_) {
+    if (current() && state.step > built_at_) {
         shortest_rebuild_ =
             std::min(shortest_rebuild_.value_or(UINT64_MAX), state.step - built_at_);
     }
-    outdated_ = false;
+    built_.renew(settings_);
     built_at_ = state.step;
     ++builds_;
     ++generation_;

@@ -21,26 +21,32 @@ class NeighborList {
     double reach() const { return reach_.longest; }
     /// False if no pair of types interacts. Such a list is never built.
     bool active() const { return reach_.longest > 0; }
-    bool outdated() const { return outdated_; }
+    /// Whether it has been built since its cutoffs, buffer, exclusions or extent last changed.
+    bool current() const { return built_.current(settings_); }
+    /// Whether its period asks for a build at this step.
     bool due(std::uint64_t step) const { return period_ > 0 && step - built_at_ >= period_; }
 
     /// Throws if the box is out of all proportion to the reach, or if particles that stand for an
     /// isolated system may spread too far before the next build. Collective.
     void check_limits(const State& state) const;
     /// Declares the system isolated, and no wider than this. 0 declares it periodic.
-    void limit_extent(double extent) { outdated_ |= std::exchange(most_extent_, extent) != extent; }
+    void limit_extent(double extent) {
+        if (std::exchange(most_extent_, extent) != extent) settings_.raise();
+    }
     void check_extent(const State& state) const;
 
-    /// Makes images along the axes that are not `split`, where ghosts do that job.
+    /// Searches for pairs. Along axes that are `split` between ranks, ghosts stand for the periodic
+    /// images. Along the others, the list makes images of its own.
     void build(const State& state, Int3 split);
+    /// Takes new positions for the same pairs.
     void refresh(const State& state);
 
     const PairList& pairs() const { return *pairs_; }
     ExclusionKinds excluded() const { return excluded_; }
-    /// As of the last build.
+    /// The exclusions that the last build used.
     const Exclusions& exclusions() const { return rules_; }
     Sites sites(const State& state) const;
-    /// Changes with every build.
+    /// Counts all builds, so that what is made from the list can tell when to follow.
     std::uint64_t generation() const { return generation_; }
 
     void reset_statistics();
@@ -51,7 +57,8 @@ class NeighborList {
     std::unique_ptr<PairList> pairs_;
     Reach reach_;
     double buffer_ = 0, most_extent_ = 0;
-    bool outdated_ = true;
+    Revision settings_;
+    Derived built_;
     ExclusionKinds excluded_;
     ExclusionList exclusions_;
     Exclusions rules_;

@@ -11,7 +11,7 @@ class NeighborTable {
     /// precision a row is in order of tag, which does not depend on ranks, threads or the buffer.
     bool update(const State& state, const NeighborList& list, int bundle);
 
-    /// Short rows are filled up with their own particle's slot.
+    /// All rows of a bundle are equally deep. Short ones are padded with their own particle's slot.
     BundledRows rows() const { return {bundle_, first_row_.span().data, entries_.as<int>().data}; }
     int row_count() const { return static_cast<int>(entries_.size()) / bundle_; }
     int deepest() const { return deepest_; }

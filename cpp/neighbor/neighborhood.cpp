@@ -16,7 +16,7 @@ Culprit farthest_outside(const State& state, const Box& box, Span<const Vec3> po
 }
 
 void Neighborhood::set_lists(std::vector<std::shared_ptr<NeighborList>> lists, GhostNeeds needs) {
-    if (lists != lists_ || needs != needs_) invalidate();
+    if (lists != lists_ || needs != needs_) settings_.raise();
     needs_ = needs;
     lists_ = std::move(lists);
 }
@@ -24,9 +24,12 @@ void Neighborhood::set_lists(std::vector<std::shared_ptr<NeighborList>> lists, G
 double Neighborhood::slack(const State& state) const {
     // Without lists, particles need only be kept near their domains.
     double slack = std::min(state.box.width(0), state.box.width(1)) / 4;
-    // A box that has been compressed since the rebuild has used up part of each buffer.
-    const double shrinkage = 1 - (state.box.matrix() * anchor_box_.inverse()).least_stretch();
-    const double lost = state.box.matrix() == anchor_box_ ? 0 : std::max(shrinkage, 0.0);
+    // A deformation since the rebuild may have brought unlisted pairs nearer, by this share of
+    // their distance, and so has used up part of each buffer.
+    const Triangular edges = state.box.matrix();
+    const double lost = edges == anchor_box_
+                            ? 0
+                            : std::max(1 - (edges * anchor_box_.inverse()).least_stretch(), 0.0);
     bool listed = false;
     for (const auto& list : lists_) {
         if (!list->active()) continue;
@@ -36,8 +39,12 @@ double Neighborhood::slack(const State& state) const {
     return slack;
 }
 
+bool Neighborhood::only_drifted(const State& state) const {
+    return copied_positions_.current(state.revisions) && state.box.matrix() == anchor_box_;
+}
+
 double Neighborhood::displacement(const State& state, double reported) const {
-    if (!(reported < infinity) || (!moved_ && state.box.matrix() == anchor_box_)) return reported;
+    if (!(reported < infinity) || only_drifted(state)) return reported;
     const Triangular deformation = state.box.matrix() * anchor_box_.inverse();
     const Span<const Vec3> position = state.particles.position.span(), anchor = anchors();
     auto farthest = backend::reduce<Maxima<1>>(state.particles.owned(), [=] HX_KERNEL(int i) {
@@ -55,33 +62,37 @@ void Neighborhood::balance(const State& state, std::array<bool, 3> axes) {
     Decomposition::Cuts cuts = balanced_cuts(state, domains_.cuts(), axes, 1.1 * ghost_width);
     if (cuts == domains_.cuts()) return;
     domains_.set_cuts(std::move(cuts));
-    sort_wanted_ = true;
-    invalidate();
+    settings_.raise();
+    request_sort();
 }
 
 bool Neighborhood::would_survive(const State& state, double displacement) const {
     const auto due = [&](const auto& list) { return list->due(state.step + 1); };
-    return !moved_ && state.box.matrix() == anchor_box_ && displacement <= slack(state) &&
-           std::ranges::none_of(lists_, due);
+    return only_drifted(state) && displacement <= slack(state) && std::ranges::none_of(lists_, due);
 }
 
-bool Neighborhood::make_current(State& state) {
-    if (validate(state)) return true;
-    const std::uint64_t before = rebuilds_;
-    if (moved_) follow(state, displacement(state, 0));
-    return rebuilds_ != before;
+void Neighborhood::make_current(State& state) {
+    follow_edits(state);
+    if (!copied_positions_.current(state.revisions)) follow(state, displacement(state, 0));
 }
 
 void Neighborhood::share_velocities(State& state) {
-    if (has_ghosts_ && needs_.velocities) ghosts_.update(state, domains_);
+    if (state.halo != nullptr && needs_.velocities) ghosts_.update(state, domains_);
 }
 
 void Neighborhood::share_positions(State& state) {
-    if (has_ghosts_) ghosts_.update(state, domains_);
+    if (state.halo != nullptr) ghosts_.update(state, domains_);
 }
 
-bool Neighborhood::validate(State& state) {
-    if (valid_ && std::ranges::none_of(lists_, &NeighborList::outdated)) return false;
+Revision Neighborhood::build_sources(const State& state) const {
+    constexpr Sources edits =
+        particle_edits | Source::implied_pairs | Source::box | Source::partial_deformations;
+    return state.revisions.of(edits) + settings_;
+}
+
+void Neighborhood::follow_edits(State& state) {
+    if (built_.current(build_sources(state)) && std::ranges::all_of(lists_, &NeighborList::current))
+        return;
     const Culprit lost = farthest_outside(state, state.box, state.particles.position.span());
     if (lost.score > 1e6) {
         const Vec3 r = lost.position;
@@ -92,7 +103,6 @@ bool Neighborhood::validate(State& state) {
     state.particles.touch();
     snap_to_grid(state.box, state.particles.position.span());
     rebuild(state, infinity);
-    return true;
 }
 
 void Neighborhood::follow(State& state, double displacement) {
@@ -100,20 +110,21 @@ void Neighborhood::follow(State& state, double displacement) {
     if (displacement > slack(state) || std::ranges::any_of(lists_, due)) {
         return rebuild(state, displacement);
     }
-    moved_ = false;
-    if (has_ghosts_) ghosts_.update(state, domains_);
+    copied_positions_.renew(state.revisions);
+    if (state.halo != nullptr) ghosts_.update(state, domains_);
     const Profile::Scope timed(state.profile, Phase::forces);
     for (const auto& list : lists_) list->refresh(state);
 }
 
 void Neighborhood::rebuild(State& state, double displacement) {
-    if (holders > 0) {
+    if (order_is_held()) {
         throw std::runtime_error(
             "Forces cannot be brought up to date while a script has local arrays. Call run(0) "
             "first.");
     }
-    valid_ = moved_ = false;
-    ++rebuilds_;
+    built_.discard();
+    copied_positions_.renew(state.revisions);
+    state.revisions.raise(Source::order);
     const Profile::Scope timed(state.profile, Phase::list_builds);
     double ghost_width = 0;
     for (const auto& list : lists_) {
@@ -135,20 +146,21 @@ void Neighborhood::rebuild(State& state, double displacement) {
             moving = migration_.hop(state, domains_);
         }
     }
-    if (std::exchange(sort_wanted_, false)) sort_.apply(state, domains_.low(), domains_.high());
+    if (!sorted_.current(sort_requests_)) sort_.apply(state, domains_.low(), domains_.high());
+    sorted_.renew(sort_requests_);
     anchor_box_ = state.box.matrix();
     backend::copy(anchors_.overwrite(particles.owned()).data, particles.position.data(),
                   particles.position.bytes());
 
     const GhostNeeds needs{needs_.groups & particles.group_kinds(), needs_.velocities};
-    has_ghosts_ = domains_.ranks() > 1 && (ghost_width > 0 || needs.groups != 0);
-    state.halo = has_ghosts_ ? &ghosts_ : nullptr;
-    if (has_ghosts_) ghosts_.exchange(state, domains_, ghost_width, needs);
-    if (resolved_order_ != particles.order())
+    const bool has_ghosts = domains_.ranks() > 1 && (ghost_width > 0 || needs.groups != 0);
+    state.halo = has_ghosts ? &ghosts_ : nullptr;
+    if (has_ghosts) ghosts_.exchange(state, domains_, ghost_width, needs);
+    if (!topology_resolved_.current(particles.order()))
         state.topology.resolve(particles, needs.groups, state.alarm());
-    resolved_order_ = particles.order();
+    topology_resolved_.renew(particles.order());
     for (const auto& list : lists_) list->build(state, domains_.split());
-    valid_ = true;
+    built_.renew(build_sources(state));
 }
 
 }  // namespace hx

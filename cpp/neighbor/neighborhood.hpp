@@ -9,6 +9,7 @@
 
 namespace hx {
 
+/// A particle's *anchor* is where it was at the last rebuild, deformed with the box since then.
 class Neighborhood {
   public:
     explicit Neighborhood(Decomposition domains) : domains_(std::move(domains)) {}
@@ -20,52 +21,60 @@ class Neighborhood {
     void balance(const State& state, std::array<bool, 3> axes);
     GhostNeeds needs() const { return needs_; }
 
-    /// Call when particles or the box have changed other than by a time step.
-    void invalidate() { valid_ = false; }
-    /// Call when they have only been moved, or deformed with the box. Lists may survive that.
-    void mark_moved() { moved_ = true; }
     /// The next rebuild puts the particles in spatial order.
-    void request_sort() { sort_wanted_ = true; }
+    void request_sort() { sort_requests_.raise(); }
 
-    /// Counts the scripts that are looking at the particles, whom a rebuild would confuse.
-    int holders = 0;
+    /// While a script looks at the particles, a rebuild would renumber them under its eyes, and is
+    /// refused. Holds nest.
+    void hold_order() { ++holders_; }
+    void release_order() { --holders_; }
+    bool order_is_held() const { return holders_ > 0; }
 
-    /// Rebuilds if that cannot wait, and says whether it did.
-    bool validate(State& state);
-    /// Also catches up with particles that were moved. Says whether it rebuilt.
-    bool make_current(State& state);
-
-    /// How far any particle is from `anchors`, given how far the integrator says that it is.
-    double displacement(const State& state, double reported) const;
-    /// Whether the lists would outlive a step that takes particles this far from their anchors.
-    bool would_survive(const State& state, double displacement) const;
-    /// Catches up after a time step.
+    /// Rebuilds after any edit that no list can survive.
+    void follow_edits(State& state);
+    /// Also catches up with particles that were moved between steps, which lists may survive.
+    void make_current(State& state);
+    /// Catches up after a drift that has taken particles up to this far from their anchors.
     void follow(State& state, double displacement);
-    /// Fetches the ghosts' velocities again, if forces need them.
-    void share_velocities(State& state);
 
-    /// Fetches their positions, without a look at the lists.
-    void share_positions(State& state);
-
-    /// Where the owned particles were at the last rebuild.
-    Span<const Vec3> anchors() const { return anchors_.span(); }
-
+    /// How far any particle is from its anchor. What the integrator has `reported` will do, unless
+    /// something else has moved particles or the box. Collective.
+    double displacement(const State& state, double reported) const;
     /// The displacement beyond which a list could miss a pair.
     double slack(const State& state) const;
+    /// Whether the lists would outlive a step that takes particles this far from their anchors.
+    bool would_survive(const State& state, double displacement) const;
+    /// Where the owned particles were at the last rebuild, in the box of that time.
+    Span<const Vec3> anchors() const { return anchors_.span(); }
+
+    /// Fetches the ghosts' velocities again, if forces need them.
+    void share_velocities(State& state);
+    /// Fetches the ghosts' positions again, and leaves the lists as they are.
+    void share_positions(State& state);
 
   private:
     void rebuild(State& state, double displacement);
+    /// The revision of all that ownership, ghosts and lists are built from.
+    Revision build_sources(const State& state) const;
+    /// Whether nothing but the integrator's drifts has moved particles or the box.
+    bool only_drifted(const State& state) const;
 
     Decomposition domains_;
     std::vector<std::shared_ptr<NeighborList>> lists_;
+    GhostNeeds needs_;
+    Revision settings_;  // of the three above
+    Revision sort_requests_;
+    int holders_ = 0;
+
     Migration migration_;
     Ghosts ghosts_;
     SpatialSort sort_;
     Array<Vec3> anchors_;
     Triangular anchor_box_{};
-    GhostNeeds needs_;
-    std::uint64_t resolved_order_ = 0, rebuilds_ = 0;
-    bool valid_ = false, moved_ = false, has_ghosts_ = false, sort_wanted_ = true;
+
+    Derived built_, sorted_, topology_resolved_;
+    /// The copies of positions that ghosts and lists hold. `follow` renews them after each drift.
+    DerivedFrom copied_positions_{Source::shifts | Source::corrections};
 };
 
 /// The particle that is farthest outside the box, scored by how many box lengths that is.

@@ -1,4 +1,5 @@
 // One simulation: its state, the time step, and the loop that calls the user's operations.
+// engine.cpp has the step and the loop, and edits.cpp what changes a simulation between steps.
 #pragma once
 
 #include <chrono>
@@ -7,11 +8,11 @@
 #include "base/trigger.hpp"
 #include "constrain/molecules.hpp"
 #include "domain/decomposition.hpp"
-#include "force/splitting.hpp"
 #include "integrate/fire.hpp"
-#include "integrate/integrator.hpp"
 #include "measure/thermo.hpp"
 #include "neighbor/neighbor_list.hpp"
+#include "run/net_force.hpp"
+#include "run/overlap.hpp"
 
 namespace hx {
 
@@ -26,7 +27,8 @@ struct Scheduled {
 struct Schedule {
     std::vector<Scheduled> before_step, after_step;
     std::shared_ptr<trigger::Trigger> sort;
-    std::function<void(std::uint64_t)> after_forces;  // and before the step's second half kick
+    /// The half-step hook, which is called between a step's forces and its closing kick.
+    std::function<void(std::uint64_t)> after_forces;
 };
 
 class Engine {
@@ -37,28 +39,53 @@ class Engine {
 
     State state;
     const Decomposition& domains() const;
-    void balance(std::array<bool, 3> axes);
+    const std::shared_ptr<Autotuner>& overlap_tuner() const { return overlap_.tuner; }
 
-    /// Chooses whether forces are computed during the step's collective, on the chance that no
-    /// rebuild is due. It changes no result.
-    const std::shared_ptr<Autotuner> overlap =
-        std::make_shared<Autotuner>(std::vector<Autotuner::Parameters>{{0}, {1}});
+    // Edits.
+
+    /// Call after writing to a source. All that is derived from it follows when it is next needed.
+    void changed(Source source) { state.revisions.raise(source); }
+    /// Call after giving a force or a constraint new parameters.
+    void parameters_changed(Force& force);
 
     /// Discards the particles, and makes room for this rank's `owned` of a new `total`.
     using BoxParameters = std::array<double, 6>;
     void reset_particles(const BoxParameters& box, std::int64_t total, int owned);
-    /// Call after writing to particle arrays.
-    void particles_changed();
-    /// Call after shifting them between the forces and the next step, which keeps the old forces.
-    void particles_moved();
-    void hold_order(bool held);
     /// Keeps positions. Throws, changing nothing, if one would be outside.
     void set_box(const BoxParameters& box);
     /// Deforms the group with the box.
     void scale_box(const BoxParameters& box, Group group);
-
-    /// Moves molecules as wholes, and counts those that are free to move.
+    /// That turns the fixed distances a little, and this makes velocities obey them again. Call it
+    /// unless a step follows, whose constraints do so anyway.
+    void constrain_velocities_after_scaling();
+    /// Changes the box and moves molecules as wholes. Returns how many are free to move.
     std::int64_t scale_molecules(const BoxParameters& box, Mobility mobility);
+    /// Moves the cuts between domains along these axes, to even out the ranks' particles.
+    void balance(std::array<bool, 3> axes);
+
+    void set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods,
+                        std::shared_ptr<Fire> minimizer);
+    /// The `acting` forces make up the net force. The `readable` ones may be observed, so ghosts
+    /// and lists must serve them too.
+    void set_forces(Forces acting, const Forces& readable,
+                    std::vector<std::shared_ptr<NeighborList>> lists);
+    void set_splitting(const Splitting& splitting);
+    void set_constraints(Constraints constraints);
+    const Forces& forces() const { return net_force_.forces; }
+
+    /// Whether the next run would start from the net force that is in the particles' array.
+    bool has_net_force() const;
+    /// Call after loading a checkpoint's net force into that array.
+    void keep_restored_net_force() { net_force_.keep_restored(state); }
+    /// Call after trying other parameters and putting the old ones back, if `has_net_force` was
+    /// true before. The trial then leaves no trace in the trajectory.
+    void reaffirm_net_force();
+
+    // Reading.
+
+    /// Between these two a script has views of the particles' arrays, so nothing renumbers them.
+    void begin_loan();
+    void end_loan();
 
     struct Wrapped {
         Array<Vec3> position;
@@ -67,46 +94,24 @@ class Engine {
     /// Between rebuilds particles stray from the box. This is a copy with them brought back.
     Wrapped wrapped_particles() const;
 
-    void set_integrator(double dt, std::vector<std::shared_ptr<Method>> methods,
-                        std::shared_ptr<Fire> minimizer);
-    /// `others` are only read.
-    void set_forces(Forces forces, const Forces& others,
-                    std::vector<std::shared_ptr<NeighborList>> lists);
-    void set_splitting(const Splitting& splitting);
-    void set_constraints(Constraints constraints);
-    /// Call after changing a constraint's parameters.
-    void constraints_changed() { on_constraints_ = sites_placed_ = false; }
-    /// Call after giving particles new velocities, which constraints and friction must follow.
-    void velocities_changed();
-    /// Call after an updater has adjusted velocities. The step goes on with the forces that it has.
-    void velocities_adjusted();
+    /// Gives the half kick that the last step owes, so that velocities are those of its end.
+    void settle();
     /// Places followers and makes velocities obey the constraints, unless that is done.
     void obey_constraints();
-    const Forces& forces() const { return forces_; }
-    /// Call after changing a force's parameters.
-    void forces_changed();
-
-    /// The next step starts from the net force that is in the array, as a checkpoint left it.
-    bool keeps_net_force = false;
-    /// Whether the next step would start from that force anyway.
-    bool has_net_force() const { return (forces_valid_ && !moved_) || keeps_net_force; }
-
-    /// Makes velocities those of the current step.
-    void settle();
     /// Makes ghosts and neighbour lists current.
     void update_neighbors();
-    /// Makes the net force current.
-    void update_forces();
-    const Observation& observe(const Forces& forces, unsigned extras);
+    const Observation& observe(const Forces& forces, Observed wanted);
+
+    // Running.
 
     /// May be replaced by an operation while a run is under way.
     std::shared_ptr<const Schedule> schedule = std::make_shared<Schedule>();
 
-    /// `poll` is called several times a second. Returns the highest `stop` of any rank, or 0.
-    int run(std::uint64_t steps, bool write_at_start, const std::function<void()>& poll);
+    /// `poll` is called several times a second. Returns the gravest `stop` of any rank.
+    Stop run(std::uint64_t steps, bool write_at_start, const std::function<void()>& poll);
 
     /// Once this is set on any rank, all end the run at the same step.
-    int stop = 0;
+    Stop stop = Stop::none;
 
     std::uint64_t initial_step = 0, final_step = 0;
     double walltime() const;
@@ -114,38 +119,47 @@ class Engine {
   private:
     using Clock = std::chrono::steady_clock;
 
-    int step();
-    int substep(int next_substep);
-    /// Without `all`, only sites that follow other particles are put in place.
-    void constrain_positions(double dt, bool all);
-    void constrain_velocities();
-    void constrain_start(bool all);
-    bool may_overlap() const;
+    /// Which positions are corrected: those of virtual sites and the parts of rigid bodies, or
+    /// also those that have fixed distances.
+    enum class Placing : std::uint8_t { followers, everything };
+    /// When a substep's forces are computed: after its collective, or during it (see Overlap).
+    enum class ForcesDue : std::uint8_t { after_collective, early };
+
+    Stop step();
+    Stop substep(int next_substep);
+    ForcesDue time_forces();
+    [[noreturn]] void abandon_step(const Outcome& outcome, ForcesDue due);
     void finish_step();
-    Pass pass(bool opens) const;
-    void note_rebuild();
-    void raise_any_fault();
+    Pass closing_pass() const;
+    Pass opening_pass() const;
+    void update_forces();
+    void check_for_faults();
     void perform(std::vector<Scheduled> Schedule::* operations);
+
+    void remember_constraints();
+    void constrain_positions(double dt, Placing placing);
+    void constrain_velocities();
+    /// Puts particles that a script has given us onto the constraints.
+    void constrain_start(Placing placing);
 
     std::unique_ptr<Neighborhood> neighborhood_;
     Integrator integrator_;
-    Forces forces_;
-    Splitting splitting_;
-    Constraints constraints_;
-    bool on_constraints_ = false;  // whether a step has put the particles on them
-    bool sites_placed_ = false, turning_ = false;
-    Array<Vec3> unkept_;  // a force from which only the constraints' virial is wanted
-    Observation observation_;
     std::shared_ptr<Fire> minimizer_;
-    Array<double> energy_;  // of the net force, for a barostat or a minimiser
-    Array<Virial> virial_;
-    bool forces_valid_ = false;  // the net force suits these particles and these parameters
-    bool moved_ = false;         // since the net force was computed
-    bool mid_step_ = false;
-    double displacement_ = 0, stride_ = 0;  // from the anchors, and its growth in the last step
-    bool timed_ = false;                    // whether the last step was a trial for `overlap`
-    double step_seconds_ = 0;
+    NetForce net_force_;
+    Observation observation_;
+    Overlap overlap_;
     Clock::time_point started_, last_step_ended_;
+    /// Whether the methods turned particles when they were last set. They are changed in place.
+    bool methods_turned_ = false;
+
+    Constraints constraints_;
+    /// A new box counts because it stretches the molecules that straddle a face.
+    static constexpr Sources constraint_sources = particle_edits | Source::implied_pairs |
+                                                  Source::velocities | Source::box |
+                                                  Source::constraints;
+    /// Followers are placed before anything is read. Fixed distances are left as the script gave
+    /// them until the first step.
+    DerivedFrom followers_placed_{constraint_sources}, on_constraints_{constraint_sources};
 };
 
 }  // namespace hx

@@ -7,7 +7,7 @@
 
 namespace hx {
 
-/// The lowest tag among the particles with the highest score, over all ranks.
+/// The particle with the highest score on any rank. Of several, it is the one with the lowest tag.
 struct Culprit {
     double score = -infinity;
     std::uint32_t tag = 0;

@@ -8,19 +8,20 @@
 namespace hx {
 
 struct Fault {
-    const char* reason;  // on the host; null while all is well
+    const char* reason;  // points to host memory, and is null while all is well
     std::uint64_t step;
     int kind;
     std::uint32_t tag[Membership::most_members];
     double length;  // negative if it is not known
 };
 
+/// What a kernel takes in order to raise a fault.
 struct Alarm {
     int* taken;
     Fault* fault;
     std::uint64_t step;
 
-    /// The first to call is the one reported.
+    /// Records a fault of a bonded group. If several threads call, only the first is reported.
     HX_DEVICE void raise(const char* reason, int kind, const std::uint32_t* tags,
                          double length) const {
         if (compare_and_swap(taken, 0, 1) != 0) return;
@@ -42,7 +43,7 @@ class FaultLine {
         taken_.assign_zeros(1);
         *fault() = {};
     }
-    /// Waits for the kernels.
+    /// Waits for the kernels, and says whether one has raised a fault.
     bool await() const { return taken_.download()[0] != 0; }
 
   private:

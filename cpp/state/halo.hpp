@@ -27,7 +27,7 @@ class Halo {
     /// Extends an array over the owned particles by the values of the ghosts.
     virtual void spread(const Communicator& ranks, RawArray& field) = 0;
 
-    /// Sends a record for each ghost to its owner. They last until the next exchange.
+    /// Sends a record for each ghost to its owner. Those that arrive last until the next exchange.
     virtual Returns send_back(const Communicator& ranks, const RawArray& by_ghost) = 0;
 };
 

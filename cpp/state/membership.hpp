@@ -10,7 +10,7 @@
 namespace hx {
 
 namespace group_kind {
-/// Those after `constraint` are pairs that are derived from bonds or bodies.
+/// The kinds after `constraint` are not the user's: they are pairs that bonds or bodies imply.
 enum : int {
     bond,
     angle,
@@ -39,7 +39,7 @@ struct Membership {
     std::uint8_t kind, place;  // the owner is tag[place]
     std::uint32_t tag[most_members];
 
-    /// A constraint keeps it in place of the last two tags.
+    /// A constraint's length, which is stored in place of the last two tags.
     HX_INLINE double length() const {
         double value = 0;
         std::memcpy(&value, tag + 4, sizeof value);

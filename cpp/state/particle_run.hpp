@@ -8,8 +8,9 @@
 
 namespace hx {
 
-/// Those of a few consecutive particles that take part. An idle lane reads as a busy one does, so
-/// it computes nothing strange, and it is neither stored nor summed.
+/// A few consecutive particles, one in each lane. A lane is idle if its particle is not in the
+/// group. It then reads a busy lane's values, so that it cannot divide by zero or the like, and its
+/// results are neither stored nor summed.
 struct ParticleRun {
     using L = backend::Lanes<double>;
     using T = L::T;
@@ -50,7 +51,7 @@ struct ParticleRun {
     }
 };
 
-// With these, one function serves a particle and a run.
+// These overloads let one function template take either a particle's index or a ParticleRun.
 
 template <class Value>
 HX_DEVICE std::remove_const_t<Value> read(Span<Value> values, int i) {
@@ -74,7 +75,7 @@ HX_DEVICE void write(Span<Value> values, ParticleRun run, const Lanewise& lanes)
     run.for_each([&](int lane) { values[run.first + lane] = spare[lane]; });
 }
 
-/// Totals<1>, lane by lane.
+/// One sum and two maxima, like Totals<1>, kept for each lane.
 struct RunTotals {
     ParticleRun::T largest[2], sum;
 };
@@ -113,7 +114,7 @@ Totals<1, Sum> reduce_runs(const State& state, Selection members, const Kernel& 
         n, TotalOfRun<Sum, Kernel>{members, n, kernel});
 }
 
-/// As `total_here`.
+/// The same, with exact sums in fixed precision, as `total_here` has.
 template <class Kernel>
 Totals<1, ExactSum> total_of_runs(const State& state, Selection members, const Kernel& kernel) {
     return state.precision == Precision::fixed

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "base/array.hpp"
+#include "base/revision.hpp"
 #include "base/vector.hpp"
 #include "state/membership.hpp"
 
@@ -28,7 +29,7 @@ struct Selection {
     HX_DEVICE bool contains(int i) const { return bit == 0 || (words[i] & bit) != 0; }
 };
 
-/// For arrays of whole 32-bit words and of one size.
+/// These two take arrays whose elements are whole 32-bit words. `a` and `b` must be equally long.
 bool same_contents(const RawArray& a, const RawArray& b);
 std::uint32_t largest_word(const RawArray& array);
 
@@ -56,9 +57,10 @@ class Particles {
     /// Puts the records in order of particle again, and drops those of particles that have left.
     void compact_memberships();
 
-    /// Changes whenever particles may have changed places or properties.
-    std::uint64_t order() const { return order_; }
-    void touch() { ++order_; }
+    /// Is raised when particles are renumbered, and at the first rebuild after their properties or
+    /// bonded groups were edited. Tables that are indexed by particle are derived from it.
+    Revision order() const { return order_; }
+    void touch() { order_.raise(); }
 
     int owned() const { return owned_; }
 
@@ -69,9 +71,9 @@ class Particles {
 
     /// An array by its name in a snapshot, or null for one that is left at its default.
     RawArray* find(std::string_view name);
-    /// The same, brought into use if it was not. All ranks must use the same arrays.
+    /// An array by its name, allocated if it was not. All ranks must use the same arrays.
     RawArray& use(std::string_view name);
-    /// Empty if it is left at its default.
+    /// An optional array by its name, which is empty if it is left at its default.
     template <class T>
     Span<const T> optional(std::string_view name) const {
         const RawArray* array = const_cast<Particles*>(this)->find(name);
@@ -81,7 +83,7 @@ class Particles {
     /// starts as zeros, and again if its width changes. All ranks must use the same ones.
     RawArray& history(const std::string& name, std::size_t element_bytes) const;
     std::map<std::string, RawArray>& histories() const { return histories_; }
-    /// What ghosts keep from one rebuild to the next.
+    /// The arrays that are sent to ghosts once, at a rebuild, and not on every step.
     std::vector<RawArray*> carried_by_ghosts();
     /// Every array in use, in an order that all ranks share.
     std::vector<RawArray*> arrays();
@@ -103,7 +105,7 @@ class Particles {
 
     int owned_ = 0;
     unsigned group_kinds_ = 0;
-    std::uint64_t order_ = 1;
+    Revision order_;
     Array<int> spare_first_;
     Array<Membership> spare_memberships_;
     OptionalArray optional_[7] = {

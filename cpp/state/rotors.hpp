@@ -12,7 +12,8 @@ struct HalfTurn {
     T cosine, sine;  // of half the angle; the sine is divided by the angle
 };
 
-/// From the square of half the angle. The series saves a step most of its time.
+/// Takes the square of half the angle. Small angles use a Taylor series, since the library's sine
+/// and cosine would be most of the cost of a step.
 template <class T>
 HX_INLINE HalfTurn<T> half_turn(T x) {
     const HalfTurn<T> series{
@@ -25,7 +26,7 @@ HX_INLINE HalfTurn<T> half_turn(T x) {
             where(wide, sin(angle) / (angle + angle), series.sine)};
 }
 
-/// The turn about a vector by its length.
+/// The rotation whose axis is along this vector, and whose angle is its length.
 HX_INLINE Quaternion turn_by(Vec3 angle) {
     const auto [cosine, sine] = half_turn(dot(angle, angle) / 4);
     return {cosine, sine * angle};
@@ -76,7 +77,7 @@ struct Rotors {
           tag(state.particles.tag.span()),
           flat(state.box.dimensions() == 2) {}
 
-    /// The lanes whose three moments are equal.
+    /// A bit for each lane whose three moments of inertia are equal.
     HX_DEVICE unsigned balls(ParticleRun run) const {
         using L = ParticleRun::L;
         const auto moment = read(inertia, run);

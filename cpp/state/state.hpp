@@ -8,13 +8,14 @@
 #include "base/random.hpp"
 #include "state/halo.hpp"
 #include "state/profile.hpp"
+#include "state/sources.hpp"
 #include "state/topology.hpp"
 
 namespace hx {
 
 /// What forces need of other ranks' particles, besides the positions of those nearby.
 struct GhostNeeds {
-    unsigned groups = 0;  // a bit for each kind whose members must all be here
+    unsigned groups = 0;  // a bit for each kind of bonded group whose members must be at hand
     bool velocities = false;
 
     bool operator==(const GhostNeeds&) const = default;
@@ -28,17 +29,16 @@ struct State {
     std::array<double, 6> box_parameters{};  // (Lx, Ly, Lz, xy, xz, yz)
     Particles particles;
     Topology topology;
-    Halo* halo = nullptr;  // while there are ghosts
+    Halo* halo = nullptr;  // null unless there are ghosts
     std::int64_t total_particles = 0;
     std::uint64_t step = 0;
     std::uint32_t substep = 0;  // within a step that is split; 0 between steps
     std::uint32_t seed = 0;
-    /// The last so many ranks own no particles, and do all the transforms of a mesh.
+    /// This many ranks, the last ones, own no particles and do all the transforms of a mesh.
     int mesh_ranks = 0;
 
     double dt = 0;
-    /// Changes whenever forces may have.
-    std::uint64_t configuration = 0;
+    Revisions revisions;
     FaultLine faults;
     Profile profile;
     mutable Array<double> scores;  // scratch for find_culprit
@@ -50,7 +50,7 @@ struct State {
     void spread(RawArray& field) const {
         if (halo != nullptr) halo->spread(*ranks, field);
     }
-    /// The same for a copy. Without ghosts it returns the original.
+    /// As `spread`, but extends a copy. Without ghosts it returns the original.
     template <class T>
     Span<const T> with_ghosts(Span<const T> owned, Array<T>& copy) const {
         if (halo == nullptr) return owned;

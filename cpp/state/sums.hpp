@@ -35,7 +35,7 @@ struct MakeExact {
     HX_DEVICE auto operator()(int i) const { return made_exact(kernel(i)); }
 };
 
-/// Merges kernel(i), which returns Totals<N>, on this rank.
+/// Adds up the Totals<N> that kernel(i) returns for each of this rank's particles.
 template <int N, class Kernel>
 Totals<N, ExactSum> total_here(const State& state, const Kernel& kernel) {
     const int n = state.particles.owned();

@@ -25,14 +25,14 @@ struct Term {
 
 template <int Members>
 struct Terms {
-    Span<const int> first;  // by owned particle, with one more at the end
+    Span<const int> first;  // where each owned particle's terms begin, and then their end
     Span<const Term<Members>> term;
 };
 
 class Topology {
   public:
-    /// Resolves the kinds that have their bit set. A group with a member that is neither owned nor
-    /// a ghost raises the alarm.
+    /// Turns tags into indices, for the kinds of group that have their bit set. A group with a
+    /// member that is neither owned nor a ghost raises the alarm.
     void resolve(const Particles& particles, unsigned kinds, Alarm alarm);
 
     template <int Members>

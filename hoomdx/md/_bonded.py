@@ -40,7 +40,7 @@ class Bonded(OnGroups):
     def _configure(self, state: State) -> None:
         if types := self.params._types():
             self._install(state, self._by_type(types), MEMBERS[self.params._rules.section])
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _by_type(self, types: list[str]) -> Rows:
         """The types that have ``group_params`` need no ``params``."""

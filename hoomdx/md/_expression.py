@@ -97,7 +97,7 @@ class Programmed(FromFormula):
     def _configure(self, state: State) -> None:
         self._native.program.load(*self._code)
         self._load_parameters(state)
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _load_parameters(self, state: State) -> None:
         self._native.configure(self._rows_by_type(required=True))

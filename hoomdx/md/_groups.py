@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ..state import State
 
 Rows = npt.NDArray[np.float64]
-#: In the engine's order.
 _SEPARATIONS = ("nearest", "bounded", "all-bounded", "brick", "unwrapped")
 
 
@@ -100,7 +99,9 @@ class OnGroups(Force):
             )
         self._native.configure(np.concatenate([by_type, np.concatenate(rows)[order]]))
         self._native.list_groups(is_listed, np.append(0, np.bincount(key[:, 0]).cumsum()), key)
-        self._native.separate_by(_SEPARATIONS.index(self.separations))
+        self._native.separations = getattr(
+            state._module.ImageRule, self.separations.replace("-", "_")
+        )
 
     def _columns(self, label: str, listing: dict[str, Any]) -> list[Any]:
         rules = self.params._rules.rule

@@ -55,7 +55,7 @@ class SiteForce(Listed):
         self._cutoffs = np.maximum(reach, reach.T)[np.ix_(element, element)]
         self._native.set_elements(element, len(pairs), reach.max(initial=0))
         self._native.configure(pairs, np.empty(0) if triplets is None else triplets)
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _reach(self, pairs: Array, triplets: Array | None) -> Array:
         return pairs[..., 0]

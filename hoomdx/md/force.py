@@ -53,7 +53,7 @@ class Force(Compute):
     def energy(self) -> float:
         """The total potential energy, with ``additional_energy``."""
         state = self._current_state()
-        observed = self._results(state, 0)
+        observed = self._results(state, state._module.Observed.energies)
         sums = state._module.sum_potential(state._native, state._group(All()), observed)
         return sums[0] + self._additional()[0]
 
@@ -102,7 +102,9 @@ class Force(Compute):
     def _local_arrays(self, on_gpu: bool) -> LocalForceArrays:
         self._require_run("local_force_arrays")
         state = self._current_state()
-        return LocalForceArrays(state, on_gpu, self._results(state, 1), False)
+        return LocalForceArrays(
+            state, on_gpu, self._results(state, state._module.Observed.forces_and_torques), False
+        )
 
     def _require_formula(self) -> None:
         if not hasattr(self, "_formula"):
@@ -126,8 +128,8 @@ class Force(Compute):
     def _energy_terms(self) -> dict[str, float]:
         return {self.label or ".".join(_namespace(type(self))[-2:]): self.energy}
 
-    def _results(self, state: State, extras: int) -> Any:
-        return state._observe([self._native], extras)
+    def _results(self, state: State, wanted: Any) -> Any:
+        return state._observe([self._native], wanted)
 
     def _additional(self) -> list[float]:
         state = self._current_state()
@@ -135,7 +137,7 @@ class Force(Compute):
 
     def _rows(self, name: str, field: _schema.Field) -> Any:
         state = self._current_state()
-        observed = self._results(state, 1)
+        observed = self._results(state, state._module.Observed.forces_and_torques)
         rows = state._by_tag({name: state._download(getattr(observed, name), field)})[name]
         return rows if state._ranks.rank == 0 else None
 
@@ -153,7 +155,7 @@ class _Driving(Force):
         self._native.group = state._group(self.filter)
         if types := state.particle_types:
             self._native.configure(np.hstack([force._array(types), torque._array(types)]))
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
 
 class Constant(_Driving):

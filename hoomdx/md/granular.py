@@ -101,7 +101,7 @@ class Contact(Listed):
             self._native.set_elements(np.arange(len(types)), len(types), widest.max())
             self._native.configure(_laws(self.params, types), walls, with_walls)
             state._histories.follow_walls(self._native.history, walls.astype(float).tolist())
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _heed(self, state: State, mobility: Mobility) -> None:
         if mobility.sites != Null() and state._count(mobility.sites):
@@ -111,7 +111,7 @@ class Contact(Listed):
             )
         self._native.movers, self._native.turning = state._group(mobility.movers), mobility.turning
         if self._is_news(mobility.movers, mobility.turning):
-            state._engine.forces_changed()
+            state._engine.parameters_changed(self._native)
 
 
 class Hooke(Contact):
@@ -149,9 +149,9 @@ class Gravity(Force):
     def _configure(self, state: State) -> None:
         if types := state.particle_types:
             self._native.configure(np.tile(self.g, (len(types), 1)))
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _heed(self, state: State, mobility: Mobility) -> None:
         self._native.group = state._group(falling := mobility.with_weight(self.filter))
         if self._is_news(falling):
-            state._engine.forces_changed()
+            state._engine.parameters_changed(self._native)

@@ -93,7 +93,7 @@ class Integrator(operation.Integrator):
         """The total momentum of all particles."""
         state = self._current_state()
         group = state._group(self._mobility(state).with_momentum(All()))
-        return tuple(state._module.sum_kinetic(state._native, group)[6:])
+        return state._module.sum_kinetic(state._native, group).momentum
 
     def _configure(self, state: State) -> None:
         if sum(isinstance(method, _Barostat) for method in self.methods) > 1:
@@ -161,7 +161,9 @@ class Integrator(operation.Integrator):
         )
 
     def _energy(self, state: State) -> float:
-        observed = state._observe([force._native for force in self.forces], False)
+        observed = state._observe(
+            [force._native for force in self.forces], state._module.Observed.energies
+        )
         total = state._module.sum_potential(state._native, state._group(All()), observed)[0]
         return total + sum(force._additional()[0] for force in self.forces)
 

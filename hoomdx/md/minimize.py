@@ -115,13 +115,12 @@ class FIRE(Integrator):
         if self.levels:
             raise SimulationDefinitionError("FIRE has no use for levels.")
         super()._configure(state)
-        rates = self.finc_dt, self.fdec_dt, self.alpha_start, self.fdec_alpha
-        self._native.configure(
-            (self.dt, self.force_tol, self.energy_tol, *rates),
-            self.min_steps_adapt,
-            self.min_steps_conv,
-        )
-        self._native.spin_tolerance = self.angmom_tol
+        native = self._native
+        native.longest_dt, native.dt_growth, native.dt_cut = self.dt, self.finc_dt, self.fdec_dt
+        native.first_alpha, native.alpha_cut = self.alpha_start, self.fdec_alpha
+        native.steps_before_growth, native.least_steps = self.min_steps_adapt, self.min_steps_conv
+        native.force_tolerance, native.energy_tolerance = self.force_tol, self.energy_tol
+        native.spin_tolerance = self.angmom_tol
         self._hand_over()
 
 

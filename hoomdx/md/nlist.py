@@ -136,7 +136,13 @@ class NeighborList(Compute):
         groups = sum(1 << _topology.KINDS[name] for name in kinds)
         longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(state.particle_types))
         period = 0 if self.check_dist else max(1, self.rebuild_check_delay)
-        self._native.configure(longest, self.buffer, period, groups, "body" in self.exclusions)
+        self._native.configure(
+            longest,
+            buffer=self.buffer,
+            period=period,
+            excluded_kind_bits=groups,
+            exclude_bodies="body" in self.exclusions,
+        )
         self._native.limit_extent(self.max_extent or 0)
 
 
@@ -177,13 +183,13 @@ class Cell(NeighborList):
     def dimensions(self) -> tuple[int, int, int]:
         """The cells of this rank's grid along each axis. The CPU's are columns."""
         self._current_state()
-        return self._native.layout[:3]
+        return self._native.layout.cells
 
     @log(requires_run=True, default=False)
     def allocated_particles_per_cell(self) -> int:
         """The slots in this rank's fullest cell."""
         self._current_state()
-        return self._native.layout[3]
+        return self._native.layout.fullest
 
 
 class Stencil(NeighborList):

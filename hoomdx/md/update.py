@@ -72,7 +72,6 @@ class ActiveRotationalDiffusion(Updater):
         state._module.diffuse_headings(
             state._native, state._group(self.active_force.filter), self._native, spread
         )
-        state._engine.particles_moved()
 
 
 def _direction(value: Any) -> str:
@@ -157,9 +156,15 @@ class ReversePerturbationFlow(Updater):
         if not all(method._has_inertia for method in _integrator_of(self).methods):
             raise SimulationDefinitionError("ReversePerturbationFlow needs methods with inertia.")
         sign, group = math.copysign(1, target), state._group(_mobility_of(self).moving(self.filter))
-        slabs = (self.max_slab, self.min_slab)[:: int(sign)]
+        giving, taking = (self.max_slab, self.min_slab)[:: int(sign)]
+        swap = state._module.MomentumSwap(
+            slab_axis=across,
+            flow_axis=along,
+            slabs=self.n_slabs,
+            giving_slab=giving,
+            taking_slab=taking,
+        )
         while sign * (target - self._moved / area) > self.flow_epsilon:
-            swap = (across, along, self.n_slabs, *slabs)
             moved = state._module.swap_momentum(state._native, group, swap)
             if moved == 0:
                 break  # the slabs have no more to give until the particles have moved

@@ -43,6 +43,7 @@ class BoxResize(Updater):
         values = state._accept_box(box, "BoxResize")
         group = state._mark_for_now(_convert.checked("filter", _filter, filter))
         state._scale_box(values, group)
+        state._engine.constrain_velocities_after_scaling()
 
     def _act(self, timestep: int) -> None:
         state = self._current_state()

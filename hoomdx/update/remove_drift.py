@@ -46,4 +46,3 @@ class RemoveDrift(Updater):
     def _act(self, timestep: int) -> None:
         state = self._current_state()
         state._module.remove_drift(state._native, self._native)
-        state._engine.particles_moved()

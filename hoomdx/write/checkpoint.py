@@ -101,7 +101,7 @@ def saving_on_signals(simulation: Simulation, writers: list[Checkpoint]) -> Iter
 
     def stop(number: int, _frame: object) -> None:
         received.append(number)
-        engine.stop = engine.stop or 1
+        engine.request_stop()
 
     with contextlib.ExitStack() as stack:
         for kind in _SIGNALS if threading.current_thread() is threading.main_thread() else ():

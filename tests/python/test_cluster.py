@@ -89,10 +89,10 @@ def test_a_step_has_one_collective_with_or_without_overlap(tmp_path, backend):
             simulation = scenarios.started(device, name, buffer=0.1)
             simulation.state._engine.overlap.parameters = (overlap,)
             simulation.run(0)
-            counts = [device.communicator._native.traffic[2]]
+            counts = [device.communicator._native.traffic.collectives]
             for steps in (1, 21):
                 simulation.run(steps)
-                counts.append(device.communicator._native.traffic[2])
+                counts.append(device.communicator._native.traffic.collectives)
             assert np.diff(counts, 2) == 20, (name, counts)
             assert simulation.operations.integrator.forces[0].nlist.num_builds > 0
             assert found.setdefault(name, scenarios.bits(simulation)) == scenarios.bits(simulation)

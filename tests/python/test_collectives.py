@@ -103,9 +103,9 @@ def test_no_rank_is_sent_the_whole_system(tmp_path):
             lambda: Odd()._select(state),
             lambda: simulation.save_checkpoint("c.gsd"),
         ):
-            before = ranks._native.traffic[1]
+            before = ranks._native.traffic.bytes
             work()
-            costs.append(ranks._native.traffic[1] - before)
+            costs.append(ranks._native.traffic.bytes - before)
         mean = ranks._sum("costs", np.array(costs)) / ranks.num_ranks
         if rank == 0:
             np.save(f"{ranks.num_ranks}.npy", mean)

@@ -236,6 +236,27 @@ def test_reading_other_lambdas_disturbs_nothing(exact):
         liquid(6).start(exact, [force])
 
 
+@pytest.mark.spmd
+def test_reading_other_lambdas_leaves_no_old_force_behind(exact):
+    """Neither for the rest of the run in which a writer reads, nor after lambda has changed."""
+
+    def run(reading):
+        class Read(hoomdx.custom.Action):
+            def act(self, timestep):
+                assert not reading or np.isfinite(coupling.dU_dlambda)
+
+        pair = with_params(md.pair.LJCoulomb(md.nlist.Cell(0.3), 2.2), epsilon=1, sigma=1)
+        coupling = sampling.Coupling([pair], hoomdx.filter.Type("B"), 0.4)
+        simulation = liquid(6, types=2).start(exact, [pair], nve())
+        simulation.operations += hoomdx.write.CustomWriter(2, Read())
+        simulation.run(4)
+        coupling.value = 0.1
+        simulation.run(1)
+        return read(simulation).velocity
+
+    assert_close(run(True), run(False), 1e-12)
+
+
 DOUBLE_WELL, EDGES = "6*(x^2 - 1)^2 + x/2", np.array([-2, -1, -0.5, 0.5, 1, 2])
 
 

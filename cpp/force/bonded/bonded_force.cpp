@@ -69,7 +69,8 @@ Span<const Int3> BondedForce::images_with_ghosts(const State& state) {
     const Particles& p = state.particles;
     const Span<const Int3> own = p.image.span();
     if (state.halo == nullptr) return own;
-    if (std::exchange(images_made_for_, p.order()) == p.order()) return images_.span();
+    if (images_spread_.current(p.order())) return images_.span();
+    images_spread_.renew(p.order());
     // A ghost has been shifted on its way, so its image is not that of its original.
     const Box box = state.box;
     const Span<const Vec3> position = p.position.span();

@@ -7,7 +7,7 @@
 
 namespace hx {
 
-/// How the separation of two members of a group is taken. hoomdx/md/_groups.py has the same order.
+/// How the separation of two members of a group is taken.
 enum class ImageRule : std::uint8_t {
     nearest,      // by the nearest image
     bounded,      // the same, but a group that acts and nears half the box is a fault
@@ -62,7 +62,7 @@ class BondedForce final : public Force {
     Array<double> values_;
     Array<Vec3> unwrapped_;
     Array<Int3> images_;
-    std::uint64_t images_made_for_ = 0;  // the particles' order
+    Derived images_spread_;  // from the particles' order
 };
 
 }  // namespace hx

@@ -50,7 +50,8 @@ struct FindListedGroups {
 Span<const int> ListedGroups::rows(const State& state, int kind) {
     if (is_listed_.size() == 0) return {};
     const Particles& p = state.particles;
-    if (std::exchange(made_for_, p.order()) == p.order()) return rows_.span();
+    if (rows_found_.current(p.order())) return rows_.span();
+    rows_found_.renew(p.order());
     const auto find = [&]<int Members>(Terms<Members> terms) {
         backend::for_each(
             static_cast<int>(terms.term.size),

@@ -16,7 +16,7 @@ class ListedGroups {
         is_listed_.upload(is_listed);
         first_.upload(first);
         keys_.upload(keys);
-        made_for_ = 0;
+        rows_found_.discard();
     }
 
     /// The row of parameters of each term, in a table that has the types' rows and then the listed
@@ -27,7 +27,7 @@ class ListedGroups {
     Array<std::uint8_t> is_listed_;
     Array<int> first_, rows_;
     Array<std::uint32_t> keys_;
-    std::uint64_t made_for_ = 0;  // the particles' order
+    Derived rows_found_;  // from the particles' order
 };
 
 }  // namespace hx

@@ -20,8 +20,9 @@ struct BoostChannel {
 
 class Boost final : public Force {
   public:
-    /// If `whole`, it stands for the channels' forces too. Otherwise it is only what it adds.
-    explicit Boost(bool whole) : whole_(whole) {}
+    /// What it reports: only what the boost adds, or the channels' own forces as well.
+    enum class Covers : std::uint8_t { addition, whole };
+    explicit Boost(Covers covers) : whole_(covers == Covers::whole) {}
 
     void compute(const State& state, const ForceOutput& out) override;
     bool repeatable() const override { return false; }

@@ -134,7 +134,7 @@ class Multipoles(Scaled, FittedToBox):
 
     def _findings(self) -> Any:
         state = self._current_state()
-        self._results(state, 0)
+        self._results(state, state._module.Observed.energies)
         return state._download(self._native.findings, _FINDINGS)
 
     def _by_particle(self, local: Any) -> Any:
@@ -192,7 +192,9 @@ class Multipoles(Scaled, FittedToBox):
         )
         magnitude = np.abs(rows[:, :10] * lengths).max(initial=0) or 1
         size, order = (points, 5) if (points := self._mesh_size(state)) else ((0, 0, 0), 0)
-        mesh = state._module.MeshSettings(size, order, self.kappa, 0, magnitude, True)
+        mesh = state._module.MeshSettings(
+            size=size, order=order, kappa=self.kappa, alpha=0, magnitude=magnitude, optimized=True
+        )
         frames = by_compound(self.frames, lambda name: 1 + _FRAMES.index(name))
         native.set_elements([0] * len(types), 1, self.r_cut)
         native.configure(rows, frames, self.scales._array(state.special_pair_types), mesh)
@@ -200,4 +202,4 @@ class Multipoles(Scaled, FittedToBox):
         native.mutual, native.tolerance = self.polarization == "mutual", self.tolerance
         native.most_iterations, native.cache_limit = self.max_iterations, self.cache_limit
         native.history = f"dipoles within {self.r_cut:g}"
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)

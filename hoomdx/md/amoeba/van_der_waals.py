@@ -126,4 +126,4 @@ class VanDerWaals(Scaled):
         native.set_elements(element.ravel(), len(chosen), reach)
         pulls = by_compound(self.reductions, lambda kept: 1 - kept)
         native.configure(table, pulls, self.scales._array(state.special_pair_types))
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ...state import State
 
 _Array = npt.NDArray[np.float64]
-_WITH_FLUX = 2
 
 
 class HeatCurrent(Compute):
@@ -60,7 +59,7 @@ class HeatCurrent(Compute):
         if unfit := [type(part).__name__ for part in parts if not part._carries_heat]:
             raise NotImplementedError(f"No heat current is defined for {unfit[0]}.")
         forces = [force._native for force in parts if not force._external]
-        observed = state._observe(forces, _WITH_FLUX)
+        observed = state._observe(forces, state._module.Observed.heat_flux)
         group = state._group(self.filter)
         return np.array(state._module.sum_heat_current(state._native, group, observed))
 

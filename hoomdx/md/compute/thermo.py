@@ -109,7 +109,7 @@ class ThermodynamicQuantities(Compute):
         state = self._edited_state()
         state._engine.obey_constraints()  # velocities may have just been drawn
         group = state._group(self._carriers())
-        return np.array(state._module.sum_kinetic(state._native, group)[:6])
+        return np.array(state._module.sum_kinetic(state._native, group).tensor)
 
     def _potential(self, with_virial: bool = True) -> npt.NDArray[np.float64]:
         """The energy, then the virial."""
@@ -117,6 +117,8 @@ class ThermodynamicQuantities(Compute):
         # A rigid body's centre takes over its constituents' energy.
         with_answers = with_virial or _integrator_of(self).rigid is not None
         answers = _integrator_of(self)._constraints() if with_answers else []
-        observed = state._observe([each._native for each in (*forces, *answers)], bool(answers))
+        kinds = state._module.Observed
+        wanted = kinds.forces_and_torques if answers else kinds.energies
+        observed = state._observe([each._native for each in (*forces, *answers)], wanted)
         sums = state._module.sum_potential(state._native, state._group(self.filter), observed)
         return np.sum([sums, *(force._additional() for force in forces)], axis=0)

@@ -23,8 +23,8 @@ class Constraint(Force):
 
     _carries_heat = False
 
-    def _results(self, state: State, extras: int) -> Any:
-        return state._observe([], extras)  # it has no energy
+    def _results(self, state: State, wanted: Any) -> Any:
+        return state._observe([], wanted)  # it has no energy
 
     def _rows(self, name: str, field: _schema.Field) -> Any:
         state = self._current_state()
@@ -33,9 +33,10 @@ class Constraint(Force):
         if not any(self is each for each in integrator._constraints()):
             raise RuntimeError("A constraint has forces only in an integrator's constraints.")
         chain = [each._native for each in (*integrator.forces, *integrator._constraints())]
+        wanted = state._module.Observed.forces_and_torques
         before, after = (
             state._download(
-                getattr(state._observe(chain[: chain.index(self._native) + k], 1), name), field
+                getattr(state._observe(chain[: chain.index(self._native) + k], wanted), name), field
             )
             for k in (0, 1)
         )
@@ -104,8 +105,7 @@ class VirtualSites(Constraint):
             "the virtual sites", np.isin(groups[:, 1:], sites).any()
         )
         self._native.configure(rows)
-        state._engine.constraints_changed()
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _heed(self, state: State, mobility: Mobility) -> None:
         assert self._simulation is not None
@@ -113,4 +113,4 @@ class VirtualSites(Constraint):
         wanted = any(isinstance(part, Force) and part._reads_velocities for part in parts)
         if self._is_news(wanted):
             self._native.have_velocities = wanted
-            state._engine.constraints_changed()
+            state._engine.parameters_changed(self._native)

@@ -118,13 +118,12 @@ class Rigid(Constraint):
         state._provide("orientation", "angmom", "moment_inertia")
         state._topology.derive("constituent")
         self._native.configure(shapes.first, np.hstack([shapes.offset, shapes.orientation]))
-        state._engine.constraints_changed()
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _heed(self, state: State, mobility: Mobility) -> None:
         if self._is_news(mobility.turning):
             self._native.turning = mobility.turning
-            state._engine.constraints_changed()
+            state._engine.parameters_changed(self._native)
 
 
 def _first_fault(state: State, shapes: _Shapes) -> str:

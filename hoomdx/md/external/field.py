@@ -31,7 +31,7 @@ class Field(Force):
     def _configure(self, state: State) -> None:
         if types := state.particle_types:
             self._native.configure(getattr(self, self._table)._array(types))
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
 
 class Periodic(Field):

@@ -64,7 +64,7 @@ class WallPotential(Force):
             shapes = np.reshape([_row(wall) for wall in self.walls], (-1, 10))
             with self.params._naming_singular(types):
                 self._native.configure(shapes, self.params._array(types))
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
 
 class LJ(WallPotential):

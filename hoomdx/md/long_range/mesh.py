@@ -103,11 +103,18 @@ class _Mesh(Listed, FittedToBox):
         size, order, kappa, r_cut = (self._chosen[name] for name in _SETTINGS)
         alpha = getattr(self, "alpha", 0.0)
         self.pair_force._split(state, r_cut, kappa, alpha)
-        settings = size, order if largest > 0 else 0, kappa, alpha, largest or 1
-        self._native.configure(state._module.MeshSettings(*settings, False))
+        settings = state._module.MeshSettings(
+            size=size,
+            order=order if largest > 0 else 0,
+            kappa=kappa,
+            alpha=alpha,
+            magnitude=largest or 1,
+            optimized=False,
+        )
+        self._native.configure(settings)
         if isinstance(self.pair_force, _WithCoulomb):
             self._native.scale_charges(self.pair_force._charge_factors())
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
 
 class MeshEwald(_Mesh):

@@ -83,7 +83,7 @@ class EAM(Elemental):
         self._native.set_elements(element, n, grid.cutoff)
         radial = _cubics(by_pair).swapaxes(2, 3)
         self._native.configure(grid.density_step, _cubics(by_element), grid.distance_step, radial)
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _end_run(self) -> None:
         if self._is_open and self._native.overflowed and not self._warned:

@@ -100,8 +100,9 @@ class MTTK(Thermostat):
         if not self._attached:
             raise DataAccessError("thermalize_dof")
         state = self._current_state()
-        for turning, freedom in enumerate(self._degrees_of_freedom):
-            self._native.thermalize(state._native, freedom, bool(turning))
+        motions = state._module.Motion.translation, state._module.Motion.rotation
+        for motion, freedom in zip(motions, self._degrees_of_freedom, strict=True):
+            self._native.thermalize(state._native, freedom, motion)
 
     def _open(self, state: State) -> None:
         self._native = state._module.MTTK()

@@ -51,9 +51,9 @@ class AnisotropicPair(Pair):
             self._native.set_elements(np.arange(len(types)), len(types), self._cutoffs.max())
             with self.params._naming_singular(types):
                 self._native.configure(
-                    pairs, self._cutoffs, self.mode == "shift", self._vectors(types)
+                    pairs, self._cutoffs, self._vectors(types), shifted=self.mode == "shift"
                 )
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
 
 class GayBerne(AnisotropicPair):

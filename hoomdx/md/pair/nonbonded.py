@@ -123,7 +123,7 @@ class _WithCoulomb(Listed):
                 tail = _tail.tail(energy, state._box.dimensions, self.mode, self.r_on, self.r_cut)
             shared = self._shared(self.r_cut, state._device.precision)
             self._native.configure(table, self._cutoffs, self._cutoffs, mode, *tail, shared)
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _relatives(self) -> list[Any]:
         return [] if self._simulation is None else self._simulation._components

@@ -92,7 +92,7 @@ class Pair(Listed):
             r_on, tail = self.r_on._array(types), self._tail(state, parameters)
             with self.params._naming_singular(types):
                 self._native.configure(parameters, self._cutoffs, r_on, mode, *tail, samples)
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _engine_mode(self) -> str:
         return self.mode

@@ -58,7 +58,8 @@ class GaussianBoost(Force):
     @log(category="sequence", requires_run=True)
     def boosts(self) -> tuple[float, ...]:
         """The two parts of ``energy``: on all but the dihedrals, and on them."""
-        self._results(self._current_state(), 0)
+        state = self._current_state()
+        self._results(state, state._module.Observed.energies)
         return tuple(channel.boost for channel in self._native.channels)
 
     @log(category="sequence")
@@ -94,7 +95,8 @@ class GaussianBoost(Force):
             channel.memory = row
 
     def _open(self, state: State) -> None:
-        self._native, self._whole = state._module.Boost(False), state._module.Boost(True)
+        self._native = state._module.Boost(state._module.BoostCovers.addition)
+        self._whole = state._module.Boost(state._module.BoostCovers.whole)
         channels = [state._module.BoostChannel() for _ in self._kept]
         for channel, row in zip(channels, self._kept, strict=True):
             channel.memory = row
@@ -111,7 +113,7 @@ class GaussianBoost(Force):
     def _configure(self, state: State) -> None:
         if self not in _integrator_of(self).forces:
             raise SimulationDefinitionError("A GaussianBoost goes in the integrator's forces.")
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _stand_in_for(self, integrator: Integrator) -> list[Any]:
         others = [force for force in integrator.forces if force is not self]
@@ -130,6 +132,6 @@ class GaussianBoost(Force):
             natives = [force._native for force in forces]
             if channel.forces != natives:
                 assert self._simulation is not None
-                self._simulation.state._engine.forces_changed()
+                self._simulation.state._engine.parameters_changed(self._native)
             channel.forces, channel.spread_limit = natives, sigma
         return [self._whole]

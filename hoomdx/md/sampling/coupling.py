@@ -96,21 +96,23 @@ class Coupling(Component):
 
     def _energies_at(self, values: Iterable[float]) -> _Array:
         state = self._current_state()
-        state._observe([], 0)  # which takes in any edits
+        wanted = state._module.Observed.energies
+        state._observe([], wanted)  # which takes in any edits
         forces = [f for f in _integrator_of(self).forces if any(p is self for p in f._family())]
         kept, energies = state._engine.has_net_force, []
         try:
             for self._trial in values:
                 for force in forces:
                     force._configure(state)
-                observed = state._observe([force._native for force in forces], 0)
+                observed = state._observe([force._native for force in forces], wanted)
                 total = state._module.sum_potential(state._native, state._group(All()), observed)
                 energies.append(total[0] + sum(force.additional_energy for force in forces))
         finally:
             self._trial = None
             for force in forces:
                 force._configure(state)
-            state._engine.keeps_net_force = kept
+            if kept:
+                state._engine.reaffirm_net_force()
         return np.array(energies)
 
     def _factor(self, stretch: tuple[float, ...]) -> float:

@@ -79,7 +79,8 @@ class Restraint(Force, RemembersParticles):
     @log(requires_run=True)
     def value(self) -> float:
         """The coordinate x."""
-        self._results(self._current_state(), 0)
+        state = self._current_state()
+        self._results(state, state._module.Observed.energies)
         return self._native.value
 
     def _pull(self) -> Any:
@@ -104,13 +105,13 @@ class Restraint(Force, RemembersParticles):
         native.axis, native.width = self.axis or (0, 0, 0), self.width
         native.stiffness, native.target = self.k._compile(), self.target._compile()
         native.pull = self._pull()._compile()
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
     def _heed(self, state: State, mobility: Mobility) -> None:
         groups = [mobility.with_weight(group) for group in self.groups]
         self._native.groups = [state._group(group) for group in groups]
         if self._is_news(*groups):
-            state._engine.forces_changed()
+            state._engine.parameters_changed(self._native)
 
 
 class Steer(Restraint):
@@ -242,7 +243,7 @@ class PositionRestraint(Force, RemembersParticles):
         tags, fractions = self._known()
         self._native.configure(members, fractions[np.searchsorted(tags, members)])
         self._native.stiffness, self._native.width = self.k._compile(), self.width
-        state._engine.forces_changed()
+        state._engine.parameters_changed(self._native)
 
 
 def _on_all_ranks(state: State, chosen: Any, rows: Any) -> tuple[Any, Any]:

@@ -1,0 +1,40 @@
+#include "run/net_force.hpp"
+
+namespace hx {
+
+void NetForce::compute(State& state, const Integrator& integrator, const Constraints& constraints,
+                       With with, double elapsed) {
+    const Profile::Scope timed(state.profile, Phase::forces);
+    Particles& particles = state.particles;
+    const bool observing = with == With::energies_and_virials, restored = is_restored(state);
+    const int observed = observing ? particles.owned() : 0;
+    ForceOutput out{.force = {},
+                    .energy = energy_.overwrite(observed),
+                    .virial = virial_.overwrite(observed),
+                    .routine = true,
+                    .observing = observing,
+                    .elapsed = elapsed};
+    if (!restored) {
+        out.force = particles.force.span();
+        if (integrator.turns()) out.torque = particles.use("net_torque").as<Vec3>();
+    } else if (!constraints.empty()) {
+        // The restored force must stay, but constraints need forces to work out their virial.
+        out.force = scratch_.overwrite(particles.owned());
+    }
+    if (!restored || observing) {
+        splitting.compute(forces, state, out);
+        out.accumulate = true;
+        for (const auto& constraint : constraints)
+            constraint->react(state, out, elapsed / 2, integrator.strain_rate(state));
+    }
+    reaffirm(state);
+    virial_order_.renew(state.revisions);
+}
+
+Virial NetForce::additional_virial(const State& state) const {
+    Virial sum{};
+    for (const auto& force : forces) sum = sum + force->additional(state).virial;
+    return sum;
+}
+
+}  // namespace hx
