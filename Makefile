@@ -54,12 +54,15 @@ lint: build
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
+	$(BIN)/python tools/stubs.py --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/python tools/tidy.py $(BUILD)
 
-format: .venv/.tools
+format: build
 	$(BIN)/clang-format -i $(CXX_FILES)
 	$(BIN)/ruff format .
+	$(BIN)/python tools/stubs.py
 
 build: $(BUILT)
 

@@ -28,7 +28,7 @@ def read_counters() -> dict[str, Any]:
 
 def assemble(kernels: set[str], architecture: str) -> dict[str, str]:
     """Registers and spilled bytes, by demangled name."""
-    binary = Path(hoomdx._extensions.cuda().__file__).read_bytes()
+    binary = Path(hoomdx._engine.cuda().__file__).read_bytes()
     usage = {}
     for ptx in re.findall(rb"\.version \d[^\0]*", binary):
         entries = [name.decode() for name in re.findall(rb"\.entry (\w+)", ptx)]

@@ -22,7 +22,7 @@ def mesh_like_lammps(pair: Any, snapshot: Any, accuracy: float, u: Any) -> Any:
         p, volume = snapshot.particles, np.prod(snapshot.configuration.box[:3])
         return np.mean(p.charge**2) * (p.N / volume) ** (2 / 3)
 
-    force = snapshot.communicator._on_root("a benchmark", typical)
+    force = snapshot.communicator._ranks.on_root("a benchmark", typical)
     return md.long_range.MeshEwald(pair, accuracy * u.coulomb / force)
 
 
@@ -58,7 +58,7 @@ def peptide(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
         hoomdx.io.read_lammps_data(PEPTIDE, communicator=device.communicator),
         hoomdx.units.real,
     )
-    device.communicator._on_root("a benchmark", lambda: _constrain_hydrogens(data))
+    device.communicator._ranks.on_root("a benchmark", lambda: _constrain_hydrogens(data))
     simulation = hoomdx.Simulation(device, seed=11)
     simulation.create_state_from_snapshot(data)
     nlist = md.nlist.Cell(1.4, ("bond", "constraint", "angle", "dihedral"))

@@ -23,7 +23,8 @@ from . import (
     wall,
     write,
 )
-from ._absent import load_or_explain as _load_or_explain
+from ._base.absent import load_or_explain as _load_or_explain
+from ._base.moved import forward_old_names as _forward_old_names
 from .box import Box
 from .operations import Operations
 from .simulation import Simulation
@@ -32,6 +33,8 @@ from .state import State
 
 if TYPE_CHECKING:
     from . import interop, io
+
+_forward_old_names()
 
 __version__ = version.version
 __all__ = [

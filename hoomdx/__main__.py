@@ -5,8 +5,8 @@ import os
 import runpy
 import sys
 
-from . import _extensions, device, version
-from ._overrides import overrides
+from . import _engine, device, version
+from ._base.overrides import overrides
 from .communicator import Communicator
 
 
@@ -38,9 +38,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _information() -> str:
-    sets = [
-        name for name in _extensions.base.instruction_sets() if _extensions.is_built(f"_cpu_{name}")
-    ]
+    sets = [name for name in _engine.base.instruction_sets() if _engine.is_built(f"_cpu_{name}")]
     gpus = device.GPU.get_available_devices() + device.GPU.get_unavailable_device_reasons()
     lines = [
         f"hoomdx {version.version} ({version.git_sha1}), built {version.compile_date}",
@@ -48,7 +46,7 @@ def _information() -> str:
         f"Compiler: {version.cxx_compiler} {version.compile_flags}",
         f"MPI: {'yes' if version.mpi_enabled else 'no'}",
         f"CUDA: {version.gpu_api_version if version.gpu_enabled else 'no'}",
-        f"Instruction set: {_extensions.cpu().simd} (builds that run here: {', '.join(sets)})",
+        f"Instruction set: {_engine.cpu().simd} (builds that run here: {', '.join(sets)})",
         "Devices:",
         *(f"  {text}" for text in (device.CPU().device, *gpus)),
     ]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from . import _convert
+from ._base import converters
 from .error import TypeConversionError
 
 _Array = npt.NDArray[np.float64]
 _NAMES = ("Lx", "Ly", "Lz", "xy", "xz", "yz")
 _FLAT_TILTS = "A two-dimensional box cannot have the tilts xz and yz."
-_RULES: tuple[Callable[[Any], float], ...] = (_convert.nonnegative,) * 3 + (_convert.real,) * 3
+_RULES: tuple[Callable[[Any], float], ...] = (converters.nonnegative,) * 3 + (converters.real,) * 3
 
 
 def _component(index: int) -> Any:
@@ -43,7 +43,7 @@ class Box:
 
     def _assign(self, values: list[Any]) -> None:
         checked = [
-            _convert.checked(f"Box.{name}", rule, value)
+            converters.checked(f"Box.{name}", rule, value)
             for name, rule, value in zip(_NAMES, _RULES, values, strict=True)
         ]
         if checked[2] == 0:
@@ -143,7 +143,7 @@ class Box:
 
     @volume.setter
     def volume(self, volume: float) -> None:
-        wanted = _convert.checked("Box.volume", _convert.positive, volume)
+        wanted = converters.checked("Box.volume", converters.positive, volume)
         self.scale((wanted / self.volume) ** (1 / self.dimensions))
 
     def to_matrix(self) -> _Array:

@@ -1,27 +1,33 @@
 """The hardware that a simulation runs on."""
 
+from __future__ import annotations
+
 import contextlib
 import operator
 import os
 import platform
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from . import _convert, _extensions
-from ._overrides import overrides
+from . import _engine
+from ._base import converters
+from ._base.overrides import overrides
 from .communicator import Communicator
 from .error import GPUNotAvailableError
 
-_precision = _convert.one_of("mixed", "double", "fixed")
-_halo = _convert.one_of("fastest", "pinned", "mapped", "direct")
-_thread_count = _convert.integer(1, 4096)
+if TYPE_CHECKING:
+    from ._engine import api, gpu_api
+
+_precision = converters.one_of("mixed", "double", "fixed")
+_halo = converters.one_of("fastest", "pinned", "mapped", "direct")
+_thread_count = converters.integer(1, 4096)
 
 
 class Device:
     """The base of CPU and GPU."""
 
-    _module: Any
+    _module: api.Module
     _is_gpu = False
 
     def __new__(cls, *arguments: Any, **options: Any) -> Any:
@@ -41,14 +47,14 @@ class Device:
     ) -> None:
         if communicator is None:
             communicator = Communicator()
-        self._communicator = _convert.checked(
-            "communicator", _convert.instance(Communicator), communicator
+        self._communicator = converters.checked(
+            "communicator", converters.instance(Communicator), communicator
         )
         if precision is None:
             name, precision = "HOOMDX_PRECISION", os.environ.get("HOOMDX_PRECISION") or "mixed"
         else:
             name = "precision"
-        self._precision = overrides.precision or _convert.checked(name, _precision, precision)
+        self._precision = overrides.precision or converters.checked(name, _precision, precision)
         self.notice_level = 2 if notice_level is None else notice_level
         self.message_filename = message_filename
 
@@ -68,7 +74,7 @@ class Device:
 
     @notice_level.setter
     def notice_level(self, level: int) -> None:
-        self._notice_level = _convert.checked("notice_level", _convert.integer(), level)
+        self._notice_level = converters.checked("notice_level", converters.integer(), level)
 
     @property
     def message_filename(self) -> str | None:
@@ -77,9 +83,11 @@ class Device:
 
     @message_filename.setter
     def message_filename(self, filename: str | None) -> None:
-        name = _convert.checked("message_filename", _convert.optional(_convert.path), filename)
+        name = converters.checked(
+            "message_filename", converters.optional(converters.path), filename
+        )
         if name is not None:
-            self._communicator._on_root("message_filename", lambda: open(name, "w").close())
+            self._communicator._ranks.on_root("message_filename", lambda: open(name, "w").close())
         self._message_filename = name
         self._message_path = None if name is None else os.path.abspath(name)
 
@@ -125,13 +133,13 @@ class CPU(Device):
         precision: str | None = None,
     ) -> None:
         super().__init__(communicator, notice_level, message_filename, precision=precision)
-        self._module = _extensions.cpu()
+        self._module = _engine.cpu()
         self.num_threads = self._default_threads() if num_threads is None else num_threads
 
     def _default_threads(self) -> int:
         if setting := os.environ.get("OMP_NUM_THREADS"):
             # A list gives the counts of nested levels.
-            return _convert.checked(
+            return converters.checked(
                 "OMP_NUM_THREADS", lambda text: _thread_count(int(text.split(",")[0])), setting
             )
         return max(1, len(os.sched_getaffinity(0)) // self._communicator._place_on_node()[1])
@@ -143,7 +151,7 @@ class CPU(Device):
 
     @num_threads.setter
     def num_threads(self, count: int) -> None:
-        self._num_threads = _convert.checked("num_threads", _thread_count, count)
+        self._num_threads = converters.checked("num_threads", _thread_count, count)
 
     @property
     def device(self) -> str:
@@ -169,6 +177,7 @@ class GPU(Device):
             an MPI library and a job set-up that can send GPU memory.
     """
 
+    _module: gpu_api.Module
     _is_gpu = True
 
     def __init__(
@@ -182,11 +191,11 @@ class GPU(Device):
         halo: str | None = None,
     ) -> None:
         super().__init__(communicator, notice_level, message_filename, precision=precision)
-        gpu_id = _convert.checked("gpu_id", _convert.optional(_convert.integer()), gpu_id)
-        ranks = self._communicator
+        gpu_id = converters.checked("gpu_id", converters.optional(converters.integer()), gpu_id)
+        ranks = self._communicator._ranks
         # MPI's claim to be CUDA-aware does not mean that this job can send device pointers.
         halo = halo or os.environ.get("HOOMDX_HALO") or "fastest"
-        self._halo = _convert.checked("halo", _halo, halo)
+        self._halo = converters.checked("halo", _halo, halo)
         #: Whether to wait for every kernel, so that an error is raised where it happens.
         self.gpu_error_checking = False
 
@@ -194,12 +203,12 @@ class GPU(Device):
         host = platform.node()
         label = "the choice of GPUs"
         where = f"Rank {ranks.rank} on {host} has" if ranks.num_ranks > 1 else "There is"
-        if failure := ranks._first(label, reasons and f"{where} no GPU to use. {reasons}"):
+        if failure := ranks.first(label, reasons and f"{where} no GPU to use. {reasons}"):
             raise GPUNotAvailableError(failure)
         report = [f"Rank {ranks.rank} on {host} uses {self.device}."]
-        self.notice("\n".join(ranks._combine_on_root(label, report, operator.add)), level=2)
+        self.notice("\n".join(ranks.combine_on_root(label, report, operator.add)), level=2)
         if halo == "direct" and ranks.num_ranks > 1:
-            doubt = "" if ranks._native.mpi_takes_device_memory() else "does not claim to be, and "
+            doubt = "" if ranks.native.mpi_takes_device_memory() else "does not claim to be, and "
             self.notice(
                 f'The halo "direct" needs MPI to be CUDA-aware, which it {doubt}may not be in this '
                 'job. If the job dies inside MPI, use the halo "fastest".',
@@ -214,7 +223,7 @@ class GPU(Device):
             reasons += [] if usable else [f"No usable GPU has the gpu_id {gpu_id}."]
         node_rank = self._communicator._place_on_node()[0]
         for turn in range(len(usable)):
-            self._module = _extensions.cuda()
+            self._module = _engine.cuda()
             self._gpu = usable[(node_rank + turn) % len(usable)]
             if not (refusal := self._module.claim_device(self._gpu.id)):
                 return ""
@@ -260,14 +269,14 @@ class GPU(Device):
         self._module.activate(self._gpu.id, halo, check_every_launch=bool(self.gpu_error_checking))
 
 
-def _describe(gpu: Any) -> str:
+def _describe(gpu: gpu_api.DeviceInfo) -> str:
     return f"GPU {gpu.id} ({gpu.name}, sm_{gpu.major}{gpu.minor}, {gpu.memory / 2**30:.0f} GiB)"
 
 
-def _survey_gpus() -> tuple[list[Any], list[str]]:
+def _survey_gpus() -> tuple[list[gpu_api.DeviceInfo], list[str]]:
     """The usable GPUs, and why the others are not."""
     try:
-        gpus = _extensions.cuda().list_devices()
+        gpus = _engine.cuda().list_devices()
     except RuntimeError as error:
         return [], [str(error)]
     reasons = [f"{_describe(gpu)} cannot be used: {gpu.obstacle}." for gpu in gpus if gpu.obstacle]
@@ -290,7 +299,7 @@ def auto_select(
             raise
         device = CPU(*arguments, precision=precision)
         # Ranks that differ are a surprise, so that is said even at a quiet level.
-        some_have = device.communicator._any("auto_select", GPU.is_available())
+        some_have = device.communicator._ranks.any("auto_select", GPU.is_available())
         device.notice(f"The CPU is used. {error}", level=1 if some_have else 2)
         return device
 

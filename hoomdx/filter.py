@@ -6,46 +6,30 @@ A filter is applied when it is first used, and again after ``set_snapshot``.
 from __future__ import annotations
 
 import abc
-from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
-from . import _convert
-
-if TYPE_CHECKING:
-    from .state import State
-
-_Mask = npt.NDArray[np.bool_]
+from ._base import converters
+from ._system.groups import Chooser, Groups, Mask
+from ._system.system import HasSystem, system_of
 
 
-class ParticleFilter:
+class ParticleFilter(Chooser):
     """The base of all filters. Subclass CustomFilter to write your own."""
 
-    _key: Hashable = ()
-
-    def _select(self, state: State) -> _Mask:
-        """A flag for each of this rank's particles."""
-        raise NotImplementedError("Subclass CustomFilter, not ParticleFilter.")
-
-    def __call__(self, state: State) -> Any:
+    def __call__(self, state: HasSystem) -> Any:
         """The tags that the filter chooses among this rank's particles."""
-        state._enter()
-        return np.sort(state._local("tag")[self._select(state)]).tolist()
+        system = system_of(state)
+        system.enter()
+        groups = system.groups
+        return np.sort(groups.arrays.local("tag")[self._select(groups)]).tolist()
 
     def _identity(self) -> bytes:
         """The same in every process."""
         return repr((type(self).__name__, self._key)).encode()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ParticleFilter) and (type(self), self._key) == (
-            type(other),
-            other._key,
-        )
-
-    def __hash__(self) -> int:
-        return hash((type(self).__name__, self._key))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._key or ''})"
@@ -58,15 +42,17 @@ filter_like = ParticleFilter
 class All(ParticleFilter):
     """Every particle."""
 
-    def _select(self, state: State) -> _Mask:
-        return np.ones(state._particles.owned, dtype=bool)
+    _chooses_all = True
+
+    def _select(self, groups: Groups) -> Mask:
+        return np.ones(groups.arrays.owned, dtype=bool)
 
 
 class Null(ParticleFilter):
     """No particle."""
 
-    def _select(self, state: State) -> _Mask:
-        return np.zeros(state._particles.owned, dtype=bool)
+    def _select(self, groups: Groups) -> Mask:
+        return np.zeros(groups.arrays.owned, dtype=bool)
 
 
 class Type(ParticleFilter):
@@ -76,19 +62,19 @@ class Type(ParticleFilter):
 
     def __init__(self, types: Iterable[str]) -> None:
         names = [types] if isinstance(types, str) else types
-        rule = _convert.several(_convert.instance(str))
-        self._key = tuple(sorted(set(_convert.checked("Type.types", rule, names))))
+        rule = converters.several(converters.instance(str))
+        self._key = tuple(sorted(set(converters.checked("Type.types", rule, names))))
 
     @property
     def types(self) -> frozenset[str]:
         return frozenset(self._key)
 
-    def _select(self, state: State) -> _Mask:
-        known = state.particle_types
+    def _select(self, groups: Groups) -> Mask:
+        known = groups.outline.types["particles"]
         for name in self._key:
             if name not in known:
                 raise ValueError(f"A filter asks for type {name!r}, but the types are {known}.")
-        return np.isin(state._local("typeid"), [known.index(name) for name in self._key])
+        return np.isin(groups.arrays.local("typeid"), [known.index(name) for name in self._key])
 
 
 class Tags(ParticleFilter):
@@ -97,20 +83,20 @@ class Tags(ParticleFilter):
     _key: bytes
 
     def __init__(self, tags: Iterable[int]) -> None:
-        self._key = _convert.checked("Tags.tags", _tag_array, tags).tobytes()
+        self._key = converters.checked("Tags.tags", _tag_array, tags).tobytes()
 
     @property
     def tags(self) -> npt.NDArray[np.uint32]:
         return np.frombuffer(self._key, dtype=np.uint32)
 
-    def _select(self, state: State) -> _Mask:
-        return np.isin(state._local("tag"), self._within(state))
+    def _select(self, groups: Groups) -> Mask:
+        return np.isin(groups.arrays.local("tag"), self._within(groups.outline.particles))
 
-    def _within(self, state: State) -> npt.NDArray[np.uint32]:
+    def _within(self, particles: int) -> npt.NDArray[np.uint32]:
         tags = self.tags
-        if len(tags) and tags[-1] >= state.N_particles:
+        if len(tags) and tags[-1] >= particles:
             raise ValueError(
-                f"A filter asks for tag {tags[-1]}, but there are {state.N_particles} particles."
+                f"A filter asks for tag {tags[-1]}, but there are {particles} particles."
             )
         return tags
 
@@ -135,15 +121,15 @@ class Rigid(ParticleFilter):
     _key: tuple[str, ...]
 
     def __init__(self, flags: Iterable[str] = ("center",)) -> None:
-        rule = _convert.several(_convert.one_of("center", "constituent", "free"))
-        self._key = tuple(sorted(set(_convert.checked("Rigid.flags", rule, flags))))
+        rule = converters.several(converters.one_of("center", "constituent", "free"))
+        self._key = tuple(sorted(set(converters.checked("Rigid.flags", rule, flags))))
 
     @property
     def flags(self) -> tuple[str, ...]:
         return self._key
 
-    def _select(self, state: State) -> _Mask:
-        body, tag = state._local("body"), state._local("tag")
+    def _select(self, groups: Groups) -> Mask:
+        body, tag = groups.arrays.local("body"), groups.arrays.local("tag")
         role = np.select([body < 0, body == tag], ["free", "center"], "constituent")
         return np.isin(role, self._key)
 
@@ -152,8 +138,8 @@ class _Combination(ParticleFilter):
     _symmetric = True
 
     def __init__(self, f: ParticleFilter, g: ParticleFilter) -> None:
-        rule = _convert.instance(ParticleFilter)
-        self._parts = tuple(_convert.checked("A filter", rule, part) for part in (f, g))
+        rule = converters.instance(ParticleFilter)
+        self._parts = tuple(converters.checked("A filter", rule, part) for part in (f, g))
         if f == g:
             raise ValueError(f"{type(self).__name__} needs two different filters.")
         self._key = frozenset(self._parts) if self._symmetric else self._parts
@@ -176,15 +162,15 @@ class _Combination(ParticleFilter):
 class Intersection(_Combination):
     """The particles that both filters choose."""
 
-    def _select(self, state: State) -> _Mask:
-        return self._parts[0]._select(state) & self._parts[1]._select(state)
+    def _select(self, groups: Groups) -> Mask:
+        return self._parts[0]._select(groups) & self._parts[1]._select(groups)
 
 
 class Union(_Combination):
     """The particles that either filter chooses."""
 
-    def _select(self, state: State) -> _Mask:
-        return self._parts[0]._select(state) | self._parts[1]._select(state)
+    def _select(self, groups: Groups) -> Mask:
+        return self._parts[0]._select(groups) | self._parts[1]._select(groups)
 
 
 class SetDifference(_Combination):
@@ -192,64 +178,15 @@ class SetDifference(_Combination):
 
     _symmetric = False
 
-    def _select(self, state: State) -> _Mask:
-        return self._parts[0]._select(state) & ~self._parts[1]._select(state)
-
-
-class _Derived(ParticleFilter):
-    """A group that the package works out for itself. Unlike a user's, which keeps its particles
-    until it is told to choose again, it is renewed whenever it may have changed."""
-
-    _key: Any
-
-    def __init__(self, *key: Hashable) -> None:
-        self._key = key
-
-
-class _Massless(_Derived):
-    def _select(self, state: State) -> _Mask:
-        return state._local("mass") == 0
-
-
-class _Role(_Derived):
-    """The particles that ``Rigid`` with these flags would choose now."""
-
-    def _select(self, state: State) -> _Mask:
-        return Rigid(self._key)._select(state)
-
-
-class _Heads(_Derived):
-    """The first members of the compounds whose types have these numbers."""
-
-    def _select(self, state: State) -> _Mask:
-        compounds = state._topology.local("compounds")
-        heads = compounds["group"][np.isin(compounds["typeid"], self._key), 0]
-        return np.isin(state._local("tag"), heads)
-
-
-class _Without(_Derived):
-    """The members of one group that are not in a second."""
-
-    def _select(self, state: State) -> _Mask:
-        return state._members(self._key[0]) & ~state._members(self._key[1])
-
-
-class _AnyOf(_Derived):
-    def _select(self, state: State) -> _Mask:
-        return np.any([state._members(group) for group in self._key], axis=0)
-
-
-def _any_of(*filters: ParticleFilter) -> ParticleFilter:
-    """The union of the groups."""
-    some = [filter for filter in dict.fromkeys(filters) if not isinstance(filter, Null)]
-    return _AnyOf(*some) if len(some) > 1 else some[0] if some else Null()
+    def _select(self, groups: Groups) -> Mask:
+        return self._parts[0]._select(groups) & ~self._parts[1]._select(groups)
 
 
 class CustomFilter(ParticleFilter, abc.ABC):
     """The base of users' filters, which define ``__call__``, ``__eq__`` and ``__hash__``."""
 
     @abc.abstractmethod
-    def __call__(self, state: State) -> Any:
+    def __call__(self, state: HasSystem) -> Any:
         """Returns tags. A particle is chosen if any rank names it."""
 
     @abc.abstractmethod
@@ -261,14 +198,14 @@ class CustomFilter(ParticleFilter, abc.ABC):
     def __repr__(self) -> str:
         return type(self).__name__
 
-    def _select(self, state: State) -> _Mask:
+    def _select(self, groups: Groups) -> Mask:
         name = type(self).__name__
-        mine = _convert.checked(f"The result of {name}", _tag_array, self(state))
-        label, tags = f"the filter {name}", state._local("tag")
+        mine = converters.checked(f"The result of {name}", _tag_array, self(groups.state()))
+        label, tags = f"the filter {name}", groups.arrays.local("tag")
         # The largest tag, which every rank then checks.
-        last = int(state._ranks._most(label, mine.max() if len(mine) else -1))
+        last = int(groups.ranks.most(label, mine.max() if len(mine) else -1))
         here = np.isin(mine, tags)
-        found = state._ranks._look_up(label, tags, mine[~here], mine[~here])
+        found = groups.ranks.look_up(label, tags, mine[~here], mine[~here])
         return Tags(
             np.concatenate([mine[here], found, np.array([last] * (last >= 0), mine.dtype)])
-        )._select(state)
+        )._select(groups)

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
-from . import _convert
+from ._base import converters
 from .error import DataAccessError
 
 _Path = tuple[str, ...]
@@ -47,7 +47,7 @@ def _category(value: str | LoggerCategories) -> LoggerCategories:
     if isinstance(value, LoggerCategories):
         return value
     if value not in LoggerCategories.__members__:
-        hint = _convert.suggestion(value, LoggerCategories.__members__)
+        hint = converters.suggestion(value, LoggerCategories.__members__)
         raise KeyError(f"No logger category is named {value!r}.{hint}")
     return LoggerCategories[value]
 
@@ -177,7 +177,7 @@ class Logger(MutableMapping[Any, Any]):
             if name not in marks:
                 raise ValueError(
                     f"{type(obj).__name__} has no loggable quantity {name!r}."
-                    + _convert.suggestion(name, marks)
+                    + converters.suggestion(name, marks)
                 )
         for name in names:
             if marks[name].category not in self._categories:

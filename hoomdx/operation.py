@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import _convert
+from ._base import converters
 from ._component import Component, Parameter
 from .error import DataAccessError, MutabilityError, _also, _also_runtime_error
 from .trigger import _to_trigger
@@ -32,12 +32,14 @@ class AutotunedObject(Component):
             raise _also(MutabilityError("kernel_parameters"), DataAccessError)
         tuners, rule = (
             self._tuners("kernel_parameters"),
-            _convert.several(_convert.integer(1, 1024)),
+            converters.several(converters.integer(1, 1024)),
         )
         for name, values in parameters.items():
             if name not in tuners:
                 raise ValueError(f"{type(self).__name__} has no kernel named {name!r}.")
-            tuners[name].parameters = _convert.checked(f"kernel_parameters[{name!r}]", rule, values)
+            tuners[name].parameters = converters.checked(
+                f"kernel_parameters[{name!r}]", rule, values
+            )
 
     @property
     def is_tuning_complete(self) -> bool:
@@ -52,8 +54,8 @@ class AutotunedObject(Component):
     def _tuners(self, asked_for: str) -> dict[str, Any]:
         self._require_run(asked_for)
         if not self._is_open:
-            self._current_state()
-        tuner = self._native.tuner if self._kernel else None
+            self._current_system()
+        tuner = getattr(self._native, "tuner", None) if self._kernel else None
         return {} if tuner is None else {self._kernel: tuner}
 
     def _require_run(self, name: str) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from . import _convert
+from ._base import converters
 from ._component import Component, ListParameter, Parameter, WatchedList
 from .error import DataAccessError
 from .operation import AutotunedObject, Compute, Integrator, Operation, Tuner, Updater, Writer
@@ -17,7 +17,7 @@ class Operations(Component, Collection[Operation]):
 
     tuners = ListParameter(Tuner)
     updaters = ListParameter(Updater)
-    integrator = Parameter(_convert.optional(_convert.instance(Integrator)))
+    integrator = Parameter(converters.optional(converters.instance(Integrator)))
     writers = ListParameter(Writer)
     computes = ListParameter(Compute)
 
@@ -47,15 +47,15 @@ class Operations(Component, Collection[Operation]):
             raise ValueError(f"{operation!r} is not this simulation's integrator.")
 
     def _tunable(self) -> list[AutotunedObject]:
-        if (simulation := self._simulation) is None:
+        if not self._attached:
             raise DataAccessError("The tuning of kernels")
-        return [part for part in simulation._components if isinstance(part, AutotunedObject)]
+        return self._linked.components(AutotunedObject)
 
     @property
     def is_tuning_complete(self) -> bool:
         """On all ranks. Collective."""
         complete = all(part.is_tuning_complete for part in self._tunable())
-        return not self._current_state()._ranks._any("is_tuning_complete", not complete)
+        return not self._current_system().ranks.any("is_tuning_complete", not complete)
 
     def tune_kernel_parameters(self) -> None:
         for part in self._tunable():

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from . import _convert, _schema
-from ._display import snapshot_html
+from ._base import converters, schema
+from ._notebook import page
+from ._notebook.picture import Scene
 from .box import Box
 from .communicator import Communicator
 from .error import _also_runtime_error
 
-_row_count = _convert.integer(0, _schema.MOST_PARTICLES)
+_row_count = converters.integer(0, schema.MOST_PARTICLES)
 
 
 class _Configuration:
@@ -49,8 +50,8 @@ class _Section:
         self._types: list[str] = []
 
     @property
-    def _fields(self) -> dict[str, _schema.Field]:
-        return _schema.SECTIONS[self._name]
+    def _fields(self) -> dict[str, schema.Field]:
+        return schema.SECTIONS[self._name]
 
     @property
     def N(self) -> int:
@@ -59,7 +60,7 @@ class _Section:
 
     @N.setter
     def N(self, count: int) -> None:
-        rows = _convert.checked(f"{self._name}.N", _row_count, count)
+        rows = converters.checked(f"{self._name}.N", _row_count, count)
         if rows == self._rows:
             return
         resized = {name: self._fields[name].defaults(rows) for name in self._arrays}
@@ -74,14 +75,14 @@ class _Section:
     @types.setter
     @_also_runtime_error()
     def types(self, names: list[str]) -> None:
-        rule = _convert.several(_convert.instance(str))
-        self._types = list(map(str, _convert.checked(f"{self._name}.types", rule, names)))
+        rule = converters.several(converters.instance(str))
+        self._types = list(map(str, converters.checked(f"{self._name}.types", rule, names)))
 
     def __getattr__(self, name: str) -> npt.NDArray[Any]:
         if name.startswith("_"):
             raise AttributeError(name)
         if name not in self._fields:
-            hint = _convert.suggestion(name, [*self._fields, "N", "types"])
+            hint = converters.suggestion(name, [*self._fields, "N", "types"])
             raise AttributeError(f"A snapshot's {self._name} have no {name!r}.{hint}")
         if name not in self._arrays:
             self._arrays[name] = self._fields[name].defaults(self._rows)
@@ -94,7 +95,7 @@ class _Section:
         array = getattr(self, name)
         try:
             array[...] = (
-                _schema.padded(value) if (self._name, name) == ("compounds", "group") else value
+                schema.padded(value) if (self._name, name) == ("compounds", "group") else value
             )
         except ValueError as error:
             raise ValueError(f"{self._name}.{name}, of shape {array.shape}: {error}") from None
@@ -142,7 +143,7 @@ class Snapshot:
 
     def __init__(self, communicator: Communicator | None = None) -> None:
         self.communicator = Communicator() if communicator is None else communicator
-        self._parts: dict[str, Any] = {name: _Section(name) for name in _schema.SECTIONS}
+        self._parts: dict[str, Any] = {name: _Section(name) for name in schema.SECTIONS}
         self._parts["configuration"] = _Configuration()
 
     @property
@@ -157,7 +158,17 @@ class Snapshot:
         self.communicator, self._parts = Communicator(), parts
 
     def _repr_html_(self) -> str:
-        return snapshot_html(self)
+        if self.communicator.rank != 0:
+            return page.html_of("Snapshot", {"particles": "held by rank 0"}, None)
+        particles, known = self.particles, len(self.particles.types)
+        arrays = map(particles._rows_of, ("position", "typeid", "diameter"))
+        position, typeid, diameter = arrays  # reading an attribute would leave its array behind
+        scene = Scene(self.configuration._box, position, typeid, diameter, self.bonds.group)
+        counts = np.bincount(np.minimum(typeid, known), minlength=known)
+        rows = page.system_rows(scene, particles.N, particles.types, counts)
+        for name in schema.TOPOLOGY:
+            rows |= page.topology_row(name, self._parts[name].N, self._parts[name].types)
+        return page.html_of("Snapshot", rows, scene)
 
     @classmethod
     def from_gsd_frame(cls, gsd_snap: Any, communicator: Communicator) -> Snapshot:
@@ -169,7 +180,7 @@ class Snapshot:
         configuration = gsd_snap.configuration
         if configuration.box is not None:
             snapshot._set_stored_box(configuration.box, configuration.dimensions)
-        for name, fields in _schema.SECTIONS.items():
+        for name, fields in schema.SECTIONS.items():
             source, section = getattr(gsd_snap, name, None), snapshot._parts[name]
             section.N = getattr(source, "N", 0) or 0
             for field in (*fields, "types"):
@@ -220,7 +231,7 @@ class Snapshot:
         particles._arrays["position"] = positions
         if "body" in particles._arrays:
             particles.body = _body_in_copy(particles.body, np.repeat(first_tags, n))
-        for name in _schema.TOPOLOGY:
+        for name in schema.TOPOLOGY:
             section = self._parts[name]
             offsets = np.repeat(first_tags, section.N).astype(np.uint32)
             section._tile(copies)
@@ -230,10 +241,10 @@ class Snapshot:
 
 
 def _copy_counts(box: Box, particles: int, *asked: int) -> list[int]:
-    counts = [_convert.checked("A count of copies", _convert.integer(1), n) for n in asked]
+    counts = [converters.checked("A count of copies", converters.integer(1), n) for n in asked]
     if box.is2D and counts[2] != 1:
         raise ValueError("A two-dimensional system cannot be replicated along z.")
-    _convert.checked("The number of particles", _row_count, particles * math.prod(counts))
+    converters.checked("The number of particles", _row_count, particles * math.prod(counts))
     return counts
 
 

@@ -4,12 +4,12 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
-from . import _convert, _values
-from ._extensions import base as _base
+from ._base import converters, records
+from ._engine import base as _base
 from .error import _also_runtime_error
 
 
-class Trigger(_values.Evaluated):
+class Trigger(records.Evaluated):
     """The base of all triggers.
 
     To write your own, define ``compute(timestep)``. It must give the same answer on every rank.
@@ -32,12 +32,14 @@ trigger_like = Trigger | int
 
 def _to_trigger(value: Any) -> Trigger:
     """A number stands for a period."""
-    return Periodic(value) if isinstance(value, numbers.Real) else _convert.instance(Trigger)(value)
+    return (
+        Periodic(value) if isinstance(value, numbers.Real) else converters.instance(Trigger)(value)
+    )
 
 
-class _BuiltIn(_values.BuiltIn, Trigger):
+class _BuiltIn(records.BuiltIn, Trigger):
     def compute(self, timestep: int) -> bool:
-        return self._native.compute(_convert.checked("timestep", _convert.step, timestep))
+        return self._native.compute(converters.checked("timestep", converters.step, timestep))
 
     def _compile(self) -> Any:
         overridden = type(self).compute is not _BuiltIn.compute
@@ -48,7 +50,7 @@ class Periodic(_BuiltIn):
     """Fires when ``timestep - phase`` is a multiple of ``period``."""
 
     _native_class = "Periodic"
-    _arguments = {"period": _convert.integer(1), "phase": _convert.step}
+    _arguments = {"period": converters.integer(1), "phase": converters.step}
 
     @_also_runtime_error()
     def __init__(self, period: Any, phase: int = 0) -> None:
@@ -56,7 +58,7 @@ class Periodic(_BuiltIn):
 
 
 class _Threshold(_BuiltIn):
-    _arguments = {"timestep": _convert.step}
+    _arguments = {"timestep": converters.step}
 
     def __init__(self, timestep: int) -> None:
         self._start(timestep)
@@ -91,7 +93,7 @@ class Not(_BuiltIn):
 
 
 class _Combination(_BuiltIn):
-    _arguments = {"triggers": _convert.several(_to_trigger)}
+    _arguments = {"triggers": converters.several(_to_trigger)}
 
     def __init__(self, triggers: Iterable[Trigger]) -> None:
         self._start(triggers)

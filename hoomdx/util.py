@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from . import _convert
+from ._base import converters
 from .device import CPU, Device
 from .simulation import Simulation
 from .snapshot import Snapshot
@@ -18,9 +18,9 @@ def make_example_simulation(
         dimensions: 2 or 3.
         particle_types: The names of the types. Both particles have the first.
     """
-    dimensions = _convert.checked("dimensions", _convert.integer(2, 3), dimensions)
-    rule = _convert.several(_convert.instance(str))
-    types = _convert.checked("particle_types", rule, particle_types)
+    dimensions = converters.checked("dimensions", converters.integer(2, 3), dimensions)
+    rule = converters.several(converters.instance(str))
+    types = converters.checked("particle_types", rule, particle_types)
     simulation = Simulation(CPU() if device is None else device, seed=1)
     snapshot = Snapshot(simulation.device.communicator)
     if snapshot.communicator.rank == 0:

@@ -2,8 +2,8 @@
 
 import os as _os
 
-from ._extensions import base as _base
-from ._extensions import is_built as _is_built
+from ._engine import base as _base
+from ._engine import is_built as _is_built
 
 with open(_os.path.join(_os.path.dirname(_base.__file__), "_build.txt"), encoding="utf-8") as _file:
     _facts = dict(line.rstrip("\n").split("=", 1) for line in _file)

@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from . import _convert, _values
+from ._base import converters, records
 from .error import MutabilityError
 
 _Vector = tuple[float, ...]
-_point = _convert.several(_convert.real, 3)
+_point = converters.several(converters.real, 3)
 
 
 def _direction(value: Any) -> _Vector:
@@ -34,7 +34,7 @@ class WallGeometry(abc.ABC):
         """The constructor's arguments."""
 
 
-class _BuiltIn(_values.Record, WallGeometry):
+class _BuiltIn(records.Record, WallGeometry):
     origin: _Vector
     open: bool
 
@@ -63,10 +63,10 @@ class Sphere(_BuiltIn):
     """
 
     _arguments = {
-        "radius": _convert.nonnegative,
+        "radius": converters.nonnegative,
         "origin": _point,
-        "inside": _convert.boolean,
-        "open": _convert.boolean,
+        "inside": converters.boolean,
+        "open": converters.boolean,
     }
     radius: float
     inside: bool
@@ -93,11 +93,11 @@ class Cylinder(_BuiltIn):
     """
 
     _arguments = {
-        "radius": _convert.nonnegative,
+        "radius": converters.nonnegative,
         "axis": _direction,
         "origin": _point,
-        "inside": _convert.boolean,
-        "open": _convert.boolean,
+        "inside": converters.boolean,
+        "open": converters.boolean,
     }
     radius: float
     axis: _Vector
@@ -123,7 +123,7 @@ class Plane(_BuiltIn):
         open: Whether the surface itself is left out of where they belong.
     """
 
-    _arguments = {"origin": _point, "normal": _direction, "open": _convert.boolean}
+    _arguments = {"origin": _point, "normal": _direction, "open": converters.boolean}
     normal: _Vector
 
     def __init__(self, origin: Iterable[float], normal: Iterable[float], open: bool = True) -> None:

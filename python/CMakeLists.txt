@@ -1,7 +1,7 @@
 pybind11_add_module(_base NO_EXTRAS base.cpp dlpack.cpp)
 target_link_libraries(_base PRIVATE base)
 target_compile_options(_base PRIVATE -O1)
-install(TARGETS _base DESTINATION hoomdx)
+install(TARGETS _base DESTINATION hoomdx/_engine)
 
 add_library(bindings OBJECT state.cpp neighbor.cpp force.cpp integrate.cpp run.cpp)
 target_link_libraries(bindings PUBLIC base pybind11::module)
@@ -13,7 +13,7 @@ function(add_engine_module name source engine)
   target_compile_options(${name} PRIVATE -O1)
   target_compile_definitions(${name} PRIVATE HX_MODULE=${name})
   target_link_libraries(${name} PRIVATE bindings ${engine})
-  install(TARGETS ${name} DESTINATION hoomdx)
+  install(TARGETS ${name} DESTINATION hoomdx/_engine)
 endfunction()
 
 find_package(Git QUIET)
@@ -34,4 +34,4 @@ cuda_version=@CUDAToolkit_VERSION@
 source_dir=@PROJECT_SOURCE_DIR@
 build_dir=@PROJECT_BINARY_DIR@
 ]] @ONLY)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/_build.txt DESTINATION hoomdx)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/_build.txt DESTINATION hoomdx/_engine)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import require
+from .._base.optional import require
 
 #: In the engine's order, after the four that load and store.
 OPERATIONS: dict[str, Callable[..., Any]] = {

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple, NoReturn
 
-from .. import _convert
+from .._base import converters
 from .functions import FUNCTIONS, GEOMETRY
 from .graph import Graph, Node
 
@@ -167,7 +167,7 @@ class _Parser:
         start, known = self.next - 2, FUNCTIONS | (GEOMETRY if self.members else {})
         of_members = f"point{name}" in known
         if name not in known and not of_members:
-            self.fail(f"there is no function {name!r}.{_convert.suggestion(name, known)}", start)
+            self.fail(f"there is no function {name!r}.{converters.suggestion(name, known)}", start)
         count, function = known[f"point{name}" if of_members else name]
         arguments: list[Node] = []
         while not arguments or self.take(","):

@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
 
-from ..communicator import Communicator
+from .._base.ranks import Ranks
 from .succession import GONE
+
+if TYPE_CHECKING:
+    from .._engine import api
 
 _Array = npt.NDArray[Any]
 
@@ -33,7 +36,7 @@ def contact_history(law: str, number: int) -> str:
 class Histories:
     """This rank's. All ranks must make the same calls."""
 
-    def __init__(self, particles: Any) -> None:
+    def __init__(self, particles: api.Particles) -> None:
         self._particles = particles
         #: By history of contacts: the walls to which its stretches belong, each a list of numbers.
         self.walls: dict[str, list[list[float]]] = {}
@@ -111,7 +114,7 @@ def renumbered(contacts: dict[str, _Array], successors: _Array, count: int) -> d
 
 
 def partner_cells(
-    ranks: Communicator, contacts: dict[str, _Array], tags: _Array, unwrapped: _Array
+    ranks: Ranks, contacts: dict[str, _Array], tags: _Array, unwrapped: _Array
 ) -> dict[str, _Array]:
     """For each spring, the periodic image of the partner that it touches. Collective.
 
@@ -123,7 +126,7 @@ def partner_cells(
             continue
         partners = _partners(rows).astype(np.int64) - 1
         wanted = np.unique(partners[partners >= 0])
-        found = ranks._look_up("the partners of grains", wanted, tags, places_here)
+        found = ranks.look_up("the partners of grains", wanted, tags, places_here)
         places = found[np.argsort(found[:, 0]), 1:]
         grain, spring = np.nonzero(partners >= 0)
         cells[name] = np.zeros((*partners.shape, 3), np.int32)

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..state import State
-    from .succession import Succession
+from .succession import Succession
+from .system import System
 
 
 class FittedToBox:
@@ -16,14 +13,18 @@ class FittedToBox:
         """The shortest and longest edges that it serves now, or None if any will do."""
         raise NotImplementedError
 
+    def _changed(self) -> None:
+        """As for any component."""
+        raise NotImplementedError
+
 
 class RemembersParticles:
     """Keeps something by tag, and so must know when tags change their meaning."""
 
-    def _succeed(self, state: State, succession: Succession) -> None:
+    def _succeed(self, system: System, succession: Succession) -> None:
         """Called after a snapshot has replaced the particles."""
         raise NotImplementedError
 
-    def _replicate(self, state: State, counts: tuple[int, int, int]) -> None:
+    def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
         """Called before the state is replicated."""
         raise NotImplementedError

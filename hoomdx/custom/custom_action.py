@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..logging import Loggable
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
+    from .._component.context import SimulationLike
     from ..state import State
 
 
@@ -33,7 +33,7 @@ class Action(metaclass=Loggable):
 
     _state: State | None = None
 
-    def attach(self, simulation: Simulation) -> None:
+    def attach(self, simulation: SimulationLike) -> None:
         """Sets ``self._state``. Called by the first run, or on being added after one."""
         self._state = simulation.state
 

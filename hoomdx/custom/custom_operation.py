@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import _convert
+from .._base import converters
 from ..operation import TriggeredOperation
 from .custom_action import Action
 
@@ -23,8 +23,8 @@ class CustomOperation(TriggeredOperation):
     _action_attached = False
 
     def __init__(self, trigger: Any, action: Action) -> None:
-        rule = _convert.instance(Action)  # type: ignore[type-abstract]
-        self._action = _convert.checked(f"{type(self).__name__}.action", rule, action)
+        rule = converters.instance(Action)  # type: ignore[type-abstract]
+        self._action = converters.checked(f"{type(self).__name__}.action", rule, action)
         super().__init__(trigger)
 
     @property
@@ -46,14 +46,15 @@ class CustomOperation(TriggeredOperation):
         simulation = self._simulation
         if simulation is None or self._action_attached:
             return
+        system = self._linked.system
         self._action_attached = True
         try:
             self._action.attach(simulation)
         except BaseException:
             self._action_attached = False
             raise
-        simulation.state._enter()
-        simulation.state._absorb_edits()
+        system.enter()
+        system.absorb_edits()
 
     def _unlink(self) -> None:
         was_attached = self._action_attached

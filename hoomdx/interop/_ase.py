@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert, units
-from .._elements import SYMBOLS
-from .._optional import require
+from .. import units
+from .._base import converters
+from .._base.elements import SYMBOLS
+from .._base.optional import require
 from ..communicator import Communicator
 from ..snapshot import Snapshot
 
@@ -53,10 +54,13 @@ def from_ase(
         communicator: The ranks that will use it; by default, all.
         vacuum: The gap between images along an axis that is not periodic.
     """
-    snapshot, vacuum = Snapshot(communicator), _convert.checked("vacuum", _convert.positive, vacuum)
+    snapshot, vacuum = (
+        Snapshot(communicator),
+        converters.checked("vacuum", converters.positive, vacuum),
+    )
 
     def fill() -> None:
-        _convert.checked("atoms", _convert.instance(require("ase", "from_ase").Atoms), atoms)
+        converters.checked("atoms", converters.instance(require("ase", "from_ase").Atoms), atoms)
         if atoms.constraints:
             raise ValueError("ASE's constraints do not carry over. Use filters in their place.")
         cell, centre = enclosing_cell(atoms, vacuum)
@@ -69,7 +73,7 @@ def from_ase(
         if atoms.has("initial_charges"):
             p.charge = atoms.get_initial_charges() * units.metal.e
 
-    snapshot.communicator._on_root("from_ase", fill)
+    snapshot.communicator._ranks.on_root("from_ase", fill)
     return snapshot.wrap()
 
 
@@ -82,7 +86,7 @@ def to_ase(system: Any, elements: Mapping[str, str] | None = None) -> Any:
     """
     ase, system = require("ase", "to_ase"), getattr(system, "state", system)
     snapshot = system.get_snapshot() if hasattr(system, "get_snapshot") else system
-    _convert.checked("system", _convert.instance(Snapshot), snapshot)
+    converters.checked("system", converters.instance(Snapshot), snapshot)
     made = []
 
     def make() -> None:
@@ -102,5 +106,5 @@ def to_ase(system: Any, elements: Mapping[str, str] | None = None) -> Any:
         atoms.set_velocities(p.velocity)
         made.append(atoms)
 
-    snapshot.communicator._on_root("to_ase", make)
+    snapshot.communicator._ranks.on_root("to_ase", make)
     return made[0] if made else None

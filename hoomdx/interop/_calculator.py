@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _convert, md
-from .._optional import require
+from .. import md
+from .._base import converters
+from .._base.optional import require
 from ..device import CPU, Device
 from ..simulation import Simulation
 from ._ase import enclosing_cell, from_ase, standard_cell
@@ -31,9 +32,9 @@ class Calculator(_ase.Calculator):
 
     def __init__(self, forces: Any, device: Device | None = None, *, vacuum: float = 20.0) -> None:
         super().__init__()
-        rule = _convert.several(_convert.instance(md.force.Force))
+        rule = converters.several(converters.instance(md.force.Force))
         given = forces if isinstance(forces, Iterable) else [forces]
-        self._forces = copy.deepcopy(_convert.checked("forces", rule, given))
+        self._forces = copy.deepcopy(converters.checked("forces", rule, given))
         self._device = CPU(precision="double", notice_level=1) if device is None else device
         self._vacuum, self._simulation = vacuum, Simulation(self._device)
 
@@ -47,7 +48,7 @@ class Calculator(_ase.Calculator):
 
         def total(name: str) -> Any:
             parts = [getattr(force, name) for force in forces]
-            return ranks._on_root("an ASE calculation", lambda: np.sum(parts, axis=0))
+            return ranks._ranks.on_root("an ASE calculation", lambda: np.sum(parts, axis=0))
 
         energy = float(total("energy"))
         self.results = {"energy": energy, "free_energy": energy, "energies": total("energies")}

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _convert, _schema
+from .._base import converters, schema
+from .._formats.text_file import Floats, Integers, Rows, number, quoted
 from ..communicator import Communicator
 from ..snapshot import Snapshot, _on_root_only
 from ._lammps_layout import BONDED, COEFFICIENTS, KINDS, Layout
 from ._lammps_styles import COLUMNS, IMAGES, foreign_style, inferred_style, stated_style
 from ._placement import MOST_IMAGES, checked_box, place, require_distinct
-from ._text import Floats, Integers, Rows, number, quoted
 
 
 def _on_every_rank(name: str) -> Any:
@@ -67,12 +67,14 @@ def read_lammps_data(
     Raises:
         ValueError: The file is faulty or unsupported. The message has the line and the cause.
     """
-    path = _convert.checked("filename", _convert.path, filename)
-    style = _convert.checked("atom_style", _convert.optional(_convert.one_of(*COLUMNS)), atom_style)
-    dimensions = _convert.checked("dimensions", _convert.integer(2, 3), dimensions)
+    path = converters.checked("filename", converters.path, filename)
+    style = converters.checked(
+        "atom_style", converters.optional(converters.one_of(*COLUMNS)), atom_style
+    )
+    dimensions = converters.checked("dimensions", converters.integer(2, 3), dimensions)
     snapshot = LammpsSnapshot(
-        _convert.checked(
-            "communicator", _convert.optional(_convert.instance(Communicator)), communicator
+        converters.checked(
+            "communicator", converters.optional(converters.instance(Communicator)), communicator
         )
     )
 
@@ -81,7 +83,7 @@ def read_lammps_data(
         with np.errstate(all="ignore"):  # what overflows is refused with its line
             return _Reader(layout, snapshot).read(style, dimensions)
 
-    snapshot._parts.update(snapshot.communicator._on_root("read_lammps_data", read))
+    snapshot._parts.update(snapshot.communicator._ranks.on_root("read_lammps_data", read))
     return snapshot
 
 
@@ -247,7 +249,7 @@ class _Reader:
 
     def _read_bonded(self, kind: str) -> None:
         name, section = f"{kind.title()}s", getattr(self.snapshot, f"{kind}s")
-        rows, (members,) = self._rows(name), _schema.TOPOLOGY[f"{kind}s"]["group"].shape
+        rows, (members,) = self._rows(name), schema.TOPOLOGY[f"{kind}s"]["group"].shape
         table = self._table(name, 2 + members, kind, 1, f"a row of {name}")
         typeids, groups = self._typeids(rows, table[:, 1], kind), self._tags(rows, table[:, 2:])
         require_distinct(rows, groups, f"this {kind}")

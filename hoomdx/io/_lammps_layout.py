@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
-from .. import _convert, _schema
-from . import _text
-from ._text import Rows, quoted
+from .._base import converters, schema
+from .._formats import text_file
+from .._formats.text_file import Rows, quoted
 
 BONDED = ("bond", "angle", "dihedral", "improper")
 KINDS = ("atom", *BONDED)
@@ -78,7 +78,7 @@ class Layout:
         self.header: dict[str, Entry] = {}
         self.sections: dict[str, Section] = {}
 
-        text = _text.read(filename)
+        text = text_file.read(filename)
         lines = text.split("\n")
         self.title = lines[0].strip()
         if "Type Labels" in text:  # a label such as C#N may hold the comment sign
@@ -100,7 +100,7 @@ class Layout:
                 )
 
     def fail(self, line: int, cause: str) -> NoReturn:
-        _text.fail(self.filename, line, cause)
+        text_file.fail(self.filename, line, cause)
 
     def count(self, keyword: str) -> int:
         return int(self.header[keyword].values[0]) if keyword in self.header else 0
@@ -144,10 +144,10 @@ class Layout:
                 )
             if count and not types:
                 self.fail(self.header[f"{kind}s"].line, f"there are {kind}s but no {kind} types.")
-            if types > _schema.MOST_TYPES:
+            if types > schema.MOST_TYPES:
                 self.fail(
                     self.header[f"{kind} types"].line,
-                    f"there are {types:.16g} {kind} types; the limit is {_schema.MOST_TYPES}.",
+                    f"there are {types:.16g} {kind} types; the limit is {schema.MOST_TYPES}.",
                 )
 
     def _read_sections(self, rows: Rows, lines: list[str]) -> None:
@@ -160,7 +160,7 @@ class Layout:
         while row < len(rows):
             name, line = names.get(row, rows.texts[row]), int(rows.lines[row])
             if name not in _LENGTHS:
-                hint = _convert.suggestion(name[:60], _LENGTHS, 0.75)
+                hint = converters.suggestion(name[:60], _LENGTHS, 0.75)
                 self.fail(line, f"the section {quoted(name)} is not supported.{hint}")
             if name in self.sections:
                 self.fail(line, f"{name} came already, on line {self.sections[name].line}.")
@@ -180,7 +180,9 @@ class Layout:
                 claim = f"the header has no {keyword!r} (line 1 is the title, and is skipped)"
             if row > limit:
                 self.fail(line, f"the {name} section has {limit - start} rows, but {claim}.")
-            if row < limit and any(_text.number(w) is not None for w in rows.texts[row].split()):
+            if row < limit and any(
+                text_file.number(w) is not None for w in rows.texts[row].split()
+            ):
                 rows.fail(row, f"the {name} section goes on past row {length}, but {claim}.")
             self.sections[name] = Section(line, comment, rows[start:row])
 

@@ -2,8 +2,8 @@
 
 import re
 
+from .._formats.text_file import number, quoted
 from ._lammps_layout import BONDED, Layout
-from ._text import number, quoted
 
 COLUMNS = {
     "atomic": ("id", "type", "x", "y", "z"),

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._formats.text_file import Floats, Rows, fail
 from ..box import Box
 from ..snapshot import Snapshot
-from ._text import Floats, Rows, fail
 
 MOST_IMAGES = 2**31 - 1
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 from xml.parsers import expat
 
-from . import _text
-from ._text import Rows, quoted
+from .._formats import text_file
+from .._formats.text_file import Rows, quoted
 
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>")
 _ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
@@ -27,7 +27,7 @@ class Element:
     last_line: int = 0
 
     def fail(self, cause: str) -> NoReturn:
-        _text.fail(self.filename, self.line, cause)
+        text_file.fail(self.filename, self.line, cause)
 
     def number(self, attribute: str, default: float | None = None) -> float:
         if attribute not in self.attributes:
@@ -35,7 +35,7 @@ class Element:
                 self.fail(f"<{self.name}> has no {attribute}.")
             return default
         word = self.attributes[attribute].strip()
-        if (value := _text.number(word)) is None:
+        if (value := text_file.number(word)) is None:
             self.fail(f"<{self.name}> has {attribute}={quoted(word)}, which is no finite number.")
         return value
 
@@ -66,14 +66,14 @@ def _declared_encoding(data: bytes) -> str | None:
 
 
 def _parse(filename: str) -> Element:
-    text = _text.read(filename, _declared_encoding)
+    text = text_file.read(filename, _declared_encoding)
     if match := _DECLARATION.match(text):  # it has served, and expat allows no blank before it
         text = "\n" * match[0].count("\n") + text[match.end() :]
     parser = expat.ParserCreate()
     stack = [Element(filename, "", 1, {})]
 
     def fail(cause: str) -> NoReturn:
-        _text.fail(filename, parser.CurrentLineNumber, cause)
+        text_file.fail(filename, parser.CurrentLineNumber, cause)
 
     def start(name: str, attributes: dict[str, str]) -> None:
         if len(stack) > 16:
@@ -101,5 +101,5 @@ def _parse(filename: str) -> Element:
     except expat.ExpatError as error:
         where = f" inside <{stack[-1].name[:60]}>" if len(stack) > 1 else ""
         cause = expat.ErrorString(error.code)
-        _text.fail(filename, error.lineno, f"the XML is faulty{where}: {cause}.")
+        text_file.fail(filename, error.lineno, f"the XML is faulty{where}: {cause}.")
     return stack[0].children[0]

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _convert, _schema
+from .._base import converters, schema
+from .._formats.text_file import Rows, quoted
 from ..communicator import Communicator
 from ..snapshot import Snapshot
 from ._placement import MOST_IMAGES, checked_box, place, require_distinct
-from ._text import Rows, quoted
 from ._xml_elements import Element, read_configuration
 from ._xml_format import PARTICLE_ELEMENTS, TOPOLOGY_ELEMENTS
 
@@ -44,10 +44,10 @@ def read_xml(
     Raises:
         ValueError: The file is faulty. The message has the line and the cause.
     """
-    path = _convert.checked("filename", _convert.path, filename)
+    path = converters.checked("filename", converters.path, filename)
     snapshot = XmlSnapshot(
-        _convert.checked(
-            "communicator", _convert.optional(_convert.instance(Communicator)), communicator
+        converters.checked(
+            "communicator", converters.optional(converters.instance(Communicator)), communicator
         )
     )
 
@@ -62,7 +62,7 @@ def read_xml(
                 _read_topology(getattr(snapshot, section), elements[name], snapshot.particles.N)
         return _timestep(configuration), remarks
 
-    snapshot._parts["timestep"], remarks = snapshot.communicator._on_root("read_xml", read)
+    snapshot._parts["timestep"], remarks = snapshot.communicator._ranks.on_root("read_xml", read)
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
     return snapshot
@@ -81,7 +81,7 @@ def _sort_elements(configuration: Element) -> tuple[dict[str, Element], list[str
         elif element.children or "".join(element.pieces).strip():
             remarks.append(
                 f"{element.filename}, line {element.line}: <{name}> is not supported, and was "
-                f"skipped.{_convert.suggestion(name, _KNOWN, 0.75)}"
+                f"skipped.{converters.suggestion(name, _KNOWN, 0.75)}"
             )
     for name in ("box", "position", "type"):
         if name not in known:
@@ -93,7 +93,7 @@ def _timestep(configuration: Element) -> int:
     word = configuration.attributes.get("time_step", "0").strip()
     # Digits are read exactly, since a double cannot hold every step.
     step = int(word) if re.fullmatch("[0-9]{1,20}", word) else configuration.number("time_step")
-    if step != int(step) or not 0 <= step <= _convert.LAST_STEP:
+    if step != int(step) or not 0 <= step <= converters.LAST_STEP:
         configuration.fail(f"time_step cannot be {quoted(word)}.")
     return int(step)
 
@@ -143,7 +143,7 @@ def _is_placeholder(element: Element) -> bool:
 
 
 def _particle_values(element: Element, count: int) -> Any:
-    name, shape = element.name, _schema.PARTICLES[element.name].shape
+    name, shape = element.name, schema.PARTICLES[element.name].shape
     width = math.prod(shape)
     if name == "moment_inertia" and len("".join(element.pieces).split()) == 6 * count:
         width = 6  # older files have the tensor: xx xy xz yy yz zz
@@ -164,8 +164,8 @@ def _particle_values(element: Element, count: int) -> Any:
 def _set_types(section: Any, element: Element, names: list[str]) -> None:
     """Types are numbered as they first appear, after any that write_xml has listed."""
     types = list(dict.fromkeys([*element.attributes.get("types", "").split(), *names]))
-    if len(types) > _schema.MOST_TYPES:
-        element.fail(f"<{element.name}> has {len(types)} types; the limit is {_schema.MOST_TYPES}.")
+    if len(types) > schema.MOST_TYPES:
+        element.fail(f"<{element.name}> has {len(types)} types; the limit is {schema.MOST_TYPES}.")
     typeids = {name: typeid for typeid, name in enumerate(types)}
     section.types = types
     section.typeid = np.fromiter(map(typeids.__getitem__, names), np.uint32, len(names))

@@ -8,14 +8,12 @@ import os
 import re
 import stat
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .. import _convert, _schema
-from .._validate import _check_types
+from .._base import converters, schema
 from ..snapshot import Snapshot
-from ..state import State
 from ._xml_format import PARTICLE_ELEMENTS, TOPOLOGY_ELEMENTS
 from ._xml_reader import XmlSnapshot
 
@@ -25,9 +23,18 @@ _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
 _UNWRITABLE = "[\\s\x00-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
+@runtime_checkable
+class _Live(Protocol):
+    """A State, whose layer lies above this one."""
+
+    _system: Any
+
+    def get_snapshot(self) -> Snapshot: ...
+
+
 def write_xml(
-    filename: str | os.PathLike[str] | Snapshot | State,
-    snapshot_or_state: Snapshot | State | str | os.PathLike[str],
+    filename: str | os.PathLike[str] | Snapshot | _Live,
+    snapshot_or_state: Snapshot | _Live | str | os.PathLike[str],
 ) -> None:
     """Writes a file in HOOMD 1's XML format, with every digit. Collective.
 
@@ -41,13 +48,13 @@ def write_xml(
         ValueError: The format cannot hold the system, as when a type's name has a blank in it.
     """
     system: Any = snapshot_or_state
-    if isinstance(filename, Snapshot | State):
+    if isinstance(filename, Snapshot | _Live):
         filename, system = system, filename
-    if not isinstance(system, Snapshot | State):
+    if not isinstance(system, Snapshot | _Live):
         raise TypeError("write_xml takes a file name, and a Snapshot or a State such as sim.state.")
-    path = _convert.checked("filename", _convert.path, filename)
-    if isinstance(system, State):
-        snapshot, step = system.get_snapshot(), system._native.step
+    path = converters.checked("filename", converters.path, filename)
+    if isinstance(system, _Live):
+        snapshot, step = system.get_snapshot(), system._system.native.step
     else:
         snapshot, step = system, system.timestep if isinstance(system, XmlSnapshot) else 0
 
@@ -55,7 +62,7 @@ def write_xml(
         _check(snapshot)
         _replace(path, _document(snapshot, step))
 
-    snapshot.communicator._on_root("write_xml", write)
+    snapshot.communicator._ranks.on_root("write_xml", write)
 
 
 def _check(snapshot: Snapshot) -> None:
@@ -63,16 +70,16 @@ def _check(snapshot: Snapshot) -> None:
     snapshot.configuration._box._require_volume()
     if snapshot.compounds.N:
         raise ValueError("HOOMD's XML has no place for compounds.")
-    for name in _schema.SECTIONS:
+    for name in schema.SECTIONS:
         section = getattr(snapshot, name)
         for field, array in section._arrays.items():
             _require(np.isfinite(array), name, field, array, "which is not finite")
-        if name in _schema.TOPOLOGY:
+        if name in schema.TOPOLOGY:
             tags = section.group
             _require(tags < snapshot.particles.N, name, "group", tags, "but there is no such tag")
-        if name in _schema.TYPED_SECTIONS:
+        if name in schema.TYPED_SECTIONS:
             types, typeid = section.types, section.typeid
-            _check_types(name, types)
+            schema.check_types(name, types)
             _require(typeid < len(types), name, "typeid", typeid, f"but the types are {types}")
             for type_name in types:
                 if not type_name or re.search(_UNWRITABLE, type_name):
@@ -101,7 +108,7 @@ def _document(snapshot: Snapshot, step: int) -> Iterator[str]:
     yield from _element("position", [particles.position])
     yield from _typed_element("type", particles)
     for name in PARTICLE_ELEMENTS:
-        default = _schema.PARTICLES[name].default
+        default = schema.PARTICLES[name].default
         array = particles._arrays.get(name, default)
         if name != "position" and np.any(array != default):
             yield from _element(name, [array])

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._absent import load_or_explain as _load_or_explain
+from .._base.absent import load_or_explain as _load_or_explain
 from . import (
     angle,
     bond,

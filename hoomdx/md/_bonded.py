@@ -6,21 +6,22 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
-from .._topology import KINDS, MEMBERS
-from .._type_parameter import TypeParameter
+from .._component.type_parameter import TypeParameter
+from .._system.bonded import KINDS, MEMBERS
 from ._groups import OnGroups, Rows
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
 
 SPICA_POWERS = {"lj9_6": (9, 6), "lj12_4": (12, 4), "lj12_5": (12, 5), "lj12_6": (12, 6)}
 
 
 def params(section: str, *names: str, **special: Any) -> TypeParameter:
     """Real numbers, unless a converter is given. Names set the order."""
-    return TypeParameter({**dict.fromkeys(names, _convert.real), **special}, section=section)
+    return TypeParameter({**dict.fromkeys(names, converters.real), **special}, section=section)
 
 
 class Bonded(OnGroups):
@@ -30,17 +31,18 @@ class Bonded(OnGroups):
     _formula: ClassVar[str]
     params: Any
 
+    _native: api.BondedForce
+
     def __init__(self) -> None:
         self._require_formula()
         self.params = {}
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.BondedForce(self._formula, KINDS[self.params._rules.section])
+    def _open(self, system: System) -> None:
+        self._native = system.module.BondedForce(self._formula, KINDS[self.params._rules.section])
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         if types := self.params._types():
-            self._install(state, self._by_type(types), MEMBERS[self.params._rules.section])
-        state._engine.parameters_changed(self._native)
+            self._install(system, self._by_type(types), MEMBERS[self.params._rules.section])
 
     def _by_type(self, types: list[str]) -> Rows:
         """The types that have ``group_params`` need no ``params``."""
@@ -58,7 +60,7 @@ class Bonded(OnGroups):
 
 
 class Tabulated(Bonded):
-    width = Parameter(_convert.integer(2, 1 << 24), frozen=True)
+    width = Parameter(converters.integer(2, 1 << 24), frozen=True)
 
     #: The ends of an angle's table. Those of a bond's are parameters.
     _range: ClassVar[tuple[float, float] | None] = None

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
+from .._component.type_parameter import TypeParameter, TypeTable
 from .._formula import parser, program
 from .._formula.functions import COORDINATES, UNWRAPPED
-from .._topology import KINDS, MEMBERS
-from .._type_parameter import TypeParameter, TypeTable
+from .._system.bonded import KINDS, MEMBERS
 from ..error import MutabilityError
 from ._groups import OnGroups, Rows
 from .force import Force
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
 
 TORSION = dict.fromkeys(("phi", "theta"), "dihedral(p1, p2, p3, p4)")
 #: What a formula calls the coordinates of a compound's members, and a lone particle's unwrapped.
@@ -33,11 +34,11 @@ class _Once(Parameter[str]):
 
 
 class FromFormula(Force):
-    formula = _Once(_convert.instance(str))
+    formula = _Once(converters.instance(str))
     params: Any = TypeParameter({})
 
     def _declare(self, names: list[str], **kind: Any) -> None:
-        self._rules_of_params = TypeParameter(dict.fromkeys(names, _convert.real), **kind)
+        self._rules_of_params = TypeParameter(dict.fromkeys(names, converters.real), **kind)
         self.params = {}
 
 
@@ -57,6 +58,7 @@ class Programmed(FromFormula):
     _section: ClassVar[str]
     _coordinates: ClassVar[dict[str, str]] = {}
     _members = 0
+    _native: api.BondedForce | api.ProgramField
 
     def __init__(self, formula: str) -> None:
         self.formula = formula
@@ -94,21 +96,22 @@ class Programmed(FromFormula):
             rows[k] = self._members, *(values[name] for name in names)
         return rows
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         self._native.program.load(*self._code)
-        self._load_parameters(state)
-        state._engine.parameters_changed(self._native)
+        self._load_parameters(system)
 
-    def _load_parameters(self, state: State) -> None:
+    def _load_parameters(self, system: System) -> None:
         self._native.configure(self._rows_by_type(required=True))
 
 
 class OfGroups(Programmed, OnGroups):
-    def _open(self, state: State) -> None:
-        self._native = state._module.BondedForce(
+    _native: api.BondedForce
+
+    def _open(self, system: System) -> None:
+        self._native = system.module.BondedForce(
             f"Program{MEMBERS[self._section]}", KINDS[self._section]
         )
 
-    def _load_parameters(self, state: State) -> None:
+    def _load_parameters(self, system: System) -> None:
         rows = self._rows_by_type(required=not self._listings())
-        self._install(state, rows, self._members, self._members)
+        self._install(system, rows, self._members, self._members)

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert, _schema
+from .._base import converters, schema
 from .._component import Defaulted
-from .._topology import MEMBERS
-from .._type_parameter import TypeParameter
+from .._component.type_parameter import TypeParameter
+from .._system.bonded import MEMBERS
 from .force import Force
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
 
 Rows = npt.NDArray[np.float64]
 _SEPARATIONS = ("nearest", "bounded", "all-bounded", "brick", "unwrapped")
@@ -27,7 +28,7 @@ def _listing(given: Any) -> dict[str, Any]:
     group = np.array(given["group"])
     if group.ndim != 2 or group.dtype.kind not in "iu":
         raise ValueError("its 'group' must have a row of whole tags for each group.")
-    if ((group < 0) | (group >= _schema.MOST_PARTICLES)).any():
+    if ((group < 0) | (group >= schema.MOST_PARTICLES)).any():
         raise ValueError("its 'group' has a tag that no particle can have.")
     listing = {name: np.array(given[name], float) for name in given if name != "group"}
     for name, column in listing.items():
@@ -65,13 +66,15 @@ class OnGroups(Force):
     """
 
     params: Any
-    separations = Defaulted(_convert.one_of(*_SEPARATIONS), "nearest")
+    separations = Defaulted(converters.one_of(*_SEPARATIONS), "nearest")
     group_params = _GroupParameter(_listing)
+
+    _native: api.BondedForce
 
     def _listings(self) -> dict[str, Any]:
         return self.group_params._entries if "group_params" in vars(self) else {}
 
-    def _install(self, state: State, by_type: Rows, members: int, *leading: float) -> None:
+    def _install(self, system: System, by_type: Rows, members: int, *leading: float) -> None:
         """Gives the engine the types' rows, and then a row for each listed group, which has the
         `leading` numbers before its parameters."""
         types, width = self.params._types(), MEMBERS[self.params._rules.section]
@@ -82,7 +85,7 @@ class OnGroups(Force):
             label, group = self.group_params._label(name), listing["group"]
             if name not in index:
                 raise ValueError(f"{label} is set, but the state has no such type.")
-            if group.shape[1] != members or group.max(initial=0) >= max(state.N_particles, 1):
+            if group.shape[1] != members or group.max(initial=0) >= max(system.particle_count, 1):
                 raise ValueError(f"{label} needs {members} tags of particles for each group.")
             is_listed[index[name]] = 1
             padded = group[:, np.minimum(np.arange(width), members - 1)]
@@ -100,7 +103,7 @@ class OnGroups(Force):
         self._native.configure(np.concatenate([by_type, np.concatenate(rows)[order]]))
         self._native.list_groups(is_listed, np.append(0, np.bincount(key[:, 0]).cumsum()), key)
         self._native.separations = getattr(
-            state._module.ImageRule, self.separations.replace("-", "_")
+            system.module.ImageRule, self.separations.replace("-", "_")
         )
 
     def _columns(self, label: str, listing: dict[str, Any]) -> list[Any]:
@@ -108,6 +111,6 @@ class OnGroups(Force):
         if "group" in rules or listing.keys() != {"group", *rules}:
             raise ValueError(f"{label} must have 'group' and, beside it, {list(rules)}.")
         for name, rule in rules.items():
-            for value in () if rule is _convert.real else np.unique(listing[name]):
-                _convert.checked(f"{label}[{name!r}]", rule, value)
+            for value in () if rule is converters.real else np.unique(listing[name]):
+                converters.checked(f"{label}[{name!r}]", rule, value)
         return [listing[name] for name in rules]

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert
+from .._base import converters
 from .._component import Component, Parameter
 from .force import Force
 from .nlist import NeighborList
 
 
 class Listed(Force):
-    nlist = Parameter(_convert.instance(NeighborList), frozen=True)
+    nlist = Parameter(converters.instance(NeighborList), frozen=True)
 
     _transient = (*Force._transient, "_cutoffs")
     #: By pair of types, once it is configured. The list covers them.
@@ -24,7 +24,7 @@ class Listed(Force):
 class Couplable(Listed):
     """A force that an ``md.sampling.Coupling`` can act on."""
 
-    _coupling: Any = Parameter(_convert.instance(Component))
+    _coupling: Any = Parameter(converters.instance(Component))
 
     def _coupled(self) -> Any:
         return vars(self).get("_coupling")

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _schema
-from .._local import Loan, split_ghost_form, with_ghost_forms
+from .._base import schema
+from .._system.loans import Loan, split_ghost_form, with_ghost_forms
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._system.system import System
 
 _RESULTS = {
-    "force": ("force", _schema.VECTOR),
-    "potential_energy": ("energy", _schema.SCALAR),
-    "torque": ("torque", _schema.VECTOR),
-    "virial": ("virial", _schema.TENSOR),
+    "force": ("force", schema.VECTOR),
+    "potential_energy": ("energy", schema.SCALAR),
+    "torque": ("torque", schema.VECTOR),
+    "virial": ("virial", schema.TENSOR),
 }
 _FORMS = frozenset(with_ghost_forms(_RESULTS))
 
@@ -24,8 +24,8 @@ _FORMS = frozenset(with_ghost_forms(_RESULTS))
 class LocalForceArrays(Loan):
     """``force``, ``potential_energy``, ``torque`` and ``virial``, in a local snapshot's order."""
 
-    def __init__(self, state: State, on_gpu: bool, results: Any, writable: bool) -> None:
-        super().__init__(state, on_gpu)
+    def __init__(self, system: System, on_gpu: bool, results: Any, writable: bool) -> None:
+        super().__init__(system, on_gpu)
         arrays = {name: getattr(results, own) for name, (own, _) in _RESULTS.items()}
         self._arrays = (
             arrays if writable else {name: array.clone() for name, array in arrays.items()}
@@ -35,8 +35,8 @@ class LocalForceArrays(Loan):
     def __getattr__(self, form: str) -> Any:
         if form not in _FORMS:
             raise AttributeError(f"A force has no local array named {form!r}, only {[*_RESULTS]}.")
-        particles = self._state._particles
-        total = particles.owned if form in _RESULTS else len(particles.find("tag"))
+        particles = self._system.particles
+        total = particles.owned if form in _RESULTS else len(particles.use("tag"))
         name, rows = split_ghost_form(form, particles.owned, total)
         if rows.stop > len(array := self._arrays[name]):
             raise RuntimeError(f"Ghosts do not carry {name}, so there is no {form}.")
@@ -55,9 +55,9 @@ class LocalNeighborArrays(Loan):
 
     half_nlist = False
 
-    def __init__(self, state: State, on_gpu: bool, pairs: Any) -> None:
-        super().__init__(state, on_gpu)
-        counts = np.bincount(pairs[:, 0], minlength=state._particles.owned)
+    def __init__(self, system: System, on_gpu: bool, pairs: Any) -> None:
+        super().__init__(system, on_gpu)
+        counts = np.bincount(pairs[:, 0], minlength=system.particles.owned)
         self._columns = {
             "head_list": (np.cumsum(counts) - counts).astype(np.uint64),
             "n_neigh": counts.astype(np.uint32),

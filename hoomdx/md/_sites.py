@@ -11,7 +11,8 @@ import numpy.typing as npt
 from ._listed import Listed
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
 
 Array = npt.NDArray[np.float64]
 Fields = Mapping[str, Array]
@@ -46,16 +47,17 @@ def tersoff_angle(p: Fields) -> list[Any]:
 class SiteForce(Listed):
     _formula: ClassVar[str]
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.SiteForce(self._formula, self.nlist._native)
+    _native: api.SiteForce
 
-    def _install(self, state: State, element: Any, pairs: Array, triplets: Array | None) -> None:
+    def _open(self, system: System) -> None:
+        self._native = system.module.SiteForce(self._formula, self.nlist._native)
+
+    def _install(self, system: System, element: Any, pairs: Array, triplets: Array | None) -> None:
         """`element` is by type. The first column of `pairs` is the cutoff."""
         reach = self._reach(pairs, triplets)
         self._cutoffs = np.maximum(reach, reach.T)[np.ix_(element, element)]
         self._native.set_elements(element, len(pairs), reach.max(initial=0))
         self._native.configure(pairs, np.empty(0) if triplets is None else triplets)
-        state._engine.parameters_changed(self._native)
 
     def _reach(self, pairs: Array, triplets: Array | None) -> Array:
         return pairs[..., 0]

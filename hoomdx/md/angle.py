@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .. import _convert
+from .._base import converters
 from . import _bonded, _expression
 
 
@@ -35,7 +35,7 @@ class Table(_bonded.Tabulated, Angle):
     linearly."""
 
     _formula, _range = "angle.Table", (0, math.pi)
-    params = _bonded.params("angles", U=_convert.samples, tau=_convert.samples)
+    params = _bonded.params("angles", U=converters.samples, tau=converters.samples)
 
 
 class UreyBradley(Angle):
@@ -50,7 +50,7 @@ class SPICA(Angle):
 
     _formula = "angle.SPICA"
     params = _bonded.params(
-        "angles", "k", "t0", "epsilon", "sigma", form=_convert.one_of(*_bonded.SPICA_POWERS)
+        "angles", "k", "t0", "epsilon", "sigma", form=converters.one_of(*_bonded.SPICA_POWERS)
     )
 
     def _coefficients(self, types: list[str]) -> _bonded.Rows:

@@ -1,6 +1,6 @@
 """Forces on bonds. ``params`` has an entry for each bond type."""
 
-from .. import _convert
+from .._base import converters
 from . import _bonded, _expression
 
 
@@ -41,10 +41,10 @@ class Table(_bonded.Tabulated, Bond):
     _formula = "bond.Table"
     params = _bonded.params(
         "bonds",
-        r_min=_convert.nonnegative,
-        r_max=_convert.nonnegative,
-        U=_convert.samples,
-        F=_convert.samples,
+        r_min=converters.nonnegative,
+        r_max=converters.nonnegative,
+        U=converters.samples,
+        F=converters.samples,
     )
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _convert
-from .._type_parameter import Optional
+from .._base import converters
+from .._component.type_parameter import Optional
 from . import _bonded, _expression
 from ._groups import Rows
 
@@ -30,7 +30,7 @@ class Expression(_expression.OfGroups):
     _section = "compounds"
 
     def __init__(self, formula: str, members: int) -> None:
-        self._members = _convert.checked("members", _convert.integer(1, 6), members)
+        self._members = converters.checked("members", converters.integer(1, 6), members)
         super().__init__(formula)
 
 
@@ -56,10 +56,10 @@ class CMAP(_bonded.Bonded):
     params = _bonded.params(
         "compounds",
         energy=_grid,
-        origin=Optional(_convert.real, -np.pi),
-        slopes=Optional(_convert.optional(_grid), None),
-        chiral=Optional(_convert.boolean, False),
-        closed=Optional(_convert.boolean, False),
+        origin=Optional(converters.real, -np.pi),
+        slopes=Optional(converters.optional(_grid), None),
+        chiral=Optional(converters.boolean, False),
+        closed=Optional(converters.boolean, False),
     )
 
     def _coefficients(self, types: list[str]) -> Rows:

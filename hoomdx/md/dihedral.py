@@ -2,7 +2,7 @@
 
 import math
 
-from .. import _convert
+from .._base import converters
 from . import _bonded, _expression
 
 
@@ -14,7 +14,7 @@ class Periodic(Dihedral):
     """U = k [1 + d cos(n phi - phi0)] / 2."""
 
     _formula = "torsion.Periodic"
-    params = _bonded.params("dihedrals", "k", "d", n=_convert.integer(), phi0=_convert.real)
+    params = _bonded.params("dihedrals", "k", "d", n=converters.integer(), phi0=converters.real)
 
 
 class OPLS(Dihedral):
@@ -29,7 +29,7 @@ class Table(_bonded.Tabulated, Dihedral):
     linearly."""
 
     _formula, _range = "torsion.Table", (-math.pi, math.pi)
-    params = _bonded.params("dihedrals", U=_convert.samples, tau=_convert.samples)
+    params = _bonded.params("dihedrals", U=converters.samples, tau=converters.samples)
 
 
 class Expression(_expression.OfGroups, Dihedral):

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert, _schema
+from .._base import converters, schema
 from .._component import Parameter
-from .._type_parameter import TypeParameter, TypeTable
+from .._component.type_parameter import TypeParameter, TypeTable
 from ..filter import All, ParticleFilter
 from ..logging import _namespace, log
 from ..operation import Compute
+from ._diffusion import ActiveRotationalDiffusion, Propelling
 from ._local import LocalForceArrays
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
     from ._mobility import Mobility
-    from .integrate import Integrator
-    from .update import ActiveRotationalDiffusion
 
 _Rows = npt.NDArray[np.float64] | None
 
@@ -49,44 +49,46 @@ class Force(Compute):
     _transient: tuple[str, ...] = (*Compute._transient, "_heeded")
     _heeded: Any = None
 
+    _native: api.Force
+
     @log(requires_run=True)
     def energy(self) -> float:
         """The total potential energy, with ``additional_energy``."""
-        state = self._current_state()
-        observed = self._results(state, state._module.Observed.energies)
-        sums = state._module.sum_potential(state._native, state._group(All()), observed)
+        system = self._current_system()
+        observed = self._results(system, system.module.Observed.energies)
+        sums = system.module.sum_potential(system.native, system.groups.native(All()), observed)
         return sums[0] + self._additional()[0]
 
     @log(category="particle", requires_run=True)
     def energies(self) -> _Rows:
         """Each particle's share of the energy."""
-        return self._rows("energy", _schema.SCALAR)
+        return self._rows("energy", schema.SCALAR)
 
     @log(requires_run=True)
     def additional_energy(self) -> float:
         """The energy that belongs to no particle, such as a tail correction."""
-        self._current_state()._absorb_edits()
+        self._current_system().absorb_edits()
         return self._additional()[0]
 
     @log(category="particle", requires_run=True)
     def forces(self) -> _Rows:
         """(N, 3)"""
-        return self._rows("force", _schema.VECTOR)
+        return self._rows("force", schema.VECTOR)
 
     @log(category="particle", requires_run=True)
     def torques(self) -> _Rows:
         """(N, 3)"""
-        return self._rows("torque", _schema.VECTOR)
+        return self._rows("torque", schema.VECTOR)
 
     @log(category="particle", requires_run=True)
     def virials(self) -> _Rows:
         """(N, 6), in the order xx, xy, xz, yy, yz, zz."""
-        return self._rows("virial", _schema.TENSOR)
+        return self._rows("virial", schema.TENSOR)
 
     @log(category="sequence", requires_run=True)
     def additional_virial(self) -> npt.NDArray[np.float64]:
         """The virial that belongs to no particle."""
-        self._current_state()._absorb_edits()
+        self._current_system().absorb_edits()
         return np.array(self._additional()[1:])
 
     @property
@@ -101,19 +103,23 @@ class Force(Compute):
 
     def _local_arrays(self, on_gpu: bool) -> LocalForceArrays:
         self._require_run("local_force_arrays")
-        state = self._current_state()
+        system = self._current_system()
         return LocalForceArrays(
-            state, on_gpu, self._results(state, state._module.Observed.forces_and_torques), False
+            system, on_gpu, self._results(system, system.module.Observed.forces_and_torques), False
         )
 
     def _require_formula(self) -> None:
         if not hasattr(self, "_formula"):
             raise TypeError(f"{type(self).__name__} is a base class. Use one of its subclasses.")
 
-    def _open(self, state: State) -> None:
+    def _open(self, system: System) -> None:
         raise TypeError("Force is a base class. To write a force, subclass md.force.Custom.")
 
-    def _heed(self, state: State, mobility: Mobility) -> None:
+    def _reconfigure(self, system: System) -> None:
+        self._configure(system)
+        system.engine.parameters_changed(self._native)
+
+    def _heed(self, system: System, mobility: Mobility) -> None:
         """Takes note of which particles move on their own. Called whenever anything has changed."""
 
     def _is_news(self, *facts: Any) -> bool:
@@ -121,64 +127,65 @@ class Force(Compute):
         changed, self._heeded = facts != self._heeded, facts
         return changed
 
-    def _stand_in_for(self, integrator: Integrator) -> list[Any] | None:
+    def _stand_in_for(self, integrator: Any) -> list[Any] | None:
         """The engine's forces, if this one takes over the computing of the integrator's others."""
         return None
 
     def _energy_terms(self) -> dict[str, float]:
         return {self.label or ".".join(_namespace(type(self))[-2:]): self.energy}
 
-    def _results(self, state: State, wanted: Any) -> Any:
-        return state._observe([self._native], wanted)
+    def _results(self, system: System, wanted: api.Observed) -> Any:
+        return system.observe([self._native], wanted)
 
     def _additional(self) -> list[float]:
-        state = self._current_state()
-        return self._native.additional(state._native)
+        system = self._current_system()
+        return self._native.additional(system.native)
 
-    def _rows(self, name: str, field: _schema.Field) -> Any:
-        state = self._current_state()
-        observed = self._results(state, state._module.Observed.forces_and_torques)
-        rows = state._by_tag({name: state._download(getattr(observed, name), field)})[name]
-        return rows if state._ranks.rank == 0 else None
+    def _rows(self, name: str, field: schema.Field) -> Any:
+        system = self._current_system()
+        observed = self._results(system, system.module.Observed.forces_and_torques)
+        rows = system.by_tag({name: system.arrays.download(getattr(observed, name), field)})[name]
+        return rows if system.ranks.rank == 0 else None
 
 
 class _Driving(Force):
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
 
     _formula: ClassVar[str]
     _external = True
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.FieldForce(self._formula)
+    _native: api.FieldForce
 
-    def _drive(self, state: State, force: TypeTable, torque: TypeTable) -> None:
-        self._native.group = state._group(self.filter)
-        if types := state.particle_types:
+    def _open(self, system: System) -> None:
+        self._native = system.module.FieldForce(self._formula)
+
+    def _drive(self, system: System, force: TypeTable, torque: TypeTable) -> None:
+        self._native.group = system.groups.native(self.filter)
+        if types := system.particle_types:
             self._native.configure(np.hstack([force._array(types), torque._array(types)]))
-        state._engine.parameters_changed(self._native)
 
 
 class Constant(_Driving):
     """``constant_force`` and ``constant_torque``, by type, on the filter's particles."""
 
     _formula = "Constant"
-    constant_force = TypeParameter(_convert.vector)
-    constant_torque = TypeParameter(_convert.vector)
+    constant_force = TypeParameter(converters.vector)
+    constant_torque = TypeParameter(converters.vector)
 
     def __init__(self, filter: ParticleFilter) -> None:
         self.filter = filter
         self.constant_force.default = self.constant_torque.default = (0, 0, 0)
 
-    def _configure(self, state: State) -> None:
-        self._drive(state, self.constant_force, self.constant_torque)
+    def _configure(self, system: System) -> None:
+        self._drive(system, self.constant_force, self.constant_torque)
 
 
-class Active(_Driving):
+class Active(_Driving, Propelling):
     """``active_force`` and ``active_torque``, by type, in each particle's own frame."""
 
     _formula = "Active"
-    active_force = TypeParameter(_convert.vector)
-    active_torque = TypeParameter(_convert.vector)
+    active_force = TypeParameter(converters.vector)
+    active_torque = TypeParameter(converters.vector)
 
     def __init__(self, filter: ParticleFilter) -> None:
         self.filter = filter
@@ -188,12 +195,11 @@ class Active(_Driving):
         self, trigger: Any, rotational_diffusion: Any
     ) -> ActiveRotationalDiffusion:
         """An ``md.update.ActiveRotationalDiffusion`` of this force."""
-        from .update import ActiveRotationalDiffusion
 
         return ActiveRotationalDiffusion(trigger, self, rotational_diffusion)
 
-    def _configure(self, state: State) -> None:
-        self._drive(state, self.active_force, self.active_torque)
+    def _configure(self, system: System) -> None:
+        self._drive(system, self.active_force, self.active_torque)
 
 
 class Custom(Force):
@@ -208,21 +214,23 @@ class Custom(Force):
     _transient = (*Force._transient, "_state")
     _reads_velocities = True
 
+    _native: api.ScriptedForce
+
     def __init__(self, aniso: bool = False) -> None:
-        self._aniso = _convert.checked("aniso", _convert.boolean, aniso)
+        self._aniso = converters.checked("aniso", converters.boolean, aniso)
 
     def set_forces(self, timestep: int) -> None:
         """Called on every rank, once for each configuration."""
         raise NotImplementedError(f"{type(self).__name__} must define set_forces(timestep).")
 
-    def _open(self, state: State) -> None:
+    def _open(self, system: System) -> None:
         myself = weakref.proxy(self)  # the engine's object must not keep this one alive
-        self._native = state._module.ScriptedForce(
-            state._mid_step(lambda step: myself.set_forces(step))
+        self._native = system.module.ScriptedForce(
+            system.mid_step(lambda step: myself.set_forces(step))
         )
-        self._state = state
+        self._state = system.state
 
     def _local_arrays(self, on_gpu: bool) -> LocalForceArrays:
-        if self._is_open and self._state._in_callback:
-            return LocalForceArrays(self._state, on_gpu, self._native, True)
+        if self._is_open and self._linked.system.access.in_callback:
+            return LocalForceArrays(self._linked.system, on_gpu, self._native, True)
         return super()._local_arrays(on_gpu)

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter, ValueListParameter
+from .._component.type_parameter import Optional, TypeParameter, TypeTable
 from .._system.histories import contact_history
-from .._type_parameter import Optional, TypeParameter, TypeTable
 from ..error import SimulationDefinitionError
 from ..filter import All, Null, ParticleFilter
 from ..wall import WallGeometry
@@ -24,15 +24,16 @@ from .force import Force
 from .nlist import NeighborList
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
     from ._mobility import Mobility
 
 _LAW: dict[str, Any] = {
-    "kn": _convert.nonnegative,
-    "kt": Optional(_convert.optional(_convert.nonnegative), None),
-    "gamma_n": Optional(_convert.nonnegative, 0.0),
-    "gamma_t": Optional(_convert.optional(_convert.nonnegative), None),
-    "mu": _convert.nonnegative,
+    "kn": converters.nonnegative,
+    "kt": Optional(converters.optional(converters.nonnegative), None),
+    "gamma_n": Optional(converters.nonnegative, 0.0),
+    "gamma_t": Optional(converters.optional(converters.nonnegative), None),
+    "mu": converters.nonnegative,
 }
 
 
@@ -63,36 +64,41 @@ class Contact(Listed):
 
     params = TypeParameter(_LAW, pairs=True)
     wall_params = TypeParameter(_LAW)
-    walls = ValueListParameter(_convert.instance(WallGeometry))
+    walls = ValueListParameter(converters.instance(WallGeometry))
 
     _formula: ClassVar[str]
     _has_a_past, _carries_heat = True, False
+
+    _native: api.GranularForce
 
     def __init__(self, nlist: NeighborList, walls: Iterable[WallGeometry] = ()) -> None:
         self._require_formula()
         self.nlist, self.walls, self.params, self.wall_params = nlist, walls, {}, {}
 
-    def _open(self, state: State) -> None:
-        assert self._simulation is not None
-        alike = [part for part in self._simulation._components if type(part) is type(self)]
+    def _open(self, system: System) -> None:
+        alike = [part for part in self._linked.components(Contact) if type(part) is type(self)]
         taken = {part._native.history for part in alike if part._is_open}
         names = (contact_history(self._formula, k) for k in range(len(alike)))
-        self._native = state._module.GranularForce(self.nlist._native)
+        self._native = system.module.GranularForce(self.nlist._native)
         self._native.history = next(name for name in names if name not in taken)
         self._native.hertzian = self._formula == "Hertz"
 
-    def _configure(self, state: State) -> None:
-        types, diameter = state.particle_types, state._local("diameter")
+    def _configure(self, system: System) -> None:
+        types, diameter = system.particle_types, system.arrays.local("diameter")
         widest = np.zeros(len(types))
-        np.maximum.at(widest, state._local("typeid"), np.where(diameter > 0, diameter, np.inf))
-        widest = state._ranks._combine("the grains' diameters", widest, np.maximum)
+        np.maximum.at(
+            widest, system.arrays.local("typeid"), np.where(diameter > 0, diameter, np.inf)
+        )
+        widest = system.ranks.combine("the grains' diameters", widest, np.maximum)
         if np.isinf(widest).any():
             raise ValueError(
                 f"A grain of type {types[widest.argmax()]!r} has no positive diameter."
             )
-        uneven = state._can_turn() and np.ptp(state._local("moment_inertia"), axis=1).any()
-        self._native.lopsided = state._ranks._any(
-            "the grains' moments", uneven and not state._box.is2D
+        uneven = (
+            system.arrays.can_turn() and np.ptp(system.arrays.local("moment_inertia"), axis=1).any()
+        )
+        self._native.lopsided = system.ranks.any(
+            "the grains' moments", uneven and not system.box.is2D
         )
         self._cutoffs = (widest[:, None] + widest) / 2
         if types:
@@ -100,18 +106,20 @@ class Contact(Listed):
             with_walls = _laws(self.wall_params, types) if self.walls else np.empty(0)
             self._native.set_elements(np.arange(len(types)), len(types), widest.max())
             self._native.configure(_laws(self.params, types), walls, with_walls)
-            state._histories.follow_walls(self._native.history, walls.astype(float).tolist())
-        state._engine.parameters_changed(self._native)
+            system.histories.follow_walls(self._native.history, walls.astype(float).tolist())
 
-    def _heed(self, state: State, mobility: Mobility) -> None:
-        if mobility.sites != Null() and state._count(mobility.sites):
+    def _heed(self, system: System, mobility: Mobility) -> None:
+        if mobility.sites != Null() and system.groups.count(mobility.sites):
             raise SimulationDefinitionError(
                 f"{type(self).__name__} cannot be used with VirtualSites, which have no mass and "
                 "pass on no torque. Make clumps of grains with Rigid."
             )
-        self._native.movers, self._native.turning = state._group(mobility.movers), mobility.turning
+        self._native.movers, self._native.turning = (
+            system.groups.native(mobility.movers),
+            mobility.turning,
+        )
         if self._is_news(mobility.movers, mobility.turning):
-            state._engine.parameters_changed(self._native)
+            system.engine.parameters_changed(self._native)
 
 
 class Hooke(Contact):
@@ -135,23 +143,24 @@ class Gravity(Force):
             so constituents fall only if the filter has no centres.
     """
 
-    g = Parameter(_convert.vector)
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    g = Parameter(converters.vector)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
 
     _external = True
+
+    _native: api.FieldForce
 
     def __init__(self, g: Any, filter: ParticleFilter | None = None) -> None:
         self.g, self.filter = g, All() if filter is None else filter
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.FieldForce("Gravity")
+    def _open(self, system: System) -> None:
+        self._native = system.module.FieldForce("Gravity")
 
-    def _configure(self, state: State) -> None:
-        if types := state.particle_types:
+    def _configure(self, system: System) -> None:
+        if types := system.particle_types:
             self._native.configure(np.tile(self.g, (len(types), 1)))
-        state._engine.parameters_changed(self._native)
 
-    def _heed(self, state: State, mobility: Mobility) -> None:
-        self._native.group = state._group(falling := mobility.with_weight(self.filter))
+    def _heed(self, system: System, mobility: Mobility) -> None:
+        self._native.group = system.groups.native(falling := mobility.with_weight(self.filter))
         if self._is_news(falling):
-            state._engine.parameters_changed(self._native)
+            system.engine.parameters_changed(self._native)

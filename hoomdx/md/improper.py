@@ -1,6 +1,6 @@
 """Forces on the angle chi between the planes of members 0, 1, 2 and 1, 2, 3."""
 
-from .. import _convert
+from .._base import converters
 from . import _bonded, _expression
 
 
@@ -19,7 +19,7 @@ class Periodic(Improper):
     """U = k [1 + d cos(n chi - chi0)] / 2."""
 
     _formula = "torsion.Periodic"
-    params = _bonded.params("impropers", "k", "d", n=_convert.integer(), chi0=_convert.real)
+    params = _bonded.params("impropers", "k", "d", n=converters.integer(), chi0=converters.real)
 
 
 class Expression(_expression.OfGroups, Improper):

@@ -7,8 +7,10 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .. import _convert, operation
+from .. import operation
+from .._base import converters
 from .._component import Component, ListParameter, Parameter
+from .._system.groups import Chooser
 from ..error import SimulationDefinitionError, _also
 from ..filter import All, Null, ParticleFilter
 from ..logging import log
@@ -20,7 +22,8 @@ from .methods import Method
 from .methods.barostat import _Barostat
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
 
 _C = TypeVar("_C", bound=Constraint)
 
@@ -36,7 +39,7 @@ class Level(Component):
         forces: The forces.
     """
 
-    substeps = Parameter(_convert.integer(1, 1000))
+    substeps = Parameter(converters.integer(1, 1000))
     forces = ListParameter(Force)
 
     def __init__(self, substeps: int, forces: Iterable[Force]) -> None:
@@ -57,17 +60,18 @@ class Integrator(operation.Integrator):
         levels: Levels of r-RESPA, from slow to fast. Other forces act once a step.
     """
 
-    dt = Parameter(_convert.real)
-    integrate_rotational_dof = Parameter(_convert.boolean)
+    dt = Parameter(converters.real)
+    integrate_rotational_dof = Parameter(converters.boolean)
     forces = ListParameter(Force)
     constraints = ListParameter(Constraint)
     levels = ListParameter(Level)
     methods = ListParameter(Method)
-    rigid = Parameter(_convert.optional(_convert.instance(Rigid)))
-    half_step_hook = Parameter(_convert.optional(_convert.instance(HalfStepHook)))
+    rigid = Parameter(converters.optional(converters.instance(Rigid)))
+    half_step_hook = Parameter(converters.optional(converters.instance(HalfStepHook)))
 
     _checkpointed = True
     _transient = (*operation.Integrator._transient, "_known_mobility", "_momentum_is_removed")
+    _native: api.Fire | None = None  # a minimiser has one
     _known_mobility: Mobility | None = None
     #: Whether an updater sets the total momentum to zero on every step.
     _momentum_is_removed = False
@@ -91,11 +95,11 @@ class Integrator(operation.Integrator):
     @log(category="sequence", requires_run=True)
     def linear_momentum(self) -> tuple[float, ...]:
         """The total momentum of all particles."""
-        state = self._current_state()
-        group = state._group(self._mobility(state).with_momentum(All()))
-        return state._module.sum_kinetic(state._native, group).momentum
+        system = self._current_system()
+        group = system.groups.native(self._mobility(system).with_momentum(All()))
+        return system.module.sum_kinetic(system.native, group).momentum
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         if sum(isinstance(method, _Barostat) for method in self.methods) > 1:
             raise SimulationDefinitionError("Only one method can control the pressure.")
         baths = [
@@ -106,7 +110,7 @@ class Integrator(operation.Integrator):
                 "Two methods share an MTTK thermostat. Give each its own."
             )
         for first, second in itertools.combinations(self.methods, 2):
-            if shared := state._count(first.filter, second.filter):
+            if shared := system.groups.count(first.filter, second.filter):
                 raise SimulationDefinitionError(
                     f"{shared} particles belong to two integration methods, whose filters are "
                     f"{first.filter} and {second.filter}."
@@ -120,39 +124,41 @@ class Integrator(operation.Integrator):
         if self._holds(Distance) and not all(method._has_inertia for method in self.methods):
             raise SimulationDefinitionError("Distance constraints need methods with inertia.")
         self._known_mobility = None
-        mobility = self._known_mobility = self._mobility(state)
+        mobility = self._known_mobility = self._mobility(system)
         mobility.require_one_master()
-        deformed: ParticleFilter = All()
+        deformed: Chooser = All()
         for method, movers in zip(self.methods, mobility.by_method, strict=True):
-            method._native.group = state._group(movers)
-            method._native.rotational_freedom = self._rotation(state, movers)[0]
+            method._native.group = system.groups.native(movers)
+            method._native.rotational_freedom = self._rotation(system, movers)[0]
             if isinstance(method, _Barostat):
                 deformed = method._deformed(movers)
         if distances := self._holds(Distance):
             # With no method nothing moves, not even onto the constraints.
             movers = mobility.movers if self.methods else Null()
-            distances._native.set_groups(state._group(movers), state._group(deformed))
+            distances._native.set_groups(
+                system.groups.native(movers), system.groups.native(deformed)
+            )
 
-    def _share_freedom(self, state: State, momentum_is_removed: bool) -> None:
+    def _share_freedom(self, system: System, momentum_is_removed: bool) -> None:
         """Tells the methods their degrees of freedom. The engine must have been assembled, since
         a constraint's other end may be on another rank."""
         if not self._outdated and momentum_is_removed == self._momentum_is_removed:
             return
-        self._momentum_is_removed, mobility = momentum_is_removed, self._mobility(state)
+        self._momentum_is_removed, mobility = momentum_is_removed, self._mobility(system)
         for method, movers in zip(self.methods, mobility.by_method, strict=True):
             if isinstance(method, _Barostat):
                 method._require_whole_molecules(mobility, movers)
-            method._prepare(self.dt, self._degrees_of_freedom(state, method.filter))
+            method._prepare(self.dt, self._degrees_of_freedom(system, method.filter))
 
     def _holds(self, kind: type[_C]) -> _C | None:
         return next((each for each in self.constraints if isinstance(each, kind)), None)
 
-    def _mobility(self, state: State) -> Mobility:
+    def _mobility(self, system: System) -> Mobility:
         if self._known_mobility is not None:
             return self._known_mobility
         sites = self._holds(VirtualSites)
         return Mobility(
-            state,
+            system,
             [method.filter for method in self.methods],
             rigid=self.rigid is not None,
             sites=None if sites is None else sites._filter(),
@@ -160,11 +166,11 @@ class Integrator(operation.Integrator):
             rotation=self.integrate_rotational_dof,
         )
 
-    def _energy(self, state: State) -> float:
-        observed = state._observe(
-            [force._native for force in self.forces], state._module.Observed.energies
+    def _energy(self, system: System) -> float:
+        observed = system.observe(
+            [force._native for force in self.forces], system.module.Observed.energies
         )
-        total = state._module.sum_potential(state._native, state._group(All()), observed)[0]
+        total = system.module.sum_potential(system.native, system.groups.native(All()), observed)[0]
         return total + sum(force._additional()[0] for force in self.forces)
 
     def _constraints(self) -> list[Constraint]:
@@ -173,13 +179,13 @@ class Integrator(operation.Integrator):
         return sorted(held, key=lambda each: isinstance(each, Distance))
 
     def _rotation(
-        self, state: State, first: ParticleFilter, second: ParticleFilter | None = None
+        self, system: System, first: Chooser, second: Chooser | None = None
     ) -> tuple[float, float]:
         """The degrees of freedom and kinetic energy of turning, of the particles in both."""
-        if not (self.integrate_rotational_dof and state._can_turn()):
+        if not (self.integrate_rotational_dof and system.arrays.can_turn()):
             return 0.0, 0.0
-        groups = map(state._group, (first, All() if second is None else second))
-        freedom, energy = state._module.sum_rotation(state._native, *groups)
+        groups = map(system.groups.native, (first, All() if second is None else second))
+        freedom, energy = system.module.sum_rotation(system.native, *groups)
         return freedom, energy
 
     def _natives(self) -> list[Any]:
@@ -203,10 +209,10 @@ class Integrator(operation.Integrator):
             raise SimulationDefinitionError("The levels have over a million substeps.")
         return math.prod(counts), periods
 
-    def _degrees_of_freedom(self, state: State, filter: ParticleFilter) -> float:
+    def _degrees_of_freedom(self, system: System, filter: ParticleFilter) -> float:
         """The total momentum is fixed if it is removed on every step, or if it is conserved. A
         frozen particle takes momentum up, as a bath or a second method does."""
-        mobility, methods = self._mobility(state), self.methods
+        mobility, methods = self._mobility(system), self.methods
         removed = self._momentum_is_removed and all(method._has_inertia for method in methods)
         conserved = len(methods) == 1 and methods[0]._conserves_momentum
         fixed = removed or (conserved and not mobility.has_frozen())
@@ -215,10 +221,9 @@ class Integrator(operation.Integrator):
 
 def _integrator_of(part: Component) -> Integrator:
     """That of its simulation, or else an empty one."""
-    assert part._simulation is not None
-    integrator = part._simulation.operations.integrator
+    integrator = part._linked.integrator
     return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
 
 
 def _mobility_of(part: Component) -> Mobility:
-    return _integrator_of(part)._mobility(part._current_state())
+    return _integrator_of(part)._mobility(part._current_system())

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _convert
-from .._type_parameter import Optional, TypeParameter
+from .._base import converters
+from .._component.type_parameter import Optional, TypeParameter
 from . import _sites
 from ._sites import Array, columns
 from .nlist import NeighborList
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._system.system import System
 
 
 class Triplet(_sites.SiteForce):
@@ -25,19 +25,19 @@ class Triplet(_sites.SiteForce):
     """
 
     params: Any
-    r_cut = TypeParameter(_convert.nonnegative, pairs=True)
+    r_cut = TypeParameter(converters.nonnegative, pairs=True)
 
     def __init__(self, nlist: NeighborList, default_r_cut: float | None = None) -> None:
         self._require_formula()
         self.nlist, self.params, self.r_cut.default = nlist, {}, default_r_cut
 
-    def _configure(self, state: State) -> None:
-        types, self._cutoffs = state.particle_types, np.zeros((0, 0))
+    def _configure(self, system: System) -> None:
+        types, self._cutoffs = system.particle_types, np.zeros((0, 0))
         self._require_few(len(types))
         if types:
             values = np.moveaxis(self.params._array(types), -1, 0)
             tables = self._tables(self.r_cut._array(types), *values)
-            self._install(state, np.arange(len(types)), *tables)
+            self._install(system, np.arange(len(types)), *tables)
 
     def _tables(self, cutoff: Array, *values: Array) -> tuple[Array, Array | None]:
         raise NotImplementedError
@@ -55,17 +55,17 @@ class Tersoff(Triplet):
     _formula = "ExponentialTersoff"
     params = TypeParameter(
         {
-            "magnitudes": Optional(_convert.several(_convert.real, 2), (1.0, 1.0)),
-            "exp_factors": Optional(_convert.several(_convert.real, 2), (2.0, 2.0)),
-            "lambda3": Optional(_convert.real, 0.0),
-            "dimer_r": Optional(_convert.real, 1.5),
-            "cutoff_thickness": Optional(_convert.nonnegative, 0.2),
-            "alpha": Optional(_convert.positive, 3.0),
-            "n": Optional(_convert.nonnegative, 0.0),
-            "gamma": Optional(_convert.nonnegative, 0.0),
-            "c": Optional(_convert.real, 0.0),
-            "d": Optional(_convert.positive, 1.0),
-            "m": Optional(_convert.real, 0.0),
+            "magnitudes": Optional(converters.several(converters.real, 2), (1.0, 1.0)),
+            "exp_factors": Optional(converters.several(converters.real, 2), (2.0, 2.0)),
+            "lambda3": Optional(converters.real, 0.0),
+            "dimer_r": Optional(converters.real, 1.5),
+            "cutoff_thickness": Optional(converters.nonnegative, 0.2),
+            "alpha": Optional(converters.positive, 3.0),
+            "n": Optional(converters.nonnegative, 0.0),
+            "gamma": Optional(converters.nonnegative, 0.0),
+            "c": Optional(converters.real, 0.0),
+            "d": Optional(converters.positive, 1.0),
+            "m": Optional(converters.real, 0.0),
         },
         pairs=True,
     )
@@ -95,10 +95,10 @@ class RevCross(Triplet):
     _formula = "RevCross"
     params = TypeParameter(
         {
-            "sigma": Optional(_convert.nonnegative, 2.0),
-            "n": Optional(_convert.nonnegative, 1.0),
-            "epsilon": Optional(_convert.real, 1.0),
-            "lambda3": Optional(_convert.real, 1.0),
+            "sigma": Optional(converters.nonnegative, 2.0),
+            "n": Optional(converters.nonnegative, 1.0),
+            "epsilon": Optional(converters.real, 1.0),
+            "lambda3": Optional(converters.real, 1.0),
         },
         pairs=True,
     )
@@ -120,7 +120,7 @@ class SquareDensity(Triplet):
     """
 
     _formula = "SquareDensity"
-    params = TypeParameter({"A": Optional(_convert.real, 0.0), "B": _convert.real}, pairs=True)
+    params = TypeParameter({"A": Optional(converters.real, 0.0), "B": converters.real}, pairs=True)
 
     def _tables(self, cutoff: Array, *values: Array) -> tuple[Array, Array | None]:
         (a, b), inverse = values, _sites.ratio(1, cutoff)

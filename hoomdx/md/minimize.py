@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
 from ..error import SimulationDefinitionError, _also
 from ..filter import All
@@ -16,8 +16,9 @@ from .integrate import Integrator
 from .methods import DisplacementCapped, Method, Thermostatted
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
-    from ..state import State
+    from .._component.context import SimulationLike
+    from .._engine import api
+    from .._system.system import System
 
 
 class FIRE(Integrator):
@@ -39,18 +40,20 @@ class FIRE(Integrator):
         min_steps_conv: The fewest steps before it can be converged.
     """
 
-    force_tol = Parameter(_convert.nonnegative)
-    angmom_tol = Parameter(_convert.nonnegative)
-    energy_tol = Parameter(_convert.nonnegative)
-    min_steps_adapt = Parameter(_convert.integer(0, 2**31 - 1))
-    finc_dt = Parameter(_convert.between(1, float("inf")))
-    fdec_dt = Parameter(_convert.between(0, 1))
-    alpha_start = Parameter(_convert.between(0, 1))
-    fdec_alpha = Parameter(_convert.between(0, 1))
-    min_steps_conv = Parameter(_convert.integer(0, 2**31 - 1))
+    force_tol = Parameter(converters.nonnegative)
+    angmom_tol = Parameter(converters.nonnegative)
+    energy_tol = Parameter(converters.nonnegative)
+    min_steps_adapt = Parameter(converters.integer(0, 2**31 - 1))
+    finc_dt = Parameter(converters.between(1, float("inf")))
+    fdec_dt = Parameter(converters.between(0, 1))
+    alpha_start = Parameter(converters.between(0, 1))
+    fdec_alpha = Parameter(converters.between(0, 1))
+    min_steps_conv = Parameter(converters.integer(0, 2**31 - 1))
 
     _transient = (*Integrator._transient, "_recalled")
     _recalled: Any = None  # progress from a checkpoint, until the engine takes it
+
+    _native: api.Fire
 
     def __init__(
         self,
@@ -79,7 +82,7 @@ class FIRE(Integrator):
     @log(requires_run=True)
     def energy(self) -> float:
         """The potential energy for each particle that moves, after the last step."""
-        self._current_state()
+        self._current_system()
         return self._native.energy
 
     @log(default=False)
@@ -92,10 +95,10 @@ class FIRE(Integrator):
         if self._is_open:
             self._native.reset()
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return {"progress": self._native.progress if self._is_open else self._recalled}
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self.reset()
         self._recalled = memory["progress"]
         self._hand_over()
@@ -104,17 +107,17 @@ class FIRE(Integrator):
         if self._is_open and self._recalled is not None:
             self._native.progress, self._recalled = tuple(self._recalled), None
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Fire()
+    def _open(self, system: System) -> None:
+        self._native = system.module.Fire()
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         for method in self.methods:
             if not isinstance(method, Thermostatted) or method.thermostat is not None:
                 cause = f"FIRE cannot use {type(method).__name__} with a bath."
                 raise _also(SimulationDefinitionError(cause), ValueError)
         if self.levels:
             raise SimulationDefinitionError("FIRE has no use for levels.")
-        super()._configure(state)
+        super()._configure(system)
         native = self._native
         native.longest_dt, native.dt_growth, native.dt_cut = self.dt, self.finc_dt, self.fdec_dt
         native.first_alpha, native.alpha_cut = self.alpha_start, self.fdec_alpha
@@ -124,7 +127,7 @@ class FIRE(Integrator):
         self._hand_over()
 
 
-def to_gradient(simulation: Simulation, gradient: float, max_steps: int = 10_000) -> bool:
+def to_gradient(simulation: SimulationLike, gradient: float, max_steps: int = 10_000) -> bool:
     """Runs FIRE under the integrator's forces and constraints, then puts the integrator back.
 
     Says whether the root mean square force on a particle fell below `gradient`. The steps count
@@ -133,10 +136,12 @@ def to_gradient(simulation: Simulation, gradient: float, max_steps: int = 10_000
     """
     operations, gradient = (
         simulation.operations,
-        _convert.checked("gradient", _convert.positive, gradient),
+        converters.checked("gradient", converters.positive, gradient),
     )
-    own = _convert.checked("The integrator", _convert.instance(Integrator), operations.integrator)
-    last = simulation.timestep + _convert.checked("max_steps", _convert.step, max_steps)
+    own = converters.checked(
+        "The integrator", converters.instance(Integrator), operations.integrator
+    )
+    last = simulation.timestep + converters.checked("max_steps", converters.step, max_steps)
     state = simulation.state
     spacing = (state.box.volume / max(state.N_particles, 1)) ** (1 / state.box.dimensions)
     filters = [method.filter for method in own.methods] or [All()]

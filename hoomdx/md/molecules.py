@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _convert
+from .._base import converters
 from ..snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
+    from .._component.context import SimulationLike
 
 
 def repartition_hydrogen_mass(
@@ -25,7 +25,7 @@ def repartition_hydrogen_mass(
         mass: Of a hydrogen.
         below: Lighter particles that have any mass count as hydrogens.
     """
-    mass, below = (_convert.checked("A mass", _convert.positive, x) for x in (mass, below))
+    mass, below = (converters.checked("A mass", converters.positive, x) for x in (mass, below))
 
     def change() -> None:
         old, held = snapshot.particles.mass, snapshot.constraints.group
@@ -43,11 +43,11 @@ def repartition_hydrogen_mass(
             )
         old[:] = new
 
-    snapshot.communicator._on_root("repartition_hydrogen_mass", change)
+    snapshot.communicator._ranks.on_root("repartition_hydrogen_mass", change)
     return snapshot
 
 
-def energy_terms(simulation: Simulation) -> dict[str, float]:
+def energy_terms(simulation: SimulationLike) -> dict[str, float]:
     """The integrator's potential energy by each force's ``label`` or class, then the "total"."""
     simulation.run(0)
     integrator: Any = simulation.operations.integrator

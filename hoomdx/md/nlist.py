@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert, _schema, _topology
+from .._base import converters, schema
 from .._component import Defaulted, Parameter, ValueListParameter
-from .._type_parameter import TypeParameter
+from .._component.type_parameter import TypeParameter
+from .._system import bonded
 from ..logging import log
 from ..operation import Compute
 from ._local import LocalNeighborArrays
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
 
-_exclusion = _convert.one_of(
+_exclusion = converters.one_of(
     "bond", "angle", "constraint", "dihedral", "special_pair", "body", "1-3", "1-4", "meshbond"
 )
 
@@ -55,13 +57,15 @@ class NeighborList(Compute):
 
     _kernel = "search"
 
-    buffer = Parameter(_convert.nonnegative)
+    buffer = Parameter(converters.nonnegative)
     exclusions = ValueListParameter(_exclusion)
-    rebuild_check_delay = Parameter(_convert.step)
-    check_dist = Parameter(_convert.boolean)
+    rebuild_check_delay = Parameter(converters.step)
+    check_dist = Parameter(converters.boolean)
     mesh = Parameter(_no_mesh)
-    max_extent = Defaulted(_convert.optional(_convert.positive), None)
-    r_cut = TypeParameter(_convert.nonnegative, pairs=True)
+    max_extent = Defaulted(converters.optional(converters.positive), None)
+    r_cut = TypeParameter(converters.nonnegative, pairs=True)
+
+    _native: api.NeighborList
 
     def __init__(
         self,
@@ -79,13 +83,13 @@ class NeighborList(Compute):
     @log(requires_run=True)
     def shortest_rebuild(self) -> int:
         """The fewest steps between two builds in the current or last run; 0 if there were none."""
-        self._current_state()
+        self._current_system()
         return self._native.shortest_rebuild or 0
 
     @log(requires_run=True, default=False)
     def num_builds(self) -> int:
         """The number of builds in the current or last run."""
-        self._current_state()
+        self._current_system()
         return self._native.builds
 
     @property
@@ -98,43 +102,43 @@ class NeighborList(Compute):
     def pair_list(self) -> npt.NDArray[np.uint32] | None:
         """(M, 2) on rank 0: the tags of each listed pair, once for each image in range."""
         self._require_run("pair_list")
-        self._current_state()._absorb_edits()
-        state, rows = self._listed("pair_list")
-        all_tags = state._particles.find("tag")
-        tags = _schema.INDEX.from_bytes(all_tags.download(len(all_tags)))[rows[:, :2]]
+        self._current_system().absorb_edits()
+        system, rows = self._listed("pair_list")
+        all_tags = system.particles.use("tag")
+        tags = schema.INDEX.from_bytes(all_tags.download(len(all_tags)))[rows[:, :2]]
         mine = tags[_once(rows, tags[:, 0], tags[:, 1])]
-        parts = list(state._ranks._hand_in("pair_list", [mine], state._ranks.num_ranks))
+        parts = list(system.ranks.hand_in("pair_list", [mine], system.ranks.num_ranks))
         return np.concatenate(parts) if parts else None
 
     @property
     def cpu_local_nlist_arrays(self) -> LocalNeighborArrays:
         """For a ``with`` block: this rank's full list, converted to rows on the host."""
-        state, rows = self._listed("cpu_local_nlist_arrays")
-        return LocalNeighborArrays(state, False, rows)
+        system, rows = self._listed("cpu_local_nlist_arrays")
+        return LocalNeighborArrays(system, False, rows)
 
     @property
     def gpu_local_nlist_arrays(self) -> LocalNeighborArrays:
         """The same, copied back to the GPU."""
-        state, rows = self._listed("gpu_local_nlist_arrays")
-        return LocalNeighborArrays(state, True, rows)
+        system, rows = self._listed("gpu_local_nlist_arrays")
+        return LocalNeighborArrays(system, True, rows)
 
-    def _listed(self, name: str) -> tuple[State, npt.NDArray[np.int32]]:
+    def _listed(self, name: str) -> tuple[System, npt.NDArray[np.int32]]:
         self._require_run(name)
-        state = self._current_state()
-        state._engine.update_neighbors()
-        return state, self._native.pairs(state._native)
+        system = self._current_system()
+        system.engine.update_neighbors()
+        return system, self._native.pairs(system.native)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.NeighborList(state._precision)
+    def _open(self, system: System) -> None:
+        self._native = system.module.NeighborList(system.precision)
 
-    def _cover(self, state: State, cutoffs: list[npt.NDArray[np.float64]], by_pair: bool) -> None:
+    def _cover(self, system: System, cutoffs: list[npt.NDArray[np.float64]], by_pair: bool) -> None:
         """Makes the list serve these matrices of cutoffs. A mesh needs its exclusions by pair."""
         kinds = {_EXCLUDED_GROUPS[name] for name in self.exclusions if name in _EXCLUDED_GROUPS}
         kinds |= {"body"} if by_pair and "body" in self.exclusions else set()
-        for name in sorted(kinds - {*_topology.SECTIONS}):
-            state._topology.derive(name)
-        groups = sum(1 << _topology.KINDS[name] for name in kinds)
-        longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(state.particle_types))
+        for name in sorted(kinds - {*bonded.SECTIONS}):
+            system.topology.derive(name)
+        groups = sum(1 << bonded.KINDS[name] for name in kinds)
+        longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(system.particle_types))
         period = 0 if self.check_dist else max(1, self.rebuild_check_delay)
         self._native.configure(
             longest,
@@ -164,7 +168,7 @@ class Cell(NeighborList):
         default_r_cut: The default of ``r_cut``.
     """
 
-    deterministic = Parameter(_convert.boolean)
+    deterministic = Parameter(converters.boolean)
 
     def __init__(
         self,
@@ -182,13 +186,13 @@ class Cell(NeighborList):
     @log(category="sequence", requires_run=True, default=False)
     def dimensions(self) -> tuple[int, int, int]:
         """The cells of this rank's grid along each axis. The CPU's are columns."""
-        self._current_state()
+        self._current_system()
         return self._native.layout.cells
 
     @log(requires_run=True, default=False)
     def allocated_particles_per_cell(self) -> int:
         """The slots in this rank's fullest cell."""
-        self._current_state()
+        self._current_system()
         return self._native.layout.fullest
 
 
@@ -198,8 +202,8 @@ class Stencil(NeighborList):
     ``cell_width`` has no effect. Other arguments are as for Cell.
     """
 
-    cell_width = Parameter(_convert.positive)
-    deterministic = Parameter(_convert.boolean)
+    cell_width = Parameter(converters.positive)
+    deterministic = Parameter(converters.boolean)
 
     def __init__(
         self,

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .. import _convert
-from .._type_parameter import TypeParameter
+from .._base import converters
+from .._component.type_parameter import TypeParameter
 from . import _bonded
 
 
 class SpecialPair(_bonded.Bonded):
     """The base of special pair forces. Each is truncated at ``r_cut``, without a shift."""
 
-    r_cut = TypeParameter(_convert.nonnegative, section="pairs")
+    r_cut = TypeParameter(converters.nonnegative, section="pairs")
 
     def _coefficients(self, types: list[str]) -> _bonded.Rows:
         return np.column_stack([self.r_cut._array(types), self.params._array(types)])

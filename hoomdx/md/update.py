@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
+from .._system import boxes
 from ..error import SimulationDefinitionError, TypeConversionError
 from ..filter import ParticleFilter
 from ..logging import log
 from ..operation import Updater
 from ..variant.scalar import _to_temperature, _to_variant
-from .force import Active
+from ._diffusion import ActiveRotationalDiffusion as ActiveRotationalDiffusion
 from .integrate import _integrator_of, _mobility_of
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._system.system import System
 
 _AXES = ("x", "y", "z")
 
@@ -31,51 +32,14 @@ class ZeroMomentum(Updater):
     """
 
     def _act(self, timestep: int) -> None:
-        state = self._current_state()
-        state._module.remove_momentum(state._native, state._group(_mobility_of(self).movers))
-
-
-class ActiveRotationalDiffusion(Updater):
-    """Turns the particles of an active force at random, about an axis across their heading.
-
-    Each time it acts the angle is normal, with variance 2 D dt.
-
-    Args:
-        trigger: When to act; usually on every step.
-        active_force: An ``md.force.Active`` that is among the integrator's forces.
-        rotational_diffusion: D, a number or a Variant.
-    """
-
-    active_force = Parameter(_convert.instance(Active), frozen=True)
-    rotational_diffusion = Parameter(_to_temperature)
-
-    def __init__(self, trigger: Any, active_force: Active, rotational_diffusion: Any) -> None:
-        super().__init__(trigger)
-        self.active_force, self.rotational_diffusion = active_force, rotational_diffusion
-
-    def _require_force(self) -> None:
-        if self.active_force not in _integrator_of(self).forces:
-            raise SimulationDefinitionError(
-                "The active force that diffuses is not in the integrator."
-            )
-
-    def _configure(self, state: State) -> None:
-        self._require_force()
-        state._provide("orientation")
-        headings = self.active_force.active_force._array(state.particle_types)
-        self._native = state._module.Array(headings.reshape(-1, 3))
-
-    def _act(self, timestep: int) -> None:
-        state = self._current_state()
-        self._require_force()
-        spread = math.sqrt(2 * self.rotational_diffusion(timestep) * abs(_integrator_of(self).dt))
-        state._module.diffuse_headings(
-            state._native, state._group(self.active_force.filter), self._native, spread
+        system = self._current_system()
+        system.module.remove_momentum(
+            system.native, system.groups.native(_mobility_of(self).movers)
         )
 
 
 def _direction(value: Any) -> str:
-    return _convert.one_of(*_AXES)(str(value).lower())
+    return converters.one_of(*_AXES)(str(value).lower())
 
 
 class ReversePerturbationFlow(Updater):
@@ -96,15 +60,15 @@ class ReversePerturbationFlow(Updater):
         min_slab: By default the first.
     """
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
     flow_target = Parameter(_to_variant)
     slab_direction = Parameter(_direction, frozen=True)
     flow_direction = Parameter(_direction, frozen=True)
-    n_slabs = Parameter(_convert.integer(2, 2**31 - 1), frozen=True)
-    max_slab = Parameter(_convert.integer(), frozen=True)
-    min_slab = Parameter(_convert.integer(), frozen=True)
+    n_slabs = Parameter(converters.integer(2, 2**31 - 1), frozen=True)
+    max_slab = Parameter(converters.integer(), frozen=True)
+    min_slab = Parameter(converters.integer(), frozen=True)
     #: How far the total may lag behind the target.
-    flow_epsilon = Parameter(_convert.nonnegative)
+    flow_epsilon = Parameter(converters.nonnegative)
 
     _checkpointed = True
 
@@ -130,10 +94,10 @@ class ReversePerturbationFlow(Updater):
     def summed_exchanged_momentum(self) -> float:
         return self._moved
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return {"moved": self._moved}
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._moved = memory["moved"]
 
     def _check(self) -> None:
@@ -144,20 +108,23 @@ class ReversePerturbationFlow(Updater):
                 f"max_slab and min_slab must differ, and be below {self.n_slabs}."
             )
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         self._check()
-        if state._box.is2D and "z" in (self.slab_direction, self.flow_direction):
+        if system.box.is2D and "z" in (self.slab_direction, self.flow_direction):
             raise ValueError("A two-dimensional system has no z direction.")
 
     def _act(self, timestep: int) -> None:
-        state = self._current_state()
+        system = self._current_system()
         across, along = _AXES.index(self.slab_direction), _AXES.index(self.flow_direction)
-        area, target = state._box.volume / state._box.L[across], self.flow_target(timestep)
+        area, target = system.box.volume / system.box.L[across], self.flow_target(timestep)
         if not all(method._has_inertia for method in _integrator_of(self).methods):
             raise SimulationDefinitionError("ReversePerturbationFlow needs methods with inertia.")
-        sign, group = math.copysign(1, target), state._group(_mobility_of(self).moving(self.filter))
+        sign, group = (
+            math.copysign(1, target),
+            system.groups.native(_mobility_of(self).moving(self.filter)),
+        )
         giving, taking = (self.max_slab, self.min_slab)[:: int(sign)]
-        swap = state._module.MomentumSwap(
+        swap = system.module.MomentumSwap(
             slab_axis=across,
             flow_axis=along,
             slabs=self.n_slabs,
@@ -165,7 +132,7 @@ class ReversePerturbationFlow(Updater):
             taking_slab=taking,
         )
         while sign * (target - self._moved / area) > self.flow_epsilon:
-            moved = state._module.swap_momentum(state._native, group, swap)
+            moved = system.module.swap_momentum(system.native, group, swap)
             if moved == 0:
                 break  # the slabs have no more to give until the particles have moved
             self._moved += sign * moved
@@ -187,7 +154,7 @@ class MonteCarloBarostat(Updater):
 
     P = Parameter(_to_variant)
     kT = Parameter(_to_temperature)
-    axes = Parameter(_convert.one_of("x", "y", "z", "xy", "xz", "yz", "xyz"))
+    axes = Parameter(converters.one_of("x", "y", "z", "xy", "xz", "yz", "xyz"))
 
     _checkpointed = True
 
@@ -201,36 +168,36 @@ class MonteCarloBarostat(Updater):
         """The fraction of all trials that were accepted."""
         return self._tally["accepted"] / max(self._tally["tried"], 1)
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return dict(self._tally)
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._tally = dict(memory)
 
-    def _configure(self, state: State) -> None:
-        if state._box.is2D and self.axes == "z":
+    def _configure(self, system: System) -> None:
+        if system.box.is2D and self.axes == "z":
             raise ValueError("A two-dimensional system has no z direction.")
 
     def _act(self, timestep: int) -> None:
-        state, tally = self._current_state(), self._tally
-        random = state._random(timestep, f"barostat {self.axes}")
-        old, growth = state._box, tally["reach"] * random.uniform(-1, 1)  # of log V
+        system, tally = self._current_system(), self._tally
+        random = system.random(timestep, f"barostat {self.axes}")
+        old, growth = system.box, tally["reach"] * random.uniform(-1, 1)  # of log V
         scaled = np.array([axis in self.axes for axis in "xyz"]) & (old.L > 0)
-        before = _integrator_of(self)._energy(state)
+        before = _integrator_of(self)._energy(system)
         mobility = _mobility_of(self)
-        groups = state._group(mobility.movers), state._group(mobility.followers)
-        trial = state._box.scale(np.exp(growth * scaled / scaled.sum()))
-        molecules = state._engine.scale_molecules(trial._values, *groups)
+        groups = system.groups.native(mobility.movers), system.groups.native(mobility.followers)
+        trial = system.box.scale(np.exp(growth * scaled / scaled.sum()))
+        molecules = system.engine.scale_molecules(trial._values, *groups)
         work = (
-            _integrator_of(self)._energy(state)
+            _integrator_of(self)._energy(system)
             - before
-            + self.P(timestep) * (state._box.volume - old.volume)
+            + self.P(timestep) * (system.box.volume - old.volume)
         )
         accepted = work < self.kT(timestep) * ((molecules + 1) * growth + random.exponential())
         if accepted:
-            state._box_changed()
+            boxes.follow(system)
         else:
-            state._engine.scale_molecules(old._values, *groups)
+            system.engine.scale_molecules(old._values, *groups)
         tally["tried"], tally["accepted"] = tally["tried"] + 1, tally["accepted"] + int(accepted)
         tally["reach"] = min(
             0.3, tally["reach"] * math.exp((accepted - 0.5) * tally["tried"] ** -0.6)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .. import _convert
+from .._base import converters
 
 _Domain = tuple[float | None, float | None]
 
@@ -15,7 +15,7 @@ def _function(value: Any) -> Any:
 
 
 def _domain(value: Any) -> _Domain:
-    low, high = _convert.several(_convert.optional(float), 2)(value)
+    low, high = converters.several(converters.optional(float), 2)(value)
     if low is not None and high is not None and not low <= high:
         raise ValueError("its lower end is above its upper end.")
     return low, high
@@ -40,9 +40,9 @@ class ManualTuneDefinition:
         set_x: Callable[[Any], None],
         domain: _Domain | None = None,
     ) -> None:
-        self._get_y = _convert.checked("get_y", _function, get_y)
-        self._get_x = _convert.checked("get_x", _function, get_x)
-        self._set_x = _convert.checked("set_x", _function, set_x)
+        self._get_y = converters.checked("get_y", _function, get_y)
+        self._get_x = converters.checked("get_x", _function, get_x)
+        self._set_x = converters.checked("set_x", _function, set_x)
         self.target, self.domain = target, domain
 
     @property
@@ -64,7 +64,7 @@ class ManualTuneDefinition:
 
     @domain.setter
     def domain(self, domain: _Domain | None) -> None:
-        self._domain = _convert.checked("domain", _convert.optional(_domain), domain)
+        self._domain = converters.checked("domain", converters.optional(_domain), domain)
 
     @property
     def min_x(self) -> float | None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
 from ..operation import Tuner
 
@@ -19,11 +19,11 @@ class LoadBalancer(Tuner):
         max_iterations: Has no effect: the planes go to their best places at once.
     """
 
-    x = Parameter(_convert.boolean)
-    y = Parameter(_convert.boolean)
-    z = Parameter(_convert.boolean)
-    tolerance = Parameter(_convert.positive)
-    max_iterations = Parameter(_convert.integer(0))
+    x = Parameter(converters.boolean)
+    y = Parameter(converters.boolean)
+    z = Parameter(converters.boolean)
+    tolerance = Parameter(converters.positive)
+    max_iterations = Parameter(converters.integer(0))
 
     def __init__(
         self,
@@ -39,7 +39,7 @@ class LoadBalancer(Tuner):
         self.tolerance, self.max_iterations = tolerance, max_iterations
 
     def _act(self, timestep: int) -> None:
-        state = self._current_state()
-        most = state._ranks._native.most("load balancing", state._particles.owned)
-        if most * state._ranks.num_ranks > self.tolerance * state.N_particles:
-            state._engine.balance([self.x, self.y, self.z])
+        system = self._current_system()
+        most = system.ranks.most("load balancing", system.particles.owned)
+        if most * system.ranks.num_ranks > self.tolerance * system.particle_count:
+            system.engine.balance([self.x, self.y, self.z])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _convert, _values
+from .._base import converters, records
 from ..variant.scalar import _to_variant
 from .attr_tuner import ManualTuneDefinition
 
@@ -38,7 +38,7 @@ class Optimizer(SolverStep):
     """The base of solvers that seek the greatest or the least y."""
 
 
-class _BuiltIn(_values.Record, SolverStep):
+class _BuiltIn(records.Record, SolverStep):
     """Remembers something of each tunable. A copy or a pickle starts afresh."""
 
     _transient = ("_history", "_calls")
@@ -57,7 +57,7 @@ class _BuiltIn(_values.Record, SolverStep):
 
 
 def _measure(tunable: ManualTuneDefinition) -> tuple[float, float]:
-    return tunable.x, _convert.checked("A tunable's y", _convert.real, tunable.y)
+    return tunable.x, converters.checked("A tunable's y", converters.real, tunable.y)
 
 
 def _probe(tunable: ManualTuneDefinition, x: float, most: float | None = None) -> None:
@@ -77,10 +77,10 @@ class ScaleSolver(_BuiltIn, RootSolver):
     """
 
     _arguments = {
-        "max_scale": _convert.positive,
-        "gamma": _convert.nonnegative,
-        "correlation": lambda word: _convert.one_of("positive", "negative")(str(word).lower()),
-        "tol": _convert.nonnegative,
+        "max_scale": converters.positive,
+        "gamma": converters.nonnegative,
+        "correlation": lambda word: converters.one_of("positive", "negative")(str(word).lower()),
+        "tol": converters.nonnegative,
     }
     max_scale: float
     gamma: float
@@ -116,7 +116,7 @@ class SecantSolver(_BuiltIn, RootSolver):
         tol: How near the target y must come.
     """
 
-    _arguments = {"gamma": _convert.positive, "tol": _convert.nonnegative}
+    _arguments = {"gamma": converters.positive, "tol": converters.nonnegative}
     gamma: float
     tol: float
 
@@ -139,7 +139,7 @@ class SecantSolver(_BuiltIn, RootSolver):
 
 
 def _weights(value: Any) -> tuple[float, ...]:
-    weights = _convert.several(_convert.nonnegative)(np.atleast_1d(value))
+    weights = converters.several(converters.nonnegative)(np.atleast_1d(value))
     if sum(weights) >= 1:
         raise ValueError("its sum must be less than 1.")
     return weights
@@ -158,10 +158,10 @@ class GradientDescent(_BuiltIn, Optimizer):
 
     _arguments = {
         "alpha": _to_variant,
-        "kappa": _convert.optional(_weights),
-        "tol": _convert.nonnegative,
-        "maximize": _convert.boolean,
-        "max_delta": _convert.optional(_convert.positive),
+        "kappa": converters.optional(_weights),
+        "tol": converters.nonnegative,
+        "maximize": converters.boolean,
+        "max_delta": converters.optional(converters.positive),
     }
     kappa: tuple[float, ...] | None
     tol: float
@@ -234,9 +234,9 @@ class GridOptimizer(_BuiltIn, Optimizer):
     """
 
     _arguments = {
-        "n_bins": _convert.integer(1),
-        "n_rounds": _convert.integer(1),
-        "maximize": _convert.boolean,
+        "n_bins": converters.integer(1),
+        "n_rounds": converters.integer(1),
+        "maximize": converters.boolean,
     }
     n_bins: int
     n_rounds: int

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
 from ..operation import Tuner
 
@@ -15,7 +15,7 @@ class ParticleSorter(Tuner):
         grid: Has no effect: the grid follows the density.
     """
 
-    grid = Parameter(_convert.optional(_convert.integer(1)))
+    grid = Parameter(converters.optional(converters.integer(1)))
 
     def __init__(self, trigger: Any = 200, grid: int | None = None) -> None:
         super().__init__(trigger)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
+from .._system import boxes
+from .._system.system import system_of
 from ..box import Box
 from ..filter import All, ParticleFilter
 from ..operation import Updater
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     from ..state import State
 
 _EVERYTHING = All()
-_filter = _convert.instance(ParticleFilter)
+_filter = converters.instance(ParticleFilter)
 
 
 class BoxResize(Updater):
@@ -35,18 +37,21 @@ class BoxResize(Updater):
         self.box, self.filter = box, filter
 
     def get_box(self, timestep: int) -> Box:
-        return Box.from_box(self.box(_convert.checked("timestep", _convert.step, timestep)))
+        return Box.from_box(self.box(converters.checked("timestep", converters.step, timestep)))
 
     @staticmethod
     def update(state: State, box: Any, filter: ParticleFilter = _EVERYTHING) -> None:
         """Does the same at once. Collective."""
-        values = state._accept_box(box, "BoxResize")
-        group = state._mark_for_now(_convert.checked("filter", _filter, filter))
-        state._scale_box(values, group)
-        state._engine.constrain_velocities_after_scaling()
+        system = system_of(state)
+        values = boxes.accept(system, box, "BoxResize")
+        group = system.groups.for_now(converters.checked("filter", _filter, filter))
+        system.engine.scale_box(values, group)
+        system.engine.constrain_velocities_after_scaling()
+        boxes.follow(system)
 
     def _act(self, timestep: int) -> None:
-        state = self._current_state()
-        values = state._accept_box(self.get_box(timestep), "BoxResize")
-        if values != tuple(state._native.box):
-            state._scale_box(values, state._group(self.filter))
+        system = self._current_system()
+        values = boxes.accept(system, self.get_box(timestep), "BoxResize")
+        if values != tuple(system.native.box):
+            system.engine.scale_box(values, system.groups.native(self.filter))
+            boxes.follow(system)

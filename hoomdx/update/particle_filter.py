@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from .. import _convert
+from .._base import converters
 from .._component import ValueListParameter
 from ..filter import ParticleFilter
 from ..operation import Updater
@@ -17,14 +17,14 @@ class FilterUpdater(Updater):
         filters: The filters.
     """
 
-    filters = ValueListParameter(_convert.instance(ParticleFilter))
+    filters = ValueListParameter(converters.instance(ParticleFilter))
 
     def __init__(self, trigger: Any, filters: Iterable[ParticleFilter]) -> None:
         super().__init__(trigger)
         self.filters = filters
 
     def _act(self, timestep: int) -> None:
-        state = self._current_state()
+        system = self._current_system()
         for filter in self.filters:
-            state._refresh_group(filter)
-        state.update_group_dof()
+            system.groups.choose_again(filter)
+        system.outdate()

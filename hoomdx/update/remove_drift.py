@@ -10,7 +10,8 @@ from .._component import Parameter
 from ..operation import Updater
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._engine import api
+    from .._system.system import System
 
 
 def _positions(value: Any) -> Any:
@@ -31,18 +32,20 @@ class RemoveDrift(Updater):
 
     reference_positions = Parameter(_positions)
 
+    _native: api.Array
+
     def __init__(self, reference_positions: Any, trigger: Any = 1) -> None:
         super().__init__(trigger)
         self.reference_positions = reference_positions
 
-    def _configure(self, state: State) -> None:
-        if len(self.reference_positions) != state.N_particles:
+    def _configure(self, system: System) -> None:
+        if len(self.reference_positions) != system.particle_count:
             raise ValueError(
                 f"RemoveDrift has {len(self.reference_positions)} reference positions for "
-                f"{state.N_particles} particles."
+                f"{system.particle_count} particles."
             )
-        self._native = state._module.Array(self.reference_positions)
+        self._native = system.module.Array(self.reference_positions)
 
     def _act(self, timestep: int) -> None:
-        state = self._current_state()
-        state._module.remove_drift(state._native, self._native)
+        system = self._current_system()
+        system.module.remove_drift(system.native, self._native)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .. import _convert, _values
+from .._base import converters, records
 from ..box import Box
 from .scalar import Ramp, Variant, _to_variant
 
@@ -27,7 +27,7 @@ def _to_box(value: Any) -> Box:
     return box
 
 
-class Constant(_values.Record, BoxVariant):
+class Constant(records.Record, BoxVariant):
     """Always ``box``."""
 
     _arguments = {"box": _to_box}
@@ -40,7 +40,7 @@ class Constant(_values.Record, BoxVariant):
         return list(self.box._values)
 
 
-class Interpolate(_values.Record, BoxVariant):
+class Interpolate(records.Record, BoxVariant):
     """Blends the lengths and the tilts of two boxes linearly.
 
     Args:
@@ -70,7 +70,7 @@ class Interpolate(_values.Record, BoxVariant):
             raise ValueError(f"{self.initial_box} and {self.final_box} differ in dimensions.")
 
 
-class InverseVolumeRamp(_values.Record, BoxVariant):
+class InverseVolumeRamp(records.Record, BoxVariant):
     """Scales a box, keeping its shape, so that the density follows a straight line.
 
     Args:
@@ -82,9 +82,9 @@ class InverseVolumeRamp(_values.Record, BoxVariant):
 
     _arguments = {
         "initial_box": _to_box,
-        "final_volume": _convert.positive,
-        "t_start": _convert.step,
-        "t_ramp": _convert.step,
+        "final_volume": converters.positive,
+        "t_start": converters.step,
+        "t_ramp": converters.step,
     }
     initial_box: Box
     final_volume: float

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from .. import _convert, _values
-from .._convert import real as _real
-from .._convert import step as _step
-from .._extensions import base as _base
+from .._base import converters, records
+from .._base.converters import real as _real
+from .._base.converters import step as _step
+from .._engine import base as _base
 
 
-class Variant(_values.Evaluated):
+class Variant(records.Evaluated):
     """The base of scalar variants.
 
     To write your own, define ``__call__(timestep)``, ``_min()`` and ``_max()``.
@@ -57,13 +57,13 @@ def _to_variant(value: Any) -> Variant:
 def _to_temperature(value: Any) -> Variant:
     variant = _to_variant(value)
     if isinstance(variant, _BuiltIn):
-        _convert.nonnegative(variant.min)
+        converters.nonnegative(variant.min)
     return variant
 
 
-class _BuiltIn(_values.BuiltIn, Variant):
+class _BuiltIn(records.BuiltIn, Variant):
     def __call__(self, timestep: int) -> float:
-        return self._native.at(_convert.checked("timestep", _step, timestep))
+        return self._native.at(converters.checked("timestep", _step, timestep))
 
     def _extremes(self) -> list[float]:
         return [getattr(self, name) for name in ("A", "B", "value") if name in self._arguments]
@@ -105,7 +105,7 @@ class Cycle(_BuiltIn):
     _native_class = "Cycle"
     _arguments = {
         **{"A": _real, "B": _real, "t_start": _step},
-        **dict.fromkeys(("t_A", "t_AB", "t_B", "t_BA"), _convert.integer(0, 2**62 - 1)),
+        **dict.fromkeys(("t_A", "t_AB", "t_B", "t_BA"), converters.integer(0, 2**62 - 1)),
     }
 
     def __init__(

@@ -9,14 +9,15 @@ import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
-from .. import _convert, communicator
+from .._base import converters
+from .._base.ranks import exit_hooks
 from .._component import Parameter
 from ..filter import All
 from ..operation import Writer
 from ._resuming import ResumingWriter
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._system.system import System
 
 EVERYTHING = All()
 FLUSH_PERIOD = 10.0  # seconds of work that a killed job may lose
@@ -40,13 +41,13 @@ def _close_all() -> None:
             stack.callback(writer._close)
 
 
-communicator._exit_hooks.append(_close_all)
+exit_hooks.append(_close_all)
 
 
 class FileWriter(ResumingWriter, Generic[_F]):
     """A writer whose file is open on rank 0 for as long as it belongs to a simulation."""
 
-    filename = Parameter(_convert.path, frozen=True)
+    filename = Parameter(converters.path, frozen=True)
 
     _root_only = ("filename", "logger")
     _transient: tuple[str, ...] = (*ResumingWriter._transient, "_file", "_folder", "_flushed")
@@ -74,16 +75,16 @@ class FileWriter(ResumingWriter, Generic[_F]):
         assert self._file is not None
         return self._file.last_step
 
-    def _open(self, state: State) -> None:
+    def _open(self, system: System) -> None:
         def open_file() -> None:
             self._file = self._open_file()
 
-        state._ranks._on_root(f"the opening of a file by {type(self).__name__}", open_file)
+        system.ranks.on_root(f"the opening of a file by {type(self).__name__}", open_file)
         self._folder = os.path.dirname(os.path.realpath(self.filename))
         self._flushed = time.monotonic()
         _open_writers[id(self)] = self
 
-    def _with_file(self, state: State, work: Callable[[_F], _T]) -> _T:
+    def _with_file(self, system: System, work: Callable[[_F], _T]) -> _T:
         """Does work on rank 0, and gives all ranks its result or its exception."""
 
         def on_root() -> _T:
@@ -93,7 +94,7 @@ class FileWriter(ResumingWriter, Generic[_F]):
                 self._end_run()
             return result
 
-        return state._ranks._on_root(f"output by {type(self).__name__}", on_root)
+        return system.ranks.on_root(f"output by {type(self).__name__}", on_root)
 
     def _end_run(self) -> None:
         if self._file is not None:

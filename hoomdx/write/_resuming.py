@@ -34,19 +34,17 @@ class ResumingWriter(Writer):
         return True
 
     def _announce(self, cause: str) -> None:
-        if not self._has_passed_over and self._simulation is not None:
+        if not self._has_passed_over and self._attached:
             self._has_passed_over = True
-            self._simulation.device.notice(f"{cause} Only later frames are added.")
+            self._linked.system.device.notice(f"{cause} Only later frames are added.")
 
     def _reach_of_earlier_attempt(self, timestep: int) -> int:
-        simulation = self._simulation
-        if simulation is None:
+        if not self._attached:
             return NO_STEP
-        if simulation._is_resumed:
+        if self._linked.is_resumed:
             return self._last_step_written()
         # A job that was killed before its first checkpoint starts again without loading one.
-        writers = simulation.operations.writers
-        limits = [w._unsaved_until(timestep) for w in writers if isinstance(w, Checkpoint)]
+        limits = [each._unsaved_until(timestep) for each in self._linked.components(Checkpoint)]
         if max(limits, default=NO_STEP) == NO_STEP:
             return NO_STEP
         last_step = self._last_step_written()

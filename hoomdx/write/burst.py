@@ -6,17 +6,17 @@ import collections
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
+from .._formats.gsd.writer import Frame, GSDFile
 from ..error import _also_runtime_error
 from ..filter import ParticleFilter
 from ..logging import Logger
 from ._base import EVERYTHING
-from ._gsd_file import Frame, GSDFile
 from .gsd import GSD
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._system.system import System
 
 
 class _Held(NamedTuple):
@@ -39,9 +39,9 @@ class Burst(GSD):
         clear_whole_buffer_after_dump: If False, ``dump`` keeps the frames from its ``end`` on.
     """
 
-    max_burst_size = Parameter(_convert.integer(-1))
-    write_at_start = Parameter(_convert.boolean, frozen=True)
-    clear_whole_buffer_after_dump = Parameter(_convert.boolean)
+    max_burst_size = Parameter(converters.integer(-1))
+    write_at_start = Parameter(converters.boolean, frozen=True)
+    clear_whole_buffer_after_dump = Parameter(converters.boolean)
 
     _transient = (*GSD._transient, "_held")
     _held: collections.deque[_Held]
@@ -70,10 +70,10 @@ class Burst(GSD):
         The oldest frame is number 0. A negative ``end`` includes the newest.
         """
         self._require_run("dump")
-        state = self._current_state()
-        end = _convert.checked("end", _convert.integer(-math.inf, len(self)), end)
+        system = self._current_system()
+        end = converters.checked("end", converters.integer(-math.inf, len(self)), end)
         end = len(self) if end < 0 else end
-        start = _convert.checked("start", _convert.integer(0, end), start)
+        start = converters.checked("start", converters.integer(0, end), start)
         held = list(self._held)
         # First, so that a dump which fails halfway cannot write a frame twice later.
         for _ in range(len(self) if self.clear_whole_buffer_after_dump else end):
@@ -85,7 +85,7 @@ class Burst(GSD):
                     file.append(frame, dynamic if compared else dynamic | file.differences(frame))
             file.flush()
 
-        self._with_file(state, write)
+        self._with_file(system, write)
 
     def __len__(self) -> int:
         return len(getattr(self, "_held", ()))
@@ -93,20 +93,20 @@ class Burst(GSD):
     def _scratch_folder(self) -> None:
         return None
 
-    def _open(self, state: State) -> None:
-        super()._open(state)
+    def _open(self, system: System) -> None:
+        super()._open(system)
         self._held = collections.deque()
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         self._drop_oldest()
 
     def _join(self) -> None:
         if not self.write_at_start:
             return
-        state = self._current_state()
-        if self._with_file(state, lambda file: file.is_empty):
-            self._capture(state, super()._take)
+        system = self._current_system()
+        if self._with_file(system, lambda file: file.is_empty):
+            self._capture(system, super()._take)
 
     def _act(self, timestep: int) -> None:
         super()._act(timestep)

@@ -10,16 +10,17 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .. import _convert
+from .._base import converters
+from .._base.launcher import seconds_after_sigterm
 from .._component import Parameter
-from ..communicator._launcher import seconds_after_sigterm
+from .._formats.lock import FileLock, lock_file
+from .._system.system import system_of
 from ..operation import Writer
 from ..trigger import Periodic
-from ._lock import FileLock, lock_file
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
-    from ..state import State
+    from .._component.context import SimulationLike
+    from .._system.system import System
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 #: A guess, until a checkpoint has been timed: 100 bytes a particle, at 100 MB/s.
@@ -41,7 +42,7 @@ class Checkpoint(Writer):
         path: The file, which each checkpoint replaces.
     """
 
-    path = Parameter(_convert.path)
+    path = Parameter(converters.path)
 
     _root_only = ("path",)
     _transient: tuple[str, ...] = (*Writer._transient, "_lock", "_has_warned")
@@ -58,27 +59,26 @@ class Checkpoint(Writer):
         """Whether a signal came during the last run. A loop of runs should end if so."""
         return self._interrupted
 
-    def _configure(self, state: State) -> None:
-        self._warn_if_slow(state, _SECONDS_PER_PARTICLE * state.N_particles)
+    def _configure(self, system: System) -> None:
+        self._warn_if_slow(system, _SECONDS_PER_PARTICLE * system.particle_count)
 
     def _act(self, timestep: int) -> None:
         def keep() -> None:
             self._lock = lock_file(self.path, create=False)
 
-        assert self._simulation is not None
-        state, start = self._simulation.state, time.monotonic()
-        self._simulation.save_checkpoint(self.path)
-        state._ranks._on_root("save_checkpoint", keep)
-        self._warn_if_slow(state, time.monotonic() - start)
+        system, start = self._linked.system, time.monotonic()
+        self._linked.save_checkpoint(self.path)
+        system.ranks.on_root("save_checkpoint", keep)
+        self._warn_if_slow(system, time.monotonic() - start)
 
     def _close(self) -> None:
         self._lock = None
 
-    def _warn_if_slow(self, state: State, seconds: float) -> None:
+    def _warn_if_slow(self, system: System, seconds: float) -> None:
         """The other half of the time is left for the step that is under way."""
         if seconds > (grace := seconds_after_sigterm()) / 2 and not self._has_warned:
             self._has_warned = True
-            state._device.notice(
+            system.device.notice(
                 f"A checkpoint takes about {seconds:.2g} s, and mpirun kills its ranks {grace:g} s "
                 "after SIGTERM. Have the queue send SIGUSR1 before the time limit.",
                 level=2,
@@ -89,30 +89,30 @@ class Checkpoint(Writer):
         if os.path.exists(self.path):
             return -1
         if type(trigger := self.trigger) is not Periodic:
-            return _convert.LAST_STEP
+            return converters.LAST_STEP
         period, phase = trigger.period, trigger.phase  # type: ignore[attr-defined]
         return int(max(phase, timestep + period - (timestep - phase) % period))
 
 
 @contextlib.contextmanager
-def saving_on_signals(simulation: Simulation, writers: list[Checkpoint]) -> Iterator[None]:
+def saving_on_signals(simulation: SimulationLike, writers: list[Checkpoint]) -> Iterator[None]:
     """Encloses one run."""
-    engine, received = simulation.state._engine, []
+    system, received = system_of(simulation.state), []
 
     def stop(number: int, _frame: object) -> None:
         received.append(number)
-        engine.request_stop()
+        system.engine.request_stop()
 
     with contextlib.ExitStack() as stack:
         for kind in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
             stack.callback(signal.signal, kind, signal.signal(kind, stop) or signal.SIG_DFL)
         yield
-        number = int(simulation.state._ranks._most("a run's end", max([0, *received])))
+        number = int(system.ranks.most("a run's end", max([0, *received])))
         for writer in writers:
             writer._interrupted = number > 0
             if number > 0 and writer._simulation is simulation:
-                writer._act(simulation.timestep)
-                simulation.device.notice(
-                    f"{signal.Signals(number).name} ended the run at step {simulation.timestep}, "
+                writer._act(system.native.step)
+                system.device.notice(
+                    f"{signal.Signals(number).name} ended the run at step {system.native.step}, "
                     f"which is saved in {writer.path}."
                 )

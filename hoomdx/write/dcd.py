@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from .. import _convert
+from .._base import converters
 from .._component import Parameter
+from .._formats.dcd import DCDFile
 from ..filter import ParticleFilter
 from ._base import EVERYTHING, FileWriter
-from ._dcd_file import DCDFile
 
 if TYPE_CHECKING:
-    from ..state import State
+    from .._system.system import System
 
 _Array = npt.NDArray[Any]
 
@@ -34,11 +34,11 @@ class DCD(FileWriter[DCDFile]):
         angle_z: In place of z, write the orientation's angle about the z axis, from -pi to pi.
     """
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
-    overwrite = Parameter(_convert.boolean, frozen=True)
-    unwrap_full = Parameter(_convert.boolean)
-    unwrap_rigid = Parameter(_convert.boolean)
-    angle_z = Parameter(_convert.boolean)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
+    overwrite = Parameter(converters.boolean, frozen=True)
+    unwrap_full = Parameter(converters.boolean)
+    unwrap_rigid = Parameter(converters.boolean)
+    angle_z = Parameter(converters.boolean)
 
     def __init__(
         self,
@@ -58,17 +58,18 @@ class DCD(FileWriter[DCDFile]):
         return DCDFile(self.filename, self.overwrite)
 
     def _act(self, timestep: int) -> None:
-        state = self._current_state()
+        system = self._current_system()
         needed = {
             "position": True,
             "image": self.unwrap_full or self.unwrap_rigid,
             "body": self.unwrap_rigid,
             "orientation": self.angle_z,
         }
-        local = self._coordinates(state, state._locals(name for name in needed if needed[name]))
-        positions = state._by_tag({"xyz": local}, self.filter, self._scratch_folder())["xyz"]
-        assert self._simulation is not None
-        dt = getattr(self._simulation.operations.integrator, "dt", 0.0)
+        local = self._coordinates(
+            system, system.given_arrays(name for name in needed if needed[name])
+        )
+        positions = system.by_tag({"xyz": local}, self.filter, self._scratch_folder())["xyz"]
+        dt = getattr(self._linked.integrator, "dt", 0.0)
 
         def write(file: DCDFile) -> None:
             if timestep <= file.last_step:
@@ -78,28 +79,28 @@ class DCD(FileWriter[DCDFile]):
                 )
                 return
             file.begin(len(positions), timestep, getattr(self.trigger, "period", 1), dt)
-            file.append(timestep, state._box, positions)
+            file.append(timestep, system.box, positions)
 
-        self._with_file(state, write)
+        self._with_file(system, write)
 
-    def _coordinates(self, state: State, arrays: dict[str, _Array]) -> _Array:
+    def _coordinates(self, system: System, arrays: dict[str, _Array]) -> _Array:
         """Of this rank's particles. Arrays that are absent have their defaults."""
-        positions, edges = arrays["position"], state._box.to_matrix().T
+        positions, edges = arrays["position"], system.box.to_matrix().T
         if self.unwrap_full:
             positions += arrays["image"] @ edges
         elif "body" in arrays:
             image, body = arrays["image"].astype(np.int64), arrays["body"]
-            rigid = (body >= 0) & (body < state.N_particles)
-            positions[rigid] += (image[rigid] - _images_of(state, body[rigid], image)) @ edges
+            rigid = (body >= 0) & (body < system.particle_count)
+            positions[rigid] += (image[rigid] - _images_of(system, body[rigid], image)) @ edges
         if self.angle_z:
             w, x, y, z = arrays["orientation"].T if "orientation" in arrays else (1, 0, 0, 0)
             positions[:, 2] = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
         return positions
 
 
-def _images_of(state: State, wanted: _Array, image: _Array) -> _Array:
+def _images_of(system: System, wanted: _Array, image: _Array) -> _Array:
     """The images of the particles with the wanted tags, on whatever rank. Collective."""
-    tags, label = state._local("tag"), "the images of rigid bodies"
-    found = state._ranks._look_up(label, wanted, tags, np.column_stack([tags, image]))
+    tags, label = system.arrays.local("tag"), "the images of rigid bodies"
+    found = system.ranks.look_up(label, wanted, tags, np.column_stack([tags, image]))
     found = found[np.argsort(found[:, 0])]
     return found[np.searchsorted(found[:, 0], wanted), 1:]

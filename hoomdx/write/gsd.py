@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _convert, _schema
+from .._base import converters, schema
 from .._component import Defaulted, Parameter
+from .._formats.gsd.writer import Frame, GSDFile, log_chunks
+from .._system.system import system_of
 from ..error import _also_runtime_error
 from ..filter import ParticleFilter
 from ..logging import Logger
 from ._base import EVERYTHING, FLUSH_PERIOD, FileWriter
-from ._gsd_file import Frame, GSDFile, log_chunks
 
 if TYPE_CHECKING:
+    from .._system.system import System
     from ..state import State
 
 
@@ -30,9 +32,9 @@ _CATEGORIES = {
     "attribute": _particle_chunks(
         "types", "typeid", "mass", "charge", "diameter", "body", "moment_inertia"
     ),
-    "topology": tuple(_schema.TOPOLOGY),  # each section is written whole or not at all
+    "topology": tuple(schema.TOPOLOGY),  # each section is written whole or not at all
 }
-_dynamic_name = _convert.one_of(
+_dynamic_name = converters.one_of(
     *_CATEGORIES, *(chunk for chunks in _CATEGORIES.values() for chunk in chunks if "/" in chunk)
 )
 
@@ -58,18 +60,18 @@ class GSD(FileWriter[GSDFile]):
         precision: "single" or "double".
     """
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
-    mode = Parameter(_convert.one_of("ab", "wb", "xb"), frozen=True)
-    truncate = Parameter(_convert.boolean, frozen=True)
-    dynamic = Parameter(lambda names: list(_convert.several(_dynamic_name)(names)))
-    logger = Parameter(_convert.optional(_convert.instance(Logger)))
-    precision = Parameter(_convert.one_of("single", "double"), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
+    mode = Parameter(converters.one_of("ab", "wb", "xb"), frozen=True)
+    truncate = Parameter(converters.boolean, frozen=True)
+    dynamic = Parameter(lambda names: list(converters.several(_dynamic_name)(names)))
+    logger = Parameter(converters.optional(converters.instance(Logger)))
+    precision = Parameter(converters.one_of("single", "double"), frozen=True)
     #: Bytes that may wait in memory.
-    maximum_write_buffer_size = Parameter(_convert.integer(1))
+    maximum_write_buffer_size = Parameter(converters.integer(1))
     #: Seconds after which the next frame brings a flush.
-    auto_flush_period = Defaulted(_convert.nonnegative, FLUSH_PERIOD)
+    auto_flush_period = Defaulted(converters.nonnegative, FLUSH_PERIOD)
     #: Whether to store diameters, which only viewers use.
-    write_diameter = Parameter(_convert.boolean)
+    write_diameter = Parameter(converters.boolean)
 
     _transient: tuple[str, ...] = (*FileWriter._transient, "_count", "_also_dynamic")
 
@@ -103,12 +105,13 @@ class GSD(FileWriter[GSDFile]):
         """Writes one whole frame of the state, whatever steps the file holds. Collective."""
         writer = GSD(1, filename, filter, mode, False, list(_CATEGORIES), logger, precision)
         writer.maximum_write_buffer_size = 1 << 20
-        state._enter()
-        writer._open(state)
+        system = system_of(state)
+        system.enter()
+        writer._open(system)
         try:
-            writer._configure(state)
-            writer._capture(state, writer._take)
-            writer._with_file(state, GSDFile.flush)
+            writer._configure(system)
+            writer._capture(system, writer._take)
+            writer._with_file(system, GSDFile.flush)
         finally:
             writer._close()
 
@@ -118,39 +121,39 @@ class GSD(FileWriter[GSDFile]):
     def _open_file(self) -> GSDFile:
         return GSDFile(self.filename, self.mode, self.precision)
 
-    def _configure(self, state: State) -> None:
-        self._count = state._count(self.filter)
+    def _configure(self, system: System) -> None:
+        self._count = system.groups.count(self.filter)
         # The state may be a new one, so the next frame is compared with frame 0 again.
         self._also_dynamic: set[str] | None = None
         if self._file is not None:
             self._file.set_buffer_size(self.maximum_write_buffer_size)
 
     def _act(self, timestep: int) -> None:
-        self._capture(self._current_state(), self._take)
+        self._capture(self._current_system(), self._take)
 
-    def _capture(self, state: State, take: Callable[[GSDFile, Frame, set[str]], None]) -> None:
+    def _capture(self, system: System, take: Callable[[GSDFile, Frame, set[str]], None]) -> None:
         """Collects a frame. Rank 0 takes it, with the names of what it cannot leave to frame 0."""
         wanted = {c for name in self.dynamic for c in _CATEGORIES.get(_dynamic_name(name), (name,))}
         whole = self._also_dynamic is None
         wanted |= self._also_dynamic or set()
-        names = [n for n in _schema.STORED if whole or f"particles/{n}" in wanted]
+        names = [n for n in schema.STORED if whole or f"particles/{n}" in wanted]
         if not self.write_diameter and "diameter" in names:
             names.remove("diameter")
         logged = {} if self.logger is None else self.logger._read()
-        local = state._locals(names)
+        local = system.given_arrays(names)
         if self.precision == "single":  # now, so that half as much is gathered
             with np.errstate(over="ignore"):
                 for name in [name for name in local if local[name].dtype == np.float64]:
                     local[name] = local[name].astype(np.float32)
-        arrays = state._by_tag(local, self.filter, self._scratch_folder())
-        bonded = self.filter == EVERYTHING and (whole or wanted & _schema.TOPOLOGY.keys())
-        topology = state._topology.collect(folder=self._scratch_folder()) if bonded else {}
+        arrays = system.by_tag(local, self.filter, self._scratch_folder())
+        bonded = self.filter == EVERYTHING and (whole or wanted & schema.TOPOLOGY.keys())
+        topology = system.topology.collect(folder=self._scratch_folder()) if bonded else {}
 
         def on_root(file: GSDFile) -> set[str] | None:
             frame = Frame(
-                state._native.step,
-                copy.copy(state._box),
-                state._outline.types,
+                system.native.step,
+                copy.copy(system.box),
+                system.outline.types,
                 self._count,
                 {name: arrays.get(name) for name in names},
                 topology,
@@ -160,7 +163,7 @@ class GSD(FileWriter[GSDFile]):
             take(file, frame, wanted | changed)
             return None if self.truncate or file.is_empty else changed
 
-        changed = self._with_file(state, on_root)
+        changed = self._with_file(system, on_root)
         if whole:
             self._also_dynamic = changed
 

@@ -5,19 +5,19 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from .. import _convert
+from .._base import converters
+from .._base.optional import require
 from .._component import Parameter
-from .._optional import require
+from .._formats.hdf5.file import HDF5File
+from .._formats.lock import has_flock
 from ..logging import Logger, LoggerCategories
 from ._base import FileWriter
-from ._hdf5_file import HDF5File
-from ._lock import has_flock
 
 _NOT_NUMBERS = LoggerCategories.any(["string", "strings", "object"])
 
 
 def _number_logger(value: Any) -> Logger:
-    logger = _convert.instance(Logger)(value)
+    logger = converters.instance(Logger)(value)
     if logger.categories & _NOT_NUMBERS:
         raise ValueError(
             "its categories must leave out 'string', 'strings' and 'object', as "
@@ -44,7 +44,7 @@ class HDF5Log(FileWriter[HDF5File]):
     accepted_categories = LoggerCategories.ALL & ~_NOT_NUMBERS
 
     logger = Parameter(_number_logger)
-    mode = Parameter(_convert.one_of("a", "r+", "w", "x", "w-"), frozen=True)
+    mode = Parameter(converters.one_of("a", "r+", "w", "x", "w-"), frozen=True)
 
     def __init__(self, trigger: Any, filename: Any, logger: Logger, mode: str = "a") -> None:
         require("h5py", "HDF5Log")  # now, and not after the system has been set up
@@ -67,12 +67,12 @@ class HDF5Log(FileWriter[HDF5File]):
             if not self._repeats(timestep, self.filename):
                 file.append(timestep, values)
 
-        self._with_file(self._current_state(), write)
+        self._with_file(self._current_system(), write)
 
     def _last_step_written(self) -> int:
-        assert self._file is not None and self._simulation is not None
+        assert self._file is not None and self._attached
         if self._file.steps_are_unknown:
-            self._simulation.device.notice(
+            self._linked.system.device.notice(
                 f"{self.filename} does not record the steps of its frames, so some may be repeated."
             )
         return super()._last_step_written()

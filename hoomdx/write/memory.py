@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy.typing as npt
 
-from .. import _convert
+from .._base import converters
+from .._base.optional import require
 from .._component import Parameter
-from .._optional import require
+from .._formats.columns import is_numeric, stack
 from ..logging import Logger
 from ..operation import Writer
-from ._columns import is_numeric, stack
 
 _Path = tuple[str, ...]
 _Key = str | _Path
@@ -34,7 +34,7 @@ class Memory(Writer):
         logger: The quantities.
     """
 
-    logger = Parameter(_convert.instance(Logger))
+    logger = Parameter(converters.instance(Logger))
 
     _root_only = ("logger",)
 
@@ -123,6 +123,6 @@ class Memory(Writer):
         if len(matches) > 1:
             raise KeyError(f"{key!r} could be any of {matches}.")
         if not matches:
-            hint = _convert.suggestion(key, [path[-1] for path in self._paths()])
+            hint = converters.suggestion(key, [path[-1] for path in self._paths()])
             raise KeyError(f"{key!r} is not among {self.keys()}.{hint}")
         return matches[0]

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _convert
+from .._base import converters
+from .._base.terminal import bar_lifted
 from .._component import Parameter
-from .._progress import bar_lifted
+from .._formats.columns import is_numeric
 from ..error import DataAccessError
 from ..logging import Logger, LoggerCategories
-from ._columns import is_numeric
 from ._resuming import NO_STEP, ResumingWriter
 
 _PRETTY_DECIMALS = 5
@@ -46,7 +46,7 @@ _STANDARD_OUTPUT = _StandardOutput()
 
 
 def _text_logger(value: Any) -> Logger:
-    logger = _convert.instance(Logger)(value)
+    logger = converters.instance(Logger)(value)
     if logger.categories & ~(LoggerCategories.scalar | LoggerCategories.string):
         raise ValueError("a table needs Logger(categories=['scalar', 'string']).")
     return logger
@@ -88,12 +88,12 @@ class Table(ResumingWriter):
 
     logger = Parameter(_text_logger)
     output = Parameter(_text_stream)
-    header_sep = Parameter(_convert.instance(str))
-    delimiter = Parameter(_convert.instance(str))
-    pretty = Parameter(_convert.boolean)
-    max_precision = Parameter(_convert.integer(1, 1000))
-    max_header_len = Parameter(_convert.optional(_convert.integer(1)))
-    min_column_width = Parameter(_convert.integer(1, 1000))
+    header_sep = Parameter(converters.instance(str))
+    delimiter = Parameter(converters.instance(str))
+    pretty = Parameter(converters.boolean)
+    max_precision = Parameter(converters.integer(1, 1000))
+    max_header_len = Parameter(converters.optional(converters.integer(1)))
+    min_column_width = Parameter(converters.integer(1, 1000))
 
     _root_only = ("logger", "output")
     _transient = (*ResumingWriter._transient, "_header")
@@ -121,7 +121,7 @@ class Table(ResumingWriter):
         if not self._attached:
             raise DataAccessError("write")
         logged = self.logger._read()
-        self._current_state()._ranks._on_root("a table row", lambda: self._print(logged))
+        self._current_system().ranks.on_root("a table row", lambda: self._print(logged))
 
     def _act(self, timestep: int) -> None:
         logged = self.logger._read()
@@ -130,7 +130,7 @@ class Table(ResumingWriter):
             if not self._repeats(timestep, getattr(self.output, "name", "")):
                 self._print(logged)
 
-        self._current_state()._ranks._on_root("a table row", add_row)
+        self._current_system().ranks.on_root("a table row", add_row)
 
     def _print(self, logged: dict[tuple[str, ...], tuple[Any, Any]]) -> None:
         header = [self._cell(self._title(path)) for path in logged]

@@ -44,6 +44,6 @@ def counted(work):
 
 def memcpy(to, source, size):
     """cudaMemcpy, from whichever runtime the engine uses."""
-    runtime = ctypes.CDLL(None if ACTIVE else hoomdx._extensions.cuda().__file__)
+    runtime = ctypes.CDLL(None if ACTIVE else hoomdx._engine.cuda().__file__)
     pointers = ctypes.c_void_p(to), ctypes.c_void_p(source)
     assert runtime.cudaMemcpy(*pointers, ctypes.c_size_t(size), 4) == 0

@@ -17,7 +17,7 @@ def signatures(module):
 
 
 def test_no_signature_has_a_cpp_name_or_two_unnamed_arguments_of_one_type(exact):
-    for module in (hoomdx._extensions.base, exact._module):
+    for module in (hoomdx._engine.base, exact._module):
         found = list(signatures(module))
         assert len(found) > 50
         for name, text in found:

@@ -14,7 +14,8 @@ from scenarios import bare, bits, started
 from systems import ALL, System, assert_close, everywhere, liquid, lj, nve, read
 
 import hoomdx
-from hoomdx import _checkpoint_file, md
+from hoomdx import md
+from hoomdx._formats import checkpoint as checkpoint_file
 from hoomdx.error import CheckpointError
 
 
@@ -127,7 +128,7 @@ def test_refusals_name_the_cause_and_change_nothing(exact, folder, monkeypatch):
     other_types.save_checkpoint(folder / "types.gsd")
     hoomdx.write.GSD.write(other_types.state, folder / "plain.gsd")
     with monkeypatch.context() as patch:
-        patch.setattr(_checkpoint_file, "VERSION", 2)
+        patch.setattr(checkpoint_file, "VERSION", 2)
         other_types.save_checkpoint(folder / "newer.gsd")
     causes = dict(
         other="file has.*Langevin.*simulation has.*MTTK",

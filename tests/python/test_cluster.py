@@ -12,8 +12,9 @@ import pytest
 from systems import assert_close, everywhere, liquid, lj, nve, read
 
 import hoomdx
-from hoomdx import _streams, md
-from hoomdx._decomposition import place_ranks
+from hoomdx import md
+from hoomdx._base.rows import BLOCK
+from hoomdx._system.decomposition import place_ranks
 
 
 @pytest.mark.crowded
@@ -25,7 +26,7 @@ def test_a_droplet_in_a_corner_is_balanced_with_forces_unchanged(tmp_path, backe
         simulation = System((40, 40, 40, 0, 0, 0), drop).start(device, [force], nve(), dt=0)
         def loads():
             with simulation.state.cpu_local_snapshot as local:
-                return np.array(device.communicator._share("loads", len(local.particles.tag)))
+                return np.array(device.communicator._ranks.share("loads", len(local.particles.tag)))
         assert loads().max() == len(drop)
         before = everywhere(force.forces)
         balancer = hoomdx.tune.LoadBalancer(1, z=False)
@@ -73,7 +74,7 @@ def test_placed_ranks_find_their_neighbours(tmp_path):
         platform.node = lambda: f"node{rank % 3}"
         force = lj()
         simulation = liquid(9).start(device, [force], nve(), domain_decomposition=(3, 2, 1))
-        assert simulation.state._engine.domains.low[0] == pytest.approx(rank % 3 / 3)
+        assert simulation.state._system.engine.domains.low[0] == pytest.approx(rank % 3 / 3)
         simulation.run(30)
         assert_matches_brute_force(simulation, force)
     """
@@ -87,7 +88,7 @@ def test_a_step_has_one_collective_with_or_without_overlap(tmp_path, backend):
         found = {}
         for name, overlap in [("nve", 0), ("nve", 1), ("mttk", 0), ("mixture", 0), ("dpd", 1)]:
             simulation = scenarios.started(device, name, buffer=0.1)
-            simulation.state._engine.overlap.parameters = (overlap,)
+            simulation.state._system.engine.overlap.parameters = (overlap,)
             simulation.run(0)
             counts = [device.communicator._native.traffic.collectives]
             for steps in (1, 21):
@@ -163,7 +164,7 @@ def test_command_line_mistakes(tmp_path, options, cause):
 def assert_same_snapshots(found, expected, tolerance):
     found, expected = (everywhere(snapshot._parts) for snapshot in (found, expected))
     assert_close(found["configuration"].box, expected["configuration"].box, tolerance)
-    for name, fields in hoomdx._schema.SECTIONS.items():
+    for name, fields in hoomdx._base.schema.SECTIONS.items():
         for field in fields.keys() - {"acceleration"}:
             assert_close(getattr(found[name], field), getattr(expected[name], field), tolerance)
 
@@ -228,7 +229,7 @@ def test_long_arrays_stream_through_files(folder):
     device = hoomdx.device.CPU(precision="double")
     first = molecules.chains(8).start(device)
     first.state.replicate(4, 4, 5)
-    assert first.state.N_bonds > _streams.BLOCK
+    assert first.state.N_bonds > BLOCK
     expected = first.state.get_snapshot()
     chosen = hoomdx.filter.Tags(np.arange(5, 40000))
     first.operations += hoomdx.write.GSD(1, folder / "t.gsd", dynamic=["momentum", "topology"])
@@ -268,8 +269,8 @@ def test_no_rank_holds_the_whole_system(tmp_path):
             lambda: other.create_state_from_gsd("t.gsd"),
             lambda: other.load_checkpoint("c.gsd"),
         ):
-            peaks = device.communicator._share("peaks", peak_of(work))
-            assert max(peaks) < 1.1 * min(peaks) + 300 * hoomdx._streams.BLOCK, peaks
+            peaks = device.communicator._ranks.share("peaks", peak_of(work))
+            assert max(peaks) < 1.1 * min(peaks) + 300 * hoomdx._base.rows.BLOCK, peaks
     """
     jobs.run_script(tmp_path, body, 8)
 

@@ -7,7 +7,7 @@ import pytest
 from test_cluster import assert_same_snapshots
 
 import hoomdx
-from hoomdx import _streams
+from hoomdx._system import gathering
 
 
 def check_collectives(ranks):
@@ -17,17 +17,17 @@ def check_collectives(ranks):
     def drawn(source, what, below):
         return np.random.default_rng([source, what]).integers(0, below, 40 * (source % 3))
 
-    assert ranks._from_root("test", rank + 7) == 7
-    assert ranks._sum("test", [rank]) == list(range(size))
-    assert ranks._first("test", rank * (rank >= size - 2)) == max(size - 2, min(size - 1, 1))
+    assert ranks.from_root("test", rank + 7) == 7
+    assert ranks.sum("test", [rank]) == list(range(size))
+    assert ranks.first("test", rank * (rank >= size - 2)) == max(size - 2, min(size - 1, 1))
 
     rows = [np.column_stack([drawn(r, 0, 50), drawn(r, 1, 10**9)]) for r in range(size)]
-    arrived = ranks._deliver("test", drawn(rank, 2, size), rows[rank])
+    arrived = ranks.deliver("test", drawn(rank, 2, size), rows[rank])
     expected = np.concatenate([rows[r][drawn(r, 2, size) == rank] for r in range(size)])
     assert sorted(arrived.tolist()) == sorted(expected.tolist())
 
     wanted, everything = drawn(rank + 1, 3, 60), np.concatenate(rows)
-    found = ranks._look_up("test", wanted, rows[rank][:, 0], rows[rank])
+    found = ranks.look_up("test", wanted, rows[rank][:, 0], rows[rank])
     assert sorted(found.tolist()) == sorted(everything[np.isin(everything[:, 0], wanted)].tolist())
 
     def pieces(to):
@@ -36,14 +36,14 @@ def check_collectives(ranks):
             raise OSError("unreadable")
 
     failing = None
-    assert ranks._hand_out("test", pieces) == list(range(rank))
+    assert ranks.hand_out("test", pieces) == list(range(rank))
     failing = size // 2
     with pytest.raises(OSError, match="unreadable"):
-        ranks._hand_out("test", pieces)
+        ranks.hand_out("test", pieces)
 
-    keys = np.random.default_rng(1).permutation(10 * _streams.BLOCK)[: 3 * _streams.BLOCK]
+    keys = np.random.default_rng(1).permutation(10 * gathering.BLOCK)[: 3 * gathering.BLOCK]
     mine = keys[rank::size]
-    joined = _streams.gather_in_order(ranks, mine, {"twice": 2 * mine})["twice"]
+    joined = gathering.gather_in_order(ranks, mine, {"twice": 2 * mine})["twice"]
     np.testing.assert_array_equal(joined, 2 * np.sort(keys) if rank == 0 else [])
 
 
@@ -60,14 +60,14 @@ def check_replication(device):
 
 @pytest.mark.spmd
 def test_collectives_against_brute_force():
-    check_collectives(hoomdx.communicator.Communicator())
+    check_collectives(hoomdx.communicator.Communicator()._ranks)
 
 
 @pytest.mark.crowded
 def test_a_rank_count_that_is_no_power_of_two(tmp_path):
     body = """
         import test_collectives
-        test_collectives.check_collectives(device.communicator)
+        test_collectives.check_collectives(device.communicator._ranks)
         test_collectives.check_replication(device)
     """
     jobs.run_script(tmp_path, body, 5)
@@ -79,9 +79,8 @@ def test_no_rank_is_sent_the_whole_system(tmp_path):
     a rank's traffic triples, where sending everything to everyone would multiply it by 7."""
     body = """
         import molecules, pickle
-        ranks = device.communicator
-        _streams = hoomdx._streams
-        _streams.BLOCK = 256
+        ranks = device.communicator._ranks
+        hoomdx._base.rows.BLOCK = hoomdx._system.gathering.BLOCK = 256
 
         class Odd(hoomdx.filter.CustomFilter):
             __hash__, __eq__ = object.__hash__, object.__eq__
@@ -98,15 +97,15 @@ def test_no_rank_is_sent_the_whole_system(tmp_path):
         costs = []
         for work in (
             lambda: state.set_snapshot(snapshot),
-            lambda: state._topology.derive("1-4"),
-            lambda: state._topology.derive("body"),
+            lambda: state._system.topology.derive("1-4"),
+            lambda: state._system.topology.derive("body"),
             lambda: Odd()._select(state),
             lambda: simulation.save_checkpoint("c.gsd"),
         ):
-            before = ranks._native.traffic.bytes
+            before = ranks.native.traffic.bytes
             work()
-            costs.append(ranks._native.traffic.bytes - before)
-        mean = ranks._sum("costs", np.array(costs)) / ranks.num_ranks
+            costs.append(ranks.native.traffic.bytes - before)
+        mean = ranks.sum("costs", np.array(costs)) / ranks.num_ranks
         if rank == 0:
             np.save(f"{ranks.num_ranks}.npy", mean)
     """

@@ -170,7 +170,7 @@ def test_ranks_that_own_nothing(exact, particles, method):
         velocity=droplet.velocity[:particles],
     )
     alone = hoomdx.communicator.Communicator()
-    alone._all = alone._native = hoomdx._extensions.base.Communicator()
+    alone._all = alone._native = hoomdx._engine.base.Communicator()
     results = []
     for device in (exact, type(exact)(alone, precision="double")):
         simulation = system.start(device, [lj()], METHODS[method](), dt=0.004)
@@ -189,7 +189,7 @@ def test_particles_exactly_on_faces_and_walls(exact):
     system = System((10, 10, 10, 0, 0, 0), sites, velocity=np.zeros((512, 3)))
     force = lj(r_cut=2.4)
     simulation = system.start(exact, [force], nve())
-    owned = exact.communicator._share("tags", ALL(simulation.state))
+    owned = exact.communicator._ranks.share("tags", ALL(simulation.state))
     assert sorted(tag for tags in owned for tag in tags) == list(range(512))
     assert_close(read(simulation).unwrapped, sites, 1e-15)
     simulation.run(5)

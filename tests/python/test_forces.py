@@ -48,7 +48,7 @@ def test_force_and_virial_are_derivatives_of_the_energy(exact, name):
 
 def alone():
     ranks = hoomdx.communicator.Communicator()
-    ranks._all = ranks._native = hoomdx._extensions.base.Communicator()
+    ranks._all = ranks._native = hoomdx._engine.base.Communicator()
     return hoomdx.device.CPU(ranks, precision="double")
 
 

@@ -53,7 +53,7 @@ def test_several_ranks_add_only_the_halo(halo):
     with simulation.state.gpu_local_snapshot as local:
         ghosts = len(local.particles.ghost_position)
     assert step["bytes_to_device"] == 24 * ghosts
-    spare = sum(device.communicator._share("bytes", step["bytes_to_host"] - 24 * ghosts))
+    spare = sum(device.communicator._ranks.share("bytes", step["bytes_to_host"] - 24 * ghosts))
     assert 0 <= spare <= 64 * device.communicator.num_ranks
     assert step["launches"] <= 4
     assert step["synchronizations"] <= 2
@@ -251,7 +251,7 @@ def test_without_a_gpu_the_reason_is_given_and_the_cpu_works(tmp_path, variables
 
 def test_cuda_is_found_in_pips_packages(tmp_path):
     """A copy of the module loses its RUNPATH, as if the builder's toolkit were not there."""
-    module = Path(hoomdx._extensions.cuda().__file__)
+    module = Path(hoomdx._engine.cuda().__file__)
     libraries = subprocess.check_output(["ldd", module], text=True)
     toolkit = Path(re.search(r"libcufft\S* => (\S+)", libraries)[1]).parent
     nowhere = b"/" + b"-" * (len(bytes(toolkit)) - 1)
@@ -262,12 +262,12 @@ def test_cuda_is_found_in_pips_packages(tmp_path):
         import importlib.util, sys, hoomdx
         class Finder:
             def find_spec(name, *_):
-                if name == "hoomdx._cuda":
+                if name == "hoomdx._engine._cuda":
                     return importlib.util.spec_from_file_location(name, "./{module.name}")
         sys.meta_path.insert(0, Finder)
         print(hoomdx.device.GPU.get_unavailable_device_reasons())
         sys.path.append("site")
-        hoomdx._extensions.cuda()
+        hoomdx._engine.cuda()
     """
     linker = re.search(r"/\S*/ld-linux\S*", libraries)[0]
     command = [linker, "--inhibit-cache", sys.executable, "-c", program]
@@ -333,7 +333,10 @@ def test_arrays_are_lent_without_crossing_the_bus(gpu):
         tags, velocity = np.empty(216, np.uint32), local.particles.velocity
         interface = velocity.__cuda_array_interface__
         assert (interface["shape"], interface["typestr"]) == ((216, 3), "<f8")
-        assert interface["data"] == (simulation.state._particles.find("velocity").address, False)
+        assert interface["data"] == (
+            simulation.state._system.particles.find("velocity").address,
+            False,
+        )
         source = local.particles.tag.__cuda_array_interface__["data"][0]
         simulator.memcpy(tags.ctypes.data, source, tags.nbytes)
         doubled = 2 * system.velocity[tags]

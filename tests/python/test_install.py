@@ -40,7 +40,7 @@ def test_wheel_carries_every_instruction_set(python, tmp_path):
     assert "on 2 x" in run_example(python, tmp_path, "mpirun", "-n", 2)
     if hoomdx.version.gpu_enabled:
         assert "x GPU 0" in run_example(python, tmp_path, CUDA_VISIBLE_DEVICES="0")
-    query = "import hoomdx; print(*hoomdx._extensions.base.instruction_sets()[1:])"
+    query = "import hoomdx; print(*hoomdx._engine.base.instruction_sets()[1:])"
     tests = [jobs.HERE / name for name in ("test_neighbors.py", "test_pair.py")]
     for isa in shell(python, "-c", query, cwd=tmp_path).split():
         shell(python, "-m", "pytest", "-q", "-k", "not GPU", *tests, cwd=tmp_path, HOOMDX_ISA=isa)

@@ -128,7 +128,7 @@ def test_partitions_and_mpi4py(tmp_path):
 def test_ranks_share_the_cores(tmp_path):
     body = """
         mine = device.num_threads, os.sched_getaffinity(0)
-        threads = device.communicator._share("threads", mine)
+        threads = device.communicator._ranks.share("threads", mine)
         cores = set().union(*(mask for _, mask in threads))
         assert sum(count for count, _ in threads) <= max(len(cores), len(threads))
     """
@@ -138,7 +138,7 @@ def test_ranks_share_the_cores(tmp_path):
 def test_a_plain_process_never_starts_mpi(tmp_path):
     body = """
         liquid().start(device, [lj()], nve()).run(2)
-        print(hoomdx._extensions.base.Communicator.mpi_started())
+        print(hoomdx._engine.base.Communicator.mpi_started())
     """
     assert jobs.run_script(tmp_path, body) == "False\n"
 

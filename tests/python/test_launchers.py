@@ -6,13 +6,13 @@ import jobs
 import pytest
 
 import hoomdx
-from hoomdx.communicator import _launcher
+from hoomdx._base import launcher
 
 pytestmark = pytest.mark.skipif(not hoomdx.version.mpi_enabled, reason="this build has no MPI")
 
 REPORT = (
     "import hoomdx; ranks = hoomdx.communicator.Communicator(); "
-    "print(f'ranks {ranks.num_ranks} {hoomdx._extensions.base.Communicator.mpi_started()}')"
+    "print(f'ranks {ranks.num_ranks} {hoomdx._engine.base.Communicator.mpi_started()}')"
 )
 BATCH = dict(SLURM_PROCID="0", SLURM_LOCALID="0", SLURM_NTASKS="4", SLURM_JOB_ID="7")
 
@@ -65,7 +65,7 @@ def test_a_bad_setting_is_named(tmp_path):
 @pytest.mark.parametrize("by", ["mpi4py", "setting"])
 def test_an_unknown_launcher_can_be_vouched_for(tmp_path, by):
     program = "from mpi4py import MPI; " * (by == "mpi4py")
-    program += "import hoomdx; hoomdx.communicator._launcher._launchers = list; " + REPORT
+    program += "import hoomdx; hoomdx._base.launcher._launchers = list; " + REPORT
     setting = "mpi" if by == "setting" else None
     assert jobs.run(["-c", program], tmp_path, 2, HOOMDX_LAUNCHER=setting).count("ranks 2") == 2
 
@@ -89,8 +89,8 @@ def test_the_share_of_a_node_follows_from_the_binding(monkeypatch, cores, sharer
     variables |= dict(SLURM_STEP_NUM_TASKS="17", SLURM_STEP_TASKS_PER_NODE="5(x2),4,3")
     monkeypatch.setattr(os, "environ", variables)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(cores))
-    monkeypatch.setattr(_launcher, "_launchers_cores", lambda: set(range(64)))
-    assert _launcher.place_on_node() == (1, sharers)
+    monkeypatch.setattr(launcher, "_launchers_cores", lambda: set(range(64)))
+    assert launcher.place_on_node() == (1, sharers)
 
 
 def test_simulations_on_sub_communicators_share_the_cores(tmp_path):

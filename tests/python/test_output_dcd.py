@@ -27,7 +27,7 @@ def frames_of(path):
                 frames = [(frame.positions.copy(), frame.dimensions.copy()) for frame in reader]
                 return *map(np.array, zip(*frames, strict=True)), reader._file.header
 
-    return hoomdx.communicator.Communicator()._on_root("reading a DCD file", load)
+    return hoomdx.communicator.Communicator()._ranks.on_root("reading a DCD file", load)
 
 
 def cell(box):

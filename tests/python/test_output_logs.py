@@ -29,7 +29,7 @@ def datasets_of(path):
             assert {len(rows) for rows in found.values()} == {group.attrs["frames"]}
             return found
 
-    return hoomdx.communicator.Communicator()._on_root("reading an HDF5 file", load)
+    return hoomdx.communicator.Communicator()._ranks.on_root("reading an HDF5 file", load)
 
 
 @pytest.fixture(params=["HDF5Log", "Memory"])

@@ -18,8 +18,8 @@ from test_output import frames_of, steps_of
 from test_output_logs import datasets_of, numbers
 
 import hoomdx
+from hoomdx._formats.hdf5.journal import Journal
 from hoomdx.write import DCD, GSD, Burst, Checkpoint, HDF5Log, Table
-from hoomdx.write._journal import Journal
 
 DATA = Path(__file__).with_name("data")
 PARTICLE = System((9, 9, 9, 0, 0, 0), [(0, 0, 0)])
@@ -134,7 +134,7 @@ BUSY_JOB = """
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
         signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
-    pids = device.communicator._share("pids", os.getpid())
+    pids = device.communicator._ranks.share("pids", os.getpid())
     if rank == 0:
         print(*pids, flush=True)
     while simulation.timestep < int(os.environ["LAST"]):

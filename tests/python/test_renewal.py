@@ -165,7 +165,7 @@ def edit(simulation, change):
 
 
 def select(particles, order):
-    arrays = {name: getattr(particles, name)[order] for name in hoomdx._schema.STORED}
+    arrays = {name: getattr(particles, name)[order] for name in hoomdx._base.schema.STORED}
     particles.N = len(order)
     for name, rows in arrays.items():
         getattr(particles, name)[:] = rows

@@ -54,7 +54,7 @@ def test_progress_shows_on_a_terminal_and_not_in_a_log(tmp_path, ranks):
 def test_progress_shows_in_a_notebook(monkeypatch):
     stream = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})()
     monkeypatch.setattr(sys, "stdout", stream)
-    monkeypatch.setattr(hoomdx._progress, "_DELAY", 0.0)
+    monkeypatch.setattr(hoomdx._run.progress, "_DELAY", 0.0)
     simulation = liquid().start(hoomdx.device.CPU(), [], nve())
     while simulation.walltime < 0.2:
         simulation.run(2 * simulation.timestep + 1000)

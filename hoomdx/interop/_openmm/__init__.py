@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import _convert, md
-from ..._optional import require
+from ... import md
+from ..._base import converters
+from ..._base.optional import require
 from ...device import Device, auto_select
 from ...filter import Tags
 from ...simulation import Simulation
@@ -43,7 +44,9 @@ def from_openmm(
         mesh_ranks: As for Simulation.
         solute: The indices of atoms that get types of their own, as a Coupling needs.
     """
-    _convert.checked("system", _convert.instance(require("openmm", "from_openmm").System), system)
+    converters.checked(
+        "system", converters.instance(require("openmm", "from_openmm").System), system
+    )
     simulation = Simulation(
         auto_select() if device is None else device, seed, mesh_ranks=mesh_ranks
     )
@@ -66,7 +69,7 @@ def from_openmm(
             snapshot.particles.velocity = velocities
     simulation.create_state_from_snapshot(snapshot)
     if snapshot.communicator.rank == 0:
-        simulation._made_up_typeid = snapshot.particles.typeid.copy()
+        simulation._assembly.made_up_typeid = snapshot.particles.typeid.copy()
     dt = 0.002 if system.getNumConstraints() else 0.001
     simulation.operations += md.Integrator(dt, forces=model.forces, constraints=model.constraints)
     simulation.operations.updaters.extend(model.updaters)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _schema
+from ..._base import schema
 
 
 def distinct_rows(rows: Any) -> tuple[Any, Any]:
@@ -46,7 +46,7 @@ class Groups:
 
     def __init__(self, section: str) -> None:
         self._section, self._batches, self._kinds = section, list[_Batch](), 0
-        self._width = _schema.TOPOLOGY[section]["group"].shape[0]
+        self._width = schema.TOPOLOGY[section]["group"].shape[0]
 
     def _names(self, first_number: int, count: int) -> list[str]:
         return [f"{self._section[0]}{first_number + k}" for k in range(count)]
@@ -77,13 +77,13 @@ class Groups:
         groups, typeids = [np.empty((0, self._width), int)], [np.empty(0, int)]
         for batch in self._batches:
             kind = batch.kind
-            is_listed = self._kinds > _schema.MOST_GROUP_TYPES and batch.force and kind.max() > 255
+            is_listed = self._kinds > schema.MOST_GROUP_TYPES and batch.force and kind.max() > 255
             if is_listed:
                 kind = _occurrences(batch.members)  # terms on the same members need a type each
             names = self._names(batch.first_number, kind.max() + 1)
-            if len(types) + len(names) > _schema.MOST_GROUP_TYPES:
+            if len(types) + len(names) > schema.MOST_GROUP_TYPES:
                 raise NotImplementedError(
-                    f"hoomdx cannot run over {_schema.MOST_GROUP_TYPES} distinct maps, virtual "
+                    f"hoomdx cannot run over {schema.MOST_GROUP_TYPES} distinct maps, virtual "
                     f"sites or terms on the same particles among a system's {self._section}."
                 )
             if is_listed:

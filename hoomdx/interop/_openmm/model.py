@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ... import _schema, md
+from ... import md
+from ..._base import schema
 from ...device import Device
 from ...snapshot import Snapshot
 from .groups import Groups
@@ -69,7 +70,7 @@ class Model:
         self.once_laid_out: list[Callable[[Layout], None]] = []
         #: Called with the types' names, and a particle of each.
         self.once_typed: list[Callable[[list[str], Any], None]] = []
-        self._groups = {name: Groups(name) for name in _schema.TYPED_SECTIONS[1:]}
+        self._groups = {name: Groups(name) for name in schema.TYPED_SECTIONS[1:]}
         self.periodic = system.usesPeriodicBoundaryConditions()
         #: Without a cutoff, this stands for one.
         self.far = 4 * float(np.linalg.norm(np.ptp(positions, axis=0))) + 10 if self.count else 10.0
@@ -151,10 +152,10 @@ class Model:
             )
         traits = np.column_stack([np.zeros(self.count), *self.traits])
         _, examples, typeid = np.unique(traits, axis=0, return_index=True, return_inverse=True)
-        if len(examples) > _schema.MOST_TYPES:
+        if len(examples) > schema.MOST_TYPES:
             raise NotImplementedError(
                 f"hoomdx cannot run nonbonded forces whose particles have {len(examples)} distinct "
-                f"sets of parameters. Each needs a type, and the limit is {_schema.MOST_TYPES}."
+                f"sets of parameters. Each needs a type, and the limit is {schema.MOST_TYPES}."
             )
         names = [f"t{k}" for k in range(len(examples))]
         for work in self.once_typed:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._type_parameter import TypeTable
+from ..._component.type_parameter import TypeTable
 from .._expression import chosen_types
 from .._listed import Couplable
 from ..nlist import NeighborList

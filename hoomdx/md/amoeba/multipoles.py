@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert, _schema
+from ..._base import converters, schema
 from ..._component import Defaulted, Parameter
+from ..._component.type_parameter import Optional, TypeParameter
 from ..._system.listeners import FittedToBox
-from ..._type_parameter import Optional, TypeParameter
 from ...logging import log
 from ..long_range import _fit
 from ..long_range.mesh import _resolution
@@ -18,14 +18,15 @@ from ..nlist import NeighborList
 from ._scaled import Scaled, by_compound
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 _FRAMES = ("z-only", "z-then-x", "bisector", "z-bisect", "three-fold")
-_FINDINGS = _schema.Field(np.float64, (0,) * 8)
+_FINDINGS = schema.Field(np.float64, (0,) * 8)
 
 
 def _quadrupole(value: Any) -> tuple[float, ...]:
-    xx, xy, xz, yy, yz, zz = _convert.several(_convert.real, 6)(value)
+    xx, xy, xz, yy, yz, zz = converters.several(converters.real, 6)(value)
     if abs(xx + yy + zz) > 1e-2 * math.hypot(xx, xy, xz, yy, yz, zz):
         raise ValueError("it must have no trace.")
     return xx, xy, xz, yy, yz, zz
@@ -59,30 +60,32 @@ class Multipoles(Scaled, FittedToBox):
 
     atoms = TypeParameter(
         {
-            "charge": Optional(_convert.real, 0.0),
-            "dipole": Optional(_convert.vector, (0.0,) * 3),
+            "charge": Optional(converters.real, 0.0),
+            "dipole": Optional(converters.vector, (0.0,) * 3),
             "quadrupole": Optional(_quadrupole, (0.0,) * 6),
-            "polarizability": Optional(_convert.nonnegative, 0.0),
-            "thole": Optional(_convert.nonnegative, 0.39),
-            "damping": Optional(_convert.optional(_convert.nonnegative), None),
+            "polarizability": Optional(converters.nonnegative, 0.0),
+            "thole": Optional(converters.nonnegative, 0.39),
+            "damping": Optional(converters.optional(converters.nonnegative), None),
         }
     )
-    frames = TypeParameter(_convert.one_of(*_FRAMES), section="compounds")
-    scales = TypeParameter(dict.fromkeys("mpd", _convert.real), section="pairs")
-    r_cut = Parameter(_convert.positive)
-    r_on = Parameter(_convert.optional(_convert.nonnegative))
-    kappa = Parameter(_convert.nonnegative)
-    resolution = Parameter(_convert.optional(_resolution))
-    max_spacing = Defaulted(_convert.optional(_convert.positive), None)
-    polarization = Parameter(_convert.one_of("mutual", "direct"))
-    tolerance = Parameter(_convert.positive)
-    max_iterations = Parameter(_convert.integer(0, 10**6))
+    frames = TypeParameter(converters.one_of(*_FRAMES), section="compounds")
+    scales = TypeParameter(dict.fromkeys("mpd", converters.real), section="pairs")
+    r_cut = Parameter(converters.positive)
+    r_on = Parameter(converters.optional(converters.nonnegative))
+    kappa = Parameter(converters.nonnegative)
+    resolution = Parameter(converters.optional(_resolution))
+    max_spacing = Defaulted(converters.optional(converters.positive), None)
+    polarization = Parameter(converters.one_of("mutual", "direct"))
+    tolerance = Parameter(converters.positive)
+    max_iterations = Parameter(converters.integer(0, 10**6))
     #: The share of the device's memory that the matrix of the dipoles' couplings may take.
-    cache_limit = Parameter(_convert.between(0, 1))
+    cache_limit = Parameter(converters.between(0, 1))
 
     _has_a_past = True
     #: With a `max_spacing`: the "edges" of the box for which the mesh's size was last worked out.
     _fitted: dict[str, Any] = {}
+
+    _native: api.Multipoles
 
     def __init__(
         self,
@@ -118,12 +121,12 @@ class Multipoles(Scaled, FittedToBox):
     def polarization_energy(self) -> float:
         """A part of ``energy``."""
         mine = float(self._findings()[:, 6].sum())
-        return self._current_state()._ranks._sum("polarization_energy", mine)
+        return self._current_system().ranks.sum("polarization_energy", mine)
 
     @log(requires_run=True, default=False)
     def iterations(self) -> int:
         """That the dipoles of the last step took."""
-        self._current_state()
+        self._current_system()
         return self._native.iterations
 
     def short_range(self, nlist: NeighborList, r_cut: float, r_on: float) -> Multipoles:
@@ -133,14 +136,14 @@ class Multipoles(Scaled, FittedToBox):
         return near
 
     def _findings(self) -> Any:
-        state = self._current_state()
-        self._results(state, state._module.Observed.energies)
-        return state._download(self._native.findings, _FINDINGS)
+        system = self._current_system()
+        self._results(system, system.module.Observed.energies)
+        return system.arrays.download(self._native.findings, _FINDINGS)
 
     def _by_particle(self, local: Any) -> Any:
-        state = self._current_state()
-        rows = state._by_tag({"dipoles": np.ascontiguousarray(local)})["dipoles"]
-        return rows if state._ranks.rank == 0 else None
+        system = self._current_system()
+        rows = system.by_tag({"dipoles": np.ascontiguousarray(local)})["dipoles"]
+        return rows if system.ranks.rank == 0 else None
 
     def _energy_terms(self) -> dict[str, float]:
         ((name, total),), polarization = super()._energy_terms().items(), self.polarization_energy
@@ -160,46 +163,45 @@ class Multipoles(Scaled, FittedToBox):
             rows[:, :11] *= coupling._charge_factors()[:, None]
         return rows
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return dict(self._fitted)
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._fitted = dict(memory)
         self._changed()
 
     def _edge_range(self) -> tuple[list[float], list[float]] | None:
         return _fit.edge_range(self._fitted["edges"]) if self._fitted else None
 
-    def _mesh_size(self, state: State) -> Any:
+    def _mesh_size(self, system: System) -> Any:
         if self.resolution is None or self.max_spacing is None:
             self._fitted = {}
             return self.resolution
-        if not (self._fitted and _fit.serves(self._fitted["edges"], state._box)):
-            self._fitted = {"edges": _fit.edges_of(state._box)}
+        if not (self._fitted and _fit.serves(self._fitted["edges"], system.box)):
+            self._fitted = {"edges": _fit.edges_of(system.box)}
         return _fit.refined(self.resolution, self.max_spacing, self._fitted["edges"])
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Multipoles(self.nlist._native)
+    def _open(self, system: System) -> None:
+        self._native = system.module.Multipoles(self.nlist._native)
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         self._require_exclusions()
-        if self.resolution is not None and (self.kappa == 0 or state._box.is2D):
+        if self.resolution is not None and (self.kappa == 0 or system.box.is2D):
             raise ValueError("A mesh needs a positive kappa and a three-dimensional box.")
-        types, native = state.particle_types, self._native
+        types, native = system.particle_types, self._native
         rows, self._cutoffs = self._rows_by_type(types), np.full((len(types),) * 2, self.r_cut)
         lengths = self.r_cut ** -np.repeat([0.0, 1, 2], [1, 3, 6]) * 10 ** np.repeat(
             [0, 1, 2], [1, 3, 6]
         )
         magnitude = np.abs(rows[:, :10] * lengths).max(initial=0) or 1
-        size, order = (points, 5) if (points := self._mesh_size(state)) else ((0, 0, 0), 0)
-        mesh = state._module.MeshSettings(
+        size, order = (points, 5) if (points := self._mesh_size(system)) else ((0, 0, 0), 0)
+        mesh = system.module.MeshSettings(
             size=size, order=order, kappa=self.kappa, alpha=0, magnitude=magnitude, optimized=True
         )
         frames = by_compound(self.frames, lambda name: 1 + _FRAMES.index(name))
         native.set_elements([0] * len(types), 1, self.r_cut)
-        native.configure(rows, frames, self.scales._array(state.special_pair_types), mesh)
+        native.configure(rows, frames, self.scales._array(system.outline.types["pairs"]), mesh)
         native.r_on = math.inf if self.r_on is None else self.r_on
         native.mutual, native.tolerance = self.polarization == "mutual", self.tolerance
         native.most_iterations, native.cache_limit = self.max_iterations, self.cache_limit
         native.history = f"dipoles within {self.r_cut:g}"
-        state._engine.parameters_changed(self._native)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
-from ..._type_parameter import TypeParameter
+from ..._component.type_parameter import TypeParameter
 from .._sites import columns, ratio
 from ..nlist import NeighborList
 from ..pair._tail import tail
@@ -16,7 +16,8 @@ from ..pair.nonbonded import override
 from ._scaled import Scaled, by_compound
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 #: Of two radii, and of two depths and the radii.
 _DISTANCES = {
@@ -51,16 +52,20 @@ class VanDerWaals(Scaled):
         margin: Twice the farthest that a site may be from its atom; by default 0.04 r_cut.
     """
 
-    atoms = TypeParameter({"radius": _convert.nonnegative, "epsilon": _convert.nonnegative})
-    params = TypeParameter({"r_min": _convert.nonnegative, "epsilon": _convert.real}, pairs=True)
-    reductions = TypeParameter(_convert.between(0, 1), section="compounds")
-    scales = TypeParameter(_convert.real, section="pairs")
-    r_cut = Parameter(_convert.positive)
-    r_on = Parameter(_convert.nonnegative)
-    margin = Parameter(_convert.nonnegative)
-    tail_correction = Parameter(_convert.boolean)
-    radius_rule = Parameter(_convert.one_of(*_DISTANCES))
-    epsilon_rule = Parameter(_convert.one_of(*_DEPTHS))
+    atoms = TypeParameter({"radius": converters.nonnegative, "epsilon": converters.nonnegative})
+    params = TypeParameter(
+        {"r_min": converters.nonnegative, "epsilon": converters.real}, pairs=True
+    )
+    reductions = TypeParameter(converters.between(0, 1), section="compounds")
+    scales = TypeParameter(converters.real, section="pairs")
+    r_cut = Parameter(converters.positive)
+    r_on = Parameter(converters.nonnegative)
+    margin = Parameter(converters.nonnegative)
+    tail_correction = Parameter(converters.boolean)
+    radius_rule = Parameter(converters.one_of(*_DISTANCES))
+    epsilon_rule = Parameter(converters.one_of(*_DEPTHS))
+
+    _native: api.BufferedForce
 
     def __init__(
         self,
@@ -97,12 +102,12 @@ class VanDerWaals(Scaled):
         s = 1 if self._coupled() is None else self._coupled()._steric_factors()
         return columns(ratio(1, r_min), s**5 * epsilon * (r_min > 0), 0.7 * (1 - s) ** 2, 0)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.BufferedForce(self.nlist._native)
+    def _open(self, system: System) -> None:
+        self._native = system.module.BufferedForce(self.nlist._native)
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         self._require_exclusions()
-        types, native, reach = state.particle_types, self._native, self.r_cut + self.margin
+        types, native, reach = system.particle_types, self._native, self.r_cut + self.margin
         self._cutoffs = np.full((len(types),) * 2, reach)
         if not types:
             return
@@ -110,7 +115,7 @@ class VanDerWaals(Scaled):
         _, chosen, element = np.unique(table.reshape(len(types), -1), True, True, axis=0)
         table, counts = (
             table[np.ix_(chosen, chosen)],
-            np.bincount(element.ravel(), state._outline.type_counts),
+            np.bincount(element.ravel(), system.outline.type_counts),
         )
 
         def energy(r: Any) -> Any:
@@ -125,5 +130,4 @@ class VanDerWaals(Scaled):
         )
         native.set_elements(element.ravel(), len(chosen), reach)
         pulls = by_compound(self.reductions, lambda kept: 1 - kept)
-        native.configure(table, pulls, self.scales._array(state.special_pair_types))
-        state._engine.parameters_changed(self._native)
+        native.configure(table, pulls, self.scales._array(system.outline.types["pairs"]))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
 from ...filter import ParticleFilter
 from ...logging import log
@@ -16,7 +16,7 @@ from ...trigger import Periodic
 from ..integrate import _integrator_of
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 _Array = npt.NDArray[np.float64]
 
@@ -30,7 +30,7 @@ class HeatCurrent(Compute):
         filter: The group.
     """
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
 
     def __init__(self, filter: ParticleFilter) -> None:
         self.filter = filter
@@ -49,19 +49,19 @@ class HeatCurrent(Compute):
     def total(self) -> _Array:
         return self._sums()[:6].reshape(2, 3).sum(axis=0)
 
-    def _configure(self, state: State) -> None:
-        state._group(self.filter)
+    def _configure(self, system: System) -> None:
+        system.groups.native(self.filter)
 
     def _sums(self) -> _Array:
         """Both parts, then the kinetic energy."""
-        state = self._current_state()
+        system = self._current_system()
         parts = *_integrator_of(self).forces, *_integrator_of(self)._constraints()
         if unfit := [type(part).__name__ for part in parts if not part._carries_heat]:
             raise NotImplementedError(f"No heat current is defined for {unfit[0]}.")
         forces = [force._native for force in parts if not force._external]
-        observed = state._observe(forces, state._module.Observed.heat_flux)
-        group = state._group(self.filter)
-        return np.array(state._module.sum_heat_current(state._native, group, observed))
+        observed = system.observe(forces, system.module.Observed.heat_flux)
+        group = system.groups.native(self.filter)
+        return np.array(system.module.sum_heat_current(system.native, group, observed))
 
 
 class GreenKubo(Writer):
@@ -79,10 +79,10 @@ class GreenKubo(Writer):
         convective: Whether that part counts. In a solid it only adds noise.
     """
 
-    heat_current = Parameter(_convert.instance(HeatCurrent), frozen=True)
-    kT = Parameter(_convert.optional(_convert.positive))
-    kB = Parameter(_convert.positive)
-    convective = Parameter(_convert.boolean, frozen=True)
+    heat_current = Parameter(converters.instance(HeatCurrent), frozen=True)
+    kT = Parameter(converters.optional(converters.positive))
+    kB = Parameter(converters.positive)
+    convective = Parameter(converters.boolean, frozen=True)
 
     _checkpointed = True
     _BLOCKS = 32
@@ -96,9 +96,9 @@ class GreenKubo(Writer):
         kB: float = 1.0,
         convective: bool = True,
     ) -> None:
-        super().__init__(Periodic(_convert.checked("period", _convert.integer(1), period)))
+        super().__init__(Periodic(converters.checked("period", converters.integer(1), period)))
         self.heat_current, self.kT, self.kB, self.convective = heat_current, kT, kB, convective
-        self._lags = _convert.checked("lags", _convert.integer(2, 10**6), lags)
+        self._lags = converters.checked("lags", converters.integer(2, 10**6), lags)
         self.reset()
 
     def reset(self) -> None:
@@ -149,10 +149,10 @@ class GreenKubo(Writer):
         return area * (self.kB * tally["interval"] / (scale or np.nan))
 
     def _act(self, timestep: int) -> None:
-        state, tally, integrator = self._current_state(), self._tally, _integrator_of(self)
+        system, tally, integrator = self._current_system(), self._tally, _integrator_of(self)
         if timestep == tally["step"]:
             return
-        trigger: Any = _convert.checked("trigger", _convert.instance(Periodic), self.trigger)
+        trigger: Any = converters.checked("trigger", converters.instance(Periodic), self.trigger)
         period = trigger.period
         if tally["step"] >= 0 and period * integrator.dt != tally["interval"]:
             raise RuntimeError("The time between GreenKubo's samples has changed. Call reset().")
@@ -168,15 +168,15 @@ class GreenKubo(Writer):
             self._products = np.concatenate([merged, np.zeros_like(merged)])
             tally["block"] *= 2
         self._products[tally["count"] // tally["block"]] += self._recent * self._recent[0]
-        freedom = integrator._degrees_of_freedom(state, self.heat_current.filter)
+        freedom = integrator._degrees_of_freedom(system, self.heat_current.filter)
         tally["kT"] += 2 * float(sums[6]) / freedom if freedom else 0
-        tally["volume"] += state._box.volume
-        tally["count"], tally["dimensions"] = tally["count"] + 1, state._box.dimensions
+        tally["volume"] += system.box.volume
+        tally["count"], tally["dimensions"] = tally["count"] + 1, system.box.dimensions
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         arrays = {"recent": self._recent.tolist(), "products": self._products.tolist()}
         return {"tally": dict(self._tally), **arrays}
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._recent, self._products = np.array(memory["recent"]), np.array(memory["products"])
         self._tally, self._lags = dict(memory["tally"]), len(self._recent)

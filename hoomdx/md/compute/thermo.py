@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
+from ..._system.groups import Chooser
 from ...filter import ParticleFilter
 from ...logging import log
 from ...operation import Compute
 from ..integrate import _integrator_of, _mobility_of
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 _DIAGONAL = [0, 3, 5]
 
@@ -27,7 +28,7 @@ class ThermodynamicQuantities(Compute):
         filter: The group.
     """
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
 
     def __init__(self, filter: ParticleFilter) -> None:
         self.filter = filter
@@ -41,7 +42,7 @@ class ThermodynamicQuantities(Compute):
     @log(requires_run=True)
     def pressure(self) -> float:
         """The mean of the pressure tensor's diagonal."""
-        dimensions = self._current_state()._box.dimensions
+        dimensions = self._current_system().box.dimensions
         return float(np.mean(np.take(self.pressure_tensor, _DIAGONAL[:dimensions])))
 
     @log(category="sequence", requires_run=True)
@@ -60,8 +61,8 @@ class ThermodynamicQuantities(Compute):
     @log(requires_run=True)
     def rotational_kinetic_energy(self) -> float:
         """0 unless the integrator has ``integrate_rotational_dof``."""
-        state = self._edited_state()
-        return _integrator_of(self)._rotation(state, self._carriers())[1]
+        system = self._edited_system()
+        return _integrator_of(self)._rotation(system, self._carriers())[1]
 
     @log(requires_run=True)
     def potential_energy(self) -> float:
@@ -76,49 +77,51 @@ class ThermodynamicQuantities(Compute):
     def translational_degrees_of_freedom(self) -> float:
         """D for each particle that a method moves, less its shares of constraints and of the total
         momentum, if that is conserved or is removed on every step."""
-        return _integrator_of(self)._degrees_of_freedom(self._edited_state(), self.filter)
+        return _integrator_of(self)._degrees_of_freedom(self._edited_system(), self.filter)
 
     @log(requires_run=True)
     def rotational_degrees_of_freedom(self) -> float:
         """One for each axis with inertia of each particle that is turned; in 2D only z counts."""
-        state, integrator = self._edited_state(), _integrator_of(self)
-        movers = integrator._mobility(state).by_method
-        return sum((integrator._rotation(state, self.filter, group)[0] for group in movers), 0.0)
+        system, integrator = self._edited_system(), _integrator_of(self)
+        movers = integrator._mobility(system).by_method
+        return sum((integrator._rotation(system, self.filter, group)[0] for group in movers), 0.0)
 
     @log(requires_run=True)
     def num_particles(self) -> int:
-        return self._current_state()._count(self.filter)
+        return self._current_system().groups.count(self.filter)
 
     @log(requires_run=True)
     def volume(self) -> float:
         """Of the whole box; its area in two dimensions."""
-        return self._current_state()._box.volume
+        return self._current_system().box.volume
 
-    def _configure(self, state: State) -> None:
-        state._group(self.filter)
+    def _configure(self, system: System) -> None:
+        system.groups.native(self.filter)
 
-    def _edited_state(self) -> State:
+    def _edited_system(self) -> System:
         """The current state, with what any rank has written to a local snapshot."""
-        self._current_state()._absorb_edits()
-        return self._current_state()
+        self._current_system().absorb_edits()
+        return self._current_system()
 
-    def _carriers(self) -> ParticleFilter:
+    def _carriers(self) -> Chooser:
         return _mobility_of(self).with_momentum(self.filter)
 
     def _kinetic_tensor(self) -> npt.NDArray[np.float64]:
-        state = self._edited_state()
-        state._engine.obey_constraints()  # velocities may have just been drawn
-        group = state._group(self._carriers())
-        return np.array(state._module.sum_kinetic(state._native, group).tensor)
+        system = self._edited_system()
+        system.engine.obey_constraints()  # velocities may have just been drawn
+        group = system.groups.native(self._carriers())
+        return np.array(system.module.sum_kinetic(system.native, group).tensor)
 
     def _potential(self, with_virial: bool = True) -> npt.NDArray[np.float64]:
         """The energy, then the virial."""
-        state, forces = self._current_state(), _integrator_of(self).forces
+        system, forces = self._current_system(), _integrator_of(self).forces
         # A rigid body's centre takes over its constituents' energy.
         with_answers = with_virial or _integrator_of(self).rigid is not None
         answers = _integrator_of(self)._constraints() if with_answers else []
-        kinds = state._module.Observed
+        kinds = system.module.Observed
         wanted = kinds.forces_and_torques if answers else kinds.energies
-        observed = state._observe([each._native for each in (*forces, *answers)], wanted)
-        sums = state._module.sum_potential(state._native, state._group(self.filter), observed)
+        observed = system.observe([each._native for each in (*forces, *answers)], wanted)
+        sums = system.module.sum_potential(
+            system.native, system.groups.native(self.filter), observed
+        )
         return np.sum([sums, *(force._additional() for force in forces)], axis=0)

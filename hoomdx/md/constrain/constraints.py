@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert, _schema
+from ..._base import converters, schema
 from ..._component import Parameter
-from ..._type_parameter import TypeParameter
-from ...filter import Null, ParticleFilter, _Heads
+from ..._component.type_parameter import TypeParameter
+from ..._system.groups import Chooser
+from ...filter import Null
+from .._derived import Heads
 from .._expression import chosen_types
 from ..force import Force
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
     from .._mobility import Mobility
 
 
@@ -23,25 +26,26 @@ class Constraint(Force):
 
     _carries_heat = False
 
-    def _results(self, state: State, wanted: Any) -> Any:
-        return state._observe([], wanted)  # it has no energy
+    _native: api.Constraint
 
-    def _rows(self, name: str, field: _schema.Field) -> Any:
-        state = self._current_state()
-        assert self._simulation is not None
-        integrator: Any = self._simulation.operations.integrator
+    def _results(self, system: System, wanted: api.Observed) -> Any:
+        return system.observe([], wanted)  # it has no energy
+
+    def _rows(self, name: str, field: schema.Field) -> Any:
+        system = self._current_system()
+        integrator: Any = self._linked.integrator
         if not any(self is each for each in integrator._constraints()):
             raise RuntimeError("A constraint has forces only in an integrator's constraints.")
         chain = [each._native for each in (*integrator.forces, *integrator._constraints())]
-        wanted = state._module.Observed.forces_and_torques
+        wanted = system.module.Observed.forces_and_torques
         before, after = (
-            state._download(
-                getattr(state._observe(chain[: chain.index(self._native) + k], wanted), name), field
+            system.arrays.download(
+                getattr(system.observe(chain[: chain.index(self._native) + k], wanted), name), field
             )
             for k in (0, 1)
         )
-        rows = state._by_tag({name: after - before})[name]
-        return rows if state._ranks.rank == 0 else None
+        rows = system.by_tag({name: after - before})[name]
+        return rows if system.ranks.rank == 0 else None
 
 
 class Distance(Constraint):
@@ -55,15 +59,17 @@ class Distance(Constraint):
         tolerance: Has no effect: lengths are held to 1e-10, or the run raises.
     """
 
-    tolerance = Parameter(_convert.positive)
+    tolerance = Parameter(converters.positive)
 
     _has_a_past = True
+
+    _native: api.Distances
 
     def __init__(self, tolerance: float = 1e-3) -> None:
         self.tolerance = tolerance
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Distances()
+    def _open(self, system: System) -> None:
+        self._native = system.module.Distances()
 
 
 class VirtualSites(Constraint):
@@ -78,39 +84,38 @@ class VirtualSites(Constraint):
     With this constraint no method moves a massless particle, so one that is no site is frozen.
     """
 
-    weights = TypeParameter(_convert.vector, section="compounds")
+    weights = TypeParameter(converters.vector, section="compounds")
+
+    _native: api.VirtualSites
 
     def __init__(self) -> None:
         self.weights = {}
 
-    def _filter(self) -> ParticleFilter:
+    def _filter(self) -> Chooser:
         """The sites."""
         types = [k for k, _ in chosen_types(self.weights)]
-        return _Heads(*types) if types else Null()
+        return Heads(*types) if types else Null()
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.VirtualSites()
+    def _open(self, system: System) -> None:
+        self._native = system.module.VirtualSites()
 
-    def _configure(self, state: State) -> None:
-        rows = np.zeros((len(state.compound_types), 4))
+    def _configure(self, system: System) -> None:
+        rows = np.zeros((len(system.outline.types["compounds"]), 4))
         for k, weights in chosen_types(self.weights):
             rows[k] = 1, *weights
         # A rank has all the groups of its particles, so a site's own rank can answer both.
-        compounds = state._topology.local("compounds")
+        compounds = system.topology.local("compounds")
         groups = compounds["group"][rows[compounds["typeid"], 0] != 0]
         sites, counts = np.unique(groups[:, 0], return_counts=True)
-        if twice := state._ranks._first("the virtual sites", sites[counts > 1][:1].tolist()):
+        if twice := system.ranks.first("the virtual sites", sites[counts > 1][:1].tolist()):
             raise ValueError(f"Two compounds make the particle with tag {twice[0]} a virtual site.")
-        self._native.nested = state._ranks._any(
+        self._native.nested = system.ranks.any(
             "the virtual sites", np.isin(groups[:, 1:], sites).any()
         )
         self._native.configure(rows)
-        state._engine.parameters_changed(self._native)
 
-    def _heed(self, state: State, mobility: Mobility) -> None:
-        assert self._simulation is not None
-        parts = self._simulation._components
-        wanted = any(isinstance(part, Force) and part._reads_velocities for part in parts)
+    def _heed(self, system: System, mobility: Mobility) -> None:
+        wanted = any(force._reads_velocities for force in self._linked.components(Force))
         if self._is_news(wanted):
             self._native.have_velocities = wanted
-            state._engine.parameters_changed(self._native)
+            system.engine.parameters_changed(self._native)

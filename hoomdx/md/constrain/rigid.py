@@ -8,20 +8,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from ... import _convert, _quaternion, _schema
-from ..._type_parameter import TypeParameter
+from ..._base import converters, quaternion, schema
+from ..._component.type_parameter import TypeParameter
+from ..._system.system import system_of
 from .constraints import Constraint
 
 if TYPE_CHECKING:
+    from ..._engine import api
+    from ..._system.system import System
     from ...snapshot import Snapshot
     from ...state import State
     from .._mobility import Mobility
 
 _Array = npt.NDArray[Any]
 _FIELDS = {
-    "constituent_types": _convert.several(_convert.instance(str)),
-    "positions": _convert.several(_convert.vector),
-    "orientations": _convert.several(_quaternion.unit),
+    "constituent_types": converters.several(converters.instance(str)),
+    "positions": converters.several(converters.vector),
+    "orientations": converters.several(quaternion.unit),
 }
 
 
@@ -32,8 +35,8 @@ def _body(value: Any) -> dict[str, list[Any]] | None:
         raise TypeError(f"it must be None, or a dict of {', '.join(_FIELDS)}.")
     body: dict[str, list[Any]] = {name: list(rule(value[name])) for name, rule in _FIELDS.items()}
     lengths = {len(column) for column in body.values()}
-    if len(lengths) > 1 or max(lengths) > _schema.MOST_GROUP_TYPES:
-        raise ValueError(f"its lists must be equally long, and at most {_schema.MOST_GROUP_TYPES}.")
+    if len(lengths) > 1 or max(lengths) > schema.MOST_GROUP_TYPES:
+        raise ValueError(f"its lists must be equally long, and at most {schema.MOST_GROUP_TYPES}.")
     return body
 
 
@@ -59,6 +62,8 @@ class Rigid(Constraint):
 
     body = TypeParameter(_body, may_be_none=True)
 
+    _native: api.RigidBodies
+
     def __init__(self) -> None:
         self.body = {}
 
@@ -77,18 +82,19 @@ class Rigid(Constraint):
             charges: For types of centre, the charge of each constituent. By default 0.
             masses: Likewise. By default 1; they play no part in the motion.
         """
-        shapes = self._shapes(state)
+        system = system_of(state)
+        shapes = self._shapes(system)
         columns = {
             "typeid": shapes.typeid,
-            "charge": _by_part("charges", charges, 0, shapes, state.particle_types),
-            "mass": _by_part("masses", masses, 1, shapes, state.particle_types),
+            "charge": _by_part("charges", charges, 0, shapes, system.particle_types),
+            "mass": _by_part("masses", masses, 1, shapes, system.particle_types),
         }
         snapshot = state.get_snapshot()
-        state._ranks._on_root("create_bodies", lambda: _fill(snapshot, shapes, columns))
+        system.ranks.on_root("create_bodies", lambda: _fill(snapshot, shapes, columns))
         state.set_snapshot(snapshot.wrap())
 
-    def _shapes(self, state: State) -> _Shapes:
-        types = state.particle_types
+    def _shapes(self, system: System) -> _Shapes:
+        types = system.particle_types
         if unknown := self.body._entries.keys() - types:
             raise ValueError(f"Rigid.body has {min(unknown)!r}, but the types are {types}.")
         bodies = [self.body[name] for name in types]
@@ -104,35 +110,35 @@ class Rigid(Constraint):
             np.reshape(offsets, (-1, 3)),
             turns_array / np.linalg.norm(turns_array, axis=1, keepdims=True),
         )
-        if state._box.is2D and shapes.offset[:, 2].any():
+        if system.box.is2D and shapes.offset[:, 2].any():
             raise ValueError("In two dimensions, the constituents' positions must have z = 0.")
         return shapes
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.RigidBodies()
+    def _open(self, system: System) -> None:
+        self._native = system.module.RigidBodies()
 
-    def _configure(self, state: State) -> None:
-        shapes = self._shapes(state)
-        if fault := state._ranks._first("the rigid bodies", _first_fault(state, shapes)):
+    def _configure(self, system: System) -> None:
+        shapes = self._shapes(system)
+        if fault := system.ranks.first("the rigid bodies", _first_fault(system, shapes)):
             raise ValueError(fault)
-        state._provide("orientation", "angmom", "moment_inertia")
-        state._topology.derive("constituent")
+        system.arrays.provide("orientation", "angmom", "moment_inertia")
+        system.topology.derive("constituent")
         self._native.configure(shapes.first, np.hstack([shapes.offset, shapes.orientation]))
-        state._engine.parameters_changed(self._native)
 
-    def _heed(self, state: State, mobility: Mobility) -> None:
+    def _heed(self, system: System, mobility: Mobility) -> None:
         if self._is_news(mobility.turning):
             self._native.turning = mobility.turning
-            state._engine.parameters_changed(self._native)
+            system.engine.parameters_changed(self._native)
 
 
-def _first_fault(state: State, shapes: _Shapes) -> str:
-    bare = shapes.is_centre[state._local("typeid")] & (state._local("body") < 0)
-    rows = state._topology.bodies()
+def _first_fault(system: System, shapes: _Shapes) -> str:
+    bare = shapes.is_centre[system.arrays.local("typeid")] & (system.arrays.local("body") < 0)
+    rows = system.topology.bodies()
     body, tag, typeid = rows[rows[:, 0] >= 0].T
     if bare.any():
+        first = system.arrays.local("tag")[bare].min()
         return (
-            f"Particle {state._local('tag')[bare].min()} has the type of a rigid body's centre, "
+            f"Particle {first} has the type of a rigid body's centre, "
             "but its body is not its tag. Call create_bodies."
         )
     central = body == tag
@@ -147,22 +153,22 @@ def _first_fault(state: State, shapes: _Shapes) -> str:
         wrong[which[shapes.typeid[part] != typeid[~central]]] = True
     if not wrong.any():
         return ""
-    types, centre = state.particle_types, centres[wrong][0]
+    types, centre = system.particle_types, centres[wrong][0]
     found = [types[k] for k in typeid[~central][owner == centre]]
     return (
-        f"Body {centre} has constituents of the types {_convert._brief(found)}, which is not what "
-        f"Rigid.body[{types[kind[wrong][0]]!r}] says."
+        f"Body {centre} has constituents of the types {converters._brief(found)}, which is not "
+        f"what Rigid.body[{types[kind[wrong][0]]!r}] says."
     )
 
 
 def _by_part(what: str, given: Any, default: float, shapes: _Shapes, types: list[str]) -> _Array:
     values = np.full(len(shapes.typeid), float(default))
-    for name, row in _convert.checked(what, dict, given or {}).items():
+    for name, row in converters.checked(what, dict, given or {}).items():
         if name not in types or not shapes.is_centre[k := types.index(name)]:
             raise ValueError(f"{what} has {name!r}, which is not a type of centre.")
         own = values[shapes.first[k] : shapes.first[k + 1]]
-        own[:] = _convert.checked(
-            f"{what}[{name!r}]", _convert.several(_convert.real, len(own)), row
+        own[:] = converters.checked(
+            f"{what}[{name!r}]", converters.several(converters.real, len(own)), row
         )
     return values
 
@@ -170,12 +176,12 @@ def _by_part(what: str, given: Any, default: float, shapes: _Shapes, types: list
 def _fill(snapshot: Snapshot, shapes: _Shapes, columns: dict[str, _Array]) -> None:
     p = snapshot.particles
     kept = (p.body < 0) | (p.body == np.arange(p.N)) | shapes.is_centre[p.typeid]
-    for name in _schema.TOPOLOGY:
+    for name in schema.TOPOLOGY:
         section = getattr(snapshot, name)
         if not kept[section.group].all():
             raise ValueError(f"create_bodies would remove constituents that have {name}.")
         section.group[:] = (np.cumsum(kept) - 1)[section.group]
-    old = {name: getattr(p, name)[kept] for name in _schema.STORED}
+    old = {name: getattr(p, name)[kept] for name in schema.STORED}
     tags, counts = np.arange(kept.sum()), np.diff(shapes.first)[old["typeid"]]
     centre = np.repeat(tags, counts)
     part = (
@@ -186,12 +192,12 @@ def _fill(snapshot: Snapshot, shapes: _Shapes, columns: dict[str, _Array]) -> No
     old["body"] = np.where(shapes.is_centre[old["typeid"]], tags, np.minimum(old["body"], -1))
     new = {name: values[part] for name, values in columns.items()}
     q = old["orientation"][centre]
-    new["position"] = old["position"][centre] + _quaternion.rotate(q, shapes.offset[part])
-    new["orientation"] = _quaternion.product(q, shapes.orientation[part])
+    new["position"] = old["position"][centre] + quaternion.rotate(q, shapes.offset[part])
+    new["orientation"] = quaternion.product(q, shapes.orientation[part])
     new |= {name: old[name][centre] for name in ("body", "image", "velocity")}
     p.N = len(tags) + len(centre)
     for name, values in old.items():
-        added = new.get(name, _schema.PARTICLES[name].repeated(len(centre)))
+        added = new.get(name, schema.PARTICLES[name].repeated(len(centre)))
         getattr(p, name)[:] = np.concatenate([values, added])
 
 
@@ -213,12 +219,17 @@ def principal_frame(positions: Any, masses: Any = 1.0, moments: Any = 0.0) -> Pr
         masses: One for all parts, or one for each.
         moments: Likewise, of each part about its own centre: 2/5 m r^2 for a ball.
     """
-    points = np.array(_convert.checked("positions", _convert.several(_convert.vector), positions))
+    points = np.array(
+        converters.checked("positions", converters.several(converters.vector), positions)
+    )
 
     def each(value: Any) -> _Array:
-        return np.array([*map(_convert.nonnegative, np.broadcast_to(value, len(points)))])
+        return np.array([*map(converters.nonnegative, np.broadcast_to(value, len(points)))])
 
-    mass, own = _convert.checked("masses", each, masses), _convert.checked("moments", each, moments)
+    mass, own = (
+        converters.checked("masses", each, masses),
+        converters.checked("moments", each, moments),
+    )
     if not mass.sum() > 0:
         raise ValueError("A body needs some mass.")
     centre = mass @ points / mass.sum()
@@ -231,5 +242,5 @@ def principal_frame(positions: Any, masses: Any = 1.0, moments: Any = 0.0) -> Pr
     inertia = np.diag(axes.T @ tensor @ axes).copy()
     inertia[inertia < 1e-12 * inertia.max()] = 0  # rounding must not let a rod spin about itself
     return PrincipalFrame(
-        float(mass.sum()), centre, _quaternion.from_matrix(axes), inertia, arms @ axes
+        float(mass.sum()), centre, quaternion.from_matrix(axes), inertia, arms @ axes
     )

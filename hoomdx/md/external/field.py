@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar
 
-from ... import _convert
-from ..._type_parameter import TypeParameter
+from ..._base import converters
+from ..._component.type_parameter import TypeParameter
 from .._expression import Programmed
 from ..force import Force
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 
 class Field(Force):
@@ -21,17 +22,18 @@ class Field(Force):
     #: The attribute that holds the parameters of each particle type.
     _table = "params"
 
+    _native: api.FieldForce
+
     def __init__(self) -> None:
         self._require_formula()
         setattr(self, self._table, {})
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.FieldForce(self._formula)
+    def _open(self, system: System) -> None:
+        self._native = system.module.FieldForce(self._formula)
 
-    def _configure(self, state: State) -> None:
-        if types := state.particle_types:
+    def _configure(self, system: System) -> None:
+        if types := system.particle_types:
             self._native.configure(getattr(self, self._table)._array(types))
-        state._engine.parameters_changed(self._native)
 
 
 class Periodic(Field):
@@ -43,10 +45,10 @@ class Periodic(Field):
     _formula = "Periodic"
     params = TypeParameter(
         {
-            "A": _convert.real,
-            "i": _convert.integer(0, 2),
-            "w": _convert.positive,
-            "p": _convert.integer(1),
+            "A": converters.real,
+            "i": converters.integer(0, 2),
+            "w": converters.positive,
+            "p": converters.integer(1),
         }
     )
 
@@ -55,14 +57,14 @@ class Electric(Field):
     """U = -q E . r, with r inside the box. ``E`` is a vector for each type."""
 
     _formula, _table = "Electric", "E"
-    E = TypeParameter(_convert.vector)
+    E = TypeParameter(converters.vector)
 
 
 class Magnetic(Field):
     """U = -mu . B. ``params`` has ``B`` and the moment ``mu``, in the particle's own frame."""
 
     _formula = "Magnetic"
-    params = TypeParameter({"B": _convert.vector, "mu": _convert.vector})
+    params = TypeParameter({"B": converters.vector, "mu": converters.vector})
 
 
 class Expression(Programmed, Field):
@@ -71,5 +73,7 @@ class Expression(Programmed, Field):
 
     _section, _members = "particles", 1
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.ProgramField()
+    _native: api.ProgramField  # type: ignore[assignment]
+
+    def _open(self, system: System) -> None:
+        self._native = system.module.ProgramField()

@@ -7,22 +7,23 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import ValueListParameter
-from ..._type_parameter import Optional, TypeParameter
+from ..._component.type_parameter import Optional, TypeParameter
 from ...wall import Cylinder, Plane, Sphere, WallGeometry
 from ..force import Force
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 
 def _params(*names: str) -> TypeParameter:
     ranges: dict[str, Any] = {
-        "r_cut": _convert.nonnegative,
-        "r_extrap": Optional(_convert.nonnegative, 0.0),
+        "r_cut": converters.nonnegative,
+        "r_extrap": Optional(converters.nonnegative, 0.0),
     }
-    return TypeParameter({**ranges, **dict.fromkeys(names, _convert.real)})
+    return TypeParameter({**ranges, **dict.fromkeys(names, converters.real)})
 
 
 def _row(wall: Any) -> list[float]:
@@ -50,21 +51,22 @@ class WallPotential(Force):
     _formula: ClassVar[str]
     _external = True
     params: Any
-    walls = ValueListParameter(_convert.instance(WallGeometry))
+    walls = ValueListParameter(converters.instance(WallGeometry))
+
+    _native: api.WallForce
 
     def __init__(self, walls: Iterable[WallGeometry]) -> None:
         self._require_formula()
         self.walls, self.params = walls, {}
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.WallForce(self._formula)
+    def _open(self, system: System) -> None:
+        self._native = system.module.WallForce(self._formula)
 
-    def _configure(self, state: State) -> None:
-        if types := state.particle_types:
+    def _configure(self, system: System) -> None:
+        if types := system.particle_types:
             shapes = np.reshape([_row(wall) for wall in self.walls], (-1, 10))
             with self.params._naming_singular(types):
                 self._native.configure(shapes, self.params._array(types))
-        state._engine.parameters_changed(self._native)
 
 
 class LJ(WallPotential):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Defaulted, Parameter
 from ..._system.listeners import FittedToBox
 from .._listed import Listed
@@ -18,9 +18,10 @@ from . import _fit
 from ._error import Charges
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
-_resolution = _convert.several(_convert.integer(1, 4096), 3)
+_resolution = converters.several(converters.integer(1, 4096), 3)
 _SETTINGS = "resolution", "order", "kappa", "r_cut"
 
 
@@ -37,11 +38,13 @@ class _Mesh(Listed, FittedToBox):
     #: The settings, with the request that they are "for" and the "edges" of the box at the time.
     _chosen: dict[str, Any] = {}
 
+    _native: api.MeshEwald
+
     @property
     def settings(self) -> dict[str, Any]:
         """The ``resolution``, ``order``, ``kappa`` and ``r_cut`` in use."""
         self._require_run("settings")
-        self._current_state()
+        self._current_system()
         return {name: self._chosen[name] for name in _SETTINGS}
 
     def _request(self) -> list[Any]:
@@ -50,10 +53,10 @@ class _Mesh(Listed, FittedToBox):
     def _choose(self, charges: Charges) -> tuple[Any, int, float, float]:
         raise NotImplementedError
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return dict(self._chosen)
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         if self._owns_cutoff():
             vars(self.pair_force)["r_cut"] = None
         self._chosen = dict(memory)
@@ -70,24 +73,27 @@ class _Mesh(Listed, FittedToBox):
     def _edge_range(self) -> tuple[list[float], list[float]] | None:
         return _fit.edge_range(self._chosen["edges"]) if "edges" in self._chosen else None
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.MeshEwald(self.nlist._native)
+    def _open(self, system: System) -> None:
+        self._native = system.module.MeshEwald(self.nlist._native)
 
-    def _configure(self, state: State) -> None:
-        if state._box.is2D:
+    def _configure(self, system: System) -> None:
+        if system.box.is2D:
             raise ValueError("Mesh Ewald needs a three-dimensional box.")
         if self.nlist is not self.pair_force.nlist:
             raise ValueError("A mesh and its pair force must share one neighbour list.")
-        charge, self._cutoffs = state._local("charge"), np.zeros((len(state.particle_types),) * 2)
+        charge, self._cutoffs = (
+            system.arrays.local("charge"),
+            np.zeros((len(system.particle_types),) * 2),
+        )
         mine = np.count_nonzero(charge), float(charge @ charge), np.abs(charge).max(initial=0)
-        count, squares, largest = state._ranks._combine(
+        count, squares, largest = system.ranks.combine(
             "the charges", mine, lambda a, b: (a[0] + b[0], a[1] + b[1], max(a[2], b[2]))
         )
         # Rounded, so that the choice does not depend on the order of the sum.
-        charges = Charges(int(count) or 1, float(f"{squares:.5g}") or 1, state._box)
+        charges = Charges(int(count) or 1, float(f"{squares:.5g}") or 1, system.box)
         purpose = repr([*self._request(), charges.number, charges.squares])
-        self._chosen = {"edges": _fit.edges_of(state._box), **self._chosen}
-        if self._chosen.get("for") != purpose or not _fit.serves(self._chosen["edges"], state._box):
+        self._chosen = {"edges": _fit.edges_of(system.box), **self._chosen}
+        if self._chosen.get("for") != purpose or not _fit.serves(self._chosen["edges"], system.box):
             size, order, kappa, r_cut = self._choose(charges)
             if math.prod(size) > 2**29:
                 raise MemoryError(f"A mesh of {size} points is too large. Lengthen the cutoff.")
@@ -97,13 +103,13 @@ class _Mesh(Listed, FittedToBox):
                 "kappa": kappa,
                 "r_cut": r_cut,
                 "for": purpose,
-                "edges": _fit.edges_of(state._box),
+                "edges": _fit.edges_of(system.box),
                 "own cutoff": self._owns_cutoff(),
             }
         size, order, kappa, r_cut = (self._chosen[name] for name in _SETTINGS)
         alpha = getattr(self, "alpha", 0.0)
-        self.pair_force._split(state, r_cut, kappa, alpha)
-        settings = state._module.MeshSettings(
+        self.pair_force._split(system, r_cut, kappa, alpha)
+        settings = system.module.MeshSettings(
             size=size,
             order=order if largest > 0 else 0,
             kappa=kappa,
@@ -114,7 +120,6 @@ class _Mesh(Listed, FittedToBox):
         self._native.configure(settings)
         if isinstance(self.pair_force, _WithCoulomb):
             self._native.scale_charges(self.pair_force._charge_factors())
-        state._engine.parameters_changed(self._native)
 
 
 class MeshEwald(_Mesh):
@@ -134,11 +139,11 @@ class MeshEwald(_Mesh):
         max_spacing: Raises a given resolution as the box grows, to keep its points this close.
     """
 
-    accuracy = Parameter(_convert.between(1e-12, 1))
-    resolution = Parameter(_convert.optional(_resolution))
-    order = Parameter(_convert.optional(_convert.integer(3, 7)))
-    kappa = Parameter(_convert.optional(_convert.positive))
-    max_spacing = Defaulted(_convert.optional(_convert.positive), None)
+    accuracy = Parameter(converters.between(1e-12, 1))
+    resolution = Parameter(converters.optional(_resolution))
+    order = Parameter(converters.optional(converters.integer(3, 7)))
+    kappa = Parameter(converters.optional(converters.positive))
+    max_spacing = Defaulted(converters.optional(converters.positive), None)
 
     def __init__(
         self,
@@ -150,8 +155,8 @@ class MeshEwald(_Mesh):
         kappa: float | None = None,
         max_spacing: float | None = None,
     ) -> None:
-        self.pair_force = _convert.checked(
-            "pair_force", _convert.instance(_WithCoulomb), pair_force
+        self.pair_force = converters.checked(
+            "pair_force", converters.instance(_WithCoulomb), pair_force
         )
         self.nlist, self.accuracy = pair_force.nlist, accuracy
         self.resolution, self.order, self.kappa = resolution, order, kappa

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
 from ..nlist import NeighborList
 from ..pair import Ewald
@@ -16,9 +16,9 @@ class Coulomb(_Mesh):
     """The mesh's part of q_i q_j exp(-alpha r) / r. ``make_pppm_coulomb_forces`` makes one."""
 
     resolution = Parameter(_resolution)
-    order = Parameter(_convert.integer(1, 7))
-    r_cut = Parameter(_convert.positive)
-    alpha = Parameter(_convert.nonnegative)
+    order = Parameter(converters.integer(1, 7))
+    r_cut = Parameter(converters.positive)
+    alpha = Parameter(converters.nonnegative)
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
 from .._listed import Listed
 
@@ -21,10 +21,10 @@ class _Frozen(dict[str, Any]):
 
 
 def _elements(value: Any) -> Any:
-    name = _convert.optional(_convert.instance(str))
+    name = converters.optional(converters.instance(str))
     if isinstance(value, Mapping):
-        return _Frozen({_convert.instance(str)(key): name(value[key]) for key in value})
-    return None if value is None else _convert.several(name)(value)
+        return _Frozen({converters.instance(str)(key): name(value[key]) for key in value})
+    return None if value is None else converters.several(name)(value)
 
 
 class Elemental(Listed):

@@ -8,22 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
+from ..._base.elements import SYMBOLS
 from ..._component import Parameter
-from ..._elements import SYMBOLS
-from ...io._eam import Grid, Tables, read_eam
+from ..._formats.eam import Grid, Tables, read_eam
 from .._sites import MOST_ENTRIES, Array, columns
 from ..nlist import NeighborList
 from ._elemental import Elemental
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 
 def _paths(value: Any) -> Any:
     if isinstance(value, str | bytes | os.PathLike):
-        return _convert.path(value)
-    if not (paths := _convert.several(_convert.path)(value)):
+        return converters.path(value)
+    if not (paths := converters.several(converters.path)(value)):
         raise ValueError("it must name a file.")
     return paths
 
@@ -42,12 +43,14 @@ class EAM(Elemental):
 
     filename = Parameter(_paths)
 
+    _native: api.EmbeddedAtomForce
+
     def __init__(self, nlist: NeighborList, filename: Any, elements: Any = None) -> None:
         self.nlist, self.elements, self.filename = nlist, elements, filename
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "filename":
-            self._tables = _read(_convert.checked("EAM.filename", _paths, value))
+            self._tables = _read(converters.checked("EAM.filename", _paths, value))
         super().__setattr__(name, value)
 
     @property
@@ -66,12 +69,12 @@ class EAM(Elemental):
             return [kind if kind in SYMBOLS[1:] and len(kind) > 1 else only for kind in types]
         return super()._chosen(types)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.EmbeddedAtomForce(self.nlist._native)
+    def _open(self, system: System) -> None:
+        self._native = system.module.EmbeddedAtomForce(self.nlist._native)
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         masses, grid, embedding, density, r_phi, _ = self._tables
-        used, element = self._assign(state.particle_types, masses, str(self.filename))
+        used, element = self._assign(system.particle_types, masses, str(self.filename))
         n, rows = max(element, default=0) + 1, [list(masses).index(name) for name in used]
         if max(2 * n * n * grid.distances, n * grid.densities) > MOST_ENTRIES:
             raise ValueError(f"The tables of {self.filename} are too long for {n} elements.")
@@ -83,7 +86,6 @@ class EAM(Elemental):
         self._native.set_elements(element, n, grid.cutoff)
         radial = _cubics(by_pair).swapaxes(2, 3)
         self._native.configure(grid.density_step, _cubics(by_element), grid.distance_step, radial)
-        state._engine.parameters_changed(self._native)
 
     def _end_run(self) -> None:
         if self._is_open and self._native.overflowed and not self._warned:

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Component, Parameter
+from ..._formats import text_file
+from ..._formats.triplets import read_triplets
 from ...error import IncompleteSpecificationError, TypeConversionError
-from ...io import _text
-from ...io._triplets import read_triplets
 from .. import _sites
 from .._sites import Array, Fields, columns
 from ..nlist import NeighborList
 from ._elemental import Elemental
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 _Key = tuple[str, ...]
 
@@ -34,17 +34,17 @@ class _Triplets(MutableMapping[Any, Mapping[str, float]]):
 
     @staticmethod
     def _key(key: Any) -> _Key:
-        rule = _convert.several(_convert.instance(str), 3)
-        return (key,) * 3 if isinstance(key, str) else _convert.checked("A triplet", rule, key)
+        rule = converters.several(converters.instance(str), 3)
+        return (key,) * 3 if isinstance(key, str) else converters.checked("A triplet", rule, key)
 
     def _checked(self, key: Any, values: Any) -> dict[str, float]:
         label, rules = f"{type(self._owner).__name__}.params[{key!r}]", self._owner._rules
-        values = {**self._owner._defaults, **_convert.checked(label, dict, values)}
+        values = {**self._owner._defaults, **converters.checked(label, dict, values)}
         if wrong := values.keys() ^ rules.keys():
             raise TypeConversionError(
                 f"{label} needs exactly {', '.join(rules)}. Missing or unknown: {sorted(wrong)}."
             )
-        checked = {f: _convert.checked(f"{label}[{f!r}]", rules[f], values[f]) for f in rules}
+        checked = {f: converters.checked(f"{label}[{f!r}]", rules[f], values[f]) for f in rules}
         if fault := self._owner._fault(checked):
             raise TypeConversionError(f"{label}: {fault}")
         return checked
@@ -86,14 +86,16 @@ class _ThreeBody(Elemental, _sites.SiteForce):
         self, nlist: NeighborList, filename: Any = None, elements: Any = None, *, params: Any = None
     ) -> None:
         self.nlist, self.elements, self.params = nlist, elements, {}
-        self._filename = _convert.checked("filename", _convert.optional(_convert.path), filename)
+        self._filename = converters.checked(
+            "filename", converters.optional(converters.path), filename
+        )
         self._last_line = 0
         if self._filename is not None:
             for line, key, values in read_triplets(self._filename, [*self._rules]):
                 try:
                     self.params[key] = values
                 except TypeConversionError as error:
-                    _text.fail(self._filename, line, str(error))
+                    text_file.fail(self._filename, line, str(error))
                 self._last_line = line
         self.params.update(params or {})
 
@@ -109,10 +111,10 @@ class _ThreeBody(Elemental, _sites.SiteForce):
         """From each field by triplet of elements."""
         raise NotImplementedError
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         source = self._filename or f"{type(self).__name__}.params"
         known = dict.fromkeys(name for key in self.params for name in key)
-        used, element = self._assign(state.particle_types, known, source)
+        used, element = self._assign(system.particle_types, known, source)
         self._require_few(n := max(element, default=0) + 1)
         table = np.zeros((len(self._rules), n, n, n))
         for i, j, k in itertools.product(range(len(used)), repeat=3):
@@ -123,7 +125,7 @@ class _ThreeBody(Elemental, _sites.SiteForce):
                 )
             table[:, i, j, k] = list(self.params[key].values())
         fields = dict(zip(self._rules, table, strict=True))
-        self._install(state, element, *self._tables(fields, state._device.precision == "mixed"))
+        self._install(system, element, *self._tables(fields, system.device.precision == "mixed"))
 
 
 def _two_body(p: Fields) -> Fields:
@@ -131,7 +133,7 @@ def _two_body(p: Fields) -> Fields:
 
 
 def _rules(names: str, **special: Any) -> dict[str, Callable[[Any], float]]:
-    return {name: special.get(name, _convert.nonnegative) for name in names.split()}
+    return {name: special.get(name, converters.nonnegative) for name in names.split()}
 
 
 class Tersoff(_ThreeBody):
@@ -153,8 +155,8 @@ class Tersoff(_ThreeBody):
     _formula = "Tersoff"
     _rules = _rules(
         "m gamma lambda3 c d costheta0 n beta lambda2 B R D lambda1 A",
-        lambda3=_convert.real,
-        costheta0=_convert.real,
+        lambda3=converters.real,
+        costheta0=converters.real,
     )
 
     def _fault(self, values: dict[str, float]) -> str:
@@ -187,7 +189,7 @@ class StillingerWeber(_ThreeBody):
     """
 
     _formula = "StillingerWeber"
-    _rules = _rules("epsilon sigma a lambda gamma costheta0 A B p q tol", costheta0=_convert.real)
+    _rules = _rules("epsilon sigma a lambda gamma costheta0 A B p q tol", costheta0=converters.real)
     _defaults = {"tol": 0.0}
 
     def _tables(self, p: Fields, mixed: bool) -> tuple[Array, Array]:

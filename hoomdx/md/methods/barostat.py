@@ -6,8 +6,9 @@ import numbers
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter, Variable
+from ..._system.groups import Chooser
 from ...error import SimulationDefinitionError
 from ...filter import All, ParticleFilter
 from ...logging import log
@@ -16,7 +17,8 @@ from .methods import Thermostatted
 from .thermostats import Thermostat
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
     from .._mobility import Mobility
 
 #: Where the engine's xx, xy, xz, yy, yz, zz stand in the arguments.
@@ -26,32 +28,34 @@ _IN_STRESS, _IN_BOX_DOF = (0, 5, 4, 1, 3, 2), (0, 3, 4, 1, 5, 2)
 def _stress(value: Any) -> tuple[Variant, ...]:
     if isinstance(value, numbers.Real | Variant):
         value = (value, value, value, 0, 0, 0)
-    return _convert.several(_to_variant, 6)(value)
+    return converters.several(_to_variant, 6)(value)
 
 
 class _Barostat(Thermostatted):
     S = Parameter(_stress)
-    tauS = Parameter(_convert.positive)
-    couple = Parameter(_convert.one_of("none", "xy", "xz", "yz", "xyz"))
-    box_dof = Parameter(_convert.several(_convert.boolean, 6))
-    rescale_all = Parameter(_convert.boolean)
+    tauS = Parameter(converters.positive)
+    couple = Parameter(converters.one_of("none", "xy", "xz", "yz", "xyz"))
+    box_dof = Parameter(converters.several(converters.boolean, 6))
+    rescale_all = Parameter(converters.boolean)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.ConstantPressure()
+    _native: api.ConstantPressure
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    def _open(self, system: System) -> None:
+        self._native = system.module.ConstantPressure()
+
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         native = self._native
         native.stress = [self.S[k]._compile() for k in _IN_STRESS]
         native.free = [self.box_dof[k] for k in _IN_BOX_DOF]
         native.coupled = [axis in self.couple for axis in "xyz"]
         native.tau, native.rescale_all = self.tauS, self.rescale_all
-        native.pressed = state._group(self.filter)
+        native.pressed = system.groups.native(self.filter)
 
-    def _deformed(self, movers: ParticleFilter) -> ParticleFilter:
+    def _deformed(self, movers: Chooser) -> Chooser:
         return All() if self.rescale_all else movers
 
-    def _require_whole_molecules(self, mobility: Mobility, movers: ParticleFilter) -> None:
+    def _require_whole_molecules(self, mobility: Mobility, movers: Chooser) -> None:
         """A constraint's virial cannot be divided between the particles that it joins."""
         if any(map(mobility.is_tied_to_others, (self.filter, self._deformed(movers)))):
             raise SimulationDefinitionError(
@@ -76,9 +80,9 @@ class ConstantPressure(_Barostat):
         gamma: A friction on the box, with matching noise at the thermostat's kT, or else at 1.
     """
 
-    gamma = Parameter(_convert.nonnegative)
+    gamma = Parameter(converters.nonnegative)
     #: The rate of strain: xx, xy, xz, yy, yz, zz.
-    barostat_dof = Variable(_convert.several(_convert.real, 6))
+    barostat_dof = Variable(converters.several(converters.real, 6))
 
     def __init__(
         self,
@@ -98,17 +102,17 @@ class ConstantPressure(_Barostat):
     def thermalize_barostat_dof(self) -> None:
         """Draws the rate of strain from its equilibrium distribution."""
         self._require_run("thermalize_barostat_dof")
-        state = self._current_state()
-        self._native.thermalize(state._native)
+        system = self._current_system()
+        self._native.thermalize(system.native)
 
     @log(requires_run=True)
     def barostat_energy(self) -> float:
         """The kinetic energy of the box."""
-        state = self._current_state()
-        return self._native.energy(state._native)
+        system = self._current_system()
+        return self._native.energy(system.native)
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         self._native.gamma = self.gamma
 
 
@@ -119,7 +123,7 @@ class BerendsenBarostat(_Barostat):
     only roughly. Other arguments are as for ConstantPressure.
     """
 
-    bulk_modulus = Parameter(_convert.positive)
+    bulk_modulus = Parameter(converters.positive)
 
     def __init__(
         self,
@@ -136,6 +140,6 @@ class BerendsenBarostat(_Barostat):
         self.bulk_modulus, self.thermostat = bulk_modulus, thermostat
         self.box_dof, self.rescale_all = box_dof, rescale_all
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         self._native.bulk_modulus = self.bulk_modulus

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
-from ..._type_parameter import TypeParameter
+from ..._component.type_parameter import TypeParameter
 from ...filter import ParticleFilter, Type
 from ...logging import log
 from ...variant.scalar import _to_temperature
 from .methods import Method, _require_forward
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 _Vector = tuple[float, float, float]
 
 
 class _Damped(Method):
-    gamma = TypeParameter(_convert.nonnegative)
-    gamma_r = TypeParameter(_convert.several(_convert.nonnegative, 3))
+    gamma = TypeParameter(converters.nonnegative)
+    gamma_r = TypeParameter(converters.several(converters.nonnegative, 3))
+
+    _native: api.Damped
 
     def __init__(
         self,
@@ -31,9 +34,9 @@ class _Damped(Method):
         self.filter = filter
         self.gamma.default, self.gamma_r.default = default_gamma, default_gamma_r
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
-        types = state.particle_types
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
+        types = system.particle_types
         self._native.set_gamma(self.gamma._array(types), self.gamma_r._array(types))
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
@@ -52,10 +55,12 @@ class Langevin(_Damped):
     """
 
     kT = Parameter(_to_temperature)
-    tally_reservoir_energy = Parameter(_convert.boolean)
+    tally_reservoir_energy = Parameter(converters.boolean)
 
     _transient = (*Method._transient, "_recalled_heat")
     _recalled_heat = 0.0
+
+    _native: api.Langevin
 
     def __init__(
         self,
@@ -71,30 +76,31 @@ class Langevin(_Damped):
     @log(requires_run=True)
     def reservoir_energy(self) -> float:
         """The energy that the bath has taken while it was being tallied."""
-        state = self._current_state()
-        assert self._simulation is not None
-        integrator: Any = self._simulation.operations.integrator
-        if self.tally_reservoir_energy and integrator._mobility(state).constraint_ends(self.filter):
+        system = self._current_system()
+        integrator: Any = self._linked.integrator
+        if self.tally_reservoir_energy and integrator._mobility(system).constraint_ends(
+            self.filter
+        ):
             raise NotImplementedError(
                 "Langevin has no reservoir_energy with Distance constraints, which take back a "
                 "part of its noise."
             )
-        return self._memory(state)["heat"]
+        return self._memory(system)["heat"]
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         mine = self._native.heat if self._is_open else 0.0
-        return {"heat": self._recalled_heat + state._ranks._sum("reservoir_energy", mine)}
+        return {"heat": self._recalled_heat + system.ranks.sum("reservoir_energy", mine)}
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._recalled_heat = memory["heat"]
         if self._is_open:
             self._native.heat = 0
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Langevin()
+    def _open(self, system: System) -> None:
+        self._native = system.module.Langevin()
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         self._native.kT, self._native.tally = self.kT._compile(), self.tally_reservoir_energy
 
 
@@ -109,16 +115,18 @@ class BAOAB(Method):
     """
 
     kT = Parameter(_to_temperature)
-    friction = Parameter(_convert.nonnegative)
+    friction = Parameter(converters.nonnegative)
+
+    _native: api.Baoab
 
     def __init__(self, filter: ParticleFilter, kT: Any, friction: float = 1.0) -> None:
         self.filter, self.kT, self.friction = filter, kT, friction
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Baoab()
+    def _open(self, system: System) -> None:
+        self._native = system.module.Baoab()
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         self._native.kT, self._native.friction = self.kT._compile(), self.friction
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
@@ -128,13 +136,15 @@ class BAOAB(Method):
 class _Overdamped(_Damped):
     _has_inertia = False
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Overdamped()
+    _native: api.Overdamped
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
-        for name in state.particle_types:
-            if self.gamma[name] == 0 and state._count(self.filter, Type([name])):
+    def _open(self, system: System) -> None:
+        self._native = system.module.Overdamped()
+
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
+        for name in system.particle_types:
+            if self.gamma[name] == 0 and system.groups.count(self.filter, Type([name])):
                 raise ValueError(f"{self.gamma._label(name)} must be positive.")
 
 
@@ -158,6 +168,6 @@ class Brownian(_Overdamped):
         super().__init__(filter, default_gamma, default_gamma_r)
         self.kT = kT
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         self._native.kT = self.kT._compile()

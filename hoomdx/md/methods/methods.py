@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
 from ...filter import ParticleFilter
 from ...operation import AutotunedObject
@@ -12,19 +12,22 @@ from ...variant.scalar import _to_variant
 from .thermostats import Thermostat
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 
 class Method(AutotunedObject):
     """The base of integration methods."""
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
 
     _checkpointed = True
     _conserves_momentum, _has_inertia = False, True
 
-    def _configure(self, state: State) -> None:
-        state._group(self.filter)
+    _native: api.Method
+
+    def _configure(self, system: System) -> None:
+        system.groups.native(self.filter)
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
         """Takes what depends on the integrator and its other methods."""
@@ -33,12 +36,14 @@ class Method(AutotunedObject):
 class Thermostatted(Method):
     """The base of methods that take a thermostat."""
 
-    thermostat = Parameter(_convert.optional(_convert.instance(Thermostat)))
+    thermostat = Parameter(converters.optional(converters.instance(Thermostat)))
 
     _conserves_momentum = True
 
-    def _configure(self, state: State) -> None:
-        super()._configure(state)
+    _native: api.Thermostatted
+
+    def _configure(self, system: System) -> None:
+        super()._configure(system)
         self._native.thermostat = None if self.thermostat is None else self.thermostat._native
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
@@ -59,11 +64,13 @@ class ConstantVolume(Thermostatted):
         thermostat: A Thermostat, or None.
     """
 
+    _native: api.ConstantVolume
+
     def __init__(self, filter: ParticleFilter, thermostat: Thermostat | None = None) -> None:
         self.filter, self.thermostat = filter, thermostat
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.ConstantVolume()
+    def _open(self, system: System) -> None:
+        self._native = system.module.ConstantVolume()
 
 
 class DisplacementCapped(ConstantVolume):
@@ -80,10 +87,10 @@ class DisplacementCapped(ConstantVolume):
         super().__init__(filter)
         self.maximum_displacement = maximum_displacement
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         if self.thermostat is not None:
             raise ValueError("DisplacementCapped cannot have a thermostat.")
-        super()._configure(state)
+        super()._configure(system)
         self._native.cap = self.maximum_displacement._compile()
 
 

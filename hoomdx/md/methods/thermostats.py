@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Component, Parameter, Variable
 from ...error import DataAccessError
 from ...logging import log
 from ...variant.scalar import _to_temperature
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 
 class Thermostat(Component):
@@ -28,13 +29,15 @@ class Thermostat(Component):
     _transient = (*Component._transient, "_degrees_of_freedom")
     _degrees_of_freedom = 0.0, 0.0  # of translation and of rotation
 
+    _native: api.Thermostat
+
     def __init__(self, kT: Any) -> None:
         self.kT = kT
 
-    def _open(self, state: State) -> None:
+    def _open(self, system: System) -> None:
         raise TypeError("Thermostat is a base class. Use one such as Bussi.")
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         self._native.kT, self._native.tau = self.kT._compile(), self.tau
 
 
@@ -48,28 +51,32 @@ class Bussi(Thermostat):
         tau: The relaxation time of the kinetic energy. 0 draws it afresh on every step.
     """
 
-    tau = Parameter(_convert.nonnegative)
+    tau = Parameter(converters.nonnegative)
+
+    _native: api.Bussi
 
     def __init__(self, kT: Any, tau: float = 0.0) -> None:
         super().__init__(kT)
         self.tau = tau
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Bussi()
+    def _open(self, system: System) -> None:
+        self._native = system.module.Bussi()
 
 
 class Berendsen(Thermostat):
     """Relaxes the temperature towards kT over the time tau. It does not sample the canonical
     ensemble, so use it only to equilibrate. The velocities must not all be zero."""
 
-    tau = Parameter(_convert.positive)
+    tau = Parameter(converters.positive)
+
+    _native: api.Berendsen
 
     def __init__(self, kT: Any, tau: float) -> None:
         super().__init__(kT)
         self.tau = tau
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Berendsen()
+    def _open(self, system: System) -> None:
+        self._native = system.module.Berendsen()
 
 
 class MTTK(Thermostat):
@@ -78,9 +85,11 @@ class MTTK(Thermostat):
     ``translational_dof`` is xi and its time integral; ``rotational_dof`` is the same for rotation.
     """
 
-    tau = Parameter(_convert.positive)
-    translational_dof = Variable(_convert.several(_convert.real, 2))
-    rotational_dof = Variable(_convert.several(_convert.real, 2))
+    tau = Parameter(converters.positive)
+    translational_dof = Variable(converters.several(converters.real, 2))
+    rotational_dof = Variable(converters.several(converters.real, 2))
+
+    _native: api.MTTK
 
     def __init__(self, kT: Any, tau: float) -> None:
         super().__init__(kT)
@@ -89,7 +98,7 @@ class MTTK(Thermostat):
     @log(requires_run=True)
     def energy(self) -> float:
         """What the thermostat adds to the conserved energy."""
-        step = self._current_state()._native.step
+        step = self._current_system().native.step
         baths = zip(
             self._degrees_of_freedom, (self.translational_dof, self.rotational_dof), strict=True
         )
@@ -99,10 +108,10 @@ class MTTK(Thermostat):
         """Draws xi from its equilibrium distribution."""
         if not self._attached:
             raise DataAccessError("thermalize_dof")
-        state = self._current_state()
-        motions = state._module.Motion.translation, state._module.Motion.rotation
+        system = self._current_system()
+        motions = system.module.Motion.translation, system.module.Motion.rotation
         for motion, freedom in zip(motions, self._degrees_of_freedom, strict=True):
-            self._native.thermalize(state._native, freedom, motion)
+            self._native.thermalize(system.native, freedom, motion)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.MTTK()
+    def _open(self, system: System) -> None:
+        self._native = system.module.MTTK()

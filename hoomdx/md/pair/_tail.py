@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 #: The power of r in which each is a polynomial, and its coefficients from t^2 on.
 SWITCHES = {"xplor": (2, (3, -2, 0, 0)), "quintic": (1, (0, 10, -15, 6))}
@@ -24,9 +24,9 @@ def switch(mode: str, r: Any, r_on: Any, r_cut: Any) -> tuple[Any, Any]:
     return shape(t), -shape.deriv()(t) * power * r ** (power - 1) / window
 
 
-def pair_weights(state: State) -> Any:
+def pair_weights(system: System) -> Any:
     """Ordered pairs by type. They add up to N^2, and count like pairs as OpenMM does."""
-    n = state._outline.type_counts.astype(float)
+    n = system.outline.type_counts.astype(float)
     return (np.outer(n, n) + np.diag(n)) * n.sum() / (n.sum() + 1)
 
 

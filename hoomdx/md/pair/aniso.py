@@ -8,23 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
-from ..._type_parameter import Nested, TypeParameter
+from ..._component.type_parameter import Nested, TypeParameter
 from ...logging import log
 from ..nlist import NeighborList
 from .pair import Pair, _Array, _params
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 
 class AnisotropicPair(Pair):
     """The base of such forces. Arguments are as for Pair, and ``mode`` is "none" or "shift"."""
 
-    mode = Parameter(_convert.one_of("none", "shift"))
+    mode = Parameter(converters.one_of("none", "shift"))
 
     _carries_heat, _kernel = False, ""
+
+    _native: api.OrientedForce  # type: ignore[assignment]
 
     def __init__(
         self, nlist: NeighborList, default_r_cut: float | None = None, mode: str = "none"
@@ -39,11 +42,11 @@ class AnisotropicPair(Pair):
         """By type, vectors in the particle's frame, each with a weight."""
         raise NotImplementedError
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.OrientedForce(self._formula, self.nlist._native)
+    def _open(self, system: System) -> None:
+        self._native = system.module.OrientedForce(self._formula, self.nlist._native)
 
-    def _configure(self, state: State) -> None:
-        types, self._cutoffs = state.particle_types, np.zeros((0, 0))
+    def _configure(self, system: System) -> None:
+        types, self._cutoffs = system.particle_types, np.zeros((0, 0))
         if len(types) > 500:  # the engine indexes tables with floats
             raise ValueError(f"{type(self).__name__} takes at most 500 types.")
         if types:
@@ -53,7 +56,6 @@ class AnisotropicPair(Pair):
                 self._native.configure(
                     pairs, self._cutoffs, self._vectors(types), shifted=self.mode == "shift"
                 )
-        state._engine.parameters_changed(self._native)
 
 
 class GayBerne(AnisotropicPair):
@@ -65,12 +67,12 @@ class GayBerne(AnisotropicPair):
     """
 
     _formula = "GayBerne"
-    params = _params("epsilon", lperp=_convert.nonnegative, lpar=_convert.nonnegative)
+    params = _params("epsilon", lperp=converters.nonnegative, lpar=converters.nonnegative)
 
     @log(category="object", requires_run=True)
     def type_shapes(self) -> list[dict[str, Any]]:
         """For viewers, in the form of GSD's shape specification."""
-        own = [self.params[name, name] for name in self._current_state().particle_types]
+        own = [self.params[name, name] for name in self._current_system().particle_types]
         return [
             {"type": "Ellipsoid", "a": p["lperp"], "b": p["lperp"], "c": p["lpar"]} for p in own
         ]
@@ -87,8 +89,8 @@ class Dipole(AnisotropicPair):
 
     _formula = "Dipole"
     params = _params("A", "kappa")
-    mu = TypeParameter(_convert.vector)
-    mode = Parameter(_convert.one_of("none"))
+    mu = TypeParameter(converters.vector)
+    mode = Parameter(converters.one_of("none"))
 
     def __init__(self, nlist: NeighborList, default_r_cut: float | None = None) -> None:
         super().__init__(nlist, default_r_cut)
@@ -99,7 +101,7 @@ class Dipole(AnisotropicPair):
 
 
 def _directors(values: Any) -> list[tuple[float, ...]]:
-    vectors = _convert.several(_convert.vector)(values)
+    vectors = converters.several(converters.vector)(values)
     if not all(map(any, vectors)):
         raise ValueError("a director cannot be zero.")
     return [tuple(x / math.hypot(*vector) for x in vector) for vector in vectors]
@@ -107,10 +109,10 @@ def _directors(values: Any) -> list[tuple[float, ...]]:
 
 def _patchy(*names: str) -> TypeParameter:
     envelope: Mapping[str, Any] = {
-        "alpha": _convert.between(0, math.pi),
-        "omega": _convert.nonnegative,
+        "alpha": converters.between(0, math.pi),
+        "omega": converters.nonnegative,
     }
-    isotropic = dict.fromkeys(names, _convert.real)
+    isotropic = dict.fromkeys(names, converters.real)
     return TypeParameter(
         {"envelope_params": Nested(envelope), "pair_params": Nested(isotropic)}, pairs=True
     )

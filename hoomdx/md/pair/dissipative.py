@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
 from ...variant.scalar import _to_temperature
 from ..nlist import NeighborList
 from .pair import Pair, _params, _Unswitched
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 
 class DPDConservative(_Unswitched):
@@ -23,13 +23,13 @@ class DPDConservative(_Unswitched):
 
 class _Thermostatted(Pair):
     kT = Parameter(_to_temperature)
-    thermostat_virial = Parameter(_convert.boolean)
+    thermostat_virial = Parameter(converters.boolean)
 
     _has_a_past = _reads_velocities = True
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         self._native.kT, self._native.thermal_virial = self.kT._compile(), self.thermostat_virial
-        super()._configure(state)
+        super()._configure(system)
 
 
 class DPD(_Thermostatted):
@@ -44,8 +44,8 @@ class DPD(_Thermostatted):
     """
 
     _formula = "DPD"
-    params = _params("A", gamma=_convert.nonnegative)
-    mode = Parameter(_convert.one_of("none"))
+    params = _params("A", gamma=converters.nonnegative)
+    mode = Parameter(converters.one_of("none"))
 
     def __init__(
         self,
@@ -63,8 +63,8 @@ class DPDLJ(_Thermostatted):
     """Lennard-Jones with the thermostat of DPD."""
 
     _formula = "DPDLJ"
-    params = _params("epsilon", gamma=_convert.nonnegative, sigma=_convert.real)
-    mode = Parameter(_convert.one_of("none", "shift"))
+    params = _params("epsilon", gamma=converters.nonnegative, sigma=converters.real)
+    mode = Parameter(converters.one_of("none", "shift"))
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Defaulted, Parameter
 from ..._formula.parser import RADIAL, parse
 from ..._formula.spline import tabulate, with_core
@@ -17,7 +17,7 @@ from . import _tail
 from .pair import Pair, _Array
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 
 class Expression(FromFormula, Pair):
@@ -39,11 +39,11 @@ class Expression(FromFormula, Pair):
     """
 
     _formula = "Spline"
-    mode = Parameter(_convert.one_of("none", "shift", *_tail.SWITCHES))
-    r_min = Parameter(_convert.nonnegative)
-    tolerance = Parameter(_convert.positive)
-    tail_correction = Parameter(_convert.boolean)
-    resolve_core = Defaulted(_convert.boolean, False)
+    mode = Parameter(converters.one_of("none", "shift", *_tail.SWITCHES))
+    r_min = Parameter(converters.nonnegative)
+    tolerance = Parameter(converters.positive)
+    tail_correction = Parameter(converters.boolean)
+    resolve_core = Defaulted(converters.boolean, False)
 
     def __init__(
         self,
@@ -124,22 +124,22 @@ class Expression(FromFormula, Pair):
             table[i, j] = table[j, i] = spline.intervals * spline.cubics.any(), spline.octaves, end
             samples.append(spline.cubics)
             end += len(spline.cubics)
-        if unresolved and self._simulation is not None:
-            self._simulation.device.notice(
+        if unresolved and self._attached:
+            self._linked.system.device.notice(
                 f"The spline of {self.label or self.formula!r} does not follow its formula for "
                 f"pairs closer than {unresolved:.3g}."
             )
         return table, np.concatenate(samples)
 
-    def _tail(self, state: State, parameters: _Array) -> tuple[float, float]:
-        total, weights = np.zeros(2), _tail.pair_weights(state)
+    def _tail(self, system: System, parameters: _Array) -> tuple[float, float]:
+        total, weights = np.zeros(2), _tail.pair_weights(system)
         for (i, j), potential, *ends in (
-            self._potentials(state.particle_types) if self.tail_correction else ()
+            self._potentials(system.particle_types) if self.tail_correction else ()
         ):
 
             def energy(r: Any, potential: Any = potential) -> Any:
                 return potential(r)[0]
 
-            lost = _tail.tail(energy, state._box.dimensions, self.mode, *ends)
+            lost = _tail.tail(energy, system.box.dimensions, self.mode, *ends)
             total += lost * (weights[i, j] * (1 + (i != j))).sum()
         return total[0], total[1]

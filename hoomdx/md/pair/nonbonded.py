@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ... import _convert
-from ..._component import Parameter
-from ..._type_parameter import TypeParameter, TypeTable
+from ..._base import converters
+from ..._component import Component, Parameter
+from ..._component.type_parameter import TypeParameter, TypeTable
 from .._listed import Couplable, Listed
 from ..nlist import NeighborList
 from . import _tail
 from .pair import _Array, _params
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 _DEGREE = 15
 
@@ -53,15 +54,17 @@ def _smooth_part(kappa: float, r_cut: float, field: float, offset: float) -> Any
 
 
 class _WithCoulomb(Listed):
-    r_cut = Parameter(_convert.optional(_convert.positive))
-    r_on = Parameter(_convert.nonnegative)
-    mode = Parameter(_convert.one_of("none", "shift", *_tail.SWITCHES))
-    tail_correction = Parameter(_convert.boolean)
-    eps_rf = Parameter(_convert.optional(_convert.between(1, math.inf)))
-    kappa = Parameter(_convert.nonnegative)
+    r_cut = Parameter(converters.optional(converters.positive))
+    r_on = Parameter(converters.nonnegative)
+    mode = Parameter(converters.one_of("none", "shift", *_tail.SWITCHES))
+    tail_correction = Parameter(converters.boolean)
+    eps_rf = Parameter(converters.optional(converters.between(1, math.inf)))
+    kappa = Parameter(converters.nonnegative)
 
     _formula: ClassVar[str] = "LJCoulomb"
     _kernel = "pair"
+
+    _native: api.PairForce
 
     def __init__(
         self,
@@ -82,36 +85,36 @@ class _WithCoulomb(Listed):
     def _energy(self, r: Any, *columns: Any) -> Any:
         raise NotImplementedError
 
-    def _softened(self, state: State, table: _Array) -> _Array:
+    def _softened(self, system: System, table: _Array) -> _Array:
         return table
 
     def _charge_factors(self) -> _Array:
         """By type, or none."""
         return np.empty(0)
 
-    def _split(self, state: State, r_cut: float, kappa: float, alpha: float) -> None:
+    def _split(self, system: System, r_cut: float, kappa: float, alpha: float) -> None:
         """A mesh takes over the long range."""
         if self.eps_rf is not None or alpha != 0:
             raise ValueError(f"{type(self).__name__} with a mesh can have no eps_rf or screening.")
         vars(self).update(r_cut=r_cut, kappa=kappa)
-        self._configure(state)
+        self._reconfigure(system)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.PairForce(self._formula, self.nlist._native)
+    def _open(self, system: System) -> None:
+        self._native = system.module.PairForce(self._formula, self.nlist._native)
 
-    def _configure(self, state: State) -> None:
-        types = state.particle_types
+    def _configure(self, system: System) -> None:
+        types = system.particle_types
         self._cutoffs = np.full((len(types),) * 2, self.r_cut or 0.0)
         if self.r_cut is None and not any(
             self is getattr(part, "pair_force", None) for part in self._relatives()
         ):
             raise ValueError(f"{type(self).__name__} needs r_cut, unless a mesh chooses it.")
         if types and self.r_cut:
-            table, tail = self._softened(state, self._table(types)), np.zeros(2)
-            mode = state._module.PairMode.none
+            table, tail = self._softened(system, self._table(types)), np.zeros(2)
+            mode = system.module.PairMode.none
             if self.tail_correction:
                 weights, columns = (
-                    _tail.pair_weights(state).ravel(),
+                    _tail.pair_weights(system).ravel(),
                     table.reshape(-1, table.shape[2]).T,
                 )
 
@@ -120,13 +123,14 @@ class _WithCoulomb(Listed):
                     parts = np.array_split(r, min(len(r), 1 + len(r) * len(weights) // 2**20))
                     return np.hstack([self._energy(x[:, None], *columns) @ weights for x in parts])
 
-                tail = _tail.tail(energy, state._box.dimensions, self.mode, self.r_on, self.r_cut)
-            shared = self._shared(self.r_cut, state._device.precision)
-            self._native.configure(table, self._cutoffs, self._cutoffs, mode, *tail, shared)
-        state._engine.parameters_changed(self._native)
+                tail = _tail.tail(energy, system.box.dimensions, self.mode, self.r_on, self.r_cut)
+            shared = self._shared(self.r_cut, system.device.precision)
+            self._native.configure(
+                table, self._cutoffs, self._cutoffs, mode, tail[0], tail[1], shared
+            )
 
     def _relatives(self) -> list[Any]:
-        return [] if self._simulation is None else self._simulation._components
+        return self._linked.components(Component) if self._attached else []
 
     def _field_and_offset(self, r_cut: float) -> tuple[float, float]:
         if self.eps_rf is None:
@@ -156,12 +160,12 @@ class _SoftCored(_WithCoulomb, Couplable):
     _transient = (*_WithCoulomb._transient, "_is_soft")
     _is_soft = False
 
-    def _softened(self, state: State, table: _Array) -> _Array:
+    def _softened(self, system: System, table: _Array) -> _Array:
         if (coupling := self._coupled()) is None:
             return table
         if not self._is_soft:
             self._native, self._is_soft = (
-                state._module.PairForce("SoftCoreCoulomb", self.nlist._native),
+                system.module.PairForce("SoftCoreCoulomb", self.nlist._native),
                 True,
             )
         s, q = coupling._steric_factors(), coupling._charge_factors()
@@ -185,7 +189,7 @@ class Coulomb(_SoftCored):
         mode: "none", or "shift" to make the energy zero at the cutoff.
     """
 
-    mode = Parameter(_convert.one_of("none", "shift"))
+    mode = Parameter(converters.one_of("none", "shift"))
 
     def __init__(self, nlist: NeighborList, r_cut: float | None, mode: str = "none") -> None:
         super().__init__(nlist, r_cut, mode=mode)
@@ -214,9 +218,9 @@ class LJCoulomb(_SoftCored):
         eps_rf: The dielectric constant of a reaction field, or None.
     """
 
-    atoms = TypeParameter({"epsilon": _convert.nonnegative, "sigma": _convert.nonnegative})
-    params = _params(epsilon=_convert.real, sigma=_convert.nonnegative)
-    mixing = Parameter(_convert.one_of("lorentz-berthelot", "geometric"))
+    atoms = TypeParameter({"epsilon": converters.nonnegative, "sigma": converters.nonnegative})
+    params = _params(epsilon=converters.real, sigma=converters.nonnegative)
+    mixing = Parameter(converters.one_of("lorentz-berthelot", "geometric"))
 
     def __init__(self, *arguments: Any, mixing: str = "lorentz-berthelot", **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -236,7 +240,7 @@ class BuckinghamCoulomb(_WithCoulomb):
     """A exp(-r / rho) - C / r^6 by pair of types, plus Coulomb. Arguments are as for LJCoulomb."""
 
     _formula = "BuckinghamCoulomb"
-    params = _params("A", "rho", "C", rho=_convert.positive)
+    params = _params("A", "rho", "C", rho=converters.positive)
 
     def _table(self, types: list[str]) -> _Array:
         return self.params._array(types)

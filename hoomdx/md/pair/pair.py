@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import numpy.typing as npt
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
-from ..._type_parameter import TypeParameter
+from ..._component.type_parameter import TypeParameter
 from ...filter import Tags
 from .._listed import Listed
 from ..nlist import NeighborList
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 _Array = npt.NDArray[np.float64]
 _NO_SAMPLES = np.empty(0)
@@ -39,11 +40,13 @@ class Pair(Listed):
     _formula: ClassVar[str]
     params: Any
 
-    mode = Parameter(_convert.one_of("none", "shift", "xplor"))
-    r_cut = TypeParameter(_convert.nonnegative, pairs=True)
-    r_on = TypeParameter(_convert.nonnegative, pairs=True)
+    mode = Parameter(converters.one_of("none", "shift", "xplor"))
+    r_cut = TypeParameter(converters.nonnegative, pairs=True)
+    r_on = TypeParameter(converters.nonnegative, pairs=True)
 
     _kernel = "pair"
+
+    _native: api.PairForce
 
     def __init__(
         self,
@@ -62,12 +65,12 @@ class Pair(Listed):
         Collective. It is summed on rank 0's host, over all pairs.
         """
         self._require_run("compute_energy")
-        state = self._current_state()
-        first, second = (Tags(tags)._within(state) for tags in (tags1, tags2))
-        arrays = state._collect(["position", "typeid", "charge"])
+        system = self._current_system()
+        first, second = (Tags(tags)._within(system.particle_count) for tags in (tags1, tags2))
+        arrays = system.collect(["position", "typeid", "charge"])
 
         def total() -> float:
-            box, kind, energy = state._box, arrays["typeid"], 0.0
+            box, kind, energy = system.box, arrays["typeid"], 0.0
             charge = arrays.get("charge", np.zeros(len(kind)))
             for i in first:
                 j = second[second != i]
@@ -77,22 +80,21 @@ class Pair(Listed):
                 energy += self._native.energy((d * d).sum(axis=1), pair, charge[i] * charge[j])
             return energy
 
-        return state._ranks._on_root("compute_energy", total)
+        return system.ranks.on_root("compute_energy", total)
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.PairForce(self._formula, self.nlist._native)
+    def _open(self, system: System) -> None:
+        self._native = system.module.PairForce(self._formula, self.nlist._native)
 
-    def _configure(self, state: State) -> None:
-        types = state.particle_types
+    def _configure(self, system: System) -> None:
+        types = system.particle_types
         self._cutoffs = np.zeros((0, 0))
         if types:
             parameters, samples = self._tables(types)
             self._cutoffs = self.r_cut._array(types)
-            mode = getattr(state._module.PairMode, self._engine_mode())
-            r_on, tail = self.r_on._array(types), self._tail(state, parameters)
+            mode = getattr(system.module.PairMode, self._engine_mode())
+            r_on, tail = self.r_on._array(types), self._tail(system, parameters)
             with self.params._naming_singular(types):
                 self._native.configure(parameters, self._cutoffs, r_on, mode, *tail, samples)
-        state._engine.parameters_changed(self._native)
 
     def _engine_mode(self) -> str:
         return self.mode
@@ -101,7 +103,7 @@ class Pair(Listed):
         """The formula's parameters by pair of types, and any samples that they point to."""
         return self.params._array(types), _NO_SAMPLES
 
-    def _tail(self, state: State, parameters: _Array) -> tuple[float, float]:
+    def _tail(self, system: System, parameters: _Array) -> tuple[float, float]:
         """The corrections to the energy and to each diagonal virial, times the volume."""
         return 0.0, 0.0
 
@@ -109,7 +111,7 @@ class Pair(Listed):
 class _Unswitched(Pair):
     """A potential that has no ``r_on`` and one mode."""
 
-    mode = Parameter(_convert.one_of("none"))
+    mode = Parameter(converters.one_of("none"))
 
     def __init__(self, nlist: NeighborList, default_r_cut: float | None = None) -> None:
         super().__init__(nlist, default_r_cut)
@@ -117,4 +119,4 @@ class _Unswitched(Pair):
 
 def _params(*names: str, **special: Any) -> TypeParameter:
     """Real numbers, unless a converter is given. Names set the order."""
-    return TypeParameter({**dict.fromkeys(names, _convert.real), **special}, pairs=True)
+    return TypeParameter({**dict.fromkeys(names, converters.real), **special}, pairs=True)

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
-from ..._type_parameter import Optional, TypeParameter
+from ..._component.type_parameter import Optional, TypeParameter
 from .._bonded import SPICA_POWERS
 from ..nlist import NeighborList
 from .pair import Pair, _Array, _params, _Unswitched
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 
 class LJ(Pair):
@@ -27,8 +27,8 @@ class LJ(Pair):
     """
 
     _formula = "LJ"
-    params = TypeParameter({"epsilon": _convert.real, "sigma": _convert.real}, pairs=True)
-    tail_correction = Parameter(_convert.boolean)
+    params = TypeParameter({"epsilon": converters.real, "sigma": converters.real}, pairs=True)
+    tail_correction = Parameter(converters.boolean)
 
     def __init__(
         self,
@@ -41,12 +41,12 @@ class LJ(Pair):
         super().__init__(nlist, default_r_cut, default_r_on, mode)
         self.tail_correction = tail_correction
 
-    def _tail(self, state: State, parameters: _Array) -> tuple[float, float]:
+    def _tail(self, system: System, parameters: _Array) -> tuple[float, float]:
         if not self.tail_correction:
             return 0.0, 0.0
         if self.mode != "none":
             raise ValueError(f"LJ.tail_correction needs mode='none', not {self.mode!r}.")
-        d, counts = state._box.dimensions, state._outline.type_counts.astype(float)
+        d, counts = system.box.dimensions, system.outline.type_counts.astype(float)
         acting = self._cutoffs > 0
         (epsilon, sigma), cutoff = parameters[acting].T, self._cutoffs[acting]
         # Half of N_i N_j times the integral of each power over the space beyond the cutoff.
@@ -112,7 +112,7 @@ class WangFrenkel(Pair):
     """U ~ [(sigma/r)^(2 mu) - 1] [(R/r)^(2 mu) - 1]^(2 nu), with a well of depth epsilon."""
 
     _formula = "WangFrenkel"
-    params = _params("epsilon", "sigma", "R", mu=_convert.integer(), nu=_convert.integer())
+    params = _params("epsilon", "sigma", "R", mu=converters.integer(), nu=converters.integer())
 
 
 class Gaussian(Pair):
@@ -179,7 +179,7 @@ class Fourier(Pair):
     """
 
     _formula = "Fourier"
-    params = _params(a=_convert.vector, b=_convert.vector)
+    params = _params(a=converters.vector, b=converters.vector)
 
 
 class Yukawa(Pair):
@@ -213,13 +213,13 @@ class Ewald(_Unswitched):
     with s = alpha / 2 kappa."""
 
     _formula = "Ewald"
-    params = _params("kappa", alpha=Optional(_convert.real, 0.0))
+    params = _params("kappa", alpha=Optional(converters.real, 0.0))
 
-    def _split(self, state: State, r_cut: float, kappa: float, alpha: float) -> None:
+    def _split(self, system: System, r_cut: float, kappa: float, alpha: float) -> None:
         """A mesh takes over the long range."""
         self.params._entries, self.params._default = {}, {"kappa": kappa, "alpha": alpha}
         self.r_cut._entries, self.r_cut._default = {}, r_cut
-        self._configure(state)
+        self._configure(system)
 
 
 class ReactionField(Pair):
@@ -227,7 +227,7 @@ class ReactionField(Pair):
     ``use_charge``. An eps_rf of 0 stands for infinity."""
 
     _formula = "ReactionField"
-    params = _params("epsilon", "eps_rf", use_charge=Optional(_convert.boolean, False))
+    params = _params("epsilon", "eps_rf", use_charge=Optional(converters.boolean, False))
 
 
 class Table(_Unswitched):
@@ -236,7 +236,7 @@ class Table(_Unswitched):
     ``r_min``."""
 
     _formula = "Table"
-    params = _params(r_min=_convert.nonnegative, U=_convert.samples, F=_convert.samples)
+    params = _params(r_min=converters.nonnegative, U=converters.samples, F=converters.samples)
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
         parameters, samples, used = np.zeros((len(types), len(types), 3)), [np.zeros(4)], 4
@@ -261,7 +261,7 @@ class SPICA(Pair):
     "lj12_4", "lj12_5" and "lj12_6". Its depth is epsilon, and it crosses zero at sigma."""
 
     _formula = "Mie"
-    params = _params("epsilon", "sigma", form=_convert.one_of(*SPICA_POWERS))
+    params = _params("epsilon", "sigma", form=converters.one_of(*SPICA_POWERS))
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
         table = np.zeros((len(types), len(types), 4))

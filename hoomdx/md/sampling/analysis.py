@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ... import _convert
+from ..._base import converters
 
 _Array = npt.NDArray[Any]
 
@@ -24,7 +24,9 @@ def reduced_potentials(windows: Iterable[Any], kT: float) -> tuple[_Array, _Arra
     if not series or any(rows.size and rows.shape[1:] != (len(series),) for rows in series):
         raise ValueError(f"Each sample must have an energy for each of the {len(series)} windows.")
     energies = np.concatenate([rows.reshape(-1, len(series)) for rows in series])
-    return energies.T / _convert.checked("kT", _convert.positive, kT), np.array([*map(len, series)])
+    return energies.T / converters.checked("kT", converters.positive, kT), np.array(
+        [*map(len, series)]
+    )
 
 
 def free_energy_profile(
@@ -38,7 +40,7 @@ def free_energy_profile(
         kT: The temperature.
         boosts: The energy that a bias added to each sample, which is taken out exactly.
     """
-    kT = _convert.checked("kT", _convert.positive, kT)
+    kT = converters.checked("kT", converters.positive, kT)
     exponents = np.broadcast_to(boosts, np.shape(values)) / kT
     weights, edges = np.histogram(values, bins, weights=np.exp(exponents - exponents.max()))
     with np.errstate(divide="ignore"):

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import ListParameter, Parameter
 from ...error import SimulationDefinitionError
 from ...logging import log
@@ -14,7 +14,8 @@ from ..force import Force
 from ..integrate import Integrator, _integrator_of
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._engine import api
+    from ..._system.system import System
 
 _THRESHOLD, _STIFFNESS, _STEPS, _NUMBERS = 0, 1, 6, 7
 
@@ -34,13 +35,15 @@ class GaussianBoost(Force):
         dihedral_sigma: By default ``sigma``.
     """
 
-    stages = Parameter(_convert.several(_convert.step, 4), frozen=True)
-    sigma = Parameter(_convert.positive)
+    stages = Parameter(converters.several(converters.step, 4), frozen=True)
+    sigma = Parameter(converters.positive)
     dihedrals = ListParameter(Force)
-    dihedral_sigma = Parameter(_convert.positive)
+    dihedral_sigma = Parameter(converters.positive)
 
     _transient = (*Force._transient, "_whole")
     _carries_heat = False
+
+    _native: api.Boost
 
     def __init__(
         self,
@@ -58,8 +61,8 @@ class GaussianBoost(Force):
     @log(category="sequence", requires_run=True)
     def boosts(self) -> tuple[float, ...]:
         """The two parts of ``energy``: on all but the dihedrals, and on them."""
-        state = self._current_state()
-        self._results(state, state._module.Observed.energies)
+        system = self._current_system()
+        self._results(system, system.module.Observed.energies)
         return tuple(channel.boost for channel in self._native.channels)
 
     @log(category="sequence")
@@ -84,20 +87,20 @@ class GaussianBoost(Force):
             self._kept = [channel.memory for channel in self._native.channels]
         return self._kept
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return {"statistics": self._statistics()}
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._kept = memory["statistics"]
         for channel, row in zip(
             self._native.channels if self._is_open else (), self._kept, strict=False
         ):
             channel.memory = row
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.Boost(state._module.BoostCovers.addition)
-        self._whole = state._module.Boost(state._module.BoostCovers.whole)
-        channels = [state._module.BoostChannel() for _ in self._kept]
+    def _open(self, system: System) -> None:
+        self._native = system.module.Boost(system.module.BoostCovers.addition)
+        self._whole = system.module.Boost(system.module.BoostCovers.whole)
+        channels = [system.module.BoostChannel() for _ in self._kept]
         for channel, row in zip(channels, self._kept, strict=True):
             channel.memory = row
         for native in (self._native, self._whole):
@@ -110,10 +113,9 @@ class GaussianBoost(Force):
         self._statistics()
         return super().__getstate__()
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         if self not in _integrator_of(self).forces:
             raise SimulationDefinitionError("A GaussianBoost goes in the integrator's forces.")
-        state._engine.parameters_changed(self._native)
 
     def _stand_in_for(self, integrator: Integrator) -> list[Any]:
         others = [force for force in integrator.forces if force is not self]
@@ -131,7 +133,6 @@ class GaussianBoost(Force):
         ):
             natives = [force._native for force in forces]
             if channel.forces != natives:
-                assert self._simulation is not None
-                self._simulation.state._engine.parameters_changed(self._native)
+                self._linked.system.engine.parameters_changed(self._native)
             channel.forces, channel.spread_limit = natives, sigma
         return [self._whole]

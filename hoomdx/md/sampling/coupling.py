@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Component, Parameter
 from ...filter import All, ParticleFilter
 from ...logging import log
@@ -17,14 +17,14 @@ from ..force import Force
 from ..integrate import _integrator_of
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 _Array = npt.NDArray[np.float64]
-_fraction = _convert.between(0, 1)
+_fraction = converters.between(0, 1)
 
 
 def _stretch(value: Any) -> tuple[float, ...]:
-    ends = _convert.several(_fraction, 2)(value)
+    ends = converters.several(_fraction, 2)(value)
     if ends[0] >= ends[1]:
         raise ValueError("it must rise.")
     return ends
@@ -50,9 +50,9 @@ class Coupling(Component):
         charges: Another. Charges should come after the cores are hard.
     """
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
     value = Parameter(_fraction)
-    values = Parameter(_convert.several(_fraction))
+    values = Parameter(converters.several(_fraction))
     sterics = Parameter(_stretch)
     charges = Parameter(_stretch)
 
@@ -71,7 +71,7 @@ class Coupling(Component):
     ) -> None:
         self.filter, self.value, self.values = filter, value, values
         self.sterics, self.charges = sterics, charges
-        given = _convert.checked("forces", _convert.several(_convert.instance(Force)), forces)
+        given = converters.checked("forces", converters.several(converters.instance(Force)), forces)
         if not (coupled := [force for force in given if isinstance(force, Couplable)]):
             raise ValueError("A Coupling needs an LJCoulomb, a Coulomb or one of AMOEBA's forces.")
         for force in coupled:
@@ -95,24 +95,26 @@ class Coupling(Component):
         return float(np.polyfit((nodes - self.value) / step, energies - energies[2], 4)[3] / step)
 
     def _energies_at(self, values: Iterable[float]) -> _Array:
-        state = self._current_state()
-        wanted = state._module.Observed.energies
-        state._observe([], wanted)  # which takes in any edits
+        system = self._current_system()
+        wanted = system.module.Observed.energies
+        system.observe([], wanted)  # which takes in any edits
         forces = [f for f in _integrator_of(self).forces if any(p is self for p in f._family())]
-        kept, energies = state._engine.has_net_force, []
+        kept, energies = system.engine.has_net_force, []
         try:
             for self._trial in values:
                 for force in forces:
-                    force._configure(state)
-                observed = state._observe([force._native for force in forces], wanted)
-                total = state._module.sum_potential(state._native, state._group(All()), observed)
+                    force._reconfigure(system)
+                observed = system.observe([force._native for force in forces], wanted)
+                total = system.module.sum_potential(
+                    system.native, system.groups.native(All()), observed
+                )
                 energies.append(total[0] + sum(force.additional_energy for force in forces))
         finally:
             self._trial = None
             for force in forces:
-                force._configure(state)
+                force._reconfigure(system)
             if kept:
-                state._engine.reaffirm_net_force()
+                system.engine.reaffirm_net_force()
         return np.array(energies)
 
     def _factor(self, stretch: tuple[float, ...]) -> float:
@@ -126,17 +128,17 @@ class Coupling(Component):
         """By type."""
         return np.where(self._solute, self._factor(self.charges), 1.0)
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return {"value": self.value}
 
-    def _configure(self, state: State) -> None:
-        types = state.particle_types
+    def _configure(self, system: System) -> None:
+        types = system.particle_types
         mine = np.bincount(
-            state._local("typeid")[state._members(self.filter)], minlength=len(types)
+            system.arrays.local("typeid")[system.groups.members(self.filter)], minlength=len(types)
         )
-        counts = state._ranks._sum("the solute", mine)
+        counts = system.ranks.sum("the solute", mine)
         self._solute = counts > 0
-        if (shared := self._solute & (counts != state._outline.type_counts)).any():
+        if (shared := self._solute & (counts != system.outline.type_counts)).any():
             raise ValueError(
                 f"The solute shares the type {types[shared.argmax()]!r} with other particles. Give "
                 "it types of its own, as from_openmm(solute=) does."

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
-from ..._component import Parameter
+from ..._base import converters
+from ..._component import Component, Parameter
 from ...error import SimulationDefinitionError
 from ...logging import log
 from ...operation import Updater
@@ -17,7 +17,7 @@ from ..methods.barostat import _Barostat
 from ..update import MonteCarloBarostat
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 
 class ReplicaExchange(Updater):
@@ -32,7 +32,7 @@ class ReplicaExchange(Updater):
         temperatures: A kT for each partition, which starts with the one of its own number.
     """
 
-    temperatures = Parameter(_convert.several(_convert.positive), frozen=True)
+    temperatures = Parameter(converters.several(converters.positive), frozen=True)
 
     _checkpointed = True
 
@@ -60,60 +60,57 @@ class ReplicaExchange(Updater):
         rounds, swaps = self._tally["rounds"], self._tally["swaps"]
         return tuple(n / max((rounds + 1 - k % 2) // 2, 1) for k, n in enumerate(swaps))
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return dict(self._tally)
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._tally = dict(memory)
         if self._attached:
             self._join()
 
     def _join(self) -> None:
-        assert self._simulation is not None
-        ranks = self._simulation.device.communicator
+        ranks = self._linked.system.ranks
         if self._tally["index"] is None:
             self._tally["index"] = ranks.partition
         if len(self.temperatures) == ranks.num_partitions:
             self._set_baths()
 
     def _baths(self) -> list[Any]:
-        assert self._simulation is not None
-        return [part for part in self._simulation._components if "kT" in part._parameters()]
+        return [part for part in self._linked.components(Component) if "kT" in part._parameters()]
 
     def _set_baths(self) -> None:
         for bath in self._baths():
             bath.kT = self.kT
 
-    def _configure(self, state: State) -> None:
-        if len(self.temperatures) != state._ranks.num_partitions:
+    def _configure(self, system: System) -> None:
+        if len(self.temperatures) != system.ranks.num_partitions:
             raise SimulationDefinitionError(
                 f"ReplicaExchange has {len(self.temperatures)} temperatures for "
-                f"{state._ranks.num_partitions} partitions."
+                f"{system.ranks.num_partitions} partitions."
             )
 
     def _pressure(self, timestep: int) -> float:
-        assert self._simulation is not None
-        for part in self._simulation._components:
+        for part in self._linked.components(Component):
             if isinstance(part, MonteCarloBarostat):
                 return part.P(timestep)
             if isinstance(part, _Barostat):
                 return float(
-                    np.mean([s(timestep) for s in part.S[: self._simulation.state.box.dimensions]])
+                    np.mean([s(timestep) for s in part.S[: self._linked.system.box.dimensions]])
                 )
         return 0.0
 
     def _act(self, timestep: int) -> None:
-        state, tally, kT = self._current_state(), self._tally, self.temperatures
+        system, tally, kT = self._current_system(), self._tally, self.temperatures
         enthalpy = (
-            _integrator_of(self)._energy(state) + self._pressure(timestep) * state._box.volume
+            _integrator_of(self)._energy(system) + self._pressure(timestep) * system.box.volume
         )
-        luck = state._random(timestep, "replica exchange").exponential()
+        luck = system.random(timestep, "replica exchange").exponential()
         in_step = bool(baths := self._baths()) and all(b.kT(timestep) == self.kT for b in baths)
-        mine = [(self.index, enthalpy, luck, state._native.seed, in_step)] * (
-            state._ranks.rank == 0
+        mine = [(self.index, enthalpy, luck, system.native.seed, in_step)] * (
+            system.ranks.rank == 0
         )
         label = f"replica exchange {tally['rounds']} on step {timestep} among {kT}"
-        everyone = state._ranks._across_partitions()._sum(label, mine)
+        everyone = system.ranks.across_partitions().sum(label, mine)
         indices, enthalpies, lucks, seeds, ready = zip(*sorted(everyone), strict=True)
         if len(set(seeds)) < len(kT) or len(set(indices)) < len(kT):
             raise SimulationDefinitionError(
@@ -130,6 +127,6 @@ class ReplicaExchange(Updater):
                 tally["index"] = {k: k + 1, k + 1: k}.get(before, tally["index"])
         tally["rounds"], tally["swaps"] = tally["rounds"] + 1, swaps
         if self.index != before:
-            movers = state._group(_mobility_of(self).movers)
-            state._module.scale_velocities(state._native, movers, (self.kT / kT[before]) ** 0.5)
+            movers = system.groups.native(_mobility_of(self).movers)
+            system.module.scale_velocities(system.native, movers, (self.kT / kT[before]) ** 0.5)
             self._set_baths()

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
+from ..._base.optional import require
 from ..._component import Parameter
-from ..._optional import require
 from ..force import Custom
 from ..integrate import _integrator_of
 
 if TYPE_CHECKING:
-    from ...state import State
+    from ..._system.system import System
 
 _UNITS = "setMDLengthUnits", "setMDEnergyUnits", "setMDTimeUnits"
 
@@ -34,11 +34,11 @@ class Plumed(Custom):
         kernel: PLUMED's library; by default the one that the ``plumed`` package finds.
     """
 
-    script = Parameter(_convert.instance(str), frozen=True)
-    thermal_energy = Parameter(_convert.positive, frozen=True)
-    units = Parameter(_convert.optional(_convert.several(_convert.positive, 3)), frozen=True)
-    log = Parameter(_convert.path, frozen=True)
-    kernel = Parameter(_convert.optional(_convert.path), frozen=True)
+    script = Parameter(converters.instance(str), frozen=True)
+    thermal_energy = Parameter(converters.positive, frozen=True)
+    units = Parameter(converters.optional(converters.several(converters.positive, 3)), frozen=True)
+    log = Parameter(converters.path, frozen=True)
+    kernel = Parameter(converters.optional(converters.path), frozen=True)
 
     _transient = (*Custom._transient, "_plumed")
     _has_a_past, _carries_heat = True, False
@@ -64,16 +64,16 @@ class Plumed(Custom):
             kernel,
         )
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         if self._is_restart:  # PLUMED expects the last step again
-            self._consult(state._native.step, True)
+            self._consult(system.native.step, True)
             self._is_restart = False
 
     def _consult(self, timestep: int, record: bool) -> tuple[Any, float, Any]:
         """The forces by tag, which only rank 0 gets, the bias and the virial."""
-        state, forces = self._state, np.empty((0, 3))
-        arrays = state._by_tag(
-            {name: state._local(name) for name in ("position", "mass", "charge")}
+        system, forces = self._linked.system, np.empty((0, 3))
+        arrays = system.by_tag(
+            {name: system.arrays.local(name) for name in ("position", "mass", "charge")}
         )
 
         def ask() -> tuple[float, Any]:
@@ -81,33 +81,33 @@ class Plumed(Custom):
             forces, bias, virial = self._ask(timestep, record, arrays)
             return bias, virial
 
-        bias, virial = state._ranks._on_root("PLUMED", ask)
+        bias, virial = system.ranks.on_root("PLUMED", ask)
         return forces, bias, virial
 
     def set_forces(self, timestep: int) -> None:
-        state = self._state
+        system = self._linked.system
         forces, bias, virial = self._consult(timestep, timestep > self._updated)
         self._updated = max(timestep, self._updated)
-        tags = state._local("tag")
-        if state._ranks.num_ranks == 1:
+        tags = system.arrays.local("tag")
+        if system.ranks.num_ranks == 1:
             mine = forces[tags]
         else:
             pushed, by_tag = np.flatnonzero(forces.any(axis=1)), np.argsort(tags)
             rows = np.column_stack([pushed, forces[pushed]])
             rows, mine = (
-                state._ranks._look_up("PLUMED", tags, pushed, rows),
+                system.ranks.look_up("PLUMED", tags, pushed, rows),
                 np.zeros((len(tags), 3)),
             )
             mine[by_tag[np.searchsorted(tags[by_tag], rows[:, 0])]] = rows[:, 1:]
         with self.cpu_local_force_arrays as out:
             out.force[:] = mine
-            out.potential_energy[:] = bias / state.N_particles
-            out.virial[:] = -virial[np.triu_indices(3)] / state.N_particles
+            out.potential_energy[:] = bias / system.particle_count
+            out.virial[:] = -virial[np.triu_indices(3)] / system.particle_count
 
     def _launch(self) -> Any:
         plumed = require("plumed", "md.sampling.Plumed").Plumed(kernel=self.kernel)
         plumed.cmd("setMDEngine", "hoomdx")
-        plumed.cmd("setNatoms", self._state.N_particles)
+        plumed.cmd("setNatoms", self._linked.system.particle_count)
         if self.units is None:
             plumed.cmd("setNaturalUnits")
         for command, unit in zip(_UNITS, self.units or (), strict=False):
@@ -126,7 +126,7 @@ class Plumed(Custom):
         plumed = self._plumed = self._plumed or self._launch()
         position, mass, charge = (np.array(arrays[name]) for name in ("position", "mass", "charge"))
         edges, forces, virial = (
-            self._state._box.to_matrix().T.copy(),
+            self._linked.system.box.to_matrix().T.copy(),
             0 * position,
             np.zeros((3, 3)),
         )
@@ -149,10 +149,10 @@ class Plumed(Custom):
             plumed.cmd("update")
         return forces, float(bias[0]), virial
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return {"updated": self._updated}
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._close()
         self._updated = memory["updated"]
         self._is_restart = self._updated >= 0

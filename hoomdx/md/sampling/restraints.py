@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter, Variable
 from ..._system.listeners import RemembersParticles
 from ..._system.succession import GONE
@@ -18,21 +18,22 @@ from ...variant.scalar import _to_variant
 from ..force import Force
 
 if TYPE_CHECKING:
+    from ..._engine import api
     from ..._system.succession import Succession
-    from ...state import State
+    from ..._system.system import System
     from .._mobility import Mobility
 
 
 def _groups(value: Any) -> tuple[ParticleFilter, ...]:
     given = [value] if isinstance(value, ParticleFilter) else value
-    groups = _convert.several(_convert.instance(ParticleFilter))(given)
+    groups = converters.several(converters.instance(ParticleFilter))(given)
     if not 1 <= len(groups) <= 4:
         raise ValueError("it must be one to four filters.")
     return groups
 
 
 def _direction(value: Any) -> tuple[float, ...]:
-    vector = _convert.vector(value)
+    vector = converters.vector(value)
     if not any(vector):
         raise ValueError("it cannot be zero.")
     return tuple(x / math.hypot(*vector) for x in vector)
@@ -54,13 +55,15 @@ class Restraint(Force, RemembersParticles):
     """
 
     groups = Parameter(_groups, frozen=True)
-    axis = Parameter(_convert.optional(_direction), frozen=True)
+    axis = Parameter(converters.optional(_direction), frozen=True)
     k = Parameter(_to_variant)
     target = Parameter(_to_variant)
-    width = Parameter(_convert.nonnegative)
-    _progress = Variable(_convert.several(_convert.real, 3), engine_name="memory")
+    width = Parameter(converters.nonnegative)
+    _progress = Variable(converters.several(converters.real, 3), engine_name="memory")
 
     _carries_heat = False
+
+    _native: api.CentreRestraint
 
     def __init__(
         self,
@@ -79,8 +82,8 @@ class Restraint(Force, RemembersParticles):
     @log(requires_run=True)
     def value(self) -> float:
         """The coordinate x."""
-        state = self._current_state()
-        self._results(state, state._module.Observed.energies)
+        system = self._current_system()
+        self._results(system, system.module.Observed.energies)
         return self._native.value
 
     def _pull(self) -> Any:
@@ -90,28 +93,27 @@ class Restraint(Force, RemembersParticles):
         """The coordinate is no longer followed across faces from its last value."""
         self._progress = self._progress[0], 0, 0
 
-    def _succeed(self, state: State, succession: Succession) -> None:
+    def _succeed(self, system: System, succession: Succession) -> None:
         if succession.reshapes or not succession.continues:
             self._lose_track()
 
-    def _replicate(self, state: State, counts: tuple[int, int, int]) -> None:
+    def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
         self._lose_track()
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.CentreRestraint()
+    def _open(self, system: System) -> None:
+        self._native = system.module.CentreRestraint()
 
-    def _configure(self, state: State) -> None:
+    def _configure(self, system: System) -> None:
         native = self._native
         native.axis, native.width = self.axis or (0, 0, 0), self.width
         native.stiffness, native.target = self.k._compile(), self.target._compile()
         native.pull = self._pull()._compile()
-        state._engine.parameters_changed(self._native)
 
-    def _heed(self, state: State, mobility: Mobility) -> None:
+    def _heed(self, system: System, mobility: Mobility) -> None:
         groups = [mobility.with_weight(group) for group in self.groups]
-        self._native.groups = [state._group(group) for group in groups]
+        self._native.groups = [system.groups.native(group) for group in groups]
         if self._is_news(*groups):
-            state._engine.parameters_changed(self._native)
+            system.engine.parameters_changed(self._native)
 
 
 class Steer(Restraint):
@@ -139,7 +141,7 @@ class Steer(Restraint):
     def work(self) -> float:
         """The spring's gain in energy as its variants change, plus the force times the way gone.
         The first is the work in Jarzynski's equality."""
-        self._current_state()
+        self._current_system()
         return self._progress[0]
 
     def reset_work(self) -> None:
@@ -164,24 +166,26 @@ class PositionRestraint(Force, RemembersParticles):
         width: The radius within which they are free.
     """
 
-    filter = Parameter(_convert.instance(ParticleFilter), frozen=True)
+    filter = Parameter(converters.instance(ParticleFilter), frozen=True)
     k = Parameter(_to_variant)
-    reference = Parameter(_convert.optional(_convert.several(_convert.vector)), frozen=True)
-    width = Parameter(_convert.nonnegative)
+    reference = Parameter(converters.optional(converters.several(converters.vector)), frozen=True)
+    width = Parameter(converters.nonnegative)
 
     _external = True
     #: "tags" in ascending order, and their references as "fractions" of the box's edges.
     _anchors: dict[str, Any] = {}
+
+    _native: api.PositionRestraint
 
     def __init__(
         self, filter: ParticleFilter, k: Any, reference: Any = None, *, width: float = 0.0
     ) -> None:
         self.filter, self.k, self.reference, self.width = filter, k, reference, width
 
-    def _memory(self, state: State) -> dict[str, Any]:
+    def _memory(self, system: System) -> dict[str, Any]:
         return dict(self._anchors)
 
-    def _recall(self, state: State, memory: dict[str, Any]) -> None:
+    def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._anchors = dict(memory)
         self._changed()
 
@@ -193,35 +197,37 @@ class PositionRestraint(Force, RemembersParticles):
         order = np.argsort(tags)
         self._anchors = {"tags": tags[order].tolist(), "fractions": fractions[order].tolist()}
 
-    def _succeed(self, state: State, succession: Succession) -> None:
+    def _succeed(self, system: System, succession: Succession) -> None:
         tags, fractions = self._known()
         if succession.reshapes:
             self._anchors = {}
             return
         if succession.renumbers:
             successors = np.append(succession.successors, GONE)  # for tags of another system
-            tags = state._ranks._on_root(
+            tags = system.ranks.on_root(
                 "restrained tags", lambda: successors.take(tags, mode="clip")
             )
-        remains = (tags != GONE) & (tags < state.N_particles)
+        remains = (tags != GONE) & (tags < system.particle_count)
         self._keep(tags[remains], fractions[remains])
 
-    def _replicate(self, state: State, counts: tuple[int, int, int]) -> None:
+    def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
         tags, fractions = self._known()
-        unwrapped = state._box._fractions(state._local("position")) + state._local("image")
-        found, places = _on_all_ranks(state, np.isin(state._local("tag"), tags), unwrapped)
+        unwrapped = system.box._fractions(system.arrays.local("position")) + system.arrays.local(
+            "image"
+        )
+        found, places = _on_all_ranks(system, np.isin(system.arrays.local("tag"), tags), unwrapped)
         fractions = fractions[np.isin(tags, found)]
         fractions += np.round(places - fractions)  # the image that is nearest to the particle
         shape = np.array(counts)
         cells = np.indices(counts).reshape(3, -1).T
         copies = (fractions + cells[:, None] - (shape - 1) / 2) / shape
-        first_tags = state.N_particles * np.arange(len(cells))
+        first_tags = system.particle_count * np.arange(len(cells))
         self._keep((first_tags[:, None] + found).ravel(), copies.reshape(-1, 3))
 
-    def _anchor_newcomers(self, state: State) -> Any:
+    def _anchor_newcomers(self, system: System) -> Any:
         """Returns the tags of the filter's particles."""
         members, places = _on_all_ranks(
-            state, state._members(self.filter), state._local("position")
+            system, system.groups.members(self.filter), system.arrays.local("position")
         )
         tags, fractions = self._known()
         if (new := ~np.isin(members, tags)).any():
@@ -231,25 +237,24 @@ class PositionRestraint(Force, RemembersParticles):
                         f"There are {len(self.reference)} references for {len(members)} particles."
                     )
                 places = np.reshape(self.reference, (-1, 3))
-            added = state._box._fractions(places[new])
+            added = system.box._fractions(places[new])
             self._keep(np.append(tags, members[new]), np.vstack([fractions, added]))
         return members
 
-    def _open(self, state: State) -> None:
-        self._native = state._module.PositionRestraint()
+    def _open(self, system: System) -> None:
+        self._native = system.module.PositionRestraint()
 
-    def _configure(self, state: State) -> None:
-        members = self._anchor_newcomers(state)
+    def _configure(self, system: System) -> None:
+        members = self._anchor_newcomers(system)
         tags, fractions = self._known()
         self._native.configure(members, fractions[np.searchsorted(tags, members)])
         self._native.stiffness, self._native.width = self.k._compile(), self.width
-        state._engine.parameters_changed(self._native)
 
 
-def _on_all_ranks(state: State, chosen: Any, rows: Any) -> tuple[Any, Any]:
+def _on_all_ranks(system: System, chosen: Any, rows: Any) -> tuple[Any, Any]:
     """The tags of the particles that the ranks choose, in ascending order, and their rows."""
-    mine = [(state._local("tag")[chosen], rows[chosen])]
+    mine = [(system.arrays.local("tag")[chosen], rows[chosen])]
     tags, rows = map(
-        np.concatenate, zip(*state._ranks._sum("restrained particles", mine), strict=True)
+        np.concatenate, zip(*system.ranks.sum("restrained particles", mine), strict=True)
     )
     return np.sort(tags), rows[np.argsort(tags)]

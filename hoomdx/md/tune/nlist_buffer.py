@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ... import _convert
+from ..._base import converters
 from ..._component import Parameter
 from ...logging import log
 from ...operation import Tuner
@@ -31,10 +31,10 @@ class NeighborListBuffer(Tuner):
         minimum_buffer: The smallest.
     """
 
-    nlist = Parameter(_convert.instance(NeighborList), frozen=True)
-    solver = Parameter(_convert.instance(Optimizer))  # type: ignore[type-abstract]
-    maximum_buffer = Parameter(_convert.nonnegative)
-    minimum_buffer = Parameter(_convert.nonnegative)
+    nlist = Parameter(converters.instance(NeighborList), frozen=True)
+    solver = Parameter(converters.instance(Optimizer))  # type: ignore[type-abstract]
+    maximum_buffer = Parameter(converters.nonnegative)
+    minimum_buffer = Parameter(converters.nonnegative)
 
     _transient = (*Tuner._transient, "_origin")
     #: The step and the current run's walltime at which the measurement began.
@@ -136,22 +136,21 @@ class NeighborListBuffer(Tuner):
 
     def _measure(self, timestep: int) -> bool:
         """Takes the rate since the last trigger, if there was one. Collective."""
-        simulation = self._simulation
-        assert simulation is not None
-        origin, now = self._origin, simulation.walltime
+        system = self._linked.system
+        origin, now = self._origin, self._linked.walltime
         self._origin = timestep, now
         if origin is None:
             return False
-        seconds = simulation.device.communicator._from_root("the buffer's tuning", now - origin[1])
+        seconds = system.ranks.from_root("the buffer's tuning", now - origin[1])
         if seconds <= 0 or timestep <= origin[0]:
             return False
         self._last_tps = (timestep - origin[0]) / seconds
         return True
 
     def _end_run(self) -> None:
-        if self._origin is not None and (simulation := self._simulation) is not None:
+        if self._origin is not None and self._attached:
             step, seconds = self._origin
-            self._origin = step, seconds - simulation.walltime  # the next run's clock starts at 0
+            self._origin = step, seconds - self._linked.walltime  # each run's clock starts at 0
 
     # Methods, since a solver knows a tunable again by the equality of its functions.
 

@@ -1,0 +1,1 @@
+"""The GSD format of trajectories and checkpoints."""

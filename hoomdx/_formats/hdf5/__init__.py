@@ -1,0 +1,1 @@
+"""Logs in HDF5 that stay readable whenever their job is killed."""

@@ -1,0 +1,1 @@
+"""Runs a simulation: links its components, wires them to the engine, and schedules them."""

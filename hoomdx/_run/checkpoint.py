@@ -1,0 +1,207 @@
+"""Takes from a simulation all that it needs to go on, and gives it back."""
+
+from __future__ import annotations
+
+import collections
+import hashlib
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._base import converters, schema
+from .._base.rows import Rows
+from .._component import Component
+from .._formats import checkpoint as checkpoint_file
+from .._formats.gsd.writer import Frame
+from .._system import copies, loading
+from .._system.outline import Outline
+from .._system.system import System, system_of
+from ..error import CheckpointError
+from ..filter import All, ParticleFilter
+from ..md.force import Force
+from ..snapshot import Snapshot
+from ..state import State
+
+if TYPE_CHECKING:
+    from ..communicator import Communicator
+    from ..operations import Operations
+
+_T = TypeVar("_T")
+_HISTORY, _NET = "history/", ("net_force", "net_torque")
+
+
+class Loaded(NamedTuple):
+    """A checkpoint that has been read, and found to suit the simulation."""
+
+    snapshot: Snapshot
+    outline: Outline
+    notes: dict[str, Any]
+    further: dict[str, Rows]  # arrays that no snapshot has; only rank 0 holds them
+
+
+def save(system: System, operations: Operations, seed: int | None, filename: Any) -> None:
+    path = converters.checked("path", converters.path, filename)
+    system.access.require_idle("save_checkpoint")
+    system.enter()
+    ranks, folder = system.ranks, os.path.dirname(os.path.realpath(path))
+    particles = system.by_tag(system.given_arrays(schema.STORED), folder=folder)
+    further: dict[str, Any] = {
+        name: system.groups.members(filter).view(np.uint8)
+        for name, filter in _filters(operations).items()
+        if filter in system.groups
+    }
+    if _force_has_a_past(operations) and system.engine.has_net_force:
+        for name in _NET:
+            if (array := system.particles.find(name)) is not None:
+                further[name] = system.arrays.download(array, schema.VECTOR)
+    further |= {_HISTORY + name: rows for name, rows in system.histories.download().items()}
+    further = system.by_tag(further, folder=folder)
+    notes = {
+        "seed": seed,
+        "walls": system.histories.walls,
+        "operations": {name: part._memory(system) for name, part in _parts(operations).items()},
+    }
+    topology = system.topology.collect(folder=folder)
+    header = system.native.step, system.box, system.outline.types, system.particle_count
+
+    def write() -> None:
+        for writer in operations.writers:
+            if writer._is_open:
+                writer._end_run()  # no trajectory may end before the checkpoint
+        checkpoint_file.write(path, Frame(*header, particles, topology, {}), notes, further)
+
+    ranks.on_root("save_checkpoint", write)
+
+
+def read(
+    communicator: Communicator,
+    operations: Operations,
+    state: State | None,
+    filename: Any,
+    made_up_typeid: Any,
+) -> Loaded:
+    """Raises if the file cannot be used, and changes nothing."""
+    path, ranks = converters.checked("path", converters.path, filename), communicator._ranks
+    if state is not None:
+        system_of(state).access.require_idle("load_checkpoint")
+    snapshot = Snapshot(communicator)
+    further: dict[str, Rows] = {}
+    notes = ranks.on_root("load_checkpoint", lambda: checkpoint_file.read(path, snapshot, further))
+    parts = _parts(operations)
+    ranks.meet(f"load_checkpoint into {', '.join(parts)}")
+    _require_match(path, notes["operations"].keys(), parts.keys())
+    ranks.on_root("load_checkpoint", lambda: _renumber_types(snapshot, made_up_typeid))
+    outline = loading.inspect(ranks, snapshot)
+    if state is not None:
+        try:
+            copies.require_same_kind(system_of(state), outline)
+        except (RuntimeError, ValueError) as error:
+            raise CheckpointError(f"{path} does not match this simulation. {error}") from None
+    return Loaded(snapshot, outline, notes, further)
+
+
+def load_particles(system: System, loaded: Loaded) -> dict[str, Any]:
+    """Returns this rank's rows of the further arrays."""
+    return copies.load(system, loaded.snapshot, loaded.outline, loaded.further)
+
+
+def recall(
+    system: System, operations: Operations, notes: dict[str, Any], further: dict[str, Any]
+) -> None:
+    """Gives the engine and the components their memories back."""
+    system.native.step, system.native.seed = notes["step"], notes["seed"] or 0
+    for name, filter in _filters(operations).items():
+        if name in further:
+            system.groups.native(filter, further[name])
+    system.histories.upload(
+        {k.removeprefix(_HISTORY): rows for k, rows in further.items() if k.startswith(_HISTORY)}
+    )
+    system.histories.walls = notes.get("walls", {})
+    for name in further.keys() & _NET:
+        system.particles.use(name).upload(further[name])
+        system.engine.keep_restored_net_force()
+    for name, part in _parts(operations).items():
+        part._recall(system, notes["operations"][name])
+    for writer in operations.writers:
+        if writer._is_open:
+            writer._rewind(notes["step"])
+
+
+def _renumber_types(snapshot: Snapshot, ours: Any) -> None:
+    """Types that a translation made up may be numbered otherwise in each process: OpenMM's
+    ForceField orders its tables of Lennard-Jones parameters anew each time. If the file sorts the
+    same particles into the same classes, it gets this process's numbers."""
+    if ours is None or len(ours) == 0 or snapshot.particles.N % len(ours):
+        return
+    stored = snapshot.particles._rows_of("typeid")[:].reshape(-1, len(ours))  # by replicated copy
+    if len(stored) == 0:
+        return
+    theirs = stored[0, np.unique(ours, return_index=True)[1]]
+    if len({*theirs}) == len(theirs) and (stored == theirs[ours]).all():
+        snapshot.particles._arrays["typeid"] = np.tile(ours, len(stored))
+
+
+def _require_match(path: str, stored: Iterable[str], present: Iterable[str]) -> None:
+    faults = [
+        f"{owner} has {', '.join(sorted(names))}, which {other} lacks"
+        for owner, other, names in (
+            ("the file", "the simulation", {*stored} - {*present}),
+            ("the simulation", "the file", {*present} - {*stored}),
+        )
+        if names
+    ]
+    if faults:
+        raise CheckpointError(
+            f"{path} does not match this simulation: {'; '.join(faults)}. Set up the same "
+            "operations first, or take only the particles with create_state_from_gsd."
+        )
+
+
+def _force_has_a_past(operations: Operations) -> bool:
+    """Whether the state alone does not determine the net force: friction was worked out from the
+    velocities of half a step ago, as were constraint forces, and a hook may have changed it."""
+    integrator = operations.integrator
+    return getattr(integrator, "half_step_hook", None) is not None or any(
+        isinstance(part, Force) and part._has_a_past for part in _in_order(operations)
+    )
+
+
+def _in_order(operations: Operations) -> list[Component]:
+    """The integrator's family, then other operations, which may come and go. Forces that are only
+    read are left out."""
+    family = [] if operations.integrator is None else operations.integrator._family()
+    others = [*operations.updaters, *operations.writers, *operations.computes]
+    own = [part for part in others if not isinstance(part, Force)]
+    return list({id(part): part for part in (*family, *own)}.values())
+
+
+def _parts(operations: Operations) -> dict[str, Component]:
+    return _numbered((_name_of(part), part) for part in _in_order(operations) if part._checkpointed)
+
+
+def _name_of(part: Component) -> str:
+    """Such as "bond.Harmonic". Stored files depend on it."""
+    package, *modules = type(part).__module__.split(".")
+    name = type(part).__name__
+    return f"{modules[modules[0] == 'md']}.{name}" if package == "hoomdx" else name
+
+
+def _filters(operations: Operations) -> dict[str, ParticleFilter]:
+    """A filter keeps the particles that it once chose, so a checkpoint must too."""
+    parts = _in_order(operations)
+    used = (f for p in parts for f in (getattr(p, "filter", None), *getattr(p, "groups", ())))
+    filters = dict.fromkeys(f for f in used if isinstance(f, ParticleFilter) and f != All())
+    return _numbered(
+        (f"filter/{hashlib.sha256(f._identity()).hexdigest()[:16]}", f) for f in filters
+    )
+
+
+def _numbered(items: Iterable[tuple[str, _T]]) -> dict[str, _T]:
+    seen: collections.Counter[str] = collections.Counter()
+    named = {}
+    for name, item in items:
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} #{seen[name]}"] = item
+    return named

@@ -1,0 +1,78 @@
+"""Which operations the step loop calls, and when."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+from .._component import Component
+from .._system import boxes
+from .._system.listeners import FittedToBox
+from ..md.force import Custom
+from ..trigger import Or
+from ..tune import ParticleSorter
+from ..write.checkpoint import Checkpoint
+
+if TYPE_CHECKING:
+    from .._component.context import Context
+    from ..operation import TriggeredOperation, Writer
+    from ..operations import Operations
+
+
+class Schedule:
+    """Worked out when the operations change, so that a short run costs little."""
+
+    def __init__(self, operations: Operations, components: list[Component]) -> None:
+        early = [*operations.tuners, *operations.updaters]
+        self._before = [op for op in early if not isinstance(op, ParticleSorter)]
+        self._after = _checkpoints_after_files(list(operations.writers))
+        self._sorting = [op.trigger for op in early if isinstance(op, ParticleSorter)]
+        self._hook = getattr(operations.integrator, "half_step_hook", None)
+        self._fitted = [part for part in components if isinstance(part, FittedToBox)]
+        self.checkpoints = [op for op in self._after if isinstance(op, Checkpoint)]
+        self.has_custom_force = any(isinstance(part, Custom) for part in components)
+        self.to_end = [part for part in components if type(part)._end_run is not Component._end_run]
+
+    def install(self, context: Context) -> None:
+        """The engine keeps the operations until the run ends."""
+        system, sorting = context.system, self._sorting
+        system.engine.set_schedule(
+            [_entry(context, operation) for operation in self._before],
+            [*self._box_watch(context), *(_entry(context, op) for op in self._after)],
+            (sorting[0] if len(sorting) == 1 else Or(sorting))._compile(),
+            None if self._hook is None else system.mid_step(self._hook.update),
+        )
+
+    def _box_watch(self, context: Context) -> list[tuple[Any, Any]]:
+        """Follows a barostat's box after the very step that needs it, before anything is written,
+        so that neither logging nor a restart changes when that happens."""
+        if not (ranges := [found for part in self._fitted if (found := part._edge_range())]):
+            return []
+        shortest, longest = zip(*ranges, strict=True)
+        limits = [*map(max, zip(*shortest, strict=True))], [*map(min, zip(*longest, strict=True))]
+
+        def follow(step: int) -> None:
+            boxes.follow(context.system)
+            context.current()
+
+        return [(context.system.engine.box_outgrown(*limits), follow)]
+
+
+def _checkpoints_after_files(writers: list[Writer]) -> list[Writer]:
+    """A job that resumes from a step does not run that step's writers again, so a kill between
+    its checkpoint and its frame would lose the frame. All else keeps its order."""
+    end = max((k for k, writer in enumerate(writers) if writer._precedes_checkpoints), default=0)
+    early = sorted(writers[: end + 1], key=lambda writer: isinstance(writer, Checkpoint))
+    return early + writers[end + 1 :]
+
+
+def _entry(context: Context, operation: TriggeredOperation) -> tuple[Any, Any]:
+    return operation.trigger._compile(), functools.partial(_perform, context, operation)
+
+
+def _perform(context: Context, operation: TriggeredOperation, step: int) -> None:
+    if operation._is_linked_to(context):  # an earlier operation may have removed it
+        operation._act(step)
+        context.system.enter()
+        context.system.absorb_edits()
+        context.current()

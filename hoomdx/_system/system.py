@@ -1,0 +1,180 @@
+"""This rank's particles in the engine, as the package sees them. `State` is their public face."""
+
+from __future__ import annotations
+
+import weakref
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import numpy.typing as npt
+
+from .._engine import Bound
+from ..box import Box
+from .access import Access
+from .arrays import Arrays
+from .bonded import Topology
+from .decomposition import divide
+from .edits import Edits
+from .gathering import gather_in_order
+from .groups import Chooser, Groups
+from .histories import Histories
+from .loading import Share
+from .outline import Outline
+from .owner import Owner
+
+if TYPE_CHECKING:
+    from .._engine import api
+
+_Array = npt.NDArray[Any]
+
+
+class System(Bound):
+    """Holds the engine, and a small class for each job on it. Those that depend on the set of
+    particles are made by `install`. None refers back to this, so it is freed without delay."""
+
+    outline: Outline
+    arrays: Arrays
+    topology: Topology
+    groups: Groups
+    edits: Edits
+
+    def __init__(self, owner: Owner, face: object, box: Box, domain_decomposition: Any) -> None:
+        self._owner, self._face = weakref.ref(owner), weakref.ref(face)
+        self.device = device = owner.device
+        self.ranks, self.on_gpu, self.activate = (
+            device.communicator._ranks,
+            device._is_gpu,
+            device._activate,
+        )
+        module = device._module
+        self.precision: api.Precision = getattr(module.Precision, device.precision)
+        cuts, placement = divide(device, box, owner.mesh_ranks, domain_decomposition)
+        self.activate()
+        super().__init__(module, module.Engine(self.ranks.native, self.precision, cuts, placement))
+        self.native = self.engine.state
+        self.native.mesh_ranks = owner.mesh_ranks
+        self.particles = self.native.particles
+        self.histories, self.access = Histories(self.particles), Access()
+
+    def install(self, outline: Outline, share: Share) -> None:
+        """Replaces the particles. Takes from the share the arrays that the engine holds."""
+        self.activate()
+        owned = len(share.arrays["tag"])
+        self.engine.reset_particles(outline.box._values, outline.particles, owned)
+        if "mass" not in outline.arrays:
+            self.particles.use("mass").upload(np.ones(owned))
+        for name in ("tag", *outline.arrays):
+            self.particles.use(name).upload(np.ascontiguousarray(share.arrays.pop(name)))
+        self.outline, self.arrays = outline, Arrays(self.engine, outline)
+        self.arrays.provide("velocity")
+        self.topology = Topology(self, self.ranks, outline.groups, share.records)
+        self.groups = Groups(self, self.ranks, outline, self.arrays, self.topology, self._face)
+        self.edits = Edits(self, self.ranks, outline, self.arrays, self.topology)
+        self.outdate()
+
+    @property
+    def owner(self) -> Owner | None:
+        """None if a script has kept the state, and dropped its simulation."""
+        return self._owner()
+
+    @property
+    def state(self) -> Any:
+        """The public State, to be passed on to users' code."""
+        return self._face()
+
+    @property
+    def box(self) -> Box:
+        """A copy."""
+        return Box(*self.native.box)
+
+    @property
+    def particle_count(self) -> int:
+        """On all ranks."""
+        return self.outline.particles
+
+    @property
+    def particle_types(self) -> list[str]:
+        return list(self.outline.types["particles"])
+
+    def enter(self) -> None:
+        """Call before reading or writing: selects the device, and ends the last step's kick."""
+        self.activate()
+        self.engine.settle()
+
+    def outdate(self) -> None:
+        """Has all that was worked out from the particles worked out again before its next use."""
+        self.groups.outdate_derived()
+        if (owner := self.owner) is not None:
+            owner.outdate_all()
+
+    def absorb_edits(self) -> None:
+        """Acts on what any rank has written to a local snapshot. Collective."""
+        if self.access.is_idle and self.edits.any():
+            owner = self.owner
+            if self.edits.absorb(mid_run=owner is not None and owner.is_running):
+                self.outdate()
+
+    def mid_step(self, work: Callable[[int], None]) -> Callable[[int], None]:
+        """Wraps a user's function that the engine calls while it is computing."""
+        alive = weakref.ref(self)
+
+        def call(step: int) -> None:
+            system = alive()
+            assert system is not None
+            previous, system.access.in_callback = system.access.in_callback, True
+            try:
+                work(step)
+            finally:
+                system.access.in_callback = previous
+                system.activate()  # the function may have chosen another GPU
+                system.edits.leave_momenta_to_the_step()
+
+        return call
+
+    def observe(self, forces: Sequence[api.Force], wanted: api.Observed) -> api.Observation:
+        """These forces' energies and virials by particle, and what else is wanted. Collective."""
+        if self.access.loan is not None:
+            with self.access.loan._as_the_engine_left_them():
+                return self.engine.observe(forces, wanted)
+        self.absorb_edits()
+        if (owner := self.owner) is not None:
+            owner.current()
+        return self.engine.observe(forces, wanted)
+
+    def random(self, step: int, purpose: str) -> np.random.Generator:
+        """The same numbers on every rank."""
+        key = self.native.seed << 32 | zlib.crc32(purpose.encode())
+        return np.random.Generator(np.random.Philox(key=key << 64 | step))
+
+    def given_arrays(self, names: Iterable[str]) -> dict[str, _Array]:
+        """This rank's, less those that were never given values. Collective."""
+        self.absorb_edits()
+        found = (name for name in names if self.particles.find(name) is not None)
+        return {name: self.arrays.local(name) for name in found}
+
+    def collect(self, names: Iterable[str]) -> dict[str, _Array]:
+        """The same, of all ranks, on rank 0."""
+        return self.by_tag(self.given_arrays(names))
+
+    def by_tag(
+        self, local: dict[str, _Array], chooser: Chooser | None = None, folder: str | None = None
+    ) -> dict[str, Any]:
+        """Gathers per-particle arrays on rank 0, as `gather_in_order` does."""
+        tags = self.arrays.local("tag")
+        if chooser is not None and not chooser._chooses_all:
+            chosen = self.groups.members(chooser)
+            tags, local = tags[chosen], {name: local.pop(name)[chosen] for name in list(local)}
+        return gather_in_order(self.ranks, tags, local, folder)
+
+
+class HasSystem(Protocol):
+    """A State, for the layers below it."""
+
+    _system: System
+
+
+def system_of(state: HasSystem) -> System:
+    """The one way from a user's State to what lies behind it."""
+    return state._system
