@@ -30,6 +30,7 @@ void* allocate(std::size_t bytes) {
     if (posix_memalign(&memory, cache_line, bytes) != 0) {
         throw OutOfMemory(text("Cannot allocate ", bytes, " bytes of host memory."));
     }
+    // Ask for transparent huge pages on the aligned part of a large array, to save TLB misses.
     if (bytes >= 2 * huge_page) {
         const std::size_t lead = -reinterpret_cast<std::uintptr_t>(memory) % huge_page;
         madvise(static_cast<char*>(memory) + lead, (bytes - lead) / huge_page * huge_page,
@@ -78,6 +79,7 @@ void select(Span<const std::uint32_t> flags, Array<int>& indices) {
     indices.resize(count);
 }
 
+/// A stable radix sort on the lowest `bits` bits of the keys, least significant digit first.
 void sort_by_key(Span<std::uint32_t> keys, Span<int> values, int bits) {
     constexpr int digit_bits = 11;
     constexpr std::uint32_t digit_mask = (1U << digit_bits) - 1;
@@ -100,6 +102,7 @@ void sort_by_key(Span<std::uint32_t> keys, Span<int> values, int bits) {
 
 namespace {
 
+/// On the CPU, MPI reads and writes the same memory as the kernels, so nothing is copied.
 class HostBuffers final : public TransferBuffers {
   public:
     void* begin(std::size_t outgoing_bytes, std::size_t incoming_bytes) override {

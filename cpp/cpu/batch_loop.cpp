@@ -1,3 +1,5 @@
+// The stages of the batch loop that are the same for every formula: collecting the pairs in range,
+// and adding their results to the particles.
 #include "cpu/batch_loop.hpp"
 
 #include "cpu/lanes.hpp"
@@ -8,7 +10,8 @@
 namespace hx::cpu {
 namespace {
 
-/// Works through one thread's share of the rows.
+/// Sums the pairs in one thread's share of the rows; the constructor does all the work. `Observed`
+/// adds energies and virials, and `Fixed` sums in the integers of fixed precision.
 template <class Real, bool Observed, bool Fixed>
 class BatchLoop {
     using T = Tile<Real>;
@@ -17,7 +20,8 @@ class BatchLoop {
     template <class Value>
     using Column = typename PairBatch<Real>::template Column<Value>;
 
-    /// The force; then, if observed, the energy and the virial.
+    /// The groups of four sums that a particle needs: one for the force and, if observed, two for
+    /// the energy and the virial.
     static constexpr int quads = Observed ? 3 : 1;
     using QuadSum = std::conditional_t<Fixed, FixedQuad, FloatingQuad<Real>>;
     struct Sum {
@@ -34,7 +38,8 @@ class BatchLoop {
           motion_(motion),
           unit_(Fixed ? 1 : list.unit()) {
         const int begin = list.first_block(share), end = list.first_block(share + 1);
-        // As in the tile loop, a ring holds the sums that are still open.
+        // Only the clusters from a block's first home to its farthest mutual entry have unfinished
+        // sums. A ring buffer of that length holds them, and stays in the cache.
         unsigned span = 0;
         for (int b = begin; b < end; ++b) {
             const auto homes = list.homes_of(b);
@@ -51,15 +56,16 @@ class BatchLoop {
     }
 
   private:
-    /// Marks a home slot whose partner gets no reaction.
+    /// This bit in `mine_` marks a pair of a one-sided entry, whose force acts on the home's
+    /// particle only.
     static constexpr int one_sided = INT32_MIN;
 
     struct Place {
         std::size_t row, entry;
     };
 
-    /// Fills the batch from a place in the block on, and returns its size. It calls nothing, so
-    /// that all it needs stays in registers.
+    /// Appends pairs of the block to the batch from `place` on, advances `place`, and returns the
+    /// size of the batch. It calls no function, so all that it needs stays in registers.
     [[gnu::noinline]] int fill(const RowBlock& block, std::span<const ClusterGrid::Home> homes,
                                Place& place) {
         using Codes = Tile<std::int32_t>;
@@ -71,7 +77,7 @@ class BatchLoop {
             const auto mine = hn::Set(d, home);
             for (; e < end && count < PairBatch<Real>::capacity; ++e) {
                 const auto listed = hn::Set(d, static_cast<int>(handle[e]));
-                const auto theirs = listed + listed;  // 16 for each cluster
+                const auto theirs = listed + listed;  // 2 x handle = 16 x cluster
                 const unsigned bits = near[e];
                 HX_UNROLL for (int p = 0; p < Codes::parts; ++p) {
                     const unsigned part = Codes::part_of(bits, p);
@@ -93,16 +99,19 @@ class BatchLoop {
         return static_cast<int>(count);
     }
 
+    /// Evaluates all pairs of block b that are in range, a batch at a time.
     void collect(int b) {
         const RowBlock& block = list_.blocks()[b];
         const auto homes = list_.homes_of(b);
-        // A shade wide: the formula's stage decides, by the cutoff of each pair of types.
+        // The distance is slightly generous, since `evaluate_batch` applies the exact cutoff of
+        // each pair of types.
         list_.sift<Real>(b, 1.0005 * std::sqrt(table_.longest_cutoff2), near_);
         for (Place place{}; place.row < homes.size();) {
             if (const int count = fill(block, homes, place); count > 0) process(count);
         }
     }
 
+    /// Decodes the slots of the batch's pairs, evaluates the formula, and adds up the results.
     [[gnu::noinline]] void process(int count) {
         batch_.count = count;
         const int padded = (count + T::width - 1) / T::width * T::width;
@@ -128,7 +137,8 @@ class BatchLoop {
         scatter(count);
     }
 
-    /// Fetching these again costs less than storing those of every tile.
+    /// Computes the pairs' separations again, which costs less than storing those of every tile
+    /// while sifting.
     HX_INLINE void fetch_separations(int count) {
         if constexpr (Fixed) {
             using Doubles = backend::Lanes<double>;
@@ -168,6 +178,7 @@ class BatchLoop {
         }
     }
 
+    /// Fetches what the formula needs besides distances: types, charges, velocities and noise.
     void fetch_inputs(int count) {
         if (!table_.uniform) {
             const Cluster* clusters = list_.clusters<Real>();
@@ -199,7 +210,8 @@ class BatchLoop {
         }
         std::copy_n(first.at, count, low.at);
         std::copy_n(second.at, count, high.at);
-        // Four registers at a time, since each is a long chain of multiplications.
+        // Draw the noise from each pair's two tags, the lower first, so that both ends agree. Four
+        // registers are scrambled at once, since each is a long chain of multiplications.
         using Words = Pack<std::uint64_t, 4>;
         constexpr int width = lanes<std::uint64_t>;
         const Tag<std::uint64_t> d;
@@ -219,6 +231,7 @@ class BatchLoop {
         }
     }
 
+    /// Adds each pair's force, energy and virial to the sums of its ends in the ring.
     void scatter(int count) {
         const Tag<Real> d;
         const bool apart = (formula_.inputs & needs::motion) != 0 && !table_.sources.thermal_virial;
@@ -251,7 +264,8 @@ class BatchLoop {
                     QuadSum::template add<Small>(terms[q][k], mine.quad[q], theirs.quad[q], q == 0);
                 }
             };
-            // Consecutive pairs share particles, and would wait for each other's stores.
+            // Consecutive pairs share particles and would wait for each other's stores, so four
+            // distant parts of the batch are interleaved.
             constexpr int streams = 4;
             const int length = count / streams;
             for (int k = 0; k < length; ++k) {
@@ -263,6 +277,7 @@ class BatchLoop {
         small ? add_all.template operator()<true>() : add_all.template operator()<false>();
     }
 
+    /// Writes out the completed sums of a home's owned particles, and clears them in the ring.
     HX_INLINE void finish(const ClusterGrid::Home& home) {
         const std::uint32_t first_slot = home.cluster * cluster_size;
         Sum* sums = ring_ + (first_slot & (ring_size_ - 1));
@@ -283,13 +298,16 @@ class BatchLoop {
     const BatchFormula<Real> formula_;
     const Quad<Real>* motion_;  // by slot
     const double unit_;
-    Sum* ring_;  // by slot, and then one that takes unwanted reactions
+    /// The unfinished sums, by slot modulo `ring_size_`. One extra element absorbs the unwanted
+    /// reactions of one-sided pairs.
+    Sum* ring_;
     std::uint32_t ring_size_;
 
     Column<std::conditional_t<Fixed, Real, Coordinate>> x_, y_, z_;  // in multiples of the unit
     std::vector<std::uint16_t> near_;
+    /// By pair: the home's first slot, and 16 times the other cluster plus the lane in the tile.
     Column<std::int32_t> mine_, theirs_;
-    Column<int> i_, j_;
+    Column<int> i_, j_;  // by pair: the slots of its two ends
     Column<std::uint32_t> ring_i_, ring_j_;
     PairBatch<Real> batch_;
 };
@@ -299,7 +317,7 @@ class BatchLoop {
 template <class Real>
 void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
                     BatchFormula<Real> formula) {
-    // The velocity and the tag's bits, so that a pair fetches each end in one load.
+    // Pack each slot's velocity with the bits of its tag, so that one load fetches both.
     thread_local Array<Quad<Real>> by_slot;
     const Span<const Site> slots = list.slots();
     const Span<Quad<Real>> motion =

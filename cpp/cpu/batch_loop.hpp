@@ -8,6 +8,8 @@
 
 namespace hx::cpu {
 
+/// The inputs and results of a batch of pairs, as one array for each quantity. The arrays are
+/// padded, because whole tiles and whole registers are written past `capacity`.
 template <class Real>
 struct PairBatch {
     static constexpr int capacity = 256;
@@ -22,12 +24,14 @@ struct PairBatch {
     Column<Real> energy, force_over_r, conservative_over_r;
 };
 
+/// A formula with its type erased, so that one compiled loop serves them all.
 template <class Real>
 struct BatchFormula {
     unsigned inputs;
     void (*evaluate)(PairBatch<Real>&, const PairTable<Real>&);
 };
 
+/// Evaluates a formula for every pair of a batch. Pairs beyond their own cutoff get zeros.
 template <class Formula, class Real>
 void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
     using P = Pack<Real>;

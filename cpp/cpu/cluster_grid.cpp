@@ -1,3 +1,4 @@
+// Builds the clusters: bins the sites into columns, orders each column, and cuts it into fours.
 #include "cpu/cluster_grid.hpp"
 
 #include <cfloat>
@@ -54,7 +55,8 @@ void ClusterGrid::build(const Sites& sites, const Reach& reach) {
     cut_into_clusters(sites);
 }
 
-/// Puts a range of the points into ordered columns.
+/// Bins the points [begin, end), which are of one size class, into the columns of `sheet`, and
+/// orders each column along z.
 void ClusterGrid::arrange(Sheet& sheet, int begin, int end, const Box& box) {
     const int dimensions = box.dimensions(), n = end - begin;
     const double longest = std::max({extent.x, extent.y, extent.z});
@@ -66,8 +68,9 @@ void ClusterGrid::arrange(Sheet& sheet, int begin, int end, const Box& box) {
     if (width == 0) width = longest * std::pow(1.0 * cluster_size / (n + 1), 1.0 / dimensions);
     width = allowed(width);
 
-    // The mean density says little about a droplet, so the width is checked against what the
-    // columns turn out to hold. A small error is left for the next build to correct.
+    // The mean density says little about an uneven system such as a droplet, so the width is
+    // checked against what the columns turn out to hold. A small error is left for the next build
+    // to correct.
     for (int attempt = 0; attempt < 8; ++attempt) {
         sheet.x = make_axis(all_.low.x, all_.high.x, owned_.low.x, owned_.high.x, width);
         sheet.y = make_axis(all_.low.y, all_.high.y, owned_.low.y, owned_.high.y, width);
@@ -82,6 +85,7 @@ void ClusterGrid::arrange(Sheet& sheet, int begin, int end, const Box& box) {
     }
 }
 
+/// Converts all sites to floats in the frame of the search, and finds their bounding boxes.
 void ClusterGrid::place(const Sites& sites) {
     const bool flat = sites.box.dimensions() == 2;
     const Vec3 origin = sites.position[0];
@@ -176,7 +180,8 @@ double ClusterGrid::better_width(const Sheet& sheet, int dimensions) const {
         for (int t = s - 1; t >= begin && near(t); --t) ++found;
         ++found;
     }
-    // The count is over two cubes, whose sides the axes may have rounded.
+    // The sample counted a stretch two widths long, in columns whose sides `make_axis` may have
+    // rounded.
     const double cube_share =
         sheet.x.width / sheet.width * (dimensions == 3 ? sheet.y.width / sheet.width : 1);
     const double per_cube = found / (2 * cube_share * samples);
@@ -184,6 +189,7 @@ double ClusterGrid::better_width(const Sheet& sheet, int dimensions) const {
     return sheet.width * std::pow(best_per_cube / per_cube, 1.0 / dimensions);
 }
 
+/// Numbers the clusters and the homes of every column, and then fills them in.
 void ClusterGrid::cut_into_clusters(const Sites& sites) {
     const int columns = static_cast<int>(first_point_.size()) - 1;
     const Span<const Point> points = binned_.span();
@@ -211,6 +217,7 @@ void ClusterGrid::cut_into_clusters(const Sites& sites) {
     for_columns(columns, [&](int column) { fill_column(sites, column, first_owned[column]); });
 }
 
+/// Writes one column's clusters, slots, homes and bounds along z.
 void ClusterGrid::fill_column(const Sites& all_sites, int column, int first_owned) {
     const Sites sites = all_sites;  // a copy cannot alias the output
     const Point* points = binned_.span().data + first_point_[column];

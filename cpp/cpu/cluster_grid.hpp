@@ -16,10 +16,13 @@ struct alignas(4 * sizeof(Coordinate) * cluster_size) Cluster {
     Index type[cluster_size];
 };
 
-/// In the frame of the search, whose origin is one of the particles and whose columns run
-/// along z. Two-dimensional systems are stood upright in it. Empty slots are NaN.
+/// A cluster as the search reads it. Coordinates are relative to one of the particles, and columns
+/// run along z. In two dimensions the system's y becomes z. An empty slot has NaN for x, so it is
+/// in range of nothing.
 using SearchCluster = Cluster<float, std::int32_t>;
 
+/// All of a rank's sites, arranged in clusters. Cluster c holds the slots 4 c to 4 c + 3, and the
+/// clusters of a column are consecutive.
 class ClusterGrid {
   public:
     /// Equal bins along x or y.
@@ -42,18 +45,18 @@ class ClusterGrid {
         }
     };
 
-    /// A cluster that gets a row of the list. A column's homes run from its first owned particle
-    /// to its last.
+    /// A home is a cluster that has a row in the list. A column's homes run from the cluster of its
+    /// first owned particle to that of its last.
     struct Home {
         int cluster, column;
-        unsigned owned;  // a bit for each slot
+        unsigned owned;  // a bit for each slot that holds an owned particle
     };
 
     /// The columns of one size class.
     struct Sheet {
         Axis x, y;
         int first_column = 0;
-        double width = 0;  // wanted of a column; follows the density from build to build
+        double width = 0;  // the target width of a column, adapted to the density at each build
 
         int columns() const { return x.bins * y.bins; }
         int column_of(float px, float py) const {

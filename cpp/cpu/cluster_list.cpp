@@ -1,3 +1,4 @@
+// Builds the cluster list, and refreshes its coordinates between builds.
 #include "cpu/cluster_list.hpp"
 
 #include <atomic>
@@ -10,6 +11,7 @@ namespace hx::cpu {
 
 namespace {
 
+/// A list counts as dense if its rows have more entries than this on average.
 constexpr std::size_t dense_row = 17;
 
 HX_INLINE void load_cluster(ForceCluster<double>& cluster, const Site* slots, const Sites& sites,
@@ -58,7 +60,8 @@ HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots, con
     hn::Store(z, four, cluster.z);
 }
 
-/// The largest squared distance between the sites of two clusters, lane by lane.
+/// A reduction for the largest displacement of any site between two versions of a cluster. It keeps
+/// squared distances, one in each SIMD lane.
 template <class Real>
 struct Farthest {
     using Four = hn::CappedTag<Real, cluster_size>;
@@ -125,6 +128,7 @@ void ClusterList::refresh(const Sites& sites) {
     precision() != Precision::double_ ? load<float>(sites, false) : load<double>(sites, false);
 }
 
+/// Copies the sites' positions into the clusters, and their types too after a build (`fresh`).
 template <class Real>
 void ClusterList::load(const Sites& sites, bool fresh) {
     const CoordinateGrid coordinates = coordinates_ = CoordinateGrid(sites.box, reach_);
@@ -138,7 +142,8 @@ void ClusterList::load(const Sites& sites, bool fresh) {
         if (fresh) std::ranges::copy(searched[c].type, cluster.type);
         return Farthest<Real>::between(before, cluster);
     });
-    // Images and ghosts are sites like any other, so a change of the box counts too.
+    // The largest displacement includes images and ghosts, so it also accounts for a change of the
+    // box.
     pruned_.follow(unit() * moved.distance());
     const Span<Quad<double>> exact =
         exact_.overwrite(precision() == Precision::fixed ? slots.size : 0);
@@ -148,7 +153,8 @@ void ClusterList::load(const Sites& sites, bool fresh) {
     });
 }
 
-/// A pass of its own, because its loads would wait behind stores whose addresses depend on it.
+/// Sifting is a separate pass: fused with compaction, its loads would wait behind stores whose
+/// addresses depend on its results.
 template <class Real>
 const std::uint16_t* ClusterList::sift(int b, double distance,
                                        std::vector<std::uint16_t>& room) const {

@@ -13,7 +13,8 @@ struct ForceCluster<float> : Cluster<std::uint32_t, std::int32_t> {};
 template <>
 struct ForceCluster<double> : Cluster<double, std::int64_t> {};
 
-/// A difference of coordinates as a number.
+/// Converts a difference of coordinates to floating point. For floats, the difference is an integer
+/// modulo 2^32 (see CoordinateGrid).
 template <class D, class Vector>
 HX_INLINE hn::Vec<D> as_real(D d, Vector exact) {
     if constexpr (std::is_same_v<hn::TFromD<D>, float>) {
@@ -30,6 +31,8 @@ HX_INLINE hn::Vec<Tag<Real>> separation(hn::Vec<Tag<Coordinate>> from, const Coo
     return as_real(Tag<Real>{}, hn::Sub(from, Tile<Coordinate>::columns(to, part)));
 }
 
+/// Rows are stored in blocks, and each thread works on a share of consecutive blocks. RowBlock
+/// describes the entries.
 class ClusterList final : public PairList {
   public:
     using PairList::PairList;
@@ -51,8 +54,10 @@ class ClusterList final : public PairList {
         return static_cast<int>(std::ssize(blocks_) * share / shares_);
     }
     double reach() const { return reach_; }
+    /// The length that a difference of 1 between the clusters' coordinates stands for.
     double unit() const { return precision() != Precision::double_ ? coordinates_.quantum() : 1; }
-    /// By slot, in fixed precision, where the clusters only sift pairs.
+    /// Positions by slot, in fixed precision only. There the clusters' rounded coordinates serve
+    /// only to select pairs, and separations come from these.
     Span<const Quad<double>> exact_positions() const { return exact_.span(); }
     /// Whether rows are long, and so their tiles well filled.
     bool dense() const { return dense_; }
@@ -67,7 +72,8 @@ class ClusterList final : public PairList {
         return static_cast<const ForceCluster<Real>*>(clusters_.data());
     }
 
-    /// For each entry of a block, the mask of its pairs that are now within `distance`.
+    /// Returns, for each entry of a block, the mask of its pairs that are now within `distance`.
+    /// The masks are stored in `room`.
     template <class Real>
     const std::uint16_t* sift(int block, double distance, std::vector<std::uint16_t>& room) const;
 
@@ -95,7 +101,8 @@ class ClusterList final : public PairList {
                                                          : sizeof(ForceCluster<double>)};
 };
 
-/// Zeroed memory for the calling thread's sums, which must leave it zeroed.
+/// Returns zeroed memory that belongs to the calling thread. It is not cleared between calls, so
+/// the caller must leave it zeroed.
 void* zeroed_scratch(std::size_t bytes);
 
 }  // namespace hx::cpu

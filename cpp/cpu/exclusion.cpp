@@ -1,3 +1,5 @@
+// Tests whole tiles against the exclusion windows of `Exclusions` in SIMD lanes, and the remaining
+// pairs one at a time.
 #include "cpu/exclusion.hpp"
 
 namespace hx::cpu {
@@ -5,8 +7,9 @@ namespace {
 
 using Words = Tile<std::uint32_t>;
 
-/// For the pairs that the home cluster's windows cannot settle. One end of each is owned, or an
-/// image of an owned particle, unless nobody here needs the pair.
+/// Returns the mask of those `pairs` that are excluded, for pairs that the home's windows cannot
+/// decide. The rules exist only for owned particles, so the owned end is put first. A pair with no
+/// such end is not needed on this rank.
 unsigned excluded_one_by_one(unsigned pairs, const Site* mine, const Site* theirs,
                              const SlotExclusions& by) {
     unsigned excluded = 0;

@@ -5,6 +5,7 @@
 
 namespace hx::cpu {
 
+/// The exclusion rules, with the tables that lead from a slot to its site and its tag.
 struct SlotExclusions {
     const Sites& sites;
     const Exclusions& rules;

@@ -1,4 +1,5 @@
-// Plans are estimated, since measured ones would change the bits from run to run.
+// Fourier transforms by FFTW. Plans use FFTW_ESTIMATE, since a plan chosen by timing could differ
+// from run to run, and with it the rounding.
 #include "base/fft.hpp"
 
 #include <fftw3.h>

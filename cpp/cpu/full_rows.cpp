@@ -1,4 +1,5 @@
-// Writes the cluster list out as a full row for each particle.
+// Writes the cluster list out as a full row of neighbours for each particle, which is what
+// NeighborTable holds.
 #include <utility>
 
 #include "cpu/cluster_list.hpp"
@@ -32,8 +33,9 @@ constexpr unsigned transposed(unsigned mask) {
     return mask ^ swap ^ swap << 6;
 }
 
-/// A share's mutual tiles, sorted by their other cluster. With them each home writes its own rows
-/// from end to end, where adding to other homes' rows would miss the cache at every pair.
+/// A share's mutual entries, grouped by their other cluster. With these, each home writes its
+/// particles' rows from start to end. Appending to the rows of other homes instead would miss the
+/// cache at every pair.
 struct IncomingTiles {
     int first_cluster;
     std::vector<std::size_t> end;  // by cluster, from the first
@@ -66,7 +68,7 @@ struct IncomingTiles {
     }
 };
 
-/// The four rows of one home, side by side.
+/// Collects the neighbours' slots for each of the four sites of one home.
 class HomeRows {
   public:
     HomeRows(std::vector<int>& room, std::size_t tiles) : length_(cluster_size * (tiles + 1)) {

@@ -1,4 +1,5 @@
-// Kernels that give each particle one lane. Here a kernel call serves a SIMD register of them.
+// The CPU's version of `Lanes`, for kernels that give each particle one SIMD lane. One call of such
+// a kernel serves a whole register of particles. cuda/lanes.hpp has the same interface.
 #pragma once
 
 #include "base/array.hpp"
@@ -17,7 +18,8 @@ struct Lanes {
     using T = cpu::Pack<Real>;
     /// A T in a bundle's scratch memory.
     using Cell = T;
-    /// The particles of one kernel call, and those whose rows are interleaved in a bundle.
+    /// `width` particles go through one kernel call, and `bundle` particles have their rows
+    /// interleaved (see BundledRows).
     static constexpr int width = cpu::lanes<Real>, bundle = width;
 
     HX_INLINE static T load(const Real* from) { return T(cpu::hn::LoadU(D{}, from)); }
@@ -50,7 +52,8 @@ struct Lanes {
         const cpu::hn::Rebind<std::uint32_t, D> d;
         return Word(cpu::hn::PromoteTo(cpu::hn::RebindToUnsigned<D>{}, cpu::hn::LoadU(d, from)));
     }
-    /// The number in the lowest bits. They become those of a mantissa, as AVX2 cannot convert.
+    /// Converts the lowest `count` bits of each word to floating point. They are placed in a
+    /// mantissa, because AVX2 cannot convert 64-bit integers.
     HX_INLINE static T low_bits(Word word, int count) {
         const T power(1 / std::numeric_limits<Real>::epsilon());
         const auto field = cpu::hn::And(word.v[0], Word((1U << count) - 1).v[0]);
@@ -79,7 +82,8 @@ struct Lanes {
         return T(cpu::hn::TableLookupLanes(from.v[0], cpu::hn::IndicesFromVec(D{}, wide)));
     }
 
-    /// Whole loads and a transposition, which beat four gather instructions.
+    /// Loads a Quad for each lane and transposes them, which is faster than four gather
+    /// instructions.
     HX_INLINE static Quad<T> gather(const Quad<Real>* table, const int* index) {
         namespace hn = cpu::hn;
         const D d;
@@ -115,7 +119,7 @@ struct Lanes {
         }
     }
 
-    /// Of numbers that are not negative.
+    /// Rounds down to integers. The values must not be negative.
     HX_INLINE static void truncate(T value, int* to) {
         const cpu::hn::Rebind<int, D> integers;
         if constexpr (sizeof(Real) == 4) {
@@ -125,7 +129,8 @@ struct Lanes {
         }
     }
 
-    /// Of coordinates. A float's bits hold a coordinate on a CoordinateGrid.
+    /// Subtracts two coordinates. In mixed precision the bits of each float are really an integer
+    /// on a CoordinateGrid, and the result is in multiples of its quantum.
     HX_INLINE static T difference(T a, T b) {
         if constexpr (sizeof(Real) == 4) {
             const cpu::Tag<int> d;
@@ -164,7 +169,8 @@ void for_each_lane(int particles, const Kernel& kernel) {
     });
 }
 
-/// Memory that a kernel call may use for each row of its bundle. A thread reuses the same.
+/// Scratch memory for a kernel call, with `row_bytes` for each row of its bundle. Here all calls of
+/// a thread reuse one area, which is sized for the deepest bundle.
 struct LaneScratch {
     std::byte* memory;
     std::size_t bytes_per_thread;

@@ -1,5 +1,5 @@
-// How kernels touch a mesh. Here a particle's points along z are one vector, and each thread
-// spreads onto planes of its own.
+// The CPU's access to a particle-mesh grid. A particle's mesh points along z form one SIMD vector,
+// and each thread spreads charge onto planes of its own, so no atomics are needed.
 #pragma once
 
 #include <cstring>
@@ -8,10 +8,10 @@
 
 namespace hx::backend {
 
-/// The kernel calls that share one line of a mesh.
+/// The number of kernel calls that share the work on one line of a mesh.
 inline constexpr int line_team = 1;
 
-/// Eight values along z, of which those beyond the order have no weight.
+/// Eight consecutive values along z. Those beyond the order of the spline have zero weight.
 template <class Real>
 struct MeshRow {
     using Cell = Real;  // what is spread into
@@ -19,7 +19,7 @@ struct MeshRow {
 
     Vector v;
 
-    /// The value of a Cell that holds 1, where particles carry about `magnitude`.
+    /// The charge that a Cell holding 1 stands for, given the largest charge `magnitude`.
     static double unit(double /*magnitude*/) { return 1; }
 
     HX_INLINE static MeshRow load(const Real* from, int /*order*/ = 8) {
@@ -42,7 +42,8 @@ struct MeshRow {
     }
 };
 
-/// Calls kernel(i, low, high) so that each particle meets each plane in one range.
+/// Divides the planes into a range [low, high) for each thread, and calls kernel(i, low, high) for
+/// every particle and range. The kernel must write only within its range.
 template <class Kernel>
 void spread_each(int particles, int planes, const Kernel& kernel) {
     const int shares = std::min(cpu::threads(), planes);

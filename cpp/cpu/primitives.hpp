@@ -9,7 +9,7 @@
 
 namespace hx::backend {
 
-/// Fixed, so that sums are grouped alike for any number of threads.
+/// The chunk size is constant, so that sums round alike for any number of threads.
 inline constexpr int chunk_size = 1024;
 
 inline int chunk_count(int n) { return n / chunk_size + (n % chunk_size > 0 ? 1 : 0); }

@@ -1,3 +1,4 @@
+// Cuts the pruned rows from the cluster list.
 #include "cpu/pruned_rows.hpp"
 
 #include "cpu/cluster_list.hpp"
@@ -6,7 +7,7 @@
 namespace hx::cpu {
 namespace {
 
-/// The share of the list's buffer that pruned rows keep.
+/// The fraction of the list's buffer that pruned rows keep.
 constexpr double kept_buffer = 0.3;
 
 /// Covers the rounding of distances, here and in the tile loop.
@@ -17,7 +18,7 @@ constexpr double margin = 1 + 1e-5;
 template <class Real>
 void PrunedRows::update(const ClusterList& list, double cutoff) {
     if (cutoff <= reach_) return;
-    reach_ = 0;  // in case memory runs out
+    reach_ = 0;  // so that the rows count as outdated if an allocation throws
     const double reach = cutoff + kept_buffer * std::max(list.reach() - cutoff, 0.0);
     blocks_.resize(list.blocks().size());
     for_even_tasks(list.shares(), [&](int share) {

@@ -8,13 +8,16 @@ namespace hx::cpu {
 
 class ClusterList;
 
-/// What is left out adds exact zeros, so results do not depend on when rows were pruned.
+/// The pairs that pruning leaves out would add exact zeros, so results do not depend on when the
+/// rows were pruned.
 class PrunedRows {
   public:
-    /// The tiles that a loop works on at once. Empty masks pad both kinds of entry to a multiple.
+    /// The number of entries that the tile loop works on at once. A row's mutual and one-sided
+    /// entries are each padded with empty masks to a multiple of it.
     static constexpr int group = vector_registers >= 32 ? 4 : 2;
 
-    /// A row for each home and each part of a tile, one after another. A mask is that part's.
+    /// The pruned copy of a RowBlock. Each home has one row for each register-sized part of a tile,
+    /// and a mask holds only the bits of that part. Rows follow one another without gaps.
     struct Block {
         struct Row {
             int mutual, one_sided;
@@ -28,7 +31,7 @@ class PrunedRows {
     /// Says that no site has moved farther than this since the last call.
     void follow(double displacement) { reach_ -= 2 * displacement; }
 
-    /// Prunes again, unless every pair that is within `cutoff` must still be listed.
+    /// Prunes again, unless the present rows are sure to hold every pair within `cutoff`.
     template <class Real>
     void update(const ClusterList& list, double cutoff);
 
@@ -39,7 +42,7 @@ class PrunedRows {
     void prune(const ClusterList& list, int b, double reach);
 
     std::vector<Block> blocks_;
-    double reach_ = 0;  // within which no pair is missing
+    double reach_ = 0;  // no listed pair that is now closer than this is missing
 };
 
 }  // namespace hx::cpu

@@ -10,7 +10,8 @@ struct FloatingQuad {
     using Quad [[gnu::vector_size(4 * sizeof(Real))]] = Real;
     Quad sum;
 
-    /// Adds to both ends of a pair, or takes from the second if `opposite`.
+    /// Adds the terms to `mine`. Adds them to `theirs` too, or subtracts them if `opposite`, as for
+    /// a force.
     template <bool>
     HX_INLINE static void add(const Real* terms, FloatingQuad& mine, FloatingQuad& theirs,
                               bool opposite) {
@@ -22,14 +23,14 @@ struct FloatingQuad {
     HX_INLINE double operator[](int k) const { return sum[k]; }
 };
 
-/// Four FixedSums.
+/// Four FixedSums side by side, for fixed precision.
 struct FixedQuad {
     using Integers [[gnu::vector_size(32)]] = std::int64_t;
     using Doubles [[gnu::vector_size(32)]] = double;
     Integers low;
     Doubles high;
 
-    /// `Small` promises that no term is large.
+    /// As FloatingQuad::add. `Small` promises that every term is below FixedSum::large.
     template <bool Small>
     HX_INLINE static void add(const float* terms, FixedQuad& mine, FixedQuad& theirs,
                               bool opposite) {

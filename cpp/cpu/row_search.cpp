@@ -1,3 +1,5 @@
+// The neighbour search on the CPU. For each home cluster it narrows the nearby columns to a window
+// of candidate clusters, and then tests each candidate's 16 pairs.
 #include "cpu/row_search.hpp"
 
 #include <cfloat>
@@ -36,8 +38,9 @@ struct Bounds {
     }
 };
 
-/// Stretches of the columns around the current one. As the home cluster rises, the clusters in
-/// range form a window that only moves up, so each is found from where the last one was.
+/// Ranges of clusters, each from one of the columns around the home's. Homes are visited in rising
+/// z, so the clusters in reach form a window that only moves up, and each search resumes where the
+/// last one began.
 class Stretches {
   public:
     void clear(const ClusterGrid::Sheet& sheet, float reach) {
@@ -71,7 +74,8 @@ class Stretches {
         if (count_ > 0) begin_[0] = cluster;
     }
 
-    /// Appends the clusters that may be in reach. May write one register beyond them.
+    /// Appends the clusters that may be in reach of the home, and returns the new end of `out`. It
+    /// may write one register beyond that.
     Handle* candidates(const ClusterGrid& grid, const Bounds& home, Handle* out) {
         const float low = home.low.z, high = home.high.z, reach = reach_;
         if (low - reach > top_ || high + reach < bottom_) return out;
@@ -147,7 +151,8 @@ class TileTest {
     /// Appends the candidates that have one of the `wanted` pairs in reach, and counts them.
     HX_INLINE int keep(std::span<const Handle> candidates, unsigned wanted, Handle* cluster,
                        std::uint16_t* mask) const {
-        // In two passes, or each tile's loads would wait to learn where the last one was stored.
+        // Testing and compacting are separate passes. Otherwise each tile's loads would wait to
+        // learn where the previous tile was stored.
         for (std::size_t k = 0; k < candidates.size(); ++k) {
             mask[k] =
                 static_cast<std::uint16_t>(near(RowBlock::at(clusters_, candidates[k])) & wanted);
@@ -181,6 +186,7 @@ class TileTest {
     Tile<int>::Vector table_row_[T::parts];
 };
 
+/// Fills the rows of a block. Each thread keeps one, so that its buffers are reused.
 class RowSearch {
   public:
     template <bool Uniform>
@@ -214,6 +220,7 @@ class RowSearch {
             for (int k = 0; k < cluster_size; ++k) {
                 owned_rows |= (home.owned >> k & 1) * 0xFU << (cluster_size * k);
             }
+            // Within the home cluster itself, each pair i < j is listed once.
             constexpr unsigned all = 0xFFFF, upper_triangle = 0x08CE;
             RowBlock::Row& row = block.row[r];
             row.begin = size;
@@ -230,7 +237,8 @@ class RowSearch {
     }
 
   private:
-    /// Sorts the columns around a home into stretches, in rising order of cluster.
+    /// Divides the columns around a home's column between `ahead_` and `others_`, in rising order
+    /// of cluster.
     void survey(const ClusterGrid& grid, const Home& home, Share share, const SearchRadii& radii) {
         const int classes = static_cast<int>(grid.sheets.size());
         int own = classes - 1;
@@ -275,9 +283,10 @@ class RowSearch {
         if (candidates_.size() < most) candidates_.resize(most);
     }
 
-    Stretches ahead_;  // the share's later homes, starting with those of this column
-    /// The rest: the lower and upper ends of columns, which can mostly be passed over together, and
-    /// then other columns by size class.
+    /// The candidates for mutual entries: the share's later homes, starting with this column's.
+    Stretches ahead_;
+    /// The candidates for one-sided entries. First come the parts of columns below and above the
+    /// share's homes, which can mostly be skipped together, and then whole columns by size class.
     std::vector<Stretches> others_;
     std::vector<Handle> candidates_, cluster_;
     std::vector<std::uint16_t> mask_;

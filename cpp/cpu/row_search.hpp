@@ -31,11 +31,12 @@ struct RowBlock {
     std::array<Row, rows> row{};
     std::vector<Handle> cluster;
     std::vector<std::uint16_t> mask;
-    int farthest_ahead = 0;  // of a mutual entry from its home, in clusters
+    int farthest_ahead = 0;  // the most clusters by which a mutual entry is ahead of its home
 };
 
-/// Copies the entries whose mask has pairs in one of `Parts` equal parts, with the mask of that
-/// part, and counts them. Reads and writes up to a register beyond them.
+/// Divides each mask into `Parts` equal parts, and copies the entries that have a pair in the given
+/// `part`, with only that part's bits. Returns their number. It reads and writes up to one register
+/// past the ends of the arrays.
 template <int Parts>
 HX_INLINE int keep_entries(const RowBlock::Handle* cluster, const std::uint16_t* mask, int count,
                            int part, RowBlock::Handle* kept_cluster, std::uint16_t* kept_mask) {
@@ -59,8 +60,8 @@ HX_INLINE int keep_entries(const RowBlock::Handle* cluster, const std::uint16_t*
     return kept;
 }
 
-/// Leaves a little room, since lists vary from build to build and doubling would waste memory.
-/// A register can be loaded from any element.
+/// Copies `from` into `to`, with capacity to load a register from any element. It reserves only a
+/// little extra, since lists vary slightly from build to build and doubling would waste memory.
 template <class T>
 void assign_with_room(std::vector<T>& to, std::type_identity_t<std::span<const T>> from) {
     to.clear();

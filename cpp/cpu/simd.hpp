@@ -86,7 +86,7 @@ struct Pack {
     HX_INLINE friend Pack operator>>(Pack a, int n) {
         HX_FOR_REGISTERS(Pack, v, hn::ShiftRightSame(a.v[k], n));
     }
-    /// Of the low 32 bits of 64-bit lanes.
+    /// Multiplies the low 32 bits of each 64-bit lane by b, giving the full 64-bit product.
     HX_INLINE friend Pack wide_product(Pack a, std::uint32_t b) {
         const Tag<std::uint32_t> d;
         HX_FOR_REGISTERS(Pack, v, hn::MulEven(hn::BitCast(d, a.v[k]), hn::Set(d, b)));
@@ -96,7 +96,8 @@ struct Pack {
     HX_INLINE Pack<T> operator[](int k) const { return Pack<T>(v[k]); }
 };
 
-/// For each mask of `Width` bits, a row that starts with the numbers of those that are set.
+/// A table with a row for each mask of `Width` bits, which starts with the positions of the set
+/// bits.
 template <class Index, int Width>
 constexpr auto lanes_by_mask() {
     std::array<Index, std::size_t{Width} << Width> table{};
@@ -143,8 +144,9 @@ struct Tile {
         }
     }
 
-    /// For each of four sites, the sum of its row of `tile`, plus `sign` times the sum of its
-    /// column in `columns`, which is one register or four values wide.
+    /// Totals a tile for each of the four sites of a cluster: the sum of the site's row of `tile`,
+    /// plus `sign` times the sum of its column of `columns`. The latter holds one register, or four
+    /// values if that is more.
     HX_INLINE static void fold(const T* tile, const T* columns, T sign, T* totals) {
         const hn::CappedTag<T, cluster_size> d;
         for (int first = 0; first < cluster_size; first += hn::MaxLanes(d)) {
@@ -188,7 +190,8 @@ struct Tile {
             return hn::IfThenElse(hn::LoadMaskBits(d, bytes), hn::Mul(value, scale),
                                   hn::Set(d, std::numeric_limits<T>::infinity()));
         } else {
-            // Spreading bits over lanes would take five instructions.
+            // A table of 0 and infinity is added, since expanding the bits into a lane mask would
+            // take five instructions.
             alignas(64) static constexpr auto penalties = [] {
                 std::array<T, std::size_t{width} << width> table{};
                 for (std::size_t k = 0; k < table.size(); ++k) {

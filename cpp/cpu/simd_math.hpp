@@ -25,8 +25,9 @@ HX_ELEMENTARY(sin, Sin)
 HX_ELEMENTARY(cos, Cos)
 #undef HX_ELEMENTARY
 
-/// A least-squares fit on half an octave, short enough to inline. Results that would soon turn
-/// denormal are 0.
+/// exp(x) = 2^n exp(r), where n is the integer nearest to x / ln 2, and exp(r) is a least-squares
+/// polynomial that is short enough to inline. It returns 0 below x = -70, to keep later products
+/// from becoming denormal.
 template <int N>
 HX_INLINE Pack<float, N> exp(Pack<float, N> x) {
     using P = Pack<float, N>;
@@ -55,6 +56,7 @@ HX_INLINE Pack<T, N> inverse_sqrt(Pack<T, N> x) {
     }
 }
 
+/// Splits each positive number into a mantissa in [1, 2) and a power of two.
 template <class T>
 HX_INLINE Binary<Pack<T>> split(Pack<T> x) {
     using Word = hwy::MakeSigned<T>;

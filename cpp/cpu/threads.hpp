@@ -35,12 +35,14 @@ void run_tasks(int count, const Task& task) {
     if (failure) std::rethrow_exception(failure);
 }
 
-/// For tasks of similar cost. Each thread keeps its range from call to call, and so its cache.
+/// Runs tasks of similar cost. Each thread gets the same range of tasks at every call, so their
+/// data stay in its cache.
 template <class Task>
 void for_even_tasks(int count, const Task& task) {
     run_tasks<true>(count, task);
 }
 
+/// Runs tasks of unequal cost, which threads take as they become free.
 template <class Task>
 void for_uneven_tasks(int count, const Task& task) {
     run_tasks<false>(count, task);

@@ -1,4 +1,5 @@
-// The pair loop that evaluates a formula on whole tiles.
+// The pair loop that evaluates a formula on whole 4 x 4 tiles, and masks the pairs that are out of
+// range. It reads the pruned rows, and serves cheap formulas in dense systems.
 #pragma once
 
 #include "base/pair_term.hpp"
@@ -7,7 +8,7 @@
 
 namespace hx::cpu {
 
-/// Works through one thread's share of the rows.
+/// Sums the pairs in one thread's share of the rows. `Flavour` is a PairFlavour.
 template <class Formula, class Real, class Flavour>
 class RowKernel {
     static constexpr bool mixed = std::is_same_v<Real, float>;
@@ -21,22 +22,25 @@ class RowKernel {
     static constexpr bool charged = (Formula::inputs & needs::charges) != 0;
     static constexpr int interleave =
         Flavour::uniform && !Flavour::observed ? PrunedRows::group : 2;
-    /// The force; then, if observed, the energy and the virial.
+    /// The sums for each particle: three for the force and, if observed, one for the energy and six
+    /// for the virial.
     static constexpr int quantities = Flavour::observed ? 10 : 3;
 
-    /// What earlier rows have done to a cluster, still spread over the lanes of a register: adding
-    /// a whole register costs less than folding it first.
+    /// The terms that a cluster has received from the mutual entries of earlier rows. They stay
+    /// spread over the lanes of a register, since adding a whole register costs less than reducing
+    /// it first.
     struct alignas(sizeof(P)) Reaction {
         static constexpr int width = std::max(T::width, cluster_size);
         Real value[quantities][width];
     };
 
-    /// With many types, a row spreads out its coefficients with each, and an entry blends four of
-    /// those. That is far quicker than gathering.
+    /// With too many types for a table in one register, a row first expands its home's coefficients
+    /// with every type. An entry then blends those of its four types, which is far quicker than
+    /// gathering. This is the most types for which that is done.
     static constexpr int most_blended = Formula::one_range ? 64 : 0;
     using Blended = P[Formula::count];
 
-    /// One register's part of a row.
+    /// The home's data and running sums for one register-sized part of its tiles.
     struct Part {
         int number;
         Vector3<typename Tile<Coordinate>::Vector> position;
@@ -56,8 +60,8 @@ class RowKernel {
 
     void run(const ClusterList& list, const PrunedRows& rows, int share) {
         const int begin = list.first_block(share), end = list.first_block(share + 1);
-        // A cluster's reaction is complete when its own row comes up, so a ring that spans the
-        // farthest entry holds all that are open, and stays in the cache.
+        // A cluster's reaction is complete once its own row is done. A ring buffer that reaches to
+        // the farthest mutual entry therefore holds all unfinished ones, and stays in the cache.
         unsigned farthest = 0;
         for (int b = begin; b < end; ++b)
             farthest = std::max<unsigned>(farthest, list.blocks()[b].farthest_ahead);
@@ -68,7 +72,8 @@ class RowKernel {
     }
 
   private:
-    /// Takes a copy of the kernel, which stores to the ring cannot alias.
+    /// The kernel is passed by value, so the compiler knows that stores to the ring cannot change
+    /// it.
     [[gnu::flatten, gnu::noinline]] static void run_block(
         const RowKernel kernel, const PrunedRows::Block& block,
         std::span<const ClusterGrid::Home> homes) {
@@ -144,6 +149,7 @@ class RowKernel {
         mask += count;
     }
 
+    /// Evaluates one part of each of N tiles together, to hide the formula's latency.
     template <bool Mutual, int N>
     HX_INLINE void add_tiles(Part& part, const Handle* cluster, const std::uint16_t* mask) const {
         using Wide = Pack<Real, N>;
@@ -199,7 +205,8 @@ class RowKernel {
         }
     }
 
-    /// Folds a row's sums and its reaction into results for four particles.
+    /// Adds a row's sums and its home's reaction, writes the results of the owned particles, and
+    /// clears the reaction.
     HX_INLINE void finish(const ClusterGrid::Home& home,
                           const Real (&sums)[quantities][cluster_size * cluster_size]) const {
         Reaction& reaction = RowBlock::at(ring_, RowBlock::handle(home.cluster) & ring_mask_);
