@@ -1,3 +1,4 @@
+// Places the cuts at quantiles of the particles' positions, found from a histogram over all ranks.
 #include "domain/balance.hpp"
 
 #include "base/bits.hpp"
@@ -5,7 +6,8 @@
 
 namespace hx {
 
-/// The places along an axis below which 1, 2, ... slabs' shares of the particles lie.
+/// Returns the fractional coordinates along an axis that divide the particles into `slabs` equal
+/// parts, as nearly as the histogram allows. All ranks must call it.
 std::vector<double> quantiles(const State& state, int axis, int slabs) {
     constexpr int bits = 12, bins = 1 << bits;
     const int n = state.particles.owned();
@@ -37,8 +39,8 @@ std::vector<double> quantiles(const State& state, int axis, int slabs) {
 
     std::vector<double> places;
     for (int k = 1; k < slabs; ++k) {
-        // The middle of the stretch that comes nearest, which keeps a cut clear of a crystal's
-        // layer.
+        // Of the bin edges whose count is nearest to the wanted one, take the middle. That puts a
+        // cut between the layers of a crystal, and not next to one.
         const double wanted = below.back() * k / slabs;
         const double best =
             std::ranges::min(below, {}, [&](double c) { return std::fabs(c - wanted); });

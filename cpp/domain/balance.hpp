@@ -6,8 +6,8 @@
 
 namespace hx {
 
-/// Collective. Cuts that give each slab along the chosen axes an equal share of the particles, as
-/// nearly as domains of `least_width` allow.
+/// Returns cuts that give each slab along the chosen axes an equal number of particles, as nearly
+/// as domains of `least_width` allow. All ranks must call it.
 Decomposition::Cuts balanced_cuts(const State& state, Decomposition::Cuts cuts,
                                   std::array<bool, 3> axes, double least_width);
 

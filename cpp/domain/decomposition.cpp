@@ -1,3 +1,4 @@
+// Chooses the grid of domains, and finds the neighbours and the owners in it.
 #include "domain/decomposition.hpp"
 
 #include <algorithm>

@@ -17,10 +17,12 @@ HX_INLINE Int3 step(int d) { return {d / 9 - 1, d / 3 % 3 - 1, d % 3 - 1}; }
 HX_INLINE constexpr int opposite(int d) { return count - 1 - d; }
 }  // namespace direction
 
+/// Planes, the cuts, divide the box along each axis into a grid of domains, one for each rank. This
+/// holds the grid and this rank's place in it.
 class Decomposition {
   public:
     using Counts = std::array<int, 3>;
-    /// For each axis, where its domains begin, then 1.
+    /// For each axis, the fractions of the box at which its domains begin, followed by 1.
     using Cuts = std::array<std::vector<double>, 3>;
 
     /// The grid with the least interface area among those with the counts asked for, where 0
@@ -32,7 +34,7 @@ class Decomposition {
     /// that is not among them has no domain and no neighbours.
     Decomposition(Cuts cuts, int rank, std::vector<int> rank_of_cell = {});
 
-    /// The counts must stay the same.
+    /// Moves the cuts. The number of domains along each axis must stay the same.
     void set_cuts(Cuts cuts) { cuts_ = std::move(cuts); }
 
     const Cuts& cuts() const { return cuts_; }
@@ -51,8 +53,8 @@ class Decomposition {
     /// Whether there is a neighbour that way: only split axes have them.
     bool leads_somewhere(int direction) const;
     int neighbor(int direction) const;
-    /// The periodic shift that a particle gets when it is sent downwards along each axis, and
-    /// upwards.
+    /// The periodic shift, in box edges, that a particle gets when it is sent downwards (element 0)
+    /// or upwards (element 1) along each axis. It is 0 except across a face of the box.
     std::array<Int3, 2> face_shifts() const;
 
     int owner(Vec3 fraction) const;
@@ -71,7 +73,7 @@ class Decomposition {
     Cuts cuts_;
     std::vector<int> rank_of_cell_;
     Int3 cell_{};
-    bool spare_ = false;
+    bool spare_ = false;  // this rank has no domain
 };
 
 }  // namespace hx

@@ -1,3 +1,4 @@
+// Chooses the particles that neighbouring ranks need as ghosts, and keeps those copies up to date.
 #include "domain/ghosts.hpp"
 
 #include "base/bits.hpp"
@@ -22,13 +23,13 @@ struct MemberWalk {
     }
 };
 
-/// A particle with a partner elsewhere announces its tag to every neighbouring rank. Whoever owns
-/// a partner of that tag then knows where to send it. This serves the end of Glaser et al.,
-/// Comput. Phys. Commun. 192, 97, section 4.3.4, without tracking the ranks of members.
+/// A particle with a bonded partner on another rank announces its tag to every neighbouring rank.
+/// The owner of the partner then knows where to send it. This has the same purpose as Glaser et
+/// al., Comput. Phys. Commun. 192, 97, section 4.3.4, but does not track the ranks of members.
 void Ghosts::address_partners(State& state, const Decomposition& domains, unsigned kinds) {
     Particles& particles = state.particles;
     const int n = particles.owned();
-    // One rank may lie in several directions, and is told once.
+    // One rank may be the neighbour in several directions, and is told only in the first of them.
     std::array<std::uint32_t, direction::count> same_rank{};
     std::uint32_t everyone = 0;
     for (int d = 0; d < direction::count; ++d) {
@@ -75,6 +76,8 @@ void Ghosts::exchange(State& state, const Decomposition& domains, double width, 
     const Vec3 lower = domains.low() + box.layer(width), upper = domains.high() - box.layer(width);
     const Span<const Vec3> position = particles.position.span();
     const Span<std::uint32_t> directions = directions_.overwrite(n);
+    // A particle near a face goes that way. Shifting the bits gathered so far, axis by axis, also
+    // yields the directions across edges and corners.
     backend::for_each(n, [=] HX_KERNEL(int i) {
         const Vec3 s = box.fraction(position[i]);
         std::uint32_t bits = 1U << direction::here;

@@ -1,5 +1,5 @@
-// Copies of neighbouring ranks' particles, placed after the owned ones. A ghost arrives with its
-// periodic shift applied, so one particle may be here twice.
+// Ghosts are copies of neighbouring ranks' particles, stored after the owned ones. A ghost arrives
+// with its periodic shift applied, so a rank may hold several ghosts of one particle.
 #pragma once
 
 #include "domain/route.hpp"
@@ -23,7 +23,8 @@ class Ghosts final : public Halo {
         return route_.send_back(ranks, by_ghost);
     }
 
-    /// Adds the directions in which particles must go for their groups' sake.
+    /// Adds to `directions_`, so that each particle also goes to the ranks that own its partners.
+    /// `kinds` has a bit for each kind of bonded group that counts.
     void address_partners(State& state, const Decomposition& domains, unsigned kinds);
 
   private:

@@ -1,9 +1,11 @@
+// Sends departing particles with their bonded groups, and closes the gaps that they leave.
 #include "domain/migration.hpp"
 
 namespace hx {
 namespace {
 
-/// The shorter way round a periodic axis to s, from the domain [low, high).
+/// Returns -1 or 1 for the shorter way round a periodic axis from the domain [low, high) to the
+/// fraction s, or 0 if s is inside.
 HX_INLINE int step_towards(double s, double low, double high) {
     s = s < 0 ? 0 : s < 1 ? s : 1 - 0x1p-53;  // rounding may leave a wrapped particle on a face
     if (s >= low && s < high) return 0;
@@ -32,7 +34,8 @@ int Migration::hop(State& state, const Decomposition& domains) {
     route_.plan(*state.ranks, domains, directions);
     const int old_memberships = static_cast<int>(particles.memberships.size());
     if (particles.group_kinds() != 0) {
-        // Routes keep the order, so the records arrive in that of their owners.
+        // A route keeps the order of its records, so memberships arrive in the same order as their
+        // particles.
         const Span<const Range> range = particles.membership_range.span();
         const Span<std::uint32_t> along = membership_directions_.overwrite(old_memberships);
         backend::for_each(n, [=] HX_KERNEL(int i) {

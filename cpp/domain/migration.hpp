@@ -8,8 +8,8 @@ namespace hx {
 
 class Migration {
   public:
-    /// Moves every stray particle one domain closer to its owner, and returns how many left this
-    /// rank. Positions must be inside the box.
+    /// Moves every particle that is outside this domain one domain closer to its owner, and returns
+    /// how many left this rank. Positions must be inside the box.
     int hop(State& state, const Decomposition& domains);
 
   private:

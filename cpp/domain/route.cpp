@@ -1,3 +1,4 @@
+// Plans and carries out the exchanges of a route.
 #include "domain/route.hpp"
 
 #include <climits>

@@ -9,11 +9,14 @@
 
 namespace hx {
 
+/// A route is a plan of which particles go to which neighbours. Once made, it can carry any
+/// per-particle data, any number of times. A record is the data of one particle for one direction.
 class Route {
   public:
-    /// Takes a bit for each direction in which a particle goes, and agrees with the neighbours
-    /// on the sizes of messages. The plan is made by expanding and sorting, without atomics, so
-    /// it is the same every time (Glaser et al., Comput. Phys. Commun. 192, 97, section 4.3.2).
+    /// Makes the plan from a mask for each particle, with a bit for each direction in which it
+    /// goes, and tells the neighbours how many records to expect. It expands and sorts without
+    /// atomics, so the order is reproducible (Glaser et al., Comput. Phys. Commun. 192, 97, section
+    /// 4.3.2).
     void plan(const Communicator& ranks, const Decomposition& domains,
               Span<const std::uint32_t> directions);
 
@@ -22,24 +25,25 @@ class Route {
     using Offsets = std::array<int, direction::count + 1>;
     /// Where the records from each direction begin.
     const Offsets& arrivals() const { return receive_offset_; }
-    /// For each outgoing record.
+    /// The particle and the direction of each outgoing record.
     Span<const int> particle() const { return particle_.span(); }
     Span<const std::uint32_t> direction() const { return direction_.span(); }
 
     /// Begins an exchange of records of `words` words, and returns where to pack them.
     std::uint32_t* begin(int words);
-    /// Sends them, and returns the records that came.
+    /// Sends the packed records, and returns those that arrived.
     const std::uint32_t* deliver(const Communicator& ranks);
-    /// Call once those have been used.
+    /// Ends the exchange. Call it once the arrived records have been used.
     void end() const { buffers_->end(); }
 
     /// An exchange in three parts: the arrays' elements are packed side by side, delivered, and
     /// unpacked from index `first` on. The arrays may be resized in between.
     void pack(std::span<RawArray* const> arrays);
     void unpack(std::span<RawArray* const> arrays, const std::uint32_t* records, int first) const;
-    /// All three, with the arrays cut to `first` elements and then extended by the arrivals.
+    /// Packs, delivers and unpacks. Each array keeps its `first` elements, and the arrivals follow.
     void append(const Communicator& ranks, std::span<RawArray* const> arrays, int first);
-    /// The way back: each arrival is answered with a record.
+    /// Runs the route backwards. `answers` has an element for each incoming record, which goes to
+    /// the rank that sent that record.
     Returns send_back(const Communicator& ranks, const RawArray& answers);
 
   private:
@@ -54,7 +58,7 @@ class Route {
     Offsets send_offset_{}, receive_offset_{};
     int words_ = 0;
     Array<int> particle_, first_record_, boundary_;
-    Array<int> by_particle_;  // the outgoing records, once an answer has been asked for
+    Array<int> by_particle_;  // outgoing records sorted by particle; made by `send_back`
     Array<std::uint32_t> direction_, keys_;
     Array<std::byte> answers_;
     std::unique_ptr<backend::TransferBuffers> buffers_ = backend::make_transfer_buffers();
