@@ -1,3 +1,4 @@
+// Chooses the cells for each size class, and sorts the sites into them.
 #include <bit>
 
 #include "base/bits.hpp"
@@ -7,8 +8,9 @@
 namespace hx::gpu {
 namespace {
 
+/// Sizes the grid of one size class, whose cells are numbered from `first`.
 Cells choose_cells(Vec3 extent, const float (&reach)[Reach::most_classes], int sites, int first) {
-    constexpr float widest_span = 6;  // in tubes, each way
+    constexpr float widest_span = 6;  // the most tubes that a search reaches to either side
     float longest = 0, shortest = FLT_MAX;
     for (const float r : reach) {
         longest = std::max(longest, r);
@@ -19,7 +21,8 @@ Cells choose_cells(Vec3 extent, const float (&reach)[Reach::most_classes], int s
         return static_cast<int>(length / width * 1.00001) + 1;
     };
     const Int3 spanned{1, across(extent.y), across(extent.z)};
-    // Folding keeps enough tubes that a search meets none twice.
+    // In a sparse system, fewer tubes are stored than are spanned. Enough are kept that one search
+    // never meets the same stored tube twice.
     const double least = 2 * std::ceil(longest / width) + 3;
     Int3 stored = spanned;
     for (int halving = 0; halving < 64; ++halving) {

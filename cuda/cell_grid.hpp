@@ -1,23 +1,23 @@
-// Sorts sites into tubes along x that are one reach wide, finely divided along their length. A
-// search visits nine tubes, and in each just the stretch that its sphere cuts. Each size class has
-// a grid of its own.
+// The GPU's cell list. Space is divided into tubes along x, about one reach (cutoff plus buffer)
+// wide, and each tube into short cells. With a single reach a search visits nine tubes, and in each
+// only the cells that its sphere cuts. Each size class has a grid of its own.
 #pragma once
 
 #include "base/pair_list.hpp"
 
 namespace hx::gpu {
 
-/// Relative to the lowest corner of the sites.
+/// A site as the search reads it, relative to the lowest corner of the sites' bounding box.
 struct alignas(16) SearchPoint {
     Vector3<float> r;
     int type;
 };
 
-/// Where a system is mostly empty, distant tubes share storage, so the grid never has many more
-/// cells than sites.
+/// The grid of one size class. Where a system is mostly empty, tube indices wrap around so that
+/// distant tubes share storage, and the grid never has many more cells than sites.
 struct Cells {
     float width, inverse_width, inverse_length;  // of a cell
-    Int3 spanned, stored;                        // x is never folded
+    Int3 spanned, stored;                        // tubes wrap modulo `stored` along y and z
     int first;
     float reach[Reach::most_classes];  // from each size class to this one
 
@@ -31,6 +31,7 @@ struct Cells {
     }
 };
 
+/// Holds the sites sorted by cell. A site's index in that order is its slot.
 class CellGrid {
   public:
     /// Returns the reaches, widened by the rounding of the search points.

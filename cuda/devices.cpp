@@ -1,3 +1,4 @@
+// Lists the GPUs, opens one, and keeps each thread's settings.
 #include "devices.hpp"
 
 #include <cuda_profiler_api.h>
@@ -13,7 +14,7 @@ constexpr int oldest_capability = 75;
 thread_local Settings current;
 
 std::string explain(cudaError_t error) {
-    cudaGetLastError();  // or the next launch would be blamed
+    cudaGetLastError();  // clears the error, which the next launch would otherwise report
     return cudaGetErrorString(error);
 }
 

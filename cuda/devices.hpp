@@ -15,13 +15,14 @@ struct DeviceInfo {
     std::string obstacle;  // why it cannot be used; empty if it can
 };
 
-/// Opens none of them. Throws with the reason if there is no driver or no GPU.
+/// Describes every GPU without opening it. Throws with the reason if there is no driver or no GPU.
 std::vector<DeviceInfo> list_devices();
 
-/// Opens a device for this process. Returns why that failed, or nothing.
+/// Opens a device for this process. Returns why that failed, or an empty string.
 std::string claim_device(int id);
 
-/// How halos travel between device memory and MPI.
+/// How data for other ranks travel between device memory and MPI (see transfer_buffers.cpp).
+/// `fastest` chooses between `pinned` and `mapped` by timing them.
 enum class Halo : std::uint8_t { fastest, pinned, mapped, direct };
 
 struct Settings {
@@ -30,7 +31,7 @@ struct Settings {
     bool check_every_launch = false;
 };
 
-/// Applies to work started from the calling thread.
+/// Selects the device and the settings for work started from the calling thread.
 void activate(const Settings& settings);
 const Settings& settings();
 

@@ -17,7 +17,8 @@ void check(cufftResult result) {
 
 class Plan {
   public:
-    /// With a null layout cuFFT would ignore the stride.
+    /// Complex transforms run down strided columns. They need a layout, since cuFFT ignores the
+    /// stride when that is null.
     Plan(std::vector<int> sizes, int batch, cufftType type) {
         const bool columns = type == CUFFT_C2C || type == CUFFT_Z2Z;
         int* layout = columns ? sizes.data() : nullptr;

@@ -1,4 +1,5 @@
-// Kernels that give each particle one lane. Here a lane is a thread, and a bundle is a warp.
+// The GPU's version of `Lanes`, for kernels that give each particle one lane. Here a lane is a
+// thread, and a bundle is a warp. cpp/cpu/lanes.hpp documents the interface.
 #pragma once
 
 #include "primitives.hpp"
@@ -11,7 +12,8 @@ struct Lanes {
     using T = Real;
     static constexpr int width = 1, bundle = 32;
 
-    /// A T in a bundle's scratch memory. The other lanes' values fill the gap.
+    /// One lane's value in a bundle's scratch memory. The other lanes' values lie in `gap`, so that
+    /// a warp reads consecutive words.
     struct Cell {
         Real value, gap[bundle - 1];
 
@@ -62,7 +64,8 @@ void for_each_lane(int particles, const Kernel& kernel) {
     for_each(particles, kernel);
 }
 
-/// Memory that a kernel call may use for each row of its bundle.
+/// Scratch memory for a kernel call, with `row_bytes` for each row of its bundle. Here bundles run
+/// concurrently, so each has an area of its own.
 struct LaneScratch {
     std::byte* memory;
     std::size_t row_bytes;

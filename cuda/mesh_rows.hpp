@@ -1,21 +1,23 @@
-// How kernels touch a mesh. Here particles add integers, so the order of the atomics is immaterial.
+// The GPU's access to a particle-mesh grid. Charge is spread with integer atomics, so the sums do
+// not depend on the order of the threads.
 #pragma once
 
 #include "primitives.hpp"
 
 namespace hx::backend {
 
-/// The kernel calls that share one line of a mesh.
+/// The number of kernel calls that share the work on one line of a mesh.
 inline constexpr int line_team = 32;
 
-/// Eight values along z, of which those beyond the order have no weight.
+/// Eight consecutive values along z. Those beyond the order of the spline have zero weight.
 template <class Real>
 struct MeshRow {
     using Cell = long long;
 
     Real v[8];
 
-    /// The value of a Cell that holds 1. It leaves room for 2^17 times `magnitude`.
+    /// The charge that a Cell holding 1 stands for. A Cell can hold 2^17 times `magnitude`, the
+    /// largest charge.
     static double unit(double magnitude) { return std::ldexp(1.0, std::ilogb(magnitude) - 45); }
 
     HX_DEVICE static MeshRow load(const Real* from, int order = 8) {

@@ -7,7 +7,8 @@
 
 namespace hx::gpu {
 
-/// Separations are in multiples of `unit`.
+/// A team of threads sums the row of one particle, each member taking every `team.size`th
+/// neighbour. Separations are in multiples of `unit`, whose square is `unit2`.
 template <class Formula, class Real, class Flavour, bool Fixed = false>
 __global__ void __launch_bounds__(most_team_block, 1)
     pair_forces(int log_team, Rows rows,
@@ -46,7 +47,8 @@ __global__ void __launch_bounds__(most_team_block, 1)
         if (!Flavour::uniform) load_coefficients(mine.type * table.types + other.type);
         const Real r2 = dot(d, d) * unit2;
         const bool inside = r2 < c[truncation::cutoff2];
-        // Some lane of the warp is nearly always inside, so a branch saves little.
+        // Some thread of the warp is nearly always inside the cutoff, so for a cheap formula a
+        // branch would save little.
         if (!Formula::cheap && !inside) continue;
         PairInputs<Real, Real> in{0, 0, 0, table.samples};
         if constexpr ((Formula::inputs & needs::charges) != 0) {

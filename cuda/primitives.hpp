@@ -16,8 +16,8 @@ __global__ void __launch_bounds__(block_size, 1) for_each(int n, Kernel kernel) 
     if (i < static_cast<unsigned>(n)) kernel(static_cast<int>(i));
 }
 
-/// One launch: the last block to finish merges the results of all, in a fixed order, so the bits
-/// do not depend on which one that is.
+/// Reduces in a single launch. The last block to finish merges the results of all blocks in a fixed
+/// order, so the bits do not depend on which block that is.
 template <class Result, class Kernel>
 __global__ void __launch_bounds__(block_size)
     reduce(int n, Kernel kernel, Result* partial, unsigned* blocks_done, Result* total) {

@@ -1,3 +1,4 @@
+// The neighbour search on the GPU, and the coordinates that the pair kernel reads.
 #include <climits>
 
 #include "primitives.hpp"
@@ -6,6 +7,7 @@
 
 namespace hx::gpu {
 
+/// What the search kernel reads, passed by value.
 struct Search {
     Sites sites;
     Exclusions exclusions;
@@ -16,11 +18,12 @@ struct Search {
     const SearchPoint* points;
     const float* squared_reach;  // by pair of types; null if all are alike
     int types;
-    int* granules;  // by type; raised where a row is too short
+    int* granules;  // the room in a row, by type; the kernel raises it on overflow
     int total_granules;
 };
 
-/// A vote packs each round's hits, so a row's order does not depend on the size of the team.
+/// A team of threads fills the row of one particle, testing one candidate each in every round. A
+/// warp ballot packs the hits in order of slot, so the row does not depend on the size of the team.
 __global__ void __launch_bounds__(most_team_block, 1)
     find_neighbors(int log_team, Search s, Rows rows) {
     const Team team(log_team);
@@ -114,7 +117,7 @@ void RowList::build(const Sites& sites, const Reach& reach, const Exclusions& ex
     const SearchRadii radii = grid_.build(sites, reach);
     squared_reach_.upload(radii.squared);
     reach_ = radii.longest;
-    // Rows that were too long to allocate must not be asked for again.
+    // If the last build failed, forget its row sizes, which may be too large to allocate.
     if (!std::exchange(fitted_, false) || std::ssize(granules_) != reach.types) {
         granules_.assign(reach.types, 0);
         device_granules_.upload(granules_);

@@ -19,8 +19,11 @@ struct alignas(16) ForcePoint<double> {
     int type;
 };
 
+/// The list as kernels see it. `home` gives the slot of each owned particle, and `slots` holds the
+/// rows of neighbours.
 struct Rows {
-    /// Rows start on 32-byte sectors.
+    /// Rows are allocated in granules of this many entries, so that each starts on a 32-byte memory
+    /// sector.
     static constexpr int granule = 8;
 
     int count;
@@ -50,12 +53,13 @@ class RowList final : public PairList {
     }
 
   private:
-    /// Says whether all rows fitted, and widens those of the types that did not.
+    /// Fills the rows, and returns whether all fitted. If not, it has raised the room for the types
+    /// that overflowed, and must be called again.
     bool search(const Sites& sites, const SearchRadii& radii, const Exclusions& exclusions);
 
     CellGrid grid_;
     Array<int> first_granule_, length_, slots_;
-    std::vector<int> granules_;  // the room in a row, by type
+    std::vector<int> granules_;  // the room in a row, in granules, by type
     Array<int> device_granules_;
     Array<float> squared_reach_;
     bool fitted_ = false;

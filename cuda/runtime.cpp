@@ -1,3 +1,4 @@
+// Error checks, and the back end's memory functions, on the CUDA runtime.
 #include "runtime.hpp"
 
 #include <map>

@@ -15,7 +15,7 @@ void synchronize();
 /// Page-locked host memory. Addresses are unified, so kernels use the same pointer.
 class HostBuffer {
   public:
-    /// May discard the contents.
+    /// Makes room for `bytes`. Growing discards the contents.
     void reserve(std::size_t bytes);
     void* data() const { return memory_.get(); }
 
@@ -39,7 +39,7 @@ struct Workspace {
     Array<int> spare_values;
     std::size_t memory_size = 0;
 
-    /// Waits for the kernel.
+    /// Waits for the stream, and returns what a kernel left in `result`.
     template <class T>
     T await_result() const {
         synchronize();
@@ -47,7 +47,7 @@ struct Workspace {
     }
 };
 
-/// That of the calling thread and its device.
+/// Returns the workspace of the calling thread on its current device.
 Workspace& workspace();
 
 inline int blocks_for(int items, int per_block) { return (items - 1) / per_block + 1; }

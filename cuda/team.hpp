@@ -11,6 +11,8 @@ namespace hx::gpu {
 
 inline constexpr int most_team_block = 512;
 
+/// The calling thread's team: the particle that it serves, its size, this thread's index in it, and
+/// the mask of its threads in the warp.
 struct Team {
     int particle, size, member;
     unsigned lanes;

@@ -1,3 +1,4 @@
+// Collects the times of earlier launches, and lists the block and team sizes to try.
 #include "timed_tuner.hpp"
 
 namespace hx::gpu {

@@ -11,7 +11,7 @@ class TimedTuner final : public Autotuner {
   public:
     using Autotuner::Autotuner;
 
-    /// Begins a use of the parameters that it returns.
+    /// Records the time of the last use if it is ready, and returns the parameters for a new use.
     Parameters begin();
     /// Between these, work counts towards the time of that use. There may be several such laps.
     void start_lap() { mark(); }
@@ -26,7 +26,7 @@ class TimedTuner final : public Autotuner {
     std::size_t marks_ = 0;
     Parameters timed_;
     bool timing_ = false;
-    bool warm_ = false;  // the first launch loads the kernel
+    bool warm_ = false;  // the first time is discarded, since it includes loading the kernel
 };
 
 }  // namespace hx::gpu

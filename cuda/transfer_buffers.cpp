@@ -28,7 +28,7 @@ class Buffers final : public backend::TransferBuffers {
             backend::copy(host_outgoing_.data(), outgoing_.data(), outgoing_.bytes());
         }
         tuner_.end_lap();
-        synchronize();  // which also frees the incoming buffer from the last exchange
+        synchronize();  // this also waits until the last exchange's arrivals have been read
         if (path_ == Halo::direct) return {outgoing_.data(), incoming_.data()};
         return {host_outgoing_.data(), host_incoming_.data()};
     }
