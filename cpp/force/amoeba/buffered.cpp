@@ -1,3 +1,4 @@
+// The buffered 14-7 force in three passes: place the sites, sum the listed pairs, and finish.
 #include "force/amoeba/buffered.hpp"
 
 #include "force/amoeba/poles.hpp"
@@ -5,7 +6,9 @@
 
 namespace hx {
 
-/// With the soft core of Jiao et al., Proc. Natl. Acad. Sci. 105, 6290.
+/// U = epsilon 1.07^7 / ((rho + 0.07)^7 + s) (1.12 / (rho^7 + 0.12 + s) - 2), times the taper, with
+/// rho = r / r_min. `c` holds 1 / r_min, epsilon and s, which is the soft core of Jiao et al.,
+/// Proc. Natl. Acad. Sci. 105, 6290.
 template <class T, class Real>
 HX_INLINE Dual<T> buffered(T r, const Quad<T>& c, Real r_on, Real r_cut) {
     const auto seventh = [](Dual<T> x) {

@@ -1,4 +1,5 @@
-// Local frames: from an atom and up to three neighbours to axes, and from a torque back to forces.
+// The local frames in which multipoles are given. An atom and up to three neighbours define the
+// axes, and a torque on the multipole becomes forces on those atoms.
 #pragma once
 
 #include "force/amoeba/groups.hpp"
@@ -6,7 +7,8 @@
 
 namespace hx::amoeba {
 
-/// With unit vectors u, v and w to the neighbours, z lies along Z, and x in the plane of Z and X.
+/// Z and X are sums of unit vectors to the neighbours, chosen by the kind of frame (`in_z` and
+/// `in_x`). The z axis lies along Z, and the x axis in the plane of Z and X.
 class Frame {
   public:
     enum Kind : int { none, z_only, z_then_x, bisector, z_bisect, three_fold };
@@ -27,7 +29,7 @@ class Frame {
         x_along_z_ = dot(X, z_);
         x_length_ = norm(X - x_along_z_ * z_);
         x_ = 1 / x_length_ * (X - x_along_z_ * z_);
-        // A third neighbour that the axes do not need tells the centre's hand.
+        // A third neighbour, which the axes do not need, gives the chirality of the centre.
         mirrored_ =
             kind == z_then_x && term.size() == 4 && dot(cross(arm_[0], arm_[1]), arm_[2]) > 0;
     }
@@ -43,7 +45,8 @@ class Frame {
     struct Push {
         Vec3 force, lever;
     };
-    /// On one member: what does the work of the torque when the member moves.
+    /// Returns the force on the member at `place` that does the same work as the torque when that
+    /// member moves, and the member's offset from the central atom.
     HX_DEVICE Push push(Vec3 torque, int place) const {
         const Vec3 on_X = dot(torque, z_) / x_length_ * cross(z_, x_);
         const Vec3 on_z = cross(torque, z_) - x_along_z_ * on_X;
@@ -72,6 +75,7 @@ class Frame {
     double z_length_, x_length_, x_along_z_;
 };
 
+/// The torque on a multipole, from the first and second derivatives of the potential at its place.
 HX_INLINE Vec3 torque_on(const Pole<double>& pole, Vec3 slope, const Virial& curvature) {
     const Tensor Q = Tensor::of(pole.Q), H = Tensor::of(curvature);
     return cross(slope, pole.d) + 2.0 * (cross(H.x, Q.x) + cross(H.y, Q.y) + cross(H.z, Q.z));

@@ -16,7 +16,7 @@ struct GroupWalk {
           position(state.particles.position.span()),
           box(state.box) {}
 
-    /// Calls visit(term, its index).
+    /// Calls visit(term, index of the term) for each group of particle i.
     template <class Visit>
     HX_DEVICE void operator()(int i, const Visit& visit) const {
         if (terms.first.empty()) return;

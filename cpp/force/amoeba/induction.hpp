@@ -1,5 +1,6 @@
-// Solves (1 / alpha - T) mu = E for both sets of dipoles, by conjugate gradients with the
-// polarisabilities as the preconditioner.
+// Solves (1 / alpha - T) mu = E for both sets of induced dipoles mu, where alpha is the
+// polarisability, T gives the field of the dipoles, and E is that of the permanent multipoles. The
+// method is conjugate gradients, with alpha as the preconditioner.
 #pragma once
 
 #include "base/errors.hpp"
@@ -9,7 +10,7 @@
 
 namespace hx::amoeba {
 
-/// A particle's last dipoles, newest first.
+/// A particle's induced dipoles at the last few steps, newest first, from which the solver starts.
 struct DipoleHistory {
     static constexpr int depth = 6;
 
@@ -17,7 +18,8 @@ struct DipoleHistory {
     std::uint32_t substep, count;
     Induced<float> past[depth];
 
-    /// Kolafa's predictor, J. Comput. Chem. 25, 335.
+    /// Extrapolates with Kolafa's predictor (J. Comput. Chem. 25, 335) if the history is full and
+    /// leads up to this step. Otherwise it returns the newest dipoles.
     HX_DEVICE Induced<double> guess(std::uint64_t now, std::uint32_t now_substep) const {
         constexpr double weights[] = {22. / 7, -55. / 14, 55. / 21, -22. / 21, 5. / 21, -1. / 42};
         const bool ahead =
@@ -61,7 +63,9 @@ inline std::runtime_error diverged(const State& state, const Workspace& space, i
              ", and is worst, at ", worst.score, ", for the particle with tag ", worst.tag, "."));
 }
 
-/// Improves `space.dipoles`, and leaves the residual. Returns the number of iterations.
+/// Iterates from the guess in `space.dipoles` until the error is below `tolerance`, and returns the
+/// number of iterations. The last residual stays in `space.residual`. Throws after `most`
+/// iterations.
 inline int induce(const State& state, Workspace& space, const DipoleField& field_of,
                   double tolerance, int most) {
     constexpr std::string_view label = "the induced dipoles";

@@ -1,3 +1,5 @@
+// One evaluation of the multipole force: rotate the multipoles, find their field, induce the
+// dipoles, and sum the forces.
 #include "force/amoeba/multipoles.hpp"
 
 #include "force/amoeba/frames.hpp"
@@ -8,6 +10,7 @@
 namespace hx {
 namespace amoeba {
 
+/// Rotates each atom's multipole from its local frame into the box's, and copies it to the ghosts.
 void turn_to_laboratory(const State& state, const Atom* by_type, Span<const int> frames,
                         Array<Atom>& turned) {
     const GroupWalk<6> groups(state, group_kind::compound);
@@ -65,7 +68,7 @@ void conclude(const State& state, Workspace& space, Span<const int> frames, Span
     const std::uint32_t substep = state.substep;
     backend::for_each(n, [=] HX_KERNEL(int i) {
         own[i] = torque_on(atoms[i].pole, loads[i].slope, loads[i].curvature);
-        // With the residual, the error is of second order in the tolerance.
+        // Including the residual makes the energy's error of second order in the tolerance.
         const double energy =
             -(dot(dipoles[i].d, field[i].p) + dot(dipoles[i].p, residual[i].d)) / 2;
         findings[i] = {dipoles[i].d, atoms[i].pole.d, energy, findings[i].mesh_energy};
@@ -81,7 +84,7 @@ void conclude(const State& state, Workspace& space, Span<const int> frames, Span
             if (frames[term.type] == Frame::none) return;
             const Frame::Push push =
                 Frame(groups, term, frames[term.type]).push(torques[term.member[0]], term.place);
-            if (!(dot(push.force, push.force) < infinity)) return;  // which has raised the alarm
+            if (!(dot(push.force, push.force) < infinity)) return;  // a bad frame, already reported
             force += push.force;
             virial = virial + 0.5 * both_ways(push.lever, push.force);
         });

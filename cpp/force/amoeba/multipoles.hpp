@@ -14,11 +14,13 @@ struct Atom {
     double polarizability, thole, sharpness;  // the last is the inverse cube of the damping length
 };
 
-/// Of a special pair's permanent energy, and of the fields that induce the two sets of dipoles.
+/// A special pair's scale factors: m for its permanent energy, and p and d for the fields that
+/// induce the two sets of dipoles.
 struct Scales {
     double m, p, d;
 };
 
+/// The results for one particle besides its force: its dipoles, and two parts of its energy.
 struct Findings {
     Vec3 induced, permanent;
     double polarization_energy, mesh_energy;
@@ -39,12 +41,14 @@ struct Workspace {
 
 }  // namespace amoeba
 
-/// The list must exclude the special pairs, which a pass of their own takes in double precision.
+/// The list must exclude the special pairs, which a separate pass sums in double precision.
 class Multipoles final : public ManyBodyForce {
   public:
     using ManyBodyForce::ManyBodyForce;
 
-    /// By type of particle, of compound and of special pair. A mesh of order 0 is none.
+    /// `atoms` has an Atom for each type of particle, `frames` a Frame::Kind for each type of
+    /// compound, and `scales` a Scales for each type of special pair. A mesh of order 0 means that
+    /// there is no reciprocal part.
     void configure(std::span<const double> atoms, std::span<const int> frames,
                    std::span<const double> scales, const MeshSettings& mesh);
     void compute(const State& state, const ForceOutput& out) override;
@@ -52,10 +56,10 @@ class Multipoles final : public ManyBodyForce {
     GhostNeeds needs() const override { return amoeba::needed_groups; }
 
     double r_on = infinity;  // where a taper begins
-    bool mutual = true;
-    double tolerance = 0;  // of the root mean square dipole
+    bool mutual = true;      // whether induced dipoles polarise each other
+    double tolerance = 0;    // of the root mean square dipole
     int most_iterations = 0, iterations = 0;
-    double cache_limit = 0;  // the share of the device's memory that the dipoles' matrix may take
+    double cache_limit = 0;  // the fraction of device memory that cached couplings may take
     std::string history;     // the name under which particles keep their last dipoles
     Array<amoeba::Findings> findings;
 

@@ -14,7 +14,8 @@ struct Pole {
     Symmetric<T> Q;  // traceless
 };
 
-/// Induced by the fields that leave out a polarisation group, and bonded neighbours.
+/// AMOEBA's two sets of induced dipoles, or the fields that induce them. The field for d leaves out
+/// the atom's polarisation group, and that for p leaves out its bonded neighbours.
 template <class T>
 struct Induced {
     Vector3<T> d, p;
@@ -34,7 +35,7 @@ HX_INLINE T contract(const Symmetric<T>& a, const Symmetric<T>& b) {
     return a.xx * b.xx + a.yy * b.yy + a.zz * b.zz +
            T(2) * (a.xy * b.xy + a.xz * b.xz + a.yz * b.yz);
 }
-/// a b + b a.
+/// The symmetrised outer product, a b^T + b a^T.
 template <class T>
 HX_INLINE Symmetric<T> both_ways(Vector3<T> a, Vector3<T> b) {
     return outer(a, b) + outer(b, a);
@@ -44,6 +45,7 @@ HX_INLINE Vector3<T> nothing() {
     return {T(0), T(0), T(0)};
 }
 
+/// The radial functions B_0 to B_5 of one pair.
 template <class T>
 struct Radial {
     T at[6];
@@ -65,7 +67,8 @@ HX_INLINE Dual<T> taper(T r, Real start, Real end) {
     return {t * t * t * (T(10) + t * (T(6) * t - T(15))), T(-30) * window * t * t * rest * rest};
 }
 
-/// The three kernels of a pair.
+/// The radial functions of a pair for 1 / r (`bare`) and for Ewald's erfc(kappa r) / r
+/// (`screened`).
 template <class T>
 struct Kernels {
     Radial<T> bare, screened, damping;  // the last is what Thole's smearing adds to the first
@@ -90,12 +93,14 @@ struct Kernels {
                     fade * (T(1) + u + T(9. / 35) * u * u * (T(2) + u)) * bare[4], T(0)}};
     }
 
+    /// A scale factor applies to the bare interaction, since the mesh adds its part unscaled.
     HX_INLINE Radial<T> permanent(T scale) const { return screened.plus(scale - T(1), bare); }
     HX_INLINE Radial<T> polar(T scale) const { return permanent(scale).plus(scale, damping); }
     HX_INLINE Radial<T> polar() const { return screened.plus(T(1), damping); }
 };
 
-/// A source at -R from the place where it is felt. Unless `Full`, it is only a dipole.
+/// The potential of one multipole at the displacement R from it. Unless `Full`, only its dipole
+/// counts.
 template <bool Full, class T>
 struct Source {
     const Pole<T>& pole;
@@ -121,7 +126,8 @@ struct Source {
     HX_INLINE Vector3<T> gradient() const { return vector(0) - scalar(1) * R; }
 };
 
-/// What one pair does to one of its ends.
+/// The energy of one pair, and the derivatives that give the force and the torque on one of its
+/// ends.
 template <class T>
 struct Effect {
     T energy;
@@ -133,7 +139,8 @@ struct Effect {
         return {T(0), nothing<T>(), nothing<T>(), outer(nothing<T>(), nothing<T>())};
     }
 
-    /// Returns the energy that it has added.
+    /// Adds the interaction of two multipoles, and returns its energy. `MineFull` and `Full` say
+    /// whether `mine` and `other` have more than a dipole.
     template <bool MineFull, bool Full>
     HX_INLINE T add(const Pole<T>& mine, const Pole<T>& other, Vector3<T> R, const Radial<T>& B) {
         const Source<Full, T> s(other, R, B);
@@ -165,7 +172,7 @@ struct Effect {
         return u[0];
     }
 
-    /// Between a permanent pole and an induced dipole, both ways.
+    /// Adds each end's induced dipole interacting with the other's permanent multipole.
     HX_INLINE void add_polar(const Pole<T>& mine, Vector3<T> my_dipole, const Pole<T>& other,
                              Vector3<T> other_dipole, Vector3<T> R, const Radial<T>& B) {
         add<false, true>({T(0), my_dipole, mine.Q}, other, R, B);
@@ -179,7 +186,7 @@ struct Effect {
     }
 };
 
-/// A particle's sums over everything that it feels.
+/// A particle's sums over all its interactions. `slope` and `curvature` give the torque.
 template <class T>
 struct Load {
     T energy;  // between permanent poles

@@ -6,6 +6,7 @@
 
 namespace hx::amoeba {
 
+/// The real-space kernels, and the arrays that they share. Each launch captures a copy of it.
 template <class Real>
 struct RealSpace {
     using L = backend::Lanes<Real>;
@@ -72,8 +73,9 @@ struct RealSpace {
         });
     }
 
-    /// Moves the pairs in range to the top of their rows, since a dozen passes will walk them.
-    /// Doing so twice changes nothing, so an observation leaves the order of later sums alone.
+    /// Moves the pairs in range to the front of their rows, since many passes will read them. Doing
+    /// so twice changes nothing, so an extra evaluation to observe energies does not alter the
+    /// order of later sums.
     void raise_pairs_in_range() const {
         const RealSpace s = *this;
         backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
@@ -163,7 +165,7 @@ struct RealSpace {
         });
     }
 
-    /// Writes the field of dipoles, which must cover the ghosts.
+    /// Writes the field of the dipoles in `source`, which must include those of the ghosts.
     void dipole_field(Span<const Induced<double>> source, Span<Induced<double>> field) const {
         load_dipoles(source);
         const RealSpace s = *this;
@@ -205,7 +207,8 @@ struct RealSpace {
         });
     }
 
-    /// Writes the loads. Where the dipoles are solved, they need not be differentiated.
+    /// Writes each particle's Load. The energy is stationary in the solved dipoles, so the forces
+    /// need no derivatives of them.
     void forces(Span<const Induced<double>> solved, bool mutual, Span<Load<double>> loads) const {
         load_dipoles(solved);
         const RealSpace s = *this;

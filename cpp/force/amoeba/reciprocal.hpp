@@ -6,7 +6,8 @@
 
 namespace hx::amoeba {
 
-/// A permanent pole, if there are atoms, plus a blend of the two induced dipoles, if there are any.
+/// The source that each particle puts on the mesh: its permanent multipole if `Rank` is 2, plus
+/// of_d d + of_p p of its induced dipoles unless `dipoles` is null.
 template <class Real, int Rank>
 struct MeshPoles {
     Vec3 axis[3];
@@ -58,7 +59,8 @@ HX_DEVICE Virial curvature_of(const Derivatives<Real, Rank>& phi, const Vec3* ax
     return sum;
 }
 
-/// A pole's energy in the potential, or for `axis` from 0 to 2 in its derivative.
+/// Returns a multipole's energy in the potential phi or, for `axis` from 0 to 2, the derivative of
+/// that energy along the mesh axis.
 template <class Real, int Rank, int Higher>
 HX_DEVICE double couple(const Derivatives<Real, Rank>& pole, const Derivatives<Real, Higher>& phi,
                         int axis = -1) {
@@ -72,7 +74,8 @@ HX_DEVICE double couple(const Derivatives<Real, Rank>& pole, const Derivatives<R
     return sum;
 }
 
-/// Each function adds to what the pairs have given, with every pole's effect on itself removed.
+/// The reciprocal part of the Ewald sum. Each function adds to the results of RealSpace, and
+/// removes every multipole's interaction with itself.
 template <class Real>
 struct Reciprocal {
     const State& state;
@@ -81,7 +84,8 @@ struct Reciprocal {
     const Atom* atoms;
     double kappa;
 
-    /// The field of a dipole's own Gaussian cloud, reversed.
+    /// The self-field correction: a dipole's own Gaussian cloud gives it a field of minus this
+    /// times the dipole.
     double own_field() const { return 4. / 3 * std::numbers::inv_sqrtpi * kappa * kappa * kappa; }
 
     template <int Rank>
@@ -101,7 +105,7 @@ struct Reciprocal {
         return {view, poles, mesh.solve(state, with_virial)};
     }
 
-    /// Also writes the permanent energy.
+    /// Adds the field of the permanent multipoles, and writes their reciprocal and self energy.
     void permanent_field(Span<Induced<double>> field, Span<Findings> findings) const {
         const Solution<2> s = solve<2>(nullptr, 0, 0, false);
         const Span<const Vec3> position = state.particles.position.span();
@@ -132,8 +136,9 @@ struct Reciprocal {
         }
     }
 
-    /// Of the permanent poles with the mean dipoles for Rank 2, and taken back for the part of the
-    /// dipoles that does not act on itself for Rank 1.
+    /// Rank 2 adds the forces among the permanent multipoles plus the mean dipoles (d + p) / 2.
+    /// That counts too much between dipoles, so Rank 1 subtracts the forces among d / 2 + of_p p,
+    /// where `of_p` is -1/2 for mutual polarisation and otherwise 1/2.
     template <int Rank>
     void add_forces(Span<const Induced<double>> solved, double of_p, bool observed,
                     Span<Load<double>> loads) const {
@@ -150,7 +155,8 @@ struct Reciprocal {
             const Pole<double> pole = s.poles.cartesian(i);
             const Vec3 slope = slope_of(phi, s.view.axis);
             const Virial curvature = curvature_of(phi, s.view.axis);
-            // Under a strain the poles keep their Cartesian parts, and not those on the mesh.
+            // Mesh::solve's virial holds the multipoles fixed in mesh coordinates. This term
+            // corrects for their staying fixed in Cartesian ones under a strain.
             const Tensor Q = Tensor::of(pole.Q), H = Tensor::of(curvature);
             const Virial held = 0.5 * both_ways(pole.d, slope) + both_ways(Q.x, H.x) +
                                 both_ways(Q.y, H.y) + both_ways(Q.z, H.z);
