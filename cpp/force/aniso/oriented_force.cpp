@@ -1,3 +1,4 @@
+// The kernel that wraps every anisotropic formula, and the table of those formulas.
 #include "force/aniso/oriented_force.hpp"
 
 #include "force/aniso/potentials.hpp"
@@ -9,6 +10,7 @@
 
 namespace hx {
 
+/// What the kernel reads: the neighbours, each slot's pose, and the tables of parameters.
 template <class Real>
 struct OrientedPass {
     Surroundings<Real> near;
@@ -17,7 +19,7 @@ struct OrientedPass {
     int columns, vectors_each;
 };
 
-/// What a formula sees.
+/// One pair in each lane, as a formula sees it. `mine` and `other` are the poses of its ends.
 template <class Real>
 struct OrientedPair {
     using L = backend::Lanes<Real>;

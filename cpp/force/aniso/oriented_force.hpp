@@ -8,16 +8,18 @@ namespace hx {
 template <class Real>
 struct OrientedPass;
 
+/// The compiled kernels of one formula, with its type erased.
 struct OrientedFormula {
     template <class Real>
     using Sum = void (*)(const OrientedPass<Real>&, const ForceOutput&);
     Sum<float> sum_float;
     Sum<double> sum_double;
-    /// From the user's parameters for one pair of types, whose number names it in an error.
+    /// Makes the coefficients from the user's parameters for one pair of types. The index `pair`
+    /// names that pair in an error.
     std::vector<double> (*row)(std::span<const double> parameters, double cutoff, bool shifted,
                                std::size_t pair);
-    /// Whether its pose is the quaternion. Otherwise it is the type's vector, turned, and the
-    /// charge.
+    /// A pose is the four numbers that describe a particle to the formula. If this is set, they are
+    /// its orientation quaternion. Otherwise they are its type's vector, rotated, and its charge.
     bool whole_orientation;
 };
 
@@ -25,7 +27,8 @@ class OrientedForce final : public ManyBodyForce {
   public:
     OrientedForce(std::string_view formula, std::shared_ptr<const NeighborList> list);
 
-    /// `by_type` has as many vectors for each, as x, y, z and a weight.
+    /// `by_type` has the same number of body-frame vectors for every type, each as x, y, z and a
+    /// weight.
     void configure(std::span<const double> pairs, std::span<const double> r_cut, bool shifted,
                    std::span<const double> by_type);
     void compute(const State& state, const ForceOutput& out) override;

@@ -1,6 +1,6 @@
-// A formula gives the energy of a pair, with the force and the torque on its first particle. R
-// leads to that from the second. `row` makes the coefficients, of which the first is the squared
-// cutoff.
+// Anisotropic pair formulas. `effect` gives the energy of a pair, with the force and the torque on
+// its first particle; R points from the second particle to the first. `row` makes the coefficients,
+// of which the first is the squared cutoff.
 #pragma once
 
 #include "force/pair/recipe.hpp"
@@ -48,7 +48,7 @@ struct GayBerne {
                          f = vector_of(pair.other);
         const T x = c(chi), lean = x * dot(e, f), scale = x / (T(1) - lean * lean);
         const T eu = dot(e, u), fu = dot(f, u);
-        // H^-1 u, by Woodbury's identity.
+        // kappa = H^-1 u, where H is the pair's shape matrix, inverted by Woodbury's identity.
         const Vector3<T> kappa =
             c(across) * (u - scale * ((eu - lean * fu) * e + (fu - lean * eu) * f));
         const T phi = T(0.5) * dot(u, kappa), sigma = T(1) / sqrt(phi), narrow = c(least);
@@ -116,9 +116,10 @@ struct Patchy {
     template <class T>
     struct Exposure {
         T value;
-        Vector3<T> gradient;  // by the direction
+        Vector3<T> gradient;  // with respect to the direction
     };
 
+    /// One particle's sum over its patches, for a partner in the direction `towards`.
     template <class Pair, class T = typename Pair::T>
     HX_DEVICE static Exposure<T> exposure(const Pair& pair, const Quad<T>& q, T type,
                                           Vector3<T> towards) {
