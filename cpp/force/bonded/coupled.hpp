@@ -10,7 +10,9 @@ struct Size {
     static constexpr int members = Members;
 };
 
-/// For compounds, the first parameter is the number of members, or 0 for a type that is left out.
+/// The base of potentials that give a group's energy and gradient directly, not through one
+/// coordinate. For compounds, the first parameter is the number of members, or 0 for a type that is
+/// left out.
 template <int Members>
 struct Whole : Over<Size<Members>> {
     using Result = geometry::Coordinate<Members>;
@@ -20,6 +22,7 @@ struct Whole : Over<Size<Members>> {
     HX_INLINE static Number energy(Number u, const double*) { return u; }
 };
 
+/// A user's formula, which SumTerms runs through a ProgramBatch.
 template <int Members, int Registers>
 struct Programmed : Whole<Members> {
     static constexpr int registers = Registers;
@@ -27,7 +30,8 @@ struct Programmed : Whole<Members> {
     HX_INLINE static bool acts(const double* c) { return c[0] != 0; }
 };
 
-/// A harmonic angle, and a potential between its ends, whose parameters follow.
+/// A harmonic angle plus the potential `Ends` between its outer members. The angle's two parameters
+/// come first.
 template <class Ends>
 struct AngleWithEnds : Whole<3> {
     HX_DEVICE static Result whole_group(const Vec3* b, const double* c) {
@@ -55,8 +59,9 @@ struct RepellingEnds {
     }
 };
 
-/// Bicubic patches over the two torsions of five particles in a row. A sixth, bonded to the middle
-/// one, mirrors the map where that centre has the other hand.
+/// A map of the energy over the two torsions of five particles in a chain, in bicubic patches. An
+/// optional sixth particle, bonded to the middle one, gives that centre's chirality, and the map is
+/// mirrored for the opposite one.
 struct TorsionMap : Whole<6> {
     enum : int { size, points, origin, patches };  // the last is an offset from this row
 

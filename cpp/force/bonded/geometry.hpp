@@ -1,5 +1,5 @@
-// The internal coordinates of bonded groups, and their gradients. b[k] leads from member k to k
-// + 1.
+// The internal coordinates of bonded groups, and their gradients with respect to each member's
+// position. b[k] is the vector from member k to the next.
 #pragma once
 
 #include "base/vector.hpp"
@@ -20,14 +20,14 @@ struct SquaredLength {
     }
 };
 
-/// At the middle member, from 0 to pi.
+/// The angle at the middle member, from 0 to pi.
 struct Angle {
     static constexpr int members = 3;
 
     HX_INLINE static Coordinate<3> of(const Vec3* b) {
         const Vec3 normal = cross(b[0], b[1]);
         const double area = norm(normal);
-        const double scale = area > 0 ? 1 / area : 0;  // a straight angle has no way to bend
+        const double scale = area > 0 ? 1 / area : 0;  // a straight angle gets a zero gradient
         const Vec3 first = -scale / dot(b[0], b[0]) * cross(normal, b[0]);
         const Vec3 last = -scale / dot(b[1], b[1]) * cross(normal, b[1]);
         return {std::atan2(area, -dot(b[0], b[1])), {first, -1.0 * (first + last), last}};
@@ -45,8 +45,8 @@ struct Cosine {
     }
 };
 
-/// From -pi to pi, with IUPAC's sign and trans at pi (Blondel and Karplus, J. Comput. Chem. 17,
-/// 1132).
+/// The dihedral angle, from -pi to pi, with IUPAC's sign and trans at pi (Blondel and Karplus, J.
+/// Comput. Chem. 17, 1132).
 struct Torsion {
     static constexpr int members = 4;
 

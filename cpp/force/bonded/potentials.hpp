@@ -9,6 +9,9 @@ namespace hx::bonded {
 
 using Number = Dual<double>;
 
+/// The base of every bonded potential, with the defaults of what SumTerms asks of it. `acts` says
+/// whether a type's parameters give any force, and `complaint` is the error for a coordinate that
+/// the potential `forbids`.
 template <class Geometry>
 struct Over {
     using Shape = Geometry;
@@ -16,7 +19,7 @@ struct Over {
     static constexpr bool charged = false;  // scaled by the product of the charges
     static constexpr bool whole = false;    // see coupled.hpp
     static constexpr int registers = 0;     // of the program, if it is a user's formula
-    /// If not 0, the number of parameters of a bond that is written for lanes as well.
+    /// If not 0, this bond also works on SIMD lanes (see PullBonds), and has this many parameters.
     static constexpr int lanewise = 0;
     HX_INLINE static bool acts(const double*) { return true; }
     template <class T>
@@ -56,7 +59,7 @@ struct FENEWCA : Over<geometry::SquaredLength> {
             const Dual<T> y2 = square(sqrt(x2) - c[delta]);
             x2 = {where(shifted, y2.value, x2.value), where(shifted, y2.slope, x2.slope)};
         }
-        // By hand, with one division.
+        // The derivative is written out by hand, so that the two terms share one reciprocal.
         const T minimum2(1.2599210498948732);  // the cube root of 2
         const T limit2 = c[r0] * c[r0], room = limit2 - x2.value, sigma2 = c[sigma] * c[sigma];
         const T stiffness = T(0.5) * c[k] * limit2;
@@ -152,7 +155,7 @@ struct OPLS : Over<geometry::Torsion> {
     }
 };
 
-/// In the unsigned angle between the two planes.
+/// Harmonic in the unsigned angle between the two planes.
 struct HarmonicImproper : Over<geometry::Torsion> {
     enum : int { k, chi0 };
 

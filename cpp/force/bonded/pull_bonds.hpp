@@ -1,5 +1,6 @@
-// The forces alone of a bond that is written for lanes, on which polymer melts spend their time.
-// Terms go through three short loops in batches, as one long loop would wait for its own results.
+// A fast path for bonds that work on SIMD lanes, when only forces are wanted. Polymer melts spend
+// much of their time here. Each batch of terms goes through three short loops (gather, evaluate,
+// scatter), since one long loop would stall on its own results.
 #pragma once
 
 #include "base/bits.hpp"
@@ -25,7 +26,7 @@ struct PullBonds {
     Alarm alarm;
     ForceOutput out;
 
-    /// Each lane stands for `L::width` particles.
+    /// Each lane stands for `L::width` particles, so one call serves the square of that many.
     HX_DEVICE void operator()(int lane) const {
         const int first = lane * L::width;
         const int last = std::min(first + L::width * L::width, int(terms.first.size) - 1);

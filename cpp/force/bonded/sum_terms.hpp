@@ -9,9 +9,9 @@
 
 namespace hx {
 
-/// Each member works out the whole group and keeps its own force, so there are no conflicting
+/// Each member evaluates the whole group and keeps its own force, so there are no conflicting
 /// writes, and a particle's sum has the same order on any rank. Members share the energy and the
-/// virial equally. Heat then flows with each member's force and its place from the group's centre.
+/// virial equally. The heat flux uses each member's force and its offset from the group's centre.
 template <class Formula, bool Observed>
 struct SumTerms {
     static constexpr int members = Formula::Shape::members;
@@ -30,6 +30,7 @@ struct SumTerms {
     const char *complaint, *too_long;
     ForceOutput out;
 
+    /// Sums the terms of the particles [begin, end).
     HX_DEVICE void operator()(int begin, int end) const {
         if (parameters.separations == ImageRule::all_bounded) {
             Vec3 b[members - 1];
@@ -61,8 +62,8 @@ struct SumTerms {
     HX_DEVICE const double* parameters_of(int k) const {
         return &parameters.values[std::ptrdiff_t{parameters.row_of(terms, k)} * parameters.stride];
     }
-    /// The first term from the kth on that acts, or `end`. Several forces may share a section, and
-    /// then most terms do not.
+    /// Returns the first term from the kth on that this force acts on, or `end`. Several forces may
+    /// share one kind of group, and then each skips most of the terms.
     HX_DEVICE int next_acting(int k, int end) const {
         const auto acts = [&](std::ptrdiff_t row) {
             return Formula::acts(&parameters.values[row * parameters.stride]) &&
@@ -80,11 +81,13 @@ struct SumTerms {
         for (int m = 0; m < members; ++m) tags[m] = tag[term.member[m]];
         alarm.raise(reason, parameters.kind, tags, norm(separation));
     }
+    /// Finds the vector b[m] from each member to the next, by the force's rule for periodic images.
     HX_DEVICE void separate(const Term<members>& term, Vec3* b) const {
         HX_UNROLL for (int m = 0; m < members - 1; ++m) {
             const int from = term.member[m], to = term.member[m + 1];
             b[m] = position[to] - position[from];
-            // Not by its square, which a compiler could reuse, rounded otherwise, on one path.
+            // The test avoids the squared length. A compiler could reuse that in the formula on
+            // only one path, and the two paths would then round differently.
             if (!(std::fabs(b[m].x) + std::fabs(b[m].y) + std::fabs(b[m].z) > safe)) continue;
             if (parameters.separations == ImageRule::unwrapped) {
                 b[m] += box.translation(parameters.image[to] - parameters.image[from]);
@@ -96,10 +99,11 @@ struct SumTerms {
             }
         }
     }
-    /// It squares other numbers than the formulas do, for the same reason.
+    /// Doubles b before squaring it, so that a compiler cannot share the result with a formula (see
+    /// `separate`).
     HX_DEVICE bool exceeds_bound(Vec3 b) const { return dot(2.0 * b, 2.0 * b) > 4 * bound * bound; }
 
-    /// Evaluates the terms that act, from the kth on, which is one.
+    /// Fills a batch with the terms that act, from the kth on, and runs it. The kth must act.
     template <class Batch>
     HX_DEVICE void fill(Batch& batch, int k, int end) const {
         const bool inside = parameters.separations == ImageRule::nearest;
@@ -118,6 +122,7 @@ struct SumTerms {
         batch.run();
     }
 
+    /// Sums the terms of particle i, and stores its results.
     template <class Evaluate>
     HX_DEVICE void sum(int i, const Evaluate& evaluate) const {
         Vec3 force{};
