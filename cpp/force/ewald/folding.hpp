@@ -8,8 +8,8 @@ namespace hx {
 
 HX_INLINE int periodic(int index, int size) { return (index % size + size) % size; }
 
-/// Adds planes of a brick to a slab, from its plane `first_x` on. Only a slab that is the whole
-/// mesh can be too short for them, and then they wrap around.
+/// Adds `planes` planes of a brick to a slab, starting at the slab's plane `first_x`, and wraps
+/// them periodically along y and z. They wrap along x only if the slab is the whole mesh.
 template <class Real, class Cell>
 void fold(const Cell* from, Brick brick, int planes, Real unit, Int3 size, Real* slab,
           int first_x) {
@@ -38,6 +38,7 @@ void fold(const Cell* from, Brick brick, int planes, Real unit, Int3 size, Real*
     });
 }
 
+/// The reverse of `fold`: fills `planes` planes of a brick with the slab's periodic values.
 template <class Real>
 void unfold(const Real* slab, int first_x, Int3 size, Brick brick, int planes, Real* to) {
     backend::for_each(planes * brick.size.y * backend::line_team, [=] HX_KERNEL(int n) {

@@ -1,4 +1,5 @@
-// The B-splines of a mesh, and the weight of each wave.
+// The B-splines that spread charge onto a mesh, and the influence function, which turns each
+// Fourier mode of the charge into one of the potential.
 #pragma once
 
 #include <complex>
@@ -8,7 +9,8 @@
 
 namespace hx {
 
-/// By derivative, power of the place within a cell, and point: 4 x 8 x 8 coefficients.
+/// Returns the spline's weights as polynomials in a particle's offset within its cell.
+/// The 4 x 8 x 8 coefficients are indexed by derivative, power, and mesh point.
 inline std::vector<double> spline_polynomials(int order) {
     std::vector<double> table(std::size_t{4} * 8 * 8);
     const auto at = [&](int d, int power, int point) -> double& {
@@ -35,8 +37,9 @@ inline std::vector<double> spline_polynomials(int order) {
     return table;
 }
 
-/// The squared transform of the spline's values at the points. An odd order has a zero at the
-/// shortest wave, which takes the mean of its neighbours.
+/// Returns the squared modulus of the discrete Fourier transform of the spline's values at the mesh
+/// points. An odd order has a zero at the Nyquist frequency, which is replaced by the mean of its
+/// neighbours.
 inline std::vector<double> spline_moduli(int order, int size) {
     const std::vector<double> values = spline_polynomials(order);
     std::vector<double> moduli(size);
@@ -50,7 +53,8 @@ inline std::vector<double> spline_moduli(int order, int size) {
     return moduli;
 }
 
-/// What takes their place in Hockney and Eastwood's least-squares influence function.
+/// Returns what replaces `spline_moduli` in Hockney and Eastwood's least-squares influence
+/// function.
 inline std::vector<double> optimal_moduli(int order, int size) {
     std::vector<double> moduli(size, 1);
     for (int m = 1; m < size; ++m) {
@@ -65,6 +69,8 @@ inline std::vector<double> optimal_moduli(int order, int size) {
     return moduli;
 }
 
+/// The Fourier modes that one rank holds: all along x, `lines` of them along y, and the half along
+/// z that a real transform keeps.
 struct Waves {
     Int3 size;
     int first_line, lines;
@@ -92,7 +98,8 @@ struct Waves {
         return 2 * m.x == size.x || 2 * m.y == size.y || 2 * m.z == size.z;
     }
 
-    /// The shortest wave along an axis runs either way, which matters in a tilted box.
+    /// Returns the wave vector of mode m. At the Nyquist frequency its sign is ambiguous, which
+    /// matters in a tilted box, and `other_way` picks the positive one.
     HX_INLINE Vec3 vector(Int3 m, bool other_way) const {
         Vec3 k{};
         HX_UNROLL for (int a = 0; a < 3; ++a) k +=
@@ -108,7 +115,7 @@ struct Waves {
         return k2 == 0 ? -scale * width2 : scale * std::exp(-k2 * width2) / k2;
     }
 
-    /// For each unit of a wave's energy.
+    /// Returns the virial of a mode, divided by its energy.
     HX_INLINE Virial virial(Vec3 k) const {
         const double k2 = dot(k, k) + alpha2;
         return Virial{1, 0, 0, 1, 0, 1} + (k2 == 0 ? 0 : -2 * (1 / k2 + width2)) * outer(k, k);

@@ -1,3 +1,4 @@
+// Moves bricks to and from the slabs, and solves for the potential in Fourier space.
 #include "force/ewald/mesh.hpp"
 
 #include "base/routing.hpp"
@@ -7,7 +8,7 @@
 
 namespace hx {
 
-constexpr int mesh_tag = 100;  // above those of the halo
+constexpr int mesh_tag = 100;  // an MPI tag above those that Route uses
 using MeshSend = Communicator::Message<const void*>;
 using MeshReceive = Communicator::Message<void*>;
 
@@ -157,7 +158,8 @@ template <class Real>
 void Mesh<Real>::transpose(const State& state, bool forward) {
     const Int3 size = settings_.size;
     const int line = 2 * (size.z / 2 + 1);
-    // On the planes' side, the buffer has a block for each solver. The other side needs no order.
+    // On the side that holds planes, the buffer is packed into a block for each solver. On the side
+    // that holds columns, the data are already in the order of the messages.
     const auto blocks = [&](const auto& visit) {
         for (int solver = 0; solver < solvers_; ++solver) {
             const Extent lines = share(solver, size.y);
@@ -212,7 +214,7 @@ void Mesh<Real>::weigh(const Box& box) {
         const double mean =
             waves.shortest(m) ? (one + waves.influence(m, waves.vector(m, true))) / 2 : one;
         const bool negligible =
-            std::fabs(mean) * waves.volume < 1e-18 * waves.width2;  // and soon denormal
+            std::fabs(mean) * waves.volume < 1e-18 * waves.width2;  // avoids denormal numbers
         influence[n] = negligible ? 0 : static_cast<Real>(mean);
     });
     weighed_ = box.matrix();

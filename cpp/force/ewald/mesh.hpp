@@ -11,13 +11,14 @@ namespace hx {
 struct MeshSettings {
     Int3 size{};
     int order = 0;
-    double kappa = 0, alpha = 0;  // of the splitting, and of any screening
+    double kappa = 0, alpha = 0;  // Ewald's splitting parameter, and the inverse screening length
     double magnitude = 1;         // of the largest charge
     /// AMOEBA's usual variant, with the origin at the box's corner and least-squares weights.
     bool optimized = false;
 };
 
-/// In mesh points. It is not periodic, and may be longer than the mesh.
+/// The block of mesh points that a rank's particles spread onto. It is not periodic, and may be
+/// longer than the mesh.
 struct Brick {
     Int3 low, size;
 
@@ -37,6 +38,8 @@ struct MeshView {
     Vec3 origin;  // the mesh coordinates of the box's centre
 };
 
+/// One solution is `clear`, `spread` (stencil.hpp), `send`, `solve` and `interpolate`. The ranks
+/// that hold slabs of the mesh and transform them are called solvers.
 template <class Real>
 class Mesh {
   public:
@@ -44,9 +47,9 @@ class Mesh {
 
     void configure(const MeshSettings& settings);
 
-    /// An empty brick that holds the owned particles for as long as the list lasts.
+    /// Returns a zeroed brick, large enough for the owned particles until the list is next rebuilt.
     MeshView<Real> clear(const State& state, const NeighborList& list);
-    /// Sends the brick on its way.
+    /// Starts sending the brick to the solvers, without waiting.
     void send(const State& state);
     /// Fills the view's potential. If asked, returns the virial of the whole system, for sources
     /// that keep their mesh coordinates under a strain.
@@ -59,7 +62,7 @@ class Mesh {
     void transpose(const State& state, bool forward);
 
   private:
-    /// Planes of a brick that belong to one slab.
+    /// Consecutive planes of a brick that belong to one slab, and travel as one message.
     struct Run {
         int rank;  // at the other end
         Brick brick;
@@ -69,6 +72,7 @@ class Mesh {
     struct Extent {
         int first = 0, count = 0;
     };
+    /// Returns a solver's part of `length` planes or lines, which is empty if `solver` is negative.
     Extent share(int solver, int length) const;
     void make_transforms(const State& state);
     std::shared_ptr<void> post_runs(const State& state, bool to_slabs);
@@ -80,13 +84,13 @@ class Mesh {
     Brick brick_{};
     std::vector<Run> outgoing_, incoming_;
     std::size_t incoming_points_ = 0;
-    Triangular weighed_{};
+    Triangular weighed_{};  // the box for which `influence_` was computed
     Array<Real> splines_, potential_, slab_, waves_, columns_, influence_;
     Array<double> moduli_;
     Array<std::byte> density_;
     std::unique_ptr<backend::Fft> across_, along_;
     std::unique_ptr<backend::TransferBuffers> buffers_ = backend::make_transfer_buffers();
-    std::shared_ptr<void> under_way_;
+    std::shared_ptr<void> under_way_;  // the posted messages; resetting it waits for them
 };
 
 }  // namespace hx

@@ -1,3 +1,4 @@
+// Spreads point charges onto the mesh, interpolates their forces, and corrects for excluded pairs.
 #include "force/ewald/mesh_ewald.hpp"
 
 #include "base/brick_image.hpp"
@@ -15,7 +16,8 @@ struct PointCharges {
     }
 };
 
-/// What the mesh gives two unit charges, as a function of r^2.
+/// The energy that the mesh gives two unit charges, as a function of r^2. Without screening it is
+/// erf(kappa r) / r.
 template <class Real>
 HX_DEVICE Dual<double> smooth_part(double r2, double kappa, double alpha) {
     const double x2 = kappa * kappa * r2, offset = alpha / (2 * kappa);
@@ -39,6 +41,9 @@ HX_DEVICE Dual<double> smooth_part(double r2, double kappa, double alpha) {
     return {peak * sum.value, peak * kappa * kappa * sum.slope};
 }
 
+/// Interpolates each particle's force and energy from the mesh, and subtracts what the mesh gave
+/// its excluded pairs and the particle with itself. `share` is each particle's part of the mesh's
+/// virial.
 template <class Real>
 void gather_charges(const State& state, const MeshView<Real>& mesh, const MeshSettings& settings,
                     Virial share, Span<const double> charge, Span<const int> first,

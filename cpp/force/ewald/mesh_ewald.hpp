@@ -1,4 +1,5 @@
-// All of an Ewald sum of point charges that the real-space pairs leave out.
+// The part of an Ewald sum of point charges that the real-space pairs leave out: the mesh, the self
+// energy, and the correction for excluded pairs.
 #pragma once
 
 #include "force/ewald/mesh.hpp"
@@ -12,7 +13,7 @@ class MeshEwald final : public Force {
     explicit MeshEwald(std::shared_ptr<const NeighborList> list) : list_(std::move(list)) {}
 
     void configure(const MeshSettings& settings);
-    /// Factors of the charges by type, or none.
+    /// Sets a factor on the charges of each type. An empty span leaves them unscaled.
     void scale_charges(std::span<const double> factors) { factors_.upload(factors); }
     Stage stage() const override { return Stage::awaited; }
     void begin(const State& state) override;
@@ -36,7 +37,7 @@ class MeshEwald final : public Force {
     Span<const double> charges_;
     Solver<float> floats_;
     Solver<double> doubles_;
-    Array<int> partners_;  // beside the list's excluded tags; -1 for one that is repeated
+    Array<int> partners_;  // the particle for each of the list's excluded tags; -1 for a repeat
     std::uint64_t generation_ = 0;
 };
 

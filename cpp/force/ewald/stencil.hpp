@@ -27,7 +27,7 @@ struct Stencil {
                          cell = whole - mesh.brick.low[a];
             const int last = mesh.brick.size[a] - (a == 2 ? 8 : mesh.order);
             corner[a] = cell > 0 ? (cell < last ? static_cast<int>(cell) : last)
-                                 : 0;  // a wreck may be anywhere
+                                 : 0;  // keeps a runaway particle inside the brick
             within[a] = static_cast<Real>(u - whole);
         }
     }
@@ -47,7 +47,8 @@ struct Stencil {
     }
 };
 
-/// source(i) gives the Derivatives with which particle i couples to the potential.
+/// The kernel that spreads particle i onto the planes [low, high) of the brick. source(i) gives the
+/// coefficients with which the particle couples to each derivative of the potential.
 template <class Real, int Rank, class Source>
 struct Spread {
     using Row = backend::MeshRow<Real>;
@@ -93,6 +94,7 @@ void spread(const State& state, const MeshView<Real>& mesh, const Source& source
                          Spread<Real, Rank, Source>{mesh, state.particles.position.span(), source});
 }
 
+/// Returns the potential at r and its derivatives up to `Rank`, in mesh coordinates.
 template <int Rank, class Real>
 HX_DEVICE Derivatives<Real, Rank> interpolate(const MeshView<Real>& mesh, Vec3 r) {
     using Row = backend::MeshRow<Real>;
