@@ -1,4 +1,5 @@
-// Groups of particles that go through a program together, and so share the cost of interpreting it.
+// Runs a user's formula on several groups of particles at once, so that they share the cost of
+// interpreting it.
 #pragma once
 
 #include "base/box.hpp"
@@ -7,10 +8,12 @@
 
 namespace hx {
 
+/// Callers `add` groups until the batch is full, `run` it, and `take` the results until it is
+/// `spent`.
 template <int Members, int Registers>
 class ProgramBatch {
   public:
-    /// A GPU's warp already shares each instruction.
+    /// A GPU needs no batch, since the threads of a warp already share each instruction.
     static constexpr int capacity = backend::Lanes<double>::width == 1 ? 1 : 16;
 
     HX_DEVICE ProgramBatch(const Program::View& program, const Box& box) : program_(program) {
@@ -44,7 +47,8 @@ class ProgramBatch {
         program_.run<capacity, Registers>(in_, parameters_, out_);
     }
 
-    /// Of the group that `take` gives next.
+    /// Returns the virial from the formula's own use of the box, for the group that `take` gives
+    /// next.
     HX_DEVICE Virial lattice_virial() const {
         const auto w = [&](int n) {
             return out_[Program::lattice_virial + n][capacity == 1 ? 0 : taken_];
@@ -76,7 +80,8 @@ class ProgramBatch {
     const double* parameters_[capacity];
 };
 
-/// Calls launch<Registers>() with enough for the program. A CPU's stack has room for the most.
+/// Calls launch<Registers>() with enough registers for the program. Only a GPU gains from a smaller
+/// number, so a CPU always gets the most.
 template <class Launch>
 void with_registers(const Program::View& program, const Launch& launch) {
     if constexpr (backend::Lanes<double>::width == 1) {

@@ -5,7 +5,8 @@
 
 namespace hx {
 
-/// hoomdx/_formula/program.py writes these.
+/// One operation on the registers a, b and c. hoomdx/_formula/program.py compiles formulas to
+/// these.
 struct Instruction {
     enum Operation : std::uint8_t {
         input,
@@ -40,8 +41,9 @@ struct Instruction {
 
 class Program {
   public:
-    /// A GPU keeps registers on the stack, and the driver reserves the deepest stack that has been
-    /// launched for every thread that the card can hold. Most formulas need only the few.
+    /// A GPU keeps the program's registers on the stack, and the driver reserves the deepest stack
+    /// yet launched for every thread that the card can hold. Kernels are therefore also compiled
+    /// for `few_registers`, which is enough for most formulas.
     static constexpr int few_registers = 56, most_registers = 256;
     /// The inputs are the box's triangular matrix, the first member's unwrapped coordinates, and
     /// the members' coordinates.
@@ -55,7 +57,8 @@ class Program {
         const double* constants;
         int registers;
 
-        /// Each operation is rounded alone, so results do not depend on the size of a batch.
+        /// Interprets the code for `Size` groups at once. Each operation is rounded separately, so
+        /// results do not depend on the size of a batch.
         template <int Size, int Registers>
         HX_OUTLINED void run(const double (*in)[Size], const double* const* parameters,
                              double (*out)[Size]) const {

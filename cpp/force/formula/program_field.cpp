@@ -1,3 +1,4 @@
+// Runs a user's formula for each particle, as a group of one.
 #include "force/formula/program_field.hpp"
 
 #include "force/formula/batch.hpp"
