@@ -1,5 +1,6 @@
-// A spring and a dashpot along the normal and across it, with Coulomb's limit on the second
-// (Silbert et al., Phys. Rev. E 64, 051302).
+// The contact between two grains: a spring and a dashpot along the normal, and another pair along
+// the tangent, whose force is capped by Coulomb's friction limit (Silbert et al., Phys. Rev. E 64,
+// 051302).
 #pragma once
 
 #include "base/dual.hpp"
@@ -15,7 +16,7 @@ struct ContactLaw {
 template <class T>
 struct Contact {
     Vector3<T> normal;        // towards the grain
-    Vector3<T> velocity;      // of its centre, from the other's
+    Vector3<T> velocity;      // of the grain's centre, relative to the other's
     Vector3<T> rim;           // the sum of both angular velocities, each times its radius
     T overlap, radius, mass;  // the last two are the reduced ones
 
@@ -24,7 +25,8 @@ struct Contact {
         T energy;
     };
 
-    /// Advances the stretch of the tangential spring.
+    /// Returns the force on the grain, and advances `shear`, the stretch of the tangential spring,
+    /// by the time `elapsed`.
     HX_INLINE Response respond(const ContactLaw<T>& law, bool hertzian, double elapsed,
                                Vector3<T>& shear) const {
         const T approach = dot(velocity, normal), patch = hertzian ? sqrt(overlap * radius) : T(1);

@@ -1,3 +1,4 @@
+// Prepares the grains' velocities and springs, and sums their contacts with each other and walls.
 #include "force/granular/granular_force.hpp"
 
 #include "base/errors.hpp"
@@ -6,6 +7,7 @@
 
 namespace hx {
 
+/// Fills `grains_` and `radii_` for the owned particles, and copies them to the ghosts.
 void GranularForce::describe_grains(const State& state) {
     const Particles& p = state.particles;
     const Span<const Vec3> velocity = p.velocity.span(),
@@ -41,7 +43,8 @@ void GranularForce::describe_grains(const State& state) {
     state.spread(radii_);
 }
 
-/// Corrects what `describe_grains` assumes: that each grain is a uniform ball, and on its own.
+/// Corrects the grains for unequal moments of inertia and for rigid bodies. `describe_grains`
+/// treats each as a free, uniform sphere.
 void GranularForce::describe_bodies(const State& state) {
     const Particles& p = state.particles;
     const Span<const Vec3> inertia = p.optional<Vec3>("moment_inertia");
@@ -74,6 +77,8 @@ void GranularForce::describe_bodies(const State& state) {
     });
 }
 
+/// Rearranges each grain's springs to match its new row of neighbours, finding them by the
+/// partner's tag. A new partner starts with an unstretched spring.
 void GranularForce::follow_rows(const State& state, const Surroundings<double>& near) {
     if (state.box.least_width() < 2 * list().reach()) {
         throw std::invalid_argument(
@@ -147,7 +152,7 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
         for (std::size_t w = 0; w < walls.size; ++w) {
             const Wall& wall = walls[w];
             const Wall::Gap<double> gap = wall.gap(r);
-            if (std::fabs(gap.distance) > 2 * radius) continue;  // its spring was let go on the way
+            if (std::fabs(gap.distance) > 2 * radius) continue;  // its spring was reset as it left
             Vec3& kept = springs[i * walls.size + w];
             if (!(gap.distance > -radius && gap.distance < radius)) {
                 if (out.elapsed != 0 && dot(kept, kept) != 0) kept = {};

@@ -7,8 +7,9 @@
 
 namespace hx {
 
-/// Each grain carries a spring for each entry of its row, named by the partner's tag, so springs
-/// go wherever the grain does. Both ends of a contact keep their own.
+/// Each grain has a tangential spring for each entry of its row, labelled with the partner's tag.
+/// The springs are a history, so they migrate with the grain. Both ends of a contact keep their
+/// own.
 class GranularForce final : public ManyBodyForce {
   public:
     using ManyBodyForce::ManyBodyForce;
@@ -26,9 +27,9 @@ class GranularForce final : public ManyBodyForce {
     bool hertzian = false;
     std::string history;  // the name under which particles keep their springs
 
-    /// The grains and centres of bodies that yield to a push. Others count as infinitely heavy.
+    /// The grains and centres of bodies that forces can move. All others count as infinitely heavy.
     Group movers;
-    /// Whether grains turn at the rate of their angular momenta. If not, those cause no slip.
+    /// Whether grains rotate as their angular momenta say. If not, angular momenta cause no slip.
     bool turning = true;
     /// Whether any grain's moments of inertia differ between the axes.
     bool lopsided = false;
@@ -36,7 +37,7 @@ class GranularForce final : public ManyBodyForce {
     /// A grain in a rigid body has the body's mass and angular velocity.
     struct Grain {
         Quad<double> moving;   // the velocity, and the inverse mass
-        Quad<double> turning;  // the angular velocity times the radius; 1 + its body, or 0
+        Quad<double> turning;  // angular velocity times radius; its body's tag + 1, or 0 if free
     };
 
     void describe_grains(const State& state);
@@ -50,8 +51,8 @@ class GranularForce final : public ManyBodyForce {
     Array<Wall> walls_;
     Array<Grain> grains_;
     Array<Quad<double>> old_springs_, spins_;
-    Array<int> partners_;             // by entry: twice the particle
-    Array<std::uint32_t> stretched_;  // a bit for each spring that may not be 0
+    Array<int> partners_;             // by entry: 2 x the partner, as a Grain is two Quads
+    Array<std::uint32_t> stretched_;  // a bit for each spring that may be stretched
     std::uint64_t rows_followed_ = 0;
     int springs_each_ = 0;
 };

@@ -33,7 +33,8 @@ struct SumContacts {
         return {at(0), at(1), at(2), at(3), at(4)};
     }
 
-    /// A GPU gathers through its read-only cache, which must not hold what this kernel writes.
+    /// Loads the springs. On a GPU, `gather` would use the read-only cache, which must not hold
+    /// data that this kernel writes.
     template <class Lanes = L>
     HX_DEVICE Quad<typename Lanes::T> stretch_of(const int* spring) const {
         if constexpr (std::is_same_v<typename Lanes::T, double>) {
@@ -43,10 +44,12 @@ struct SumContacts {
         }
     }
 
-    /// Few of a row's neighbours touch, so those that do are queued, to fill the lanes.
+    /// Few of a row's neighbours touch. Those that do are queued, so that the contact law runs on
+    /// full registers.
     struct Queue {
         static constexpr int capacity = L::width == 1 ? 1 : 128;
-        /// Their lanes fit in one word.
+        /// The rows that are tested together, with a bit for each of their lanes in one 32-bit
+        /// word.
         static constexpr int rows_at_once = L::width == 1 ? 1 : 32 / L::width;
         int lane[capacity], partner[capacity], slot[capacity], spring[capacity];
 
@@ -68,6 +71,8 @@ struct SumContacts {
         T element;
     };
 
+    /// Evaluates one register of queued contacts, starting at `from`, and adds the first `count` of
+    /// them to their grains' sums.
     HX_DEVICE void resolve(const Own& own, const Queue& queue, int from, int count,
                            Sums& sums) const {
         const int at = L::width == 1 ? 0 : from;
@@ -82,12 +87,13 @@ struct SumContacts {
         const Vector3<T> R = near.separation(other, home);
         const Quad<T> rim = mine(own.turning), other_rim = L::gather(grains + 1, partner);
         const T r = sqrt(dot(R, R)), reach = home.w + other.w;
-        // One division, which is what this kernel waits for, gives the normal and the reduced mass.
-        // Between two immovable grains that mass is as good as 0, so they feel no damping.
+        // Division is this kernel's bottleneck, so one gives both the normal and the reduced mass.
+        // Between two immovable grains that mass is practically 0, so they feel no damping.
         const T inverse_masses = moving.w + motion.w;
         const T yield = where(T(0) < inverse_masses, inverse_masses, T(1e100));
         const T inverse = T(1) / (r * yield);
-        // Grains of one body have one number, and do not press on each other. Loose ones have 0.
+        // Grains of one rigid body have the same nonzero w, and do not press on each other. Free
+        // grains have w = 0.
         const T apart = rim.w - other_rim.w;
         const T depth = where(T(1e12) * apart * apart < rim.w, T(0), reach - r);
         const Contact<T> contact{inverse * yield * R,
@@ -148,6 +154,7 @@ struct SumContacts {
                 queue.put(size++, lane, partners[entry], near.rows.slot[entry], spring);
             }
             if (out.elapsed != 0) {
+                // Reset the springs of contacts that have just opened.
                 std::uint32_t& before = stretched[(start + top * L::bundle) / L::width];
                 for (unsigned parted = before & ~now; parted != 0; parted &= parted - 1) {
                     const int lane = lowest_bit(parted) % L::width,
