@@ -1,3 +1,4 @@
+// The two passes of the embedded-atom method. Between them, each particle's F' goes to its ghosts.
 #include "force/manybody/embedded_atom.hpp"
 
 #include "force/manybody/site_sums.hpp"
@@ -5,6 +6,7 @@
 
 namespace hx {
 
+/// Evaluates tables of cubics on a SplineGrid.
 template <class Real>
 struct Splines {
     using L = backend::Lanes<Real>;
@@ -32,7 +34,8 @@ struct Splines {
     }
 };
 
-/// Sums of separations, each with a weight, and if observed of their outer products.
+/// Sums weight * d over separations d and, if observed, weight times the outer product of d with
+/// itself.
 template <class T, bool Observed>
 struct Moments {
     static constexpr int count = 9;
@@ -52,13 +55,14 @@ HX_DEVICE Tensor tensor_at(const Value& s, int n) {
     return Tensor::of({s(n), s(n + 1), s(n + 2), s(n + 3), s(n + 4), s(n + 5)});
 }
 
-/// The first pass gives each particle all but what comes from its neighbours' F'.
+/// The first pass sums each particle's density and evaluates its embedding energy F. It writes all
+/// of the force except the terms in the neighbours' F', which are not known yet.
 template <class Real, bool Alloy, bool Observed>
 struct Embed {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
-    /// Distances are found for several rows before any is looked up, or each would wait for the
-    /// whole chain of the last.
+    /// Distances are found for this many rows before any table is read. Otherwise each row would
+    /// wait for the whole chain of operations of the one before.
     static constexpr int ahead = L::width == 1 ? 1 : 8;
 
     Surroundings<Real> near;
@@ -135,6 +139,7 @@ struct Embed {
     }
 };
 
+/// The second pass adds the terms in the neighbours' F', which is the fourth number of each point.
 template <class Real, bool Observed>
 void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
                              const ForceOutput& out) {

@@ -5,14 +5,15 @@
 
 namespace hx {
 
-/// Cubics on equal intervals, each as four coefficients of the place within it. The last interval
-/// goes on without end.
+/// The grid of a table of cubics on equal intervals. Each cubic is four coefficients of the
+/// fractional position within its interval. The last one extends to infinity.
 struct SplineGrid {
     int intervals;
     double spacing;
 };
 
-/// The derivative of a neighbour's site energy needs only its F', so nothing is sent back.
+/// The force from a neighbour's energy needs only that neighbour's F'. This is copied to the
+/// ghosts, so no forces are sent back to their owners.
 class EmbeddedAtomForce final : public ManyBodyForce {
   public:
     using ManyBodyForce::ManyBodyForce;

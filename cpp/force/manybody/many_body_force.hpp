@@ -1,4 +1,5 @@
-// The base of forces whose energy is a sum over sites, each a function of its neighbours' places.
+// The base of forces that read a full row of neighbours for each particle: the many-body,
+// anisotropic, granular and AMOEBA forces.
 #pragma once
 
 #include "force/force.hpp"
@@ -9,8 +10,9 @@ namespace hx {
 template <class Real>
 struct Surroundings;
 
-/// Numbers in the arithmetic of one precision. Fixed precision uses doubles here: it owes its
-/// bits to exact separations and to an order of summation that never changes.
+/// A table of parameters, stored as floats in mixed precision and otherwise as doubles. In fixed
+/// precision these forces are reproducible because separations are exact and the order of summation
+/// never changes.
 class RealTable {
   public:
     void upload(std::span<const double> values, Precision precision) {
@@ -31,7 +33,8 @@ class ManyBodyForce : public Force {
   public:
     explicit ManyBodyForce(std::shared_ptr<const NeighborList> list) : list_(std::move(list)) {}
 
-    /// `cutoff` is the longest. Types that map to one element behave alike.
+    /// Maps particle types to elements, which index the tables of parameters. `cutoff` is the
+    /// longest of any pair.
     void set_elements(std::span<const int> element_of_type, int elements, double cutoff) {
         element_of_type_.upload(element_of_type);
         elements_ = elements;
@@ -39,8 +42,9 @@ class ManyBodyForce : public Force {
         labelled_ = false;
     }
 
-    /// Brings rows and coordinates up to date, in doubles with a `fourth` number by particle if
-    /// there is one. Defined in surroundings.hpp.
+    /// Brings the rows and the coordinates up to date, and returns them for a kernel. With doubles,
+    /// `fourth` may give each particle a number to store beside its position. Defined in
+    /// surroundings.hpp.
     template <class Real>
     Surroundings<Real> survey(const State& state, Span<const double> fourth = {});
 
@@ -62,7 +66,7 @@ class ManyBodyForce : public Force {
     Array<std::byte> points_, element_;  // by slot
     int elements_ = 0;
     double cutoff_ = 0;
-    bool labelled_ = false;
+    bool labelled_ = false;  // whether `element_` matches the present slots
 };
 
 }  // namespace hx

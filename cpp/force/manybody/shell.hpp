@@ -17,6 +17,8 @@ struct Shell {
     using T = typename L::T;
     using Cell = typename L::Cell;
 
+    /// One neighbour in range, in each lane, with the derivatives that the potential has added so
+    /// far.
     struct Bond {
         Cell r, inverse_r, element, note[Potential::notes];
         Cell x, y, z;                         // the direction
@@ -63,6 +65,7 @@ struct Shell {
     }
 
     HX_DEVICE T cosine(int j, int k) const { return dot(bond[j].direction(), bond[k].direction()); }
+    /// Adds `slope`, the derivative of the energy by the cosine of the angle between bonds j and k.
     HX_DEVICE void bend(int j, int k, T slope) const {
         const Vector3<T> u = bond[j].direction(), v = bond[k].direction();
         bond[j].turn(slope * v);

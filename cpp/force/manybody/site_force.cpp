@@ -1,3 +1,4 @@
+// The second pass of a SiteForce, in which each particle collects its neighbours' derivatives.
 #include "force/manybody/site_force.hpp"
 
 #include <bit>
@@ -9,7 +10,7 @@
 
 namespace hx {
 
-/// Sums of derivatives p and, if N is 12, of the tensors r p.
+/// Sums the derivatives p = dU_i/dr_ij and, if N is 12, the nine components of r_ij p.
 template <class Sum, int N>
 struct DerivativeSums {
     Sum sum[N];
@@ -43,6 +44,7 @@ struct DerivativeSums {
     HX_DEVICE Tensor tensor() const { return {vector(N - 9), vector(N - 6), vector(N - 3)}; }
 };
 
+/// Sums the derivatives of this rank's site energies with respect to one particle, owned or ghost.
 template <class Real, class Sums>
 struct Incoming {
     SitePass<Real> pass;
@@ -55,6 +57,8 @@ struct Incoming {
     }
 };
 
+/// Combines a particle's own derivatives with those from its neighbours, on this rank and on
+/// others.
 template <class Real, class Sum, int N>
 struct FinishSite {
     using Sums = DerivativeSums<Sum, N>;
@@ -99,6 +103,7 @@ void SiteForce::collect(const State& state, const SitePass<Real>& pass, const Fo
     backend::for_each(owned, FinishSite<Real, Sum, N>{incoming, returns, table_.rows(), out});
 }
 
+/// Sorts the table's entries by the particle that they point at. The padding of rows goes last.
 void SiteForce::find_incoming(const State& state) {
     const int particles = static_cast<int>(state.particles.position.size());
     const BundledRows rows = table_.rows();

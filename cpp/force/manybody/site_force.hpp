@@ -1,5 +1,6 @@
-// A force from any site energy. One pass stores each dU_i/dr_ij, and a second lets each particle
-// collect those that point at it, so nothing is written twice.
+// A force from any site energy U_i, the energy of particle i as a function of its neighbours'
+// positions. One pass stores each dU_i/dr_ij. In a second, each particle collects those that point
+// at it, so no two threads write to one place.
 #pragma once
 
 #include "force/manybody/many_body_force.hpp"

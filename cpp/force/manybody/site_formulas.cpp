@@ -9,6 +9,8 @@
 
 namespace hx {
 
+/// The first pass of a SiteForce. It gathers each particle's neighbours in range into a Shell,
+/// calls the potential, and stores the derivatives by entry.
 template <class Potential, class Real>
 struct Differentiate {
     using L = backend::Lanes<Real>;
@@ -21,8 +23,8 @@ struct Differentiate {
 
     HX_DEVICE static int* entries_of(Bond& bond) { return reinterpret_cast<int*>(&bond.entry); }
 
-    /// Notes each lane's entries that are in range, and zeroes all derivatives. Returns the most
-    /// that a lane has.
+    /// Records in `bond` each lane's entries that are in range, and zeroes the derivatives of all
+    /// entries. Returns the largest count of any lane, and pads the other lanes with -1.
     HX_DEVICE int sift(int first, const Quad<T>& home, Bond* bond) const {
         int count[L::width]{}, most = 0;
         const int begin = near.rows.entry(first, 0);

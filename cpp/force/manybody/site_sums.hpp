@@ -9,7 +9,7 @@
 
 namespace hx {
 
-/// `own` is the sum of r_ij p_ij, and `received` that of r_ji p_ji.
+/// Stores a particle's results. `own` is the sum of r_ij p_ij, and `received` that of r_ji p_ji.
 HX_DEVICE void put_site(const ForceOutput& out, int i, Vec3 force, double energy, const Tensor& own,
                         const Tensor& received) {
     const Virial virial = -0.5 * (own + received).symmetric_part();

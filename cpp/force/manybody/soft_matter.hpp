@@ -47,8 +47,8 @@ struct RevCross {
     }
 };
 
-/// Warren, Phys. Rev. E 68, 066702. A site has B (n - A)^2 / 2 for the density n of each type, with
-/// the weight `norm` (1 - r / cutoff)^2.
+/// Warren, Phys. Rev. E 68, 066702. A site's energy is the sum over types of B (n - A)^2 / 2, where
+/// the density n sums `norm` (1 - r / cutoff)^2 over its neighbours of that type.
 struct SquareDensity {
     struct Pair {
         enum : int { cutoff, inverse_cutoff, norm, A, B, count };

@@ -1,5 +1,5 @@
-// Stillinger and Weber, Phys. Rev. B 31, 5262. A site has half of each pair term, and the angles
-// at which it is the apex.
+// The potential of Stillinger and Weber, Phys. Rev. B 31, 5262. A site's energy is half of each of
+// its pair terms, plus the three-body terms of the angles at which it is the apex.
 #pragma once
 
 #include "base/dual.hpp"
@@ -8,11 +8,13 @@ namespace hx::manybody {
 
 struct StillingerWeber {
     struct Pair {
-        /// The decays vanish at `range`. `unusual` is 1 unless p = 4 and q = 0.
+        /// The exponential factors vanish at `range`. `unusual` is 0 for p = 4 and q = 0, which
+        /// need no logarithm, and otherwise 1.
         enum : int { cutoff, range, sigma, gamma_sigma, half_A, B, p, q, unusual, count };
     };
     struct Triplet {
-        /// lambda (cos - cos0)^2 + offset, which holds the mean of the two orders of j and k.
+        /// The angular factor is lambda (cos - cos0)^2 + offset. The offset lets this form express
+        /// the mean over the two orders of j and k.
         enum : int { lambda, cos0, offset, count };
     };
     enum Note : int { arm, arm_log_slope, notes };

@@ -1,4 +1,5 @@
-// The neighbours of a run of particles, one in each lane.
+// The view of the neighbour table that kernels over `Lanes` read: rows of slots, and each slot's
+// position and element. ManyBodyForce::survey makes it.
 #pragma once
 
 #include "base/dual.hpp"

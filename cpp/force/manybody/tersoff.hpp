@@ -17,7 +17,7 @@ struct CosineTaper {
     }
 };
 
-/// HOOMD-blue's.
+/// HOOMD-blue's taper, exp(alpha x^3 / (x^3 - 1)).
 struct ExponentialTaper {
     template <class T>
     HX_DEVICE static Dual<T> at(Dual<T> x, T alpha) {
@@ -34,10 +34,11 @@ struct TersoffColumns {
         enum : int { A = after_taper, lambda1, B, lambda2, beta, n, half_over_n, count };
     };
     struct Triplet {
-        /// g = gamma + depth x^2 / (d2 + x^2) with x = cos - cos0, which floats can add up.
+        /// g = gamma + depth x^2 / (d2 + x^2), with x = cos - cos0. This form takes no difference
+        /// of large terms, so floats suffice.
         enum : int { gamma = after_taper, depth, d2, cos0, lambda3, m, count };
     };
-    /// The last two are derivatives of the present zeta.
+    /// `by_length` and `by_cosine` are the derivatives of the current zeta_ij by r_ik and cos_ijk.
     enum Note : int { taper, taper_slope, by_length, by_cosine, notes };
 };
 
@@ -53,7 +54,7 @@ struct Tersoff : TersoffColumns {
         return {where(falling, f.value, whole), where(falling, f.slope, T(0))};
     }
 
-    /// With its derivative by r_ij.
+    /// Returns zeta_ij with its derivative by r_ij, and leaves its other derivatives in the notes.
     template <class Shell, class T = typename Shell::T>
     HX_DEVICE static Dual<T> zeta(Shell& shell, int j) {
         Dual<T> sum{T(0), T(0)};
