@@ -5,7 +5,8 @@
 
 namespace hx::pair {
 
-/// The weight w = 1 - r / cutoff. Soft particles may coincide, and then push nowhere.
+/// The weight w = 1 - r / cutoff. Soft particles may coincide, and then 1 / r is taken as 0, so
+/// they exert no force.
 template <class T>
 struct Weight {
     T inverse_r, w;
@@ -14,7 +15,8 @@ struct Weight {
         : inverse_r(where(T(0) < r2, T(1) / sqrt(r2), T(0))),
           w(T(1) - r2 * inverse_r * inverse_cutoff) {}
 
-    /// Friction gamma w^2 and noise sqrt(gamma) w, over r.
+    /// Returns the friction and the random force, over r. Their weights are gamma w^2 and
+    /// sqrt(gamma) w.
     template <class Real>
     HX_INLINE T thermostat(T root_gamma, const PairInputs<T, Real>& in) const {
         const T coupling = root_gamma * w * inverse_r;

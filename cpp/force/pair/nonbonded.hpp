@@ -5,16 +5,18 @@
 
 namespace hx::pair {
 
-/// What all pairs of types share is in the samples.
+/// The base of the fused formulas, for which `Self` gives `short_range`. Constants that all pairs
+/// of types share are in the table's samples, indexed by `Shared`.
 template <class Self>
 struct WithCoulomb : PairFormulaDefaults {  // NOLINT(bugprone-crtp-*): all is static
     static constexpr int strengths = 0, degree = 15;
     static constexpr unsigned inputs = needs::charges;
     static constexpr bool cheap = true, one_range = true;
 
-    /// Unit charges have erfc(kappa r) / r + field r^2 - offset. For floats, all but 1 / r is a
-    /// polynomial in `stretch` r^2 - 1. The short part is multiplied by a polynomial in
-    /// t = (end - x) window, where x is r if `by_length`, and else r^2.
+    /// Two unit charges have the energy erfc(kappa r) / r + field r^2 - offset. For floats, all of
+    /// it but 1 / r is a polynomial in (stretch r^2 - 1). The short-ranged part is multiplied by a
+    /// switching polynomial in t = (end - x) window, where x is r if `by_length`, and otherwise
+    /// r^2.
     enum Shared : int {
         kappa,
         field,
@@ -40,7 +42,7 @@ struct WithCoulomb : PairFormulaDefaults {  // NOLINT(bugprone-crtp-*): all is s
         const T inverse_r2 = inverse_r * inverse_r;
         if constexpr (sizeof(Real) == 4) {
             const T t = r2 * T(s[stretch]) - T(1), t2 = t * t;
-            const auto series = [&](const Real* c) {  // two chains, which overlap
+            const auto series = [&](const Real* c) {  // Horner's rule, in two independent chains
                 T even(c[degree - 1]), odd(c[degree]);
                 HX_UNROLL for (int k = degree - 3; k >= 0; k -= 2) {
                     even = even * t2 + T(c[k]);

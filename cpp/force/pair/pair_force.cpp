@@ -1,3 +1,4 @@
+// Builds the table of coefficients for each pair of types, and hands it to the back end's loop.
 #include "force/pair/pair_force.hpp"
 
 #include "primitives.hpp"
@@ -6,8 +7,9 @@ namespace hx {
 
 namespace {
 
-/// The force that fixed precision must resolve: that of the outer fifth of the range, unless the
-/// formula has died away long before.
+/// Estimates the force that sets the scale of fixed precision's integers. It is the largest in the
+/// outer fifth of the range, but at least 2^-40 of the largest sampled farther in, for formulas
+/// that have decayed to nothing by then.
 double typical_force(const PairRecipe& formula, const std::vector<double>& row,
                      const double* samples) {
     const double cutoff = std::sqrt(row[truncation::cutoff2]);
@@ -23,7 +25,7 @@ double typical_force(const PairRecipe& formula, const std::vector<double>& row,
 
 }  // namespace
 
-/// An empty array stands for zeros.
+/// Copies a value by particle to each slot of the list. An empty `by_particle` stands for zeros.
 template <class Real>
 void copy_to_slots(Span<const double> by_particle, Span<const Site> slots, Span<Real> by_slot) {
     backend::for_each(static_cast<int>(by_slot.size), [=] HX_KERNEL(int s) {
@@ -83,7 +85,8 @@ PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) 
     copy_to_slots(p.optional<double>("charge"), slots, charges_.as<Real>());
     const double noise =
         kT && state.dt > 0 ? std::sqrt(2 * temperature_at(*kT, state.step) / state.dt) : 0;
-    // The unit is 2^-28 of the typical force, a little finer than a float's last bit.
+    // Fixed precision counts forces in units of about 2^-28 of the typical force, a little finer
+    // than a float's last bit.
     const int exponent = 28 - (typical_force_ > 0 ? std::ilogb(typical_force_) : 0);
     return {values.span(),
             types_,
@@ -101,7 +104,7 @@ PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) 
 
 void PairForce::compute(const State& state, const ForceOutput& out) {
     const bool acts = longest_cutoff2_ > 0 && list_->active() && state.particles.owned() > 0;
-    if (kT) temperature_at(*kT, state.step);  // a bad one must stop empty ranks too
+    if (kT) temperature_at(*kT, state.step);  // an invalid kT must throw on empty ranks too
     if (!acts) return contribute_nothing(out);
     if (state.precision == Precision::double_) {
         formula_.loop_double(list_->pairs(), table(state, doubles_), out, tuner.get());

@@ -8,7 +8,7 @@
 
 namespace hx {
 
-/// The arrays run over the square matrix of types.
+/// The user's settings. `parameters`, `r_cut` and `r_on` run over the square matrix of types.
 struct PairSettings {
     int types;
     std::span<const double> parameters;  // the user's, in the order of the formula
@@ -19,6 +19,7 @@ struct PairSettings {
     std::span<const double> samples{};  // of a tabulated formula
 };
 
+/// A formula's recipe, with the back end's pair loop compiled for floats and for doubles.
 struct PairFormula : PairRecipe {
     template <class Real>
     using Loop = void (*)(const PairList&, const PairTable<Real>&, const ForceOutput&, Autotuner*);
@@ -37,7 +38,7 @@ class PairForce final : public Force {
     AdditionalTerms additional(const State& state) const override;
     GhostNeeds needs() const override { return {0, (formula_.inputs & needs::motion) != 0}; }
 
-    /// Of one pair, on the host.
+    /// Returns the energy of one pair, computed on the host. `charges` is the product of the two.
     double energy(double r2, int pair_of_types, double charges) const;
 
     // For a formula with a thermostat.
@@ -45,7 +46,8 @@ class PairForce final : public Force {
     bool thermal_virial = false;
 
   private:
-    /// Coefficients by column, and samples after them.
+    /// Makes the table that the pair loop reads. `values` has the coefficients by column, and then
+    /// the samples.
     template <class Real>
     PairTable<Real> table(const State& state, const Array<Real>& values);
 

@@ -1,5 +1,5 @@
-// Pair potentials made of powers of the distance. Powers of sigma/r, unlike those of sigma, fit a
-// float in any units.
+// Pair potentials made of powers of the distance. They raise sigma/r to a power, and not sigma
+// alone, which could overflow or underflow a float in some units.
 #pragma once
 
 #include "base/pair_term.hpp"

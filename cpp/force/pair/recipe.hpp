@@ -12,7 +12,7 @@ struct SingularParameters : std::invalid_argument {
     explicit SingularParameters(std::size_t index) : std::invalid_argument(std::to_string(index)) {}
 };
 
-/// What the host needs of a formula, with its type forgotten.
+/// The parts of a formula that the host needs to make its coefficients, with its type erased.
 struct PairRecipe {
     int coefficients, strengths;
     unsigned inputs;
@@ -29,7 +29,8 @@ struct PairRecipe {
 
     int row_size() const { return truncation::count + coefficients; }
 
-    /// Parameters that are left out are 0.
+    /// Returns the coefficients for one pair of types: those of the truncation, then the formula's
+    /// own. Missing parameters are 0. Throws SingularParameters(index) if any result is not finite.
     std::vector<double> row(std::span<const double> parameters, double cutoff, double on,
                             PairMode mode, std::size_t index,
                             const double* samples = nullptr) const {

@@ -44,7 +44,8 @@ struct ZBL : ScreenedNuclei {
     }
 };
 
-/// `Self` gives the energy of unit charges, and the factor that a pair's charges make.
+/// The base of formulas that scale with the charges. `Self` gives the `energy` of unit charges, and
+/// the `charge_factor` that multiplies it.
 template <class Self>
 struct Charged : PairFormulaDefaults {  // NOLINT(bugprone-crtp-*): all is static
     static constexpr unsigned inputs = needs::charges;

@@ -1,3 +1,4 @@
+// Pair potentials that interpolate samples.
 #pragma once
 
 #include "base/pair_term.hpp"
@@ -28,8 +29,9 @@ struct Table : PairFormulaDefaults {
     }
 };
 
-/// Cubics in r^2, with `intervals` equal ones in each octave of it. One more begins at the cutoff.
-/// Below the first octave the energy and the force over r stay as they are.
+/// A piecewise cubic in r^2. Each octave (factor of two) of r^2 below the cutoff has `intervals`
+/// equal pieces, and one more piece begins at the cutoff. Below the lowest octave, the energy and
+/// the force over r are constant.
 struct Spline : PairFormulaDefaults {
     enum : int { intervals, octaves, first, inverse_cutoff2, count };
 
@@ -45,7 +47,8 @@ struct Spline : PairFormulaDefaults {
         const auto below = knot < T(0);
         const T t = where(below, T(0), within - whole);
         const T index = c[first] + where(below, T(0), T(4) * knot);
-        // The second coefficient on are of -2 dU/d(r^2), which saves scaling them.
+        // A piece is stored as its starting energy and three coefficients of the force over r,
+        // -2 dU/d(r^2). The force then needs no scaling, and the energy follows by integration.
         const T f0 = gather(in.samples + 1, index), f1 = gather(in.samples + 2, index),
                 f2 = gather(in.samples + 3, index);
         const T width = x / (mantissa * c[intervals] * c[inverse_cutoff2]);
