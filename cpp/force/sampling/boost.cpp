@@ -1,3 +1,5 @@
+// Adds the boost k (E - U)^2 / 2 to each channel whose energy U is below its threshold E, and
+// learns k and E from the statistics of U.
 #include "force/sampling/boost.hpp"
 
 #include "state/sums.hpp"

@@ -1,3 +1,4 @@
+// Measures the restrained coordinates, and applies the springs' forces to the particles.
 #include "force/sampling/restraints.hpp"
 
 #include "force/bonded/geometry.hpp"
@@ -12,6 +13,8 @@ CentreRestraint::Centre CentreRestraint::find_centre(const State& state, Group g
     const Span<const Vec3> position = state.particles.position.span();
     const Span<const double> mass = state.particles.mass.span();
     const Box box = state.box;
+    // A circular mean along each axis gives a point near the group, even across a periodic face.
+    // The centre of mass then uses the images that are nearest to that point.
     const auto circle = total_everywhere<6>(state, label, [=] HX_KERNEL(int i) -> Totals<6> {
         if (!members.contains(i)) return {};
         const Vec3 s = turn * box.centred(box.wrapped(position[i]));
@@ -32,6 +35,7 @@ CentreRestraint::Centre CentreRestraint::find_centre(const State& state, Group g
     return {near + 1 / sums[3] * Vec3{sums[0], sums[1], sums[2]}, sums[3]};
 }
 
+/// Returns x, and writes its gradient by each centre and each centre's offset for the virial.
 double CentreRestraint::measure(const State& state, const Centre* centres, Vec3* gradient,
                                 Vec3* lever) const {
     const Vec3 along{axis[0], axis[1], axis[2]};
@@ -51,7 +55,7 @@ double CentreRestraint::measure(const State& state, const Centre* centres, Vec3*
         const Vec3 unit = norm(b[0]) > 0 ? 1 / norm(b[0]) * b[0] : Vec3{};
         return take(geometry::Coordinate<2>{norm(b[0]), {-1.0 * unit, unit}});
     }
-    // Of the images, the one nearest the last value, so that a pull can cross the box.
+    // Take the periodic image that is nearest to the last value, so that a pull can cross the box.
     const double last = memory[2] != 0                   ? memory[1]
                         : stiffness->at(state.step) != 0 ? target->at(state.step)
                                                          : 0;
@@ -81,6 +85,7 @@ void CentreRestraint::compute(const State& state, const ForceOutput& out) {
     auto& [work, last, started] = memory;
     if (groups.size() == 4 && started != 0 && pull->at(step) != 0)
         value = last + std::remainder(value - last, 2 * std::numbers::pi);
+    // Add the work done by the changing spring and by the pull, by the trapezoidal rule.
     if (out.routine && state.substep == 0) {
         if (out.elapsed != 0 && started != 0) {
             const auto change = [&](double x) {

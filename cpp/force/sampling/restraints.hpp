@@ -1,4 +1,4 @@
-// Springs on the places of particles, and on the centres of groups.
+// Harmonic restraints on the positions of particles, and on the centres of mass of groups.
 #pragma once
 
 #include "base/variant.hpp"
@@ -6,8 +6,9 @@
 
 namespace hx {
 
-/// U = stiffness (|x - target| - width)^2 / 2 outside the width, less pull x. Here x is the place
-/// of one centre along the axis, or the distance, angle or torsion of two, three or four.
+/// U = stiffness (|x - target| - width)^2 / 2 - pull x, where the first term is 0 within `width` of
+/// the target. Here x is the position of one centre along the axis, or the distance, angle or
+/// torsion of two, three or four centres.
 class CentreRestraint final : public Force {
   public:
     void compute(const State& state, const ForceOutput& out) override;
@@ -26,11 +27,12 @@ class CentreRestraint final : public Force {
         Vec3 position;
         double mass;
     };
-    /// Its members must lie within half a box of their mean direction on the periodic circle.
+    /// Returns a group's centre of mass. Its members must lie within half a box of their circular
+    /// mean. All ranks must call it.
     static Centre find_centre(const State& state, Group group);
 
   private:
-    /// With its derivative by x.
+    /// Returns the spring's energy at x, and its derivative by x.
     std::array<double, 2> spring(double x, std::uint64_t step) const;
     double measure(const State& state, const Centre* centres, Vec3* gradient, Vec3* lever) const;
 };
@@ -38,7 +40,8 @@ class CentreRestraint final : public Force {
 /// U = stiffness (|r - reference| - width)^2 / 2 outside the width. References deform with the box.
 class PositionRestraint final : public Force {
   public:
-    /// In ascending order of tag.
+    /// `tags` must ascend. `fractions` has each one's reference position, in fractions of the box's
+    /// edges.
     void configure(std::span<const std::uint32_t> tags, std::span<const double> fractions) {
         tags_.upload(tags);
         fractions_.upload(fractions);
