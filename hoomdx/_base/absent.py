@@ -15,6 +15,7 @@ _OUT_OF_SCOPE = {
 
 
 def load_or_explain(module: str, name: str) -> Any:
+    """A package's `__getattr__`: imports a submodule on first use, or says why there is none."""
     if name in sys.modules[module].__all__:
         return importlib.import_module(f"{module}.{name}")
     message = f"module {module!r} has no attribute {name!r}"

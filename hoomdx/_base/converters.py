@@ -29,6 +29,7 @@ def checked(name: str, convert: Callable[[Any], T], value: Any) -> T:
 
 
 def suggestion(name: object, choices: Iterable[str], cutoff: float = 0.6) -> str:
+    """A sentence for an error message that offers the closest choice, or "" if none is close."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=cutoff)
     return f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
@@ -56,7 +57,7 @@ def positive(value: Any) -> float:
 
 
 def integer(lowest: float = 0, highest: float = LAST_STEP) -> Callable[[Any], int]:
-    """Takes whole floats too, since scripts write 1e6 steps."""
+    """A converter to int. It takes whole floats too, since scripts write 1e6 steps."""
 
     def convert(value: Any) -> int:
         if not isinstance(value, numbers.Real) or int(value) != value:  # type: ignore[call-overload]
@@ -107,6 +108,8 @@ def optional(convert: Callable[[Any], T]) -> Callable[[Any], T | None]:
 def several(
     convert: Callable[[Any], T], length: int | None = None
 ) -> Callable[[Any], tuple[T, ...]]:
+    """A converter to a tuple, which applies `convert` to each element."""
+
     def convert_all(values: Any) -> tuple[T, ...]:
         if isinstance(values, str):
             raise TypeError("it must be a list, not one string.")

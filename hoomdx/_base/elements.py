@@ -1,6 +1,6 @@
 """The chemical elements."""
 
-#: By atomic number.
+#: Indexed by atomic number. "X" stands for an unknown element.
 SYMBOLS = (  # noqa: SIM905
     "X H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se "
     "Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy "

@@ -1,4 +1,4 @@
-"""What the program that started this process says of it, in environment variables."""
+"""Reads the environment variables in which mpirun, srun and the like give a process its rank."""
 
 import math
 import os
@@ -12,7 +12,7 @@ from . import converters
 
 
 class _Variables(NamedTuple):
-    """The names that one kind of launcher uses. Those that it lacks are empty."""
+    """The environment variables that one kind of launcher sets. Those that it lacks are ""."""
 
     rank: str
     size: str = ""
@@ -40,9 +40,10 @@ _OF_SCHEDULERS = (
     _Variables("FLUX_TASK_RANK", "FLUX_JOB_SIZE", "FLUX_TASK_LOCAL_ID"),
     _SRUN,
 )
-#: Tell one launch from the next.
+#: Variables whose values differ from one launch to the next.
 _JOB_NAMES = ("PMIX_NAMESPACE", "PMI_PORT", "SLURM_STEP_ID", "PALS_APID", "FLUX_JOB_ID")
-#: Left by the process that takes a rank, so that its subprocesses do not take the same one.
+#: The process that takes a rank sets this variable. Its subprocesses inherit the launcher's
+#: variables too, and must not join MPI as the same rank.
 _TAKEN = "_HOOMDX_RANK_TAKEN"
 _ADVICE = (
     "To run one simulation, use the launcher of the MPI library that hoomdx was built with, such "
@@ -57,7 +58,7 @@ def _number(name: str) -> int | None:
 
 
 def _launchers() -> list[_Variables]:
-    """Those that have started this process, innermost first."""
+    """The launchers that have started this process, innermost first."""
 
     def has_launched(names: _Variables) -> bool:
         rank, size = _number(names.rank), _number(names.size)
@@ -71,7 +72,7 @@ def _launchers() -> list[_Variables]:
 
 
 def _take_rank(launchers: list[_Variables]) -> bool:
-    """False if this process descends from the one that has the rank."""
+    """Claims the launcher's rank for this process. Returns False if an ancestor has claimed it."""
     names = *_JOB_NAMES, *(name for each in launchers for name in (each.rank, each.size))
     launch = ",".join(os.environ.get(name, "") for name in names)
     taker, _, taken = os.environ.get(_TAKEN, "").partition(":")
@@ -82,7 +83,8 @@ def _take_rank(launchers: list[_Variables]) -> bool:
 
 
 def join_world() -> Any:
-    """All ranks. MPI is started only under a launcher, so a plain process pays nothing for it."""
+    """The communicator of all ranks. MPI is started only if it is needed, as under a launcher, so a
+    plain process pays nothing for it."""
     setting = os.environ.get("HOOMDX_LAUNCHER") or "auto"
     converters.checked("HOOMDX_LAUNCHER", converters.one_of("auto", "mpi", "none"), setting)
     launchers, native = _launchers(), base.Communicator
@@ -94,7 +96,7 @@ def join_world() -> Any:
     if setting == "mpi" or not launchers:
         return native.world()
     if launchers[0] == _SRUN and not _number(_SRUN.rank) and native.mpi_built():
-        # Open MPI ends the process inside MPI_Init here, so the advice cannot wait.
+        # Open MPI ends the process inside MPI_Init in this case, so the advice must come first.
         print(f"hoomdx: srun offers no PMI, so MPI may fail to start. {_ADVICE}", file=sys.stderr)
     world = native.world()
     if (name := _contradiction(launchers, world.size)) is None:
@@ -108,7 +110,7 @@ def join_world() -> Any:
 
 
 def _contradiction(launchers: list[_Variables], ranks: int) -> str | None:
-    """The variable that shows that the job does not have so many ranks, if there is one."""
+    """The name of a launcher's variable that disagrees with MPI's number of ranks, if any does."""
     for names in launchers if ranks == 1 else launchers[:1]:
         if (size := _number(names.size)) is not None:
             return None if size == ranks else names.size
@@ -138,7 +140,10 @@ def place_on_node() -> tuple[int, int] | None:
 
 
 def _slurm_node_size() -> int | None:
-    """The list reads like "4(x2),3": two nodes with four tasks each, and one with three."""
+    """The number of tasks on this node.
+
+    Slurm's list reads like "4(x2),3": two nodes with four tasks each, and one with three.
+    """
     node = _number("SLURM_NODEID") or 0
     counts = os.environ.get("SLURM_STEP_TASKS_PER_NODE", "")
     for tasks, repeats in re.findall(r"(\d+)(?:\(x(\d+)\))?", counts):
@@ -148,8 +153,8 @@ def _slurm_node_size() -> int | None:
 
 
 def _launchers_cores() -> set[int]:
-    """The cores that the launcher shares out. It is the parent of this process's group, which
-    includes any wrapper script."""
+    """The cores that the launcher divides among its ranks. The launcher is taken to be the parent
+    of this process group's leader, since a wrapper script may stand between it and this process."""
     try:
         with open(f"/proc/{os.getpgrp()}/stat", "rb") as file:
             parent = int(file.read().rpartition(b")")[2].split()[1])

@@ -8,7 +8,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-#: Those whose classes or functions a stored object can name. Entries must never be removed.
+#: The old and new names of the modules whose classes or functions a pickle can name. Entries must
+#: never be removed.
 _NEW_NAMES = {
     "hoomdx._convert": "hoomdx._base.converters",
     "hoomdx._schema": "hoomdx._base.schema",
@@ -20,7 +21,7 @@ _NEW_NAMES = {
 
 
 class _Forwarder:
-    """A finder and loader of modules that pass every name on to their successors."""
+    """An import hook that makes each old name a module that forwards to the new one."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in _NEW_NAMES else None  # type: ignore[arg-type]

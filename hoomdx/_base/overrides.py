@@ -1,4 +1,4 @@
-"""What the command line imposes on a script."""
+"""The options of ``python -m hoomdx``, which take the place of a script's own choices."""
 
 import dataclasses
 

@@ -21,7 +21,8 @@ def rotate(q: _Array, vectors: _Array) -> _Array:
 
 
 def from_matrix(m: _Array) -> _Array:
-    """The leading eigenvector of a matrix that equals 4 q q^T (Bar-Itzhack's method)."""
+    """The quaternion q of a rotation matrix, found as the leading eigenvector of a matrix that
+    equals 4 q q^T (Bar-Itzhack's method)."""
     trace, axial = np.trace(m), (m - m.T)[[2, 0, 1], [1, 2, 0]]
     outer = np.block([[1 + trace, axial], [axial[:, None], m + m.T + (1 - trace) * np.eye(3)]])
     q: _Array = np.linalg.eigh(outer)[1][:, -1]
@@ -29,7 +30,7 @@ def from_matrix(m: _Array) -> _Array:
 
 
 def unit(value: Any) -> tuple[float, ...]:
-    """A converter."""
+    """A converter for orientations. It checks the length roughly, and does not normalise."""
     q = np.array(value, float)
     if q.shape != (4,) or not abs(q @ q - 1) < 1e-2:
         raise ValueError("an orientation is a quaternion of length 1.")

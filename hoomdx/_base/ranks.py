@@ -1,7 +1,8 @@
 """Moves Python objects and rows of arrays between ranks.
 
-No rank handles a table with an entry for every rank, or data meant for all of them, unless the
-result itself is that. `label` says what the script is doing; ranks whose labels differ all raise.
+So that large jobs scale, no rank holds a table with an entry for every rank, or all ranks' data,
+unless that is the result asked for. Each collective takes a `label` that says what the script is
+doing. The labels are compared, so ranks that have taken different paths all raise and none hangs.
 """
 
 from __future__ import annotations
@@ -35,24 +36,27 @@ class Ranks:
         self.partition, self.num_partitions = job.rank // native.size, job.size // native.size
 
     def across_partitions(self) -> Ranks:
+        """All ranks of the job, as if they were one partition."""
         return Ranks(self.job, self.job)
 
     def meet(self, label: str) -> None:
+        """A barrier, which raises on all ranks if their labels differ."""
         self.native.meet(label)
 
     def most(self, label: str, number: float) -> float:
+        """The maximum over all ranks."""
         return self.native.most(label, number)
 
     def any(self, label: str, flag: object) -> bool:
         return self.most(label, 1.0 if flag else 0.0) > 0
 
     def from_root(self, label: str, value: _T) -> _T:
-        """Rank 0's value."""
+        """Broadcasts rank 0's value."""
         self.meet(label)
         return self._spread(value)
 
     def _spread(self, value: _T) -> _T:
-        """Passes rank 0's value down a binomial tree. The ranks must just have met."""
+        """Passes rank 0's value down a binomial tree. The caller must have compared labels."""
         rank, size = self.native.rank, self.native.size
         if size == 1:
             return value
@@ -64,7 +68,7 @@ class Ranks:
         return pickle.loads(data) if rank else value
 
     def combine_on_root(self, label: str, value: _T, merge: Callable[[_T, _T], _T]) -> _T:
-        """Merges the values in order of rank. Only rank 0's result has them all."""
+        """Reduces the values with `merge`, in order of rank. Only rank 0's result is complete."""
         rank, size, hop = self.native.rank, self.native.size, 1
         self.meet(label)
         while not rank & hop and rank + hop < size:
@@ -75,7 +79,7 @@ class Ranks:
         return value
 
     def combine(self, label: str, value: _T, merge: Callable[[_T, _T], _T]) -> _T:
-        """The same, for all ranks."""
+        """Reduces the values with `merge`, in order of rank, and gives all ranks the result."""
         return self._spread(self.combine_on_root(label, value, merge))
 
     def sum(self, label: str, value: _T) -> _T:
@@ -87,7 +91,7 @@ class Ranks:
         return self.combine(label, value, lambda a, b: a or b)
 
     def share(self, label: str, value: _T) -> list[_T]:
-        """Every rank's value, on every rank. On many ranks this is dear: prefer `combine`."""
+        """Every rank's value, on every rank. This is costly on many ranks: prefer `combine`."""
         return self.sum(label, [value])
 
     def on_root(self, label: str, work: Callable[[], _T]) -> _T:
@@ -108,7 +112,11 @@ class Ranks:
         return value
 
     def hand_out(self, label: str, pieces_for: Callable[[int], Iterable[_T]]) -> list[_T]:
-        """This rank's pieces, which rank 0 makes one at a time. All get its exception, if any."""
+        """Scatters from rank 0, and returns this rank's pieces.
+
+        Rank 0 calls `pieces_for(rank)` for each rank and sends the pieces one at a time, so it
+        never holds them all. If that raises, all ranks raise.
+        """
         self.meet(label)
         mine: list[_T] = []
 
@@ -129,7 +137,10 @@ class Ranks:
         return mine
 
     def hand_in(self, label: str, pieces: Iterable[_T], senders: int) -> Iterator[_T]:
-        """On rank 0, the pieces of the first so many ranks, one at a time. Use them all up."""
+        """Yields on rank 0 the pieces of the first `senders` ranks, one at a time.
+
+        Messages move only as the iterator advances, so every rank must exhaust it.
+        """
         self.meet(label)
         if self.native.rank == 0:
             yield from pieces
@@ -141,7 +152,10 @@ class Ranks:
             self._send_all(pieces, 0)
 
     def deliver(self, label: str, destinations: _Array, rows: _Array) -> _Array:
-        """Takes each row to its rank. The same destinations give the same order of arrival."""
+        """Sends each row to the rank that `destinations` names, and returns the rows that arrive.
+
+        The same destinations give the same order of arrival, so several arrays stay aligned.
+        """
         if self.native.size == 1:
             return rows
         row_bytes = rows.itemsize * math.prod(rows.shape[1:])
@@ -152,9 +166,10 @@ class Ranks:
         return arrived.view(rows.dtype).reshape(-1, *rows.shape[1:])
 
     def look_up(self, label: str, wanted: _Array, keys: _Array, rows: _Array) -> _Array:
-        """The rows, from any rank, whose keys this rank wants. Keys are integers, and may repeat.
+        """Fetches, from all ranks, the rows whose keys are among this rank's `wanted`.
 
-        A question and its answers meet on a rank that their key chooses.
+        Each rank offers `rows`, with an integer key for each. Keys may repeat. Requests and rows
+        are both sent to a rank that a hash of the key chooses, which matches them and answers.
         """
         if self.native.size == 1:
             return rows[np.isin(keys, wanted)]
@@ -169,7 +184,10 @@ class Ranks:
         return self.deliver(label, askers[question], rows[order[answer]])
 
     def _keeper_of(self, keys: _Array) -> _Array:
-        """Multiplying by 2^64 over the golden ratio spreads keys that have a regular stride."""
+        """The rank that matches the requests for each key with their rows.
+
+        Multiplying by 2^64 over the golden ratio spreads keys that have a regular stride.
+        """
         scrambled = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
         return (scrambled % np.uint64(self.native.size)).astype(np.int32)
 
@@ -180,6 +198,7 @@ class Ranks:
         return self.native.pass_on(b"", _NO_RANK, rank)
 
     def _send_all(self, pieces: Iterable[Any], rank: int) -> None:
+        """Sends each piece as a message, and then an empty one to mark the end."""
         for piece in pieces:
             self._send(pickle.dumps(piece, pickle.HIGHEST_PROTOCOL), rank)
         self._send(b"", rank)
@@ -198,6 +217,7 @@ def matches(values: _Array, ascending: _Array) -> tuple[_Array, _Array]:
 
 
 def _portable(error: Exception) -> Exception:
+    """The exception if it survives pickling, or else a RuntimeError with its text."""
     try:
         return pickle.loads(pickle.dumps(error))
     except Exception:

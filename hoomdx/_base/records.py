@@ -18,11 +18,12 @@ class Record:
     _transient: ClassVar[tuple[str, ...]] = ("_native",)
 
     def _start(self, *values: Any) -> None:
+        """Sets the arguments, which come in the order of `_arguments`."""
         for name, value in zip(self._arguments, values, strict=True):
             setattr(self, name, value)
 
     def _accept(self, name: str, value: Any) -> None:
-        """Sees a checked argument before it is stored, and may refuse it."""
+        """Called with a checked argument before it is stored. It may raise to refuse it."""
 
     def __setattr__(self, name: str, value: Any) -> None:
         label = type(self).__name__
@@ -47,7 +48,7 @@ class Record:
 
 
 class Evaluated:
-    """Has a C++ twin that the step loop evaluates."""
+    """A trigger or a variant, which the step loop evaluates through a C++ object."""
 
     def _compile(self) -> Any:
         """The C++ object that stands for this one."""
@@ -55,7 +56,7 @@ class Evaluated:
 
 
 class BuiltIn(Record, Evaluated):
-    """Passes its arguments on to the C++ object."""
+    """A trigger or a variant that is written in C++. Its arguments are copied to that object."""
 
     _native_class: ClassVar[str]
     _native: Any
@@ -63,7 +64,7 @@ class BuiltIn(Record, Evaluated):
     _readers: weakref.WeakValueDictionary[int, Any] | None = None
 
     def _tell(self, reader: Any) -> None:
-        """Has every later change of an argument count as a change of this component too."""
+        """Registers a component, which is marked as changed whenever an argument here changes."""
         self._readers = self._readers or weakref.WeakValueDictionary()
         self._readers[id(reader)] = reader
 

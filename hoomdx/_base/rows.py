@@ -31,7 +31,7 @@ class DiskArray:
 
     @classmethod
     def scratch(cls, folder: str, like: _Array) -> DiskArray:
-        """An empty one, in a file that has no name."""
+        """An empty array for rows of the type and shape of `like`'s, in a file that has no name."""
         with tempfile.TemporaryFile(dir=folder) as file:
             return cls(os.dup(file.fileno()), 0, (0, *like.shape[1:]), like.dtype)
 
@@ -52,7 +52,8 @@ class DiskArray:
     @contextlib.contextmanager
     def mapped(self) -> Iterator[_Array]:
         """All rows as one array, for a reader that goes through it once and releases the GIL.
-        A thread hands back the pages that have been read, so that they do not add up."""
+        A thread keeps dropping the pages that have been read, which bounds the resident memory.
+        """
         try:
             pages = mmap.mmap(self._descriptor, 0, prot=mmap.PROT_READ)
         except OSError:  # a file system that cannot map files

@@ -10,6 +10,8 @@ MOST_TYPES, MOST_GROUP_TYPES = 4096, 65535
 
 
 class Field(NamedTuple):
+    """The element type of an array, and the default of one row, which also gives a row's shape."""
+
     dtype: type
     default: Any
 
@@ -50,7 +52,7 @@ PARTICLES = {
     "moment_inertia": VECTOR,
     "angmom": Field(np.float64, (0, 0, 0, 0)),
 }
-#: Those that files and the engine keep.
+#: The particle arrays that files and the engine keep. Acceleration follows from the net force.
 STORED = tuple(name for name in PARTICLES if name != "acceleration")
 
 
@@ -64,7 +66,7 @@ TOPOLOGY = {
     "dihedrals": _bonded(4),
     "impropers": _bonded(4),
     "pairs": _bonded(2),
-    "compounds": _bonded(6),  # our own; a shorter group repeats its last member
+    "compounds": _bonded(6),  # not in GSD's schema; a shorter group repeats its last member
     "constraints": {"value": SCALAR, "group": Field(np.uint32, (0, 0))},
 }
 SECTIONS = {"particles": PARTICLES, **TOPOLOGY}
@@ -72,7 +74,7 @@ TYPED_SECTIONS = tuple(name for name, fields in SECTIONS.items() if "typeid" in 
 
 
 def padded(groups: Any) -> Any:
-    """Compounds of one to six members as rows of six."""
+    """Makes rows of six tags from compounds of one to six, by repeating the last member."""
     rows = [groups] if len(groups) and np.ndim(groups[0]) == 0 else groups
     return np.array([[*row, *[row[-1]] * (6 - len(row))] for row in rows if len(row)], int).reshape(
         len(rows), 6

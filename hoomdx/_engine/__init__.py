@@ -1,6 +1,6 @@
 """Loads the compiled modules, which are installed into this package.
 
-`_base` has what needs no back end. Each `_cpu_*` module and `_cuda` is a whole engine, with the
+`_base` holds what needs no back end. Each `_cpu_*` module and `_cuda` is a whole engine, with the
 classes that `api.pyi` describes. tools/stubs.py writes the stubs.
 """
 

@@ -16,10 +16,12 @@ BOX = ("box.xx", "box.xy", "box.xz", "box.yy", "box.yz", "box.zz")
 
 
 def _less(a: Node, b: Any) -> Node:
+    """1 where a < b, and otherwise 0."""
     return -a.graph("step", a - b) + 1
 
 
 def _cathetus(x: Node) -> Node:
+    """sqrt(1 - x^2)."""
     return (-x * x + 1) ** 0.5
 
 
@@ -85,14 +87,17 @@ def _nearest_image(d: Any) -> Any:
 
 
 def _of_points(function: Callable[..., Node]) -> Callable[..., Node]:
+    """Makes a function of the vectors between consecutive points into one of their coordinates."""
     return lambda *coordinates: function(*np.diff(np.reshape(coordinates, (-1, 3)), axis=0))
 
 
 def _of_images(function: Callable[..., Node]) -> Callable[..., Node]:
+    """As `_of_points`, with each vector taken to its nearest periodic image."""
     return _of_points(lambda *separations: function(*map(_nearest_image, separations)))
 
 
-#: Without "point", the first three take members such as p1 in place of coordinates.
+#: As FUNCTIONS, but only for formulas of groups. The parser also offers the first three without
+#: "point", as in distance(p1, p2), where they take members in place of coordinates.
 GEOMETRY: dict[str, tuple[int, Callable[..., Node]]] = {
     "pointdistance": (6, _of_points(_norm)),
     "pointangle": (9, _of_points(_angle)),

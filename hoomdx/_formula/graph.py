@@ -12,7 +12,8 @@ import numpy as np
 
 from .._base.optional import require
 
-#: In the engine's order, after the four that load and store.
+#: The operations, with NumPy's equivalents. Their order gives the engine's instruction codes, which
+#: start with four more that load and store.
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "subtract": np.subtract,
@@ -37,7 +38,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class Node:
-    """A "constant" or a "name" has a `value`, and an operation has `arguments`."""
+    """One value of a formula. A "constant" or a "name" has a `value`; an operation, `arguments`."""
 
     def __init__(
         self, graph: Graph, operation: str, arguments: tuple[Node, ...], value: Any
@@ -80,6 +81,8 @@ class Node:
 
 
 class Graph:
+    """The nodes of a formula. Equal subexpressions share a node, and constants are folded."""
+
     def __init__(self) -> None:
         self.nodes: dict[Any, Node] = {}
 
@@ -90,7 +93,7 @@ class Graph:
         return self.nodes[key]
 
     def node(self, value: Any) -> Node:
-        """For a name or a number."""
+        """The node for a name or a number. A node is returned as it is."""
         if isinstance(value, Node):
             return value
         return (
@@ -116,14 +119,14 @@ class Graph:
         return self._intern(operation, arguments)
 
     def needed_by(self, results: Sequence[Node]) -> list[Node]:
-        """Arguments come before their users."""
+        """The results and all nodes that they depend on, with arguments before their users."""
         needed = set(results)
         for node in reversed(self.nodes.values()):
             needed.update(node.arguments if node in needed else ())
         return [node for node in self.nodes.values() if node in needed]
 
     def gradient(self, result: Node, names: Sequence[str]) -> list[Node]:
-        """By the chain rule, backwards."""
+        """The derivatives of `result` by each of the names, by reverse-mode differentiation."""
         order, varying, by = self.needed_by([result]), set(), {result: self.node(1)}
         for node in order:
             if node.value in names or any(argument in varying for argument in node.arguments):
@@ -133,12 +136,13 @@ class Graph:
             for k, argument in enumerate(node.arguments if node in by else ()):
                 if argument in varying:
                     term = by[node] * self._partial(node, k)
-                    if branches:  # one that is not taken may hold NaN
+                    if branches:  # a branch that is not taken may hold NaN, and 0 * NaN is not 0
                         term = self("select", by[node], term, 0)
                     by[argument] = by.get(argument, self.node(0)) + term
         return [by.get(self.node(name), self.node(0)) for name in names]
 
     def _partial(self, node: Node, k: int) -> Node:
+        """The derivative of an operation by its argument number k."""
         if node.operation == "select" and k > 0:
             return self("select", node.arguments[0], 2 - k, k - 1)
         if node.operation in ("floor", "step", "select"):
@@ -150,7 +154,10 @@ class Graph:
         return self._lowered(_derivative(node.operation, k), node.arguments)
 
     def _lowered(self, expression: Any, arguments: tuple[Node, ...]) -> Node:
-        """A derivative is taken as 0 where it divides by 0, as at a straight angle."""
+        """Turns a SymPy expression in a and b into nodes, with `arguments` in their place.
+
+        A derivative is taken as 0 where it divides by 0, as at a straight angle.
+        """
         if expression.is_number:
             return self.node(float(expression))
         if expression.is_Symbol:

@@ -36,8 +36,12 @@ def parse(
     aliases: Mapping[str, str] | None = None,
     members: int = 0,
 ) -> Formula:
-    """`variables` gives each one's name in the graph, and `aliases` define further ones. With
-    `members`, p1 and so on name them."""
+    """Reads a formula into a graph. Every name that is not otherwise known becomes a parameter.
+
+    `variables` maps each variable to its name in the graph. `aliases` maps further names to the
+    formulas that they stand for. `members` is the size of a group, whose particles the formula may
+    call p1, p2 and so on; it is 0 for a pair potential.
+    """
     check_length(text)
     parser = _Parser(text, Graph(), variables, aliases or {}, members)
     energy = parser.whole()
@@ -46,6 +50,8 @@ def parse(
 
 
 class _Parser:
+    """A recursive-descent parser. A definition is read when its name is first used."""
+
     def __init__(
         self,
         text: str,
@@ -61,8 +67,8 @@ class _Parser:
         self.places = [*(token.start() for token in tokens), len(text)]
         self.next = self.depth = 0
         self.parameters: set[str] = set()
-        self.starts: dict[str, int] = {}  # of definitions
-        self.values: dict[str, Node | None] = {}  # None while it is being read
+        self.starts: dict[str, int] = {}  # by defined name, the first token of its body
+        self.values: dict[str, Node | None] = {}  # None while being read, which reveals a cycle
 
     def fail(self, cause: str, token: int | None = None) -> NoReturn:
         place = self.places[self.next if token is None else token]
@@ -83,6 +89,7 @@ class _Parser:
             self.fail(f"{word!r} is missing.")
 
     def whole(self) -> Node:
+        """The energy. Unused definitions are checked too, but add no parameters."""
         for k, word in enumerate(self.words[:-2]):
             if word == ";" and (name := self.words[k + 1]) != ";":
                 if not _is_name(name) or self.words[k + 2] != "=":

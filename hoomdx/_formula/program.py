@@ -17,7 +17,11 @@ _REGISTERS = 256
 
 
 def _results(formula: Formula, members: int) -> list[Node]:
-    """The energy, the virial that comes through the box's edges, and the gradient."""
+    """A program's outputs: the energy, six components of virial, and the gradient by coordinate.
+
+    That virial is only the part from the formula's own dependence on the box, as in
+    `periodicdistance`.
+    """
     graph, coordinates = formula.graph, COORDINATES[: 3 * members]
     if members == 1:  # a field has no virial
         by = graph.gradient(formula.energy, (*coordinates, *UNWRAPPED))
@@ -32,7 +36,11 @@ def _results(formula: Formula, members: int) -> list[Node]:
 
 
 def assemble(formula: Formula, members: int) -> tuple[Any, list[float]]:
-    """The code as bytes, and its constants. Parameters start at 1 in a type's row."""
+    """The instructions as bytes, and their constants.
+
+    A register is reused once its value's last user has run. Parameters start at column 1 of a
+    type's row, since column 0 has the number of members.
+    """
     outputs: dict[Node, list[int]] = {}
     for k, result in enumerate(_results(formula, members)):
         if k == 0 or not result.equals(0):  # the engine starts them at zero

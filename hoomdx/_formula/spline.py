@@ -1,4 +1,8 @@
-"""Tabulates a pair potential for the engine's Spline, and checks the error."""
+"""Tabulates a pair potential for the engine's Spline, and checks the error.
+
+The range of r^2 below the cutoff is divided into octaves, each half as wide as the one outside it,
+and every octave into the same number of equal intervals.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-#: Of a distance: the energy and its derivative.
+#: Takes distances, and returns the energy and its derivative by r.
 Potential = Callable[[Any], tuple[Any, Any]]
 
-#: Octaves are those of r^2. The engine has room for the deepest.
+#: The most octaves without and with a resolved core (the engine has room for the latter), the
+#: fewest and most intervals in an octave, and the largest value that is safe in a float.
 _OCTAVES, _DEEPEST, _COARSEST, _FINEST, _LARGEST = 20, 40, 64, 4096, 1e30
 #: Where the error of a parabola through the ends and the middle of an interval peaks.
 _PROBES = 0.5 + np.array([-1, 1]) / math.sqrt(12)
@@ -21,7 +26,7 @@ class Spline(NamedTuple):
     intervals: int  # in each octave
     octaves: int
     cubics: Any  # four coefficients for each interval, and for one more at the cutoff
-    #: Closer pairs can occur and are not followed. It is 0 if there are none such.
+    #: Below this distance the spline does not follow the potential. It is 0 if that cannot matter.
     resolved_from: float
 
 
@@ -52,7 +57,7 @@ class _Fit:
         return energy, -slope / r
 
     def spline(self, octaves: int, resolved_from: float) -> Spline:
-        """Of the outermost so many octaves."""
+        """The Spline of the outermost `octaves` octaves."""
         end = [*self._sample(np.array([self.cutoff**2])), [0, 0]]
         cubics = np.concatenate([self.cubics[-octaves:].ravel(), *end])
         return Spline(self.cubics.shape[1], octaves, cubics, resolved_from)
@@ -63,8 +68,11 @@ def _octaves(r_min: float, cutoff: float) -> Any:
 
 
 def tabulate(potential: Potential, r_min: float, cutoff: float, tolerance: float) -> Spline:
-    """In each octave, the root mean square error of the force is at most `tolerance` times the root
-    mean square force there, plus 5% of that in the octave within."""
+    """Refines a spline until it meets the tolerance, or raises ValueError.
+
+    In each octave, the root mean square error of the force is at most `tolerance` times a scale:
+    the root mean square force there, plus 5% of that in the next octave inwards.
+    """
     r_min = _usable_from(potential, max(r_min, cutoff / 2 ** (_OCTAVES / 2)), cutoff)
     octaves, intervals = _octaves(r_min, cutoff), _COARSEST
     while (fit := _Fit(potential, r_min, cutoff, intervals, octaves)).excess.max() > tolerance:
@@ -90,7 +98,7 @@ def tabulate(potential: Potential, r_min: float, cutoff: float, tolerance: float
 def with_core(
     outer: Spline, potential: Potential, cutoff: float, tolerance: float, room: int
 ) -> Spline:
-    """Continues a spline towards r = 0, as far as the tolerance holds and `room` numbers last."""
+    """Continues a spline towards r = 0, as far as it meets the tolerance with `room` numbers."""
     r_min, complete = _core_from(potential, outer.resolved_from, cutoff, tolerance)
     best = outer._replace(resolved_from=0.0) if complete and r_min >= outer.resolved_from else outer
     octaves = _octaves(r_min, cutoff)
@@ -112,12 +120,12 @@ def _fits_floats(r: Any, energy: Any, slope: Any) -> Any:
 
 
 def _is_wall(r: float, slope: float) -> bool:
-    """No pair could get that far."""
+    """Whether the potential is so steep at r that no pair could come closer."""
     return bool(abs(slope) > 1e-10 * _LARGEST * r)
 
 
 def _usable_from(potential: Potential, r_min: float, cutoff: float) -> float:
-    """A core too steep for floats is left out."""
+    """The least distance to tabulate: `r_min`, or more if the core is too steep for floats."""
     r = np.geomspace(r_min, np.nextafter(cutoff, 0), 400)
     energy, slope = potential(r)
     if (usable := _fits_floats(r, energy, slope)).all():
@@ -133,8 +141,11 @@ def _usable_from(potential: Potential, r_min: float, cutoff: float) -> float:
 def _core_from(
     potential: Potential, r_min: float, cutoff: float, tolerance: float
 ) -> tuple[float, bool]:
-    """Where a spline of the core begins, and whether it need not begin earlier: there is a wall, or
-    the energy and the force over r have reached the values that the engine keeps further in."""
+    """The distance at which a spline of the core begins, and whether that is far enough in.
+
+    It is if the potential is a wall there, or if the energy and the force over r have levelled off,
+    since the engine holds both constant further in.
+    """
     r = np.geomspace(cutoff / 2 ** (_DEEPEST / 2), np.nextafter(cutoff, 0), 800)
     energy, slope = potential(r)
     if len(unusable := np.flatnonzero(~_fits_floats(r, energy, slope) & (r < r_min))):
