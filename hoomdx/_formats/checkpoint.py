@@ -28,7 +28,10 @@ _SEAL_BYTES = len(_SEAL) + 32
 
 
 def write(path: str, frame: Frame, notes: dict[str, Any], arrays: dict[str, Rows]) -> None:
-    """`arrays` are further values for each particle."""
+    """Writes a checkpoint to a scratch file and renames it, so the old one lasts until then.
+
+    `arrays` holds per-particle arrays that GSD's schema has no place for.
+    """
     layout = {name: [rows.dtype.name, rows.shape[1:]] for name, rows in arrays.items()}
     text = json.dumps({"version": VERSION, "arrays": layout, **notes})
     chunks = {_ARRAYS + name: rows for name, rows in arrays.items() if len(rows)}
@@ -62,7 +65,7 @@ def write(path: str, frame: Frame, notes: dict[str, Any], arrays: dict[str, Rows
 
 
 def read(path: str, snapshot: Snapshot, arrays: dict[str, Rows]) -> dict[str, Any]:
-    """Fills the snapshot and the further arrays, and returns the notes with the step."""
+    """Fills `snapshot` and `arrays`, and returns the notes, with the time step under "step"."""
     sealed, intact = _check_seal(path)
     damaged = CheckpointError(
         f"{path} is damaged: "
@@ -100,7 +103,7 @@ def read(path: str, snapshot: Snapshot, arrays: dict[str, Rows]) -> dict[str, An
 
 
 def _check_seal(path: str) -> tuple[bool, bool]:
-    """Whether there is one, and whether it holds."""
+    """Whether the file ends in a seal, and whether that matches the contents."""
     with open(path, "rb") as file:
         length = file.seek(max(0, os.path.getsize(path) - _SEAL_BYTES))
         seal = file.read()
@@ -110,7 +113,7 @@ def _check_seal(path: str) -> tuple[bool, bool]:
 
 
 def _digest(file: BinaryIO, length: int) -> bytes:
-    """Of the first `length` bytes, after which it leaves the file."""
+    """The SHA-256 of the first `length` bytes. The file's position is left just after them."""
     digest, piece = hashlib.sha256(), 1 << 20
     file.seek(0)
     for start in range(0, length, piece):

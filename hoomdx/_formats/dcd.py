@@ -46,7 +46,7 @@ class DCDFile:
             raise
 
     def begin(self, particles: int, step: int, period: int, dt: float) -> None:
-        """Makes the header, unless earlier frames have settled it."""
+        """Writes the header, unless the file has frames already."""
         if self._frames:
             return
         credit = f"Written by hoomdx {version.version}".encode()
@@ -73,7 +73,7 @@ class DCDFile:
             with np.errstate(over="ignore"):
                 self._file.writelines(r[:, axis].astype("<f4").tobytes() for r in blocks(positions))
             self._file.write(length)
-        self._file.flush()  # before the count, which must never run ahead of the data
+        self._file.flush()  # first, so that the header never counts a frame that is not written
         self._frames, self.last_step = self._frames + 1, step
         self._write_header()
 
@@ -109,6 +109,7 @@ class DCDFile:
         self._file.flush()
 
     def _resume(self, size: int) -> None:
+        """Checks an existing file, finds its last step, and cuts off what a killed job left."""
         refusal = f"{self._path} cannot be appended to: it is"
         self._file.seek(0)
         start = self._file.read(_TITLE_AT)
@@ -141,6 +142,7 @@ class DCDFile:
 
 
 def _record(data: bytes) -> bytes:
+    """A Fortran record: the data, with their length before and after."""
     length = struct.pack("<I", len(data))
     return length + data + length
 

@@ -31,13 +31,13 @@ class Tables(NamedTuple):
     masses: dict[str, float]  # by element, in order
     grid: Grid
     embedding: Floats  # by element
-    density: Floats  # [i, j] is what j gives i
-    r_phi: Floats  # [i, j]
+    density: Floats  # [i, j] is the density that an atom of element j gives one of element i
+    r_phi: Floats  # [i, j] is r times the pair energy
     charge: Floats | None = None  # of a funcfl file, scaled so that r phi is its square
 
 
 def read_eam(filename: str) -> Tables:
-    """The content decides the layout, since names of files cannot be trusted."""
+    """Reads any of the layouts. The content decides which, since file names are unreliable."""
     lines = read_lines(filename)
     names = lines[3].partition("#")[0].split() if len(lines) > 3 else []
     if len(names) > 1 and names[0].isdecimal() and text_file.number(names[1]) is None:
@@ -64,8 +64,11 @@ def _read_grid(words: Words) -> Grid:
 
 
 def _first_that_fits(words: Words, layouts: list[Callable[[bool], Tables]]) -> Tables:
-    """Only the right layout uses up the file. If none does, each is tried as LAMMPS reads it: with
-    padding allowed after the tables. The first of those that got farthest takes the blame."""
+    """Tries each layout's reader, and returns the result of the first that consumes the whole file.
+
+    If none does, each is tried again as LAMMPS reads it, with padding allowed after the tables. If
+    all fail, the error is that of the strict attempt that read farthest.
+    """
     start, failures = words.next, []
     for padded, layout in itertools.product((False, True), layouts):
         words.next = start
@@ -84,7 +87,10 @@ def _read_table(words: Words, padded: bool, count: int, what: str) -> Floats:
 
 
 def _require_end(words: Words, padded: bool) -> None:
-    """Zeros and remarks may follow. Other numbers would be tables that this reader leaves out."""
+    """Checks that nothing follows the last table but, if `padded`, zeros and remarks.
+
+    Other numbers would be tables that this reader does not know, and would silently drop.
+    """
     line, left = words.line, words.left
     while padded and words.left and text_file.number(words.peek(1)[0]) == 0:
         words.next += 1
@@ -103,7 +109,7 @@ def _require_end(words: Words, padded: bool) -> None:
 
 
 def _is_number(word: str) -> bool:
-    """Also one that is misspelt."""
+    """Whether a word begins like a number, so that a malformed one is not taken for a remark."""
     return word.lstrip("+-.")[:1].isdigit()
 
 
@@ -142,6 +148,11 @@ def _read_setfl(words: Words) -> Tables:
 def _read_sections(
     words: Words, names: list[str], grid: Grid, own_line: bool, densities: int, padded: bool
 ) -> Tables:
+    """Reads the tables of a setfl or a Finnis-Sinclair file.
+
+    `own_line` says whether a line break follows each element's header. `densities` is the number of
+    density tables for each element: one in setfl, and one for each element in Finnis-Sinclair.
+    """
     masses, embedding, given, n = {}, [], [], len(names)
     table = functools.partial(_read_table, words, padded)
     for name in names:

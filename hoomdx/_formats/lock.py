@@ -1,7 +1,8 @@
-"""Keeps two processes from writing one file, as the copies of a job that MPI never joined would.
+"""Keeps two processes from writing one file, as a job's ranks would if MPI did not join them.
 
 The lock is advisory, so readers are not hindered. It belongs to an open file description (man 2
-fcntl), so it ends with its process and, unlike a POSIX lock, outlasts a reader in that process.
+fcntl), so it ends with its process. Unlike a POSIX lock, it is not lost when a reader in the same
+process closes the file.
 """
 
 import contextlib
@@ -65,7 +66,10 @@ def lock_file(path: str, *, create: bool) -> FileLock | None:
 
 
 def has_flock(descriptor: int) -> bool:
-    """Whether another holds the kind of lock that HDF5 takes. If not, the descriptor now does."""
+    """Whether the file is under another's flock, which is the kind of lock that HDF5 takes.
+
+    If it is not, this descriptor takes that lock and holds it until it is closed.
+    """
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
@@ -79,7 +83,7 @@ def _set(descriptor: int, kind: int) -> None:
 
 
 def _release(descriptor: int, owner: int) -> None:
-    """A forked child shares the description. It must neither end the lock nor prolong it."""
+    """Ends the lock. A forked child shares it with its parent, so only closes its descriptor."""
     if owner == os.getpid():
         with contextlib.suppress(OSError):
             _set(descriptor, fcntl.F_UNLCK)

@@ -106,12 +106,14 @@ def _decode(filename: str, data: bytes, declared: Callable[[bytes], str | None] 
     try:
         return data.decode()
     except UnicodeDecodeError:
-        # Byte by byte, so that an old title does not spoil UTF-8 names further down.
+        # Only the invalid bytes are read as Windows-1252, so that a title in that encoding does not
+        # spoil UTF-8 names further down.
         text = data.decode(errors="surrogateescape")
         return re.sub("[\udc80-\udcff]+", lambda match: match[0].translate(_STRAY_BYTES), text)
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """The name of the encoding if it is UTF-16 or UTF-32, and otherwise None."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -124,7 +126,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 @dataclass(frozen=True)
 class Rows:
-    """Lines with something on them, each of which remembers its number in the file."""
+    """A file's non-blank lines, with their line numbers for error messages."""
 
     filename: str
     texts: list[str]
@@ -161,7 +163,7 @@ class Rows:
     def whole(
         self, values: Floats, what: str, lowest: int = 0, highest: int = LARGEST_INTEGER
     ) -> Integers:
-        """Columns of this table as integers."""
+        """Converts columns of this table to integers, and fails at the first row that has none."""
         passed = (values == np.floor(values)) & (values >= lowest) & (values <= highest)
         self.require(
             passed, f"{what} is {{}}, and must be an integer from {lowest} to {highest}.", values
@@ -174,6 +176,7 @@ class Rows:
         return np.concatenate(blocks) if blocks else np.empty((0, width))
 
     def _block(self, width: int, what: str) -> Floats:
+        """Parses rows with NumPy, or else word by word, which is slow but finds the faulty line."""
         respelled = (text.replace("D", "e").replace("d", "e") for text in self.texts)
         for texts in (self.texts, respelled):
             with contextlib.suppress(ValueError):
@@ -196,7 +199,7 @@ class Rows:
         return value
 
     def substituted(self, column: int, replacements: Mapping[str, str]) -> Rows:
-        """With some words of one column replaced, as names by numbers."""
+        """A copy with some words of one column replaced, such as type labels by their numbers."""
         texts = []
         for text in self.texts:
             words = text.split(None, column + 1)

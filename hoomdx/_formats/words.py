@@ -13,6 +13,7 @@ from .text_file import Floats
 
 
 def read_lines(filename: str) -> list[str]:
+    """The lines of a potential file. Raises if its first line declares other units than metal."""
     lines = text_file.read(filename).split("\n")
     if (units := re.search(r"\bUNITS:\s*(\w+)", lines[0])) and units[1] != "metal":
         text_file.fail(
@@ -22,6 +23,8 @@ def read_lines(filename: str) -> list[str]:
 
 
 class Words:
+    """A cursor over the words of a file, less its comments. `next` is the next word's index."""
+
     def __init__(self, filename: str, lines: list[str], first: int = 1) -> None:
         rows = text_file.Rows.of(filename, lines, first)
         split = [text.split() for text in rows.texts]

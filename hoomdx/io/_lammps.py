@@ -100,7 +100,7 @@ class _Reader:
         }
 
     def read(self, style: str | None, dimensions: int) -> dict[str, Any]:
-        """Returns what every rank is to know."""
+        """Fills the snapshot, and returns the attributes that all ranks get."""
         layout, particles = self.layout, self.snapshot.particles
         style = style or stated_style(layout) or inferred_style(layout, self.labels["atom"])
         origin = self._read_box(dimensions)
@@ -138,6 +138,7 @@ class _Reader:
         return rows.whole(values, f"the {kind} type", 1, self.layout.count(f"{kind} types")) - 1
 
     def _tags(self, rows: Rows, values: Floats) -> Integers:
+        """Converts atom ids to tags, which number the atoms in order of id."""
         ids = rows.whole(values, "an atom id", 1)
         if len(self.ids) and self.ids[-1] == len(self.ids):  # no gaps, so no need to search
             tags, found = ids - 1, ids <= len(self.ids)
@@ -166,7 +167,7 @@ class _Reader:
         return [labels[row] for row in order] or names
 
     def _read_box(self, dimensions: int) -> Floats:
-        """Returns its centre."""
+        """Sets the snapshot's box, and returns its centre in the file's coordinates."""
         layout, header = self.layout, self.layout.header
         corner, lengths = np.zeros(3), np.zeros(3)
         for axis, keyword in enumerate(("xlo xhi", "ylo yhi", "zlo zhi")[:dimensions]):
@@ -229,7 +230,7 @@ class _Reader:
         types, masses = self._table("Masses", 2, "atom", 0, "a row of Masses").T
         order = _order(rows, self._typeids(rows, types, "atom") + 1, "the atom type")
         rows.require(masses > 0, "the mass {} is not positive.", masses)
-        if style != "sphere":  # each has its own
+        if style != "sphere":  # a sphere's mass comes from its density
             self.snapshot.particles.mass = masses[order][self.snapshot.particles.typeid]
 
     def _read_velocities(self, style: str) -> None:
@@ -259,7 +260,10 @@ class _Reader:
         section.typeid, section.group = typeids[order], groups[order]
 
     def _coefficients(self, name: str) -> dict[Any, tuple[float | str, ...]]:
-        """Words stay as they are, since hybrid and table styles have names among the numbers."""
+        """A section of coefficients by type name, or by pair of names.
+
+        Words that are not numbers stay text, since hybrid and table styles have names among them.
+        """
         rows, kind = self._rows(name), COEFFICIENTS[name]
         names, width = self.names[kind], 2 if name == "PairIJ Coeffs" else 1
         result: dict[Any, tuple[float | str, ...]] = {}

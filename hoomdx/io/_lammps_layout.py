@@ -65,7 +65,9 @@ class Section(NamedTuple):
 
 
 class Layout:
-    """Nothing here is sized by what the header claims, only by what the file holds.
+    """The header and the sections of a data file, checked against each other.
+
+    Memory is sized only by what the file holds, never by what its header claims.
 
     Args:
         filename: The file.
@@ -106,7 +108,7 @@ class Layout:
         return int(self.header[keyword].values[0]) if keyword in self.header else 0
 
     def _read_header(self, rows: Rows) -> int:
-        """Returns the number of rows that it takes."""
+        """Fills `header`, and returns the number of rows that it spans."""
         for row, text in enumerate(rows.texts):
             words = text.lower().split()
             known = (i for i in range(1, 4) if " ".join(words[i:]) in (*_COUNTS, *_GEOMETRY))

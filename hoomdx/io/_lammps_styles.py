@@ -44,7 +44,7 @@ def stated_style(layout: Layout) -> str | None:
 
 
 def inferred_style(layout: Layout, labels: dict[str, str]) -> str:
-    """The one style that the file can have."""
+    """The only style that fits the file's rows. Raises if none does, or several."""
     section = layout.sections.get("Atoms")
     if section is None or not len(section.rows):
         return "atomic"
@@ -89,7 +89,10 @@ def _suits_other_sections(style: str, layout: Layout) -> bool:
 
 
 def _suits_row(style: str, words: list[str], types: int, labels: dict[str, str]) -> bool:
-    """Goes by spelling too: LAMMPS takes 1.0 as a charge, but not as a type or an image flag."""
+    """Whether a row of Atoms can have this style.
+
+    Spelling counts too: LAMMPS takes 1.0 as a charge, but not as a type or an image flag.
+    """
     row = dict(zip((*COLUMNS[style], *IMAGES), words, strict=False))
     row["type"] = labels.get(row["type"], row["type"])
     integers = (row.get(name, "0") for name in ("type", "molecule", *IMAGES))

@@ -21,7 +21,10 @@ def checked_box(filename: str, line: int, values: Sequence[float]) -> Box:
 
 
 def place(snapshot: Snapshot, rows: Rows, positions: Floats) -> None:
-    """Wraps centred positions, one for each row. The snapshot has its box and its images."""
+    """Sets and wraps the positions, which are relative to the box's centre.
+
+    The snapshot must have its box and images already. `rows` gives line numbers for errors.
+    """
     box, particles = snapshot.configuration._box, snapshot.particles
     if box.is2D:
         rows.require(
@@ -41,6 +44,6 @@ def place(snapshot: Snapshot, rows: Rows, positions: Floats) -> None:
 
 
 def require_distinct(rows: Rows, members: np.ndarray, what: str) -> None:
-    """A bond, an angle and so on joins different particles."""
+    """Fails at the first bonded group that has a particle twice."""
     ordered = np.sort(members, axis=1)
     rows.require(ordered[:, 1:] != ordered[:, :-1], f"{what} has the same particle twice.")

@@ -16,7 +16,7 @@ _ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
 
 @dataclass
 class Element:
-    """Names of elements and attributes are in lower case, since old files have Lx and lx."""
+    """An XML element. All names in it are in lower case, since old files have both Lx and lx."""
 
     filename: str
     name: str
@@ -59,7 +59,10 @@ def read_configuration(filename: str) -> Element:
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    """Editors recode a file and leave "UTF-8" in it, so that claim is not held against it."""
+    """The encoding that the XML declaration names, or None to detect it.
+
+    A claim of UTF or ASCII is ignored, since editors recode a file and leave that in it.
+    """
     match = _ENCODING.match(data)
     name = match[1].decode() if match else None
     return None if name is None or re.match("utf|(us-)?ascii", name, re.IGNORECASE) else name
@@ -67,7 +70,8 @@ def _declared_encoding(data: bytes) -> str | None:
 
 def _parse(filename: str) -> Element:
     text = text_file.read(filename, _declared_encoding)
-    if match := _DECLARATION.match(text):  # it has served, and expat allows no blank before it
+    # The text is decoded already, and expat would refuse a blank before the declaration.
+    if match := _DECLARATION.match(text):
         text = "\n" * match[0].count("\n") + text[match.end() :]
     parser = expat.ParserCreate()
     stack = [Element(filename, "", 1, {})]

@@ -111,7 +111,7 @@ def _read_box(snapshot: Snapshot, configuration: Element, box: Element) -> None:
 
 
 def _rows(element: Element, width: int, particles: int | None = None) -> Rows:
-    """Counts in the file are only compared with what it holds, and never size an array."""
+    """An element's rows. Its `num` is only checked against them, and never sizes an array."""
     name = f"<{element.name}>"
     rows = element.rows().regrouped(width, f"a row of {name}")
     if (claim := element.number("num", len(rows))) != len(rows):
@@ -138,6 +138,7 @@ def _read_particles(
 
 
 def _is_placeholder(element: Element) -> bool:
+    """Whether an element is empty and claims no rows, so that its array keeps the defaults."""
     empty = not element.children and not any(piece.strip() for piece in element.pieces)
     return empty and element.number("num", 0) == 0
 

@@ -19,13 +19,14 @@ from ._xml_reader import XmlSnapshot
 
 _BLOCK = 1 << 14
 _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"})
-#: White space separates names, and XML has no way to spell the others.
+#: Characters that a type's name cannot have: white space separates names, and XML cannot spell the
+#: others.
 _UNWRITABLE = "[\\s\x00-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 @runtime_checkable
 class _Live(Protocol):
-    """A State, whose layer lies above this one."""
+    """The type of a State, which this layer cannot import."""
 
     _system: Any
 
@@ -140,6 +141,7 @@ def _element(name: str, arrays: list[Any], attributes: str = "") -> Iterator[str
 
 
 def _replace(path: str, pieces: Iterable[str]) -> None:
+    """Writes a scratch file and renames it, so an old file lasts until the new one is whole."""
     target = os.path.realpath(path)  # a link is to stay a link
     if os.path.exists(target) and not os.path.isfile(target):
         raise ValueError(f"{path} is not an ordinary file, and cannot be replaced by one.")

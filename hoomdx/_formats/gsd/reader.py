@@ -69,6 +69,7 @@ class FrameReader:
         return [row.tobytes().partition(b"\0")[0].decode() for row in chunk]
 
     def rows(self, section: str, name: str) -> Rows | None:
+        """An array of the schema, or None. Frame 0's is used only if it has as many rows."""
         count = self.number(f"{section}/N", 0)
         same_count = FrameReader(self._file, 0).number(f"{section}/N", 0) == count
         return self.array(f"{section}/{name}", count, schema.SECTIONS[section][name], same_count)
@@ -76,7 +77,7 @@ class FrameReader:
     def array(
         self, name: str, count: int, field: schema.Field, inherit: bool = False
     ) -> Rows | None:
-        """A long one stays on the disk."""
+        """A chunk of `count` rows, or None if it is absent. A long one comes as a DiskArray."""
         chunk = self._on_disk(name, inherit) if count > BLOCK else self.chunk(name, inherit)
         if chunk is None or count == 0:
             return None
@@ -91,7 +92,7 @@ class FrameReader:
             return chunk.astype(field.dtype, copy=False)
 
     def _on_disk(self, name: str, inherit: bool) -> DiskArray | None:
-        """The gsd package reads only whole chunks, so this finds one in the file's index."""
+        """Locates a chunk through the file's index, since the gsd package reads only whole ones."""
         frames = (self._frame, 0) if inherit else (self._frame,)
         frame = next((f for f in frames if self._file.chunk_exists(f, name)), None)
         if frame is None:
@@ -125,6 +126,7 @@ def read_frame(filename: Any, frame: int, snapshot: Snapshot) -> int:
 
 
 def fill(reader: FrameReader, snapshot: Snapshot) -> int:
+    """Fills the snapshot from a frame, and returns the frame's time step."""
     box = reader.chunk("configuration/box")
     dimensions = reader.number("configuration/dimensions", 3)
     snapshot._set_stored_box((1, 1, 1, 0, 0, 0) if box is None else box, dimensions)

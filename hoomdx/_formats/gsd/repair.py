@@ -38,8 +38,11 @@ def set_schema_version(path: str, major: int, minor: int) -> None:
 
 
 def drop_torn_frame(path: str) -> None:
-    """A kill can stop a write between two pages. If that write was to the index, the last frame
-    lacks some chunks, and readers would take those from frame 0 without a word."""
+    """Removes the last frame from the index if a kill left only some of its entries there.
+
+    A kill can stop a write between two pages. If that write was to the index, the last frame lacks
+    some chunks, and readers would silently take those from frame 0.
+    """
     with open(path, "rb") as file:
         header, size = file.read(_HEADER_BYTES), file.seek(0, os.SEEK_END)
         if len(header) < _HEADER_BYTES or not header.startswith(_MAGIC):
@@ -49,7 +52,7 @@ def drop_torn_frame(path: str) -> None:
         if not 0 < entries * width <= size - index_at:
             return
         index = np.memmap(file, INDEX_ENTRY, "r", index_at, (entries,))
-    # The type comes last in an entry, but for a byte that is always 0.
+    # An entry is complete if its type is set, since only a byte that is always 0 follows that.
     whole = bisect.bisect(range(entries), False, key=lambda row: not index["type"][row, 0])
     end = index_at + whole * width
     if whole in (0, entries) or -(end - 1) % mmap.PAGESIZE >= width:
@@ -63,8 +66,12 @@ def drop_torn_frame(path: str) -> None:
 
 
 def _entries_of_whole_frames(index: Any, tables: dict[int, int], size: int) -> int:
-    """The last frame is torn if it lacks chunks that the one before has, and if the file holds
-    data after the frame's start that neither the index nor the `tables` (start: bytes) explain."""
+    """How many entries of the index to keep: all, or all but those of a torn last frame.
+
+    That frame is torn if it lacks chunks that the one before has, and the file also holds data
+    after its start that nothing accounts for. `tables` maps the offsets of the index and of the
+    list of names to their lengths.
+    """
     frames = index["frame"]
     start = bisect.bisect_left(frames, frames[-1])
     last, before = index[start:], index[bisect.bisect_left(frames, int(frames[-1]) - 1) : start]

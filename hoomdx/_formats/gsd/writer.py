@@ -17,7 +17,7 @@ from . import repair
 from .reader import FrameReader, open_gsd
 
 _Array = npt.NDArray[Any]
-#: These move all the time, so that they differ from frame 0 is no news.
+#: These arrays change on every step. Differing from frame 0 is no reason to write them unasked.
 _MOVING = ("position", "orientation", "velocity", "angmom", "image")
 #: Single precision keeps to the older schema, which readers from before gsd 5 take too.
 _SINGLE_SCHEMA, _DOUBLE_SCHEMA = (1, 4), (2, 0)
@@ -29,13 +29,15 @@ _LOG_SECTIONS = {
 
 
 class Frame(NamedTuple):
+    """What rank 0 has gathered for one frame."""
+
     step: int
     box: Box
     types: dict[str, list[str]]
     particles: int
     arrays: dict[str, Rows | None]  # None where all have the default
     topology: dict[str, dict[str, Rows]]  # a section that is absent is empty
-    log: dict[str, Any]  # and any other chunks
+    log: dict[str, Any]  # logged quantities and any other chunks, by their full names
 
     def size_of(self, section: str) -> int:
         return len(self.topology.get(section, {}).get("group", ()))
@@ -68,7 +70,10 @@ class GSDFile:
         return open_gsd(path, mode, application=f"hoomdx {version.version}", **header)
 
     def _admit_doubles(self, path: str) -> None:
-        """The newer schema only adds to what our own files of the older one use."""
+        """Raises the schema version of an existing file, so that it can take double precision.
+
+        That is safe for hoomdx's files, since the newer schema only adds to what they use.
+        """
         is_ours = self._file.application.startswith("hoomdx ")
         self._file.close()
         if not is_ours:
@@ -78,7 +83,7 @@ class GSDFile:
 
     @property
     def last_step(self) -> int:
-        """That of the last frame, or -1."""
+        """The step of the last frame, or -1 if there is none."""
         self.flush()
         if self.is_empty:
             return -1
@@ -94,7 +99,7 @@ class GSDFile:
             self._file.maximum_write_buffer_size = size
 
     def differences(self, frame: Frame) -> set[str]:
-        """The chunks and sections of topology that a reader would get wrong from frame 0."""
+        """The chunks and sections of topology that differ from frame 0's, so must be written."""
         if self.is_empty:
             return set()
         self.flush()
@@ -188,7 +193,11 @@ class GSDFile:
         return chunks | {self._log_name(name, frame): data for name, data in frame.log.items()}
 
     def _log_name(self, name: str, frame: Frame) -> str:
-        """Release 0.1 filed no quantity under a section. Its files keep the names they have."""
+        """The name under which to store a chunk.
+
+        Release 0.1 wrote "log/x" for what is now "log/particles/x". A file that has the old name
+        keeps it, so that the quantity stays one series.
+        """
         if name.startswith("log/") and name not in self._old_names:
             section, _, rest = name.removeprefix("log/").partition("/")
             plain = f"log/{rest}"
@@ -197,7 +206,7 @@ class GSDFile:
         return name
 
     def _encode_section(self, frame: Frame, section: str) -> dict[str, Any]:
-        """What is empty is written only to keep a reader from taking it from frame 0."""
+        """A section's chunks. An empty one is written only if readers would else take frame 0's."""
         count, types = frame.size_of(section), frame.types.get(section, [])
         chunks = dict(frame.topology[section]) if count else {}
         if count or f"{section}/N" in self._first_chunks:
@@ -220,7 +229,7 @@ def _section_differs(first: FrameReader, frame: Frame, section: str) -> bool:
 
 
 def _differ(then: Rows | None, now: Rows | None, field: schema.Field, count: int) -> bool:
-    """Beyond the rounding of single precision."""
+    """Whether two arrays differ by more than single precision's rounding. None is the default."""
     both = (blocks(field.repeated(count) if rows is None else rows) for rows in (then, now))
     tolerance = 1e-7 if field.dtype is np.float64 else 0
     return not all(np.allclose(a, b, rtol=tolerance, atol=0) for a, b in zip(*both, strict=True))
@@ -240,6 +249,7 @@ def log_chunks(logged: dict[tuple[str, ...], tuple[Any, str | None]]) -> dict[st
 
 
 def _character_table(texts: list[str]) -> _Array:
+    """Strings as GSD stores them: a row of bytes for each, padded with zeros."""
     encoded = [text.encode() for text in texts]
     width = max([1, *map(len, encoded)]) + 1  # one column would be read back as a flat array
     return np.array(encoded, dtype=f"S{width}").view(np.int8).reshape(len(texts), width)

@@ -18,13 +18,18 @@ _NOWHERE = 2**64 - 1
 
 
 class _OtherFormatError(Exception):
+    """The file uses an HDF5 structure that this module cannot follow."""
+
     pass
 
 
 def touched_by_appending(file: Any, datasets: Iterable[str]) -> list[Extent] | None:
-    """What may change when the datasets grow and the file's attributes get new values, or None if
-    the format is another. A chunk that is partly filled is rewritten with the same old rows, so
-    only the superblock, the headers and the right edge of each tree of chunks are at risk."""
+    """The extents that may change when the datasets grow and the file's attributes get new values.
+
+    Returns None if the file has structures that this module cannot follow. A chunk that is partly
+    filled is rewritten with the same old rows, so only the superblock, the object headers and the
+    right edge of each B-tree of chunks are at risk.
+    """
     descriptor = file.id.get_vfd_handle()
     superblock = os.pread(descriptor, _SUPERBLOCK_BYTES, 0)
     if not superblock.startswith(_SUPERBLOCK_START):
@@ -40,6 +45,7 @@ def touched_by_appending(file: Any, datasets: Iterable[str]) -> list[Extent] | N
 
 
 def _header_and_edge(descriptor: int, address: int) -> Iterator[Extent]:
+    """The extents of an object's header, and of the right edge of its B-tree if it is chunked."""
     version, size = struct.unpack("<B7xI", os.pread(descriptor, 12, address))
     if version != 1:
         raise _OtherFormatError
@@ -60,7 +66,10 @@ def _header_and_edge(descriptor: int, address: int) -> Iterator[Extent]:
 
 
 def _right_edge(descriptor: int, dimensions: int, address: int) -> Iterator[Extent]:
-    """A node has keys and the addresses of its children in turn."""
+    """The extents of the nodes from a B-tree's root down to its last leaf, where chunks are added.
+
+    Within a node, keys alternate with the addresses of its children.
+    """
     key = 8 + 8 * dimensions
     while address != _NOWHERE:
         node = os.pread(descriptor, _NODE_START + _CHILDREN * (key + 8) + key, address)
@@ -73,7 +82,11 @@ def _right_edge(descriptor: int, dimensions: int, address: int) -> Iterator[Exte
 
 
 def all_but_data(file: Any) -> list[Extent]:
-    """Enough for any change that frees no data before its end. It looks at every chunk."""
+    """The whole file, less contiguous datasets and full chunks.
+
+    A journal of these extents covers any change that frees no data before it ends. This visits
+    every chunk, so it is slower than `touched_by_appending`.
+    """
     data: list[Extent] = []
 
     def add(_name: str, item: Any) -> None:

@@ -26,7 +26,8 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)
 
 
 class HDF5File:
-    """Frames wait in memory, since HDF5 is slow at single rows and fragile between flushes."""
+    """An open log. Frames are buffered, since HDF5 is slow at single rows, and a kill between its
+    flushes can corrupt the file."""
 
     def __init__(self, path: str, mode: str) -> None:
         self._h5py = require("h5py", "HDF5Log")
@@ -60,6 +61,8 @@ class HDF5File:
         return self._h5py.File(path, mode if existed else "w", locking=False)
 
     def _adopt_contents(self, path: str) -> None:
+        """Finds the datasets, the number of frames and the last step, so as to append to them."""
+
         def adopt(name: str, item: Any) -> None:
             if isinstance(item, self._h5py.Dataset):
                 if item.maxshape[:1] != (None,):
@@ -79,7 +82,10 @@ class HDF5File:
         self._has_steps = _STEPS in self._file.attrs
 
     def _find_last_step(self) -> int | None:
-        """Files of HOOMD-blue and of release 0.1 have it only if the step was logged."""
+        """The step of the last frame, or None if it is unknown or there are no frames.
+
+        Files of HOOMD-blue and of release 0.1 have it only if the time step was logged.
+        """
         recorded = dict(np.reshape(self._file.attrs.get(_STEPS, []), (-1, 2)).tolist())
         if self._frames == 0 or self._frames in recorded:
             return recorded[self._frames] if self._frames else None
@@ -92,7 +98,7 @@ class HDF5File:
 
     @property
     def last_step(self) -> int:
-        """That of the last frame, or -1."""
+        """The step of the last frame, or -1 if it is unknown or there are no frames."""
         return -1 if self._step is None else self._step
 
     @property
@@ -143,7 +149,10 @@ class HDF5File:
 
     @contextlib.contextmanager
     def _change(self, only_appends: bool = False) -> Iterator[None]:
-        """HDF5 rewrites its tables in place and in no safe order, so a kill could ruin the file."""
+        """Encloses a change to the file, which the journal can undo if the job is killed.
+
+        HDF5 rewrites its tables in place and in no safe order, so a kill could else ruin the file.
+        """
         names = (f"hoomd-data/{name}" for name in self._datasets)
         extents = hdf5_extents.touched_by_appending(self._file, names) if only_appends else None
         with self._journal.guarding(extents or hdf5_extents.all_but_data(self._file)):
@@ -183,7 +192,8 @@ class HDF5File:
         if length < self._frames and dtype.kind not in "fc":
             dtype = np.dtype(np.float64)  # for NaN in the frames before the quantity was logged
         if dtype != dataset.dtype:  # a quantity that began as 0 must not lose its fractions
-            with self._change():  # the old one is still open, so its space is not used again yet
+            # The old dataset is still open, so HDF5 cannot reuse its space during the change.
+            with self._change():
                 self._store(name, dataset[...].astype(dtype))
         return rows
 

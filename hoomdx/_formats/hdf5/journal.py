@@ -15,7 +15,8 @@ from ..lock import has_flock
 Extent = tuple[int, int]  # start and length, in bytes
 
 _MAGIC = b"hoomdx-undo-1\n\0\0"
-#: A file that was modified this many seconds after its journal has been replaced or repaired.
+#: If a file was modified this many seconds after its journal, someone has since replaced or
+#: repaired it, and the journal no longer applies.
 _LONGEST_CHANGE = 600
 
 
@@ -53,7 +54,7 @@ class Journal:
             raise FileExistsError(f"{self._own_path} is in the way of {self._path}'s journal.")
         with contextlib.suppress(FileNotFoundError), open(self._path, "r+b") as file:
             if has_flock(file.fileno()):
-                return  # its job is alive
+                return  # the job that wrote the journal is still running
             status = os.fstat(file.fileno())
             length, pieces = _parse(text[len(_MAGIC) :]) or (status.st_size, [])
             if length <= status.st_size and status.st_mtime < written + _LONGEST_CHANGE:
@@ -65,7 +66,11 @@ class Journal:
 
 
 def _parse(text: bytes) -> tuple[int, list[tuple[int, bytes]]] | None:
-    """The old length and bytes. A journal that was cut short precedes any change, so gives None."""
+    """The file's old length, and its old bytes with their offsets.
+
+    Returns None for a journal that was cut short: the change had not begun, so nothing needs
+    undoing.
+    """
     try:
         length, count = np.frombuffer(text, "<u8", 2).tolist()
         table = np.frombuffer(text, "<u8", 2 * count, 16).reshape(count, 2).tolist()
