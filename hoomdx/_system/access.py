@@ -7,6 +7,8 @@ from typing import Protocol
 
 
 class OpenLoan(Protocol):
+    """What the system needs of a local snapshot whose `with` block is open."""
+
     def _as_the_engine_left_them(self) -> AbstractContextManager[None]: ...
 
 

@@ -17,7 +17,8 @@ _Array = npt.NDArray[Any]
 
 
 class Arrays:
-    """The engine holds no array in which every particle has the default, until it is provided."""
+    """Reads the engine's arrays. To save memory, the engine may lack an array in which every
+    particle has the default; `provide` creates it."""
 
     def __init__(self, engine: api.Engine, outline: Outline) -> None:
         self._engine, self._particles, self._given = engine, engine.state.particles, outline.arrays
@@ -27,11 +28,11 @@ class Arrays:
         return self._particles.owned
 
     def download(self, array: api.Array, field: schema.Field) -> _Array:
-        """Leaves out the rows of ghosts."""
+        """Copies the owned particles' rows to the host, without those of ghosts."""
         return field.from_bytes(array.download(self.owned))
 
     def local(self, name: str) -> _Array:
-        """By its name in a snapshot, or "tag". Positions are wrapped into the box."""
+        """A copy of an array, by its name in a snapshot or "tag". Positions come wrapped."""
         field = schema.INDEX if name == "tag" else schema.PARTICLES[name]
         wrapped = name in ("position", "image")
         array = self._engine.wrapped(name) if wrapped else self._particles.find(name)
@@ -53,7 +54,7 @@ class Arrays:
                 self._given.append(name)
 
     def can_turn(self) -> bool:
-        """Whether there are moments of inertia. If so, there now are orientations too."""
+        """Whether there are moments of inertia. If so, it provides `orientation` and `angmom`."""
         if found := "moment_inertia" in self._given:
             self.provide("orientation", "angmom")
         return found

@@ -19,19 +19,22 @@ if TYPE_CHECKING:
 
 _Array = npt.NDArray[Any]
 
-#: The engine's kinds, in its order, with their numbers of members. The last four are derived
-#: when a neighbour list or a rigid constraint asks for them.
+#: The kinds of group in the engine's order, with their numbers of members. The last four are not in
+#: snapshots: they are derived when a neighbour list or a Rigid asks for them.
 MEMBERS = {"bonds": 2, "angles": 3, "dihedrals": 4, "impropers": 4, "pairs": 2, "compounds": 6}
 MEMBERS |= {"constraints": 2, "1-3": 2, "1-4": 2, "body": 2, "constituent": 2}
 KINDS = {name: kind for kind, name in enumerate(MEMBERS)}
 SECTIONS = tuple(MEMBERS)[:7]
-#: A constraint keeps its length in place of the last two tags.
+#: One member's record of a group. "id" numbers the group within its kind, "tag" lists all members,
+#: and "place" is this member's index in that list. A constraint keeps its length, as a double, in
+#: place of the last two tags.
 _RECORD = np.dtype(
     [("id", "u4"), ("type", "u2"), ("kind", "u1"), ("place", "u1"), ("tag", "u4", 6)]
 )
 
 
 def columns_of(section: str) -> tuple[str, str]:
+    """The names of a section's two arrays. Constraints have lengths in place of types."""
     return "group", "value" if section == "constraints" else "typeid"
 
 
@@ -59,6 +62,7 @@ def check_groups(
 
 
 def _records(name: str, group: _Array, typeid: Any, first_id: int) -> _Array:
+    """A record for each member of each group. For constraints, `typeid` holds the lengths."""
     records = np.zeros(group.shape, _RECORD)
     records["id"] = first_id + np.arange(len(group))[:, None]
     records["kind"] = KINDS[name]
@@ -72,16 +76,18 @@ def _records(name: str, group: _Array, typeid: Any, first_id: int) -> _Array:
 
 
 def _owners(records: _Array) -> _Array:
+    """The tag of the particle that each record belongs to."""
     return records["tag"][np.arange(len(records)), records["place"]]
 
 
 def owner_indices(records: _Array, tags: _Array) -> _Array:
+    """For each record, the index in `tags` of the particle that it belongs to."""
     by_tag = np.argsort(tags)
     return by_tag[np.searchsorted(tags[by_tag], _owners(records))]
 
 
 def share_out(ranks: Ranks, snapshot: Snapshot, counts: dict[str, int], tags: _Array) -> _Array:
-    """The records of the particles with these tags."""
+    """Distributes rank 0's groups, and returns the records of this rank's `tags`. Collective."""
 
     def read(rank: int) -> Iterator[tuple[str, _Array, _Array, int]]:
         for name, count in counts.items():
@@ -105,14 +111,15 @@ def share_out(ranks: Ranks, snapshot: Snapshot, counts: dict[str, int], tags: _A
 
 
 def _keys(group: _Array, name: str) -> _Array:
-    """One value for each group, the same whichever end it is read from, except an improper's."""
+    """A sortable key for each group. A group and its reverse share one, except for impropers and
+    compounds."""
     backwards = (group[:, :1] > group[:, -1:]) & (name not in ("impropers", "compounds"))
     rows = np.ascontiguousarray(np.where(backwards, group[:, ::-1], group), np.uint32)
     return rows.view(f"V{4 * rows.shape[1]}").ravel()
 
 
 def _ends_of_paths(bonds: _Array, length: int) -> _Array:
-    """The pairs that a walk along so many bonds joins, each once."""
+    """The distinct pairs of particles at the two ends of a path of `length` bonds."""
     edges = np.unique(np.concatenate([bonds, bonds[:, ::-1]]), axis=0)
     paths = edges
     for _ in range(length - 1):
@@ -123,7 +130,7 @@ def _ends_of_paths(bonds: _Array, length: int) -> _Array:
 
 
 class Topology:
-    """A state's groups. Methods are collective, except `local`."""
+    """A system's bonded groups. Methods that change or gather them are collective."""
 
     def __init__(self, bound: Bound, ranks: Ranks, counts: dict[str, int], records: _Array) -> None:
         self._ranks, self._engine = ranks, bound.engine
@@ -139,16 +146,17 @@ class Topology:
         self._store(records, self._source.topology)
 
     def records(self) -> _Array:
-        """This rank's, without the derived ones."""
+        """This rank's records, without those of derived pairs."""
         records = self._fetch()
         return records[records["kind"] < len(SECTIONS)]
 
     def require_room(self, copies: int) -> None:
+        """Raises if this many copies of the system would run out of ids for their groups."""
         for name in SECTIONS:
             _require_ids(name, copies * self.next_id[name])
 
     def in_copies(self, records: _Array, copy: _Array, particles: int) -> _Array:
-        """Renumbers each record for one copy of the whole system."""
+        """Shifts each record's id and tags, in place, to those of its `copy` of the system."""
         ids_in_a_copy = np.array([self.next_id[name] for name in SECTIONS])
         records["id"] += (copy * ids_in_a_copy[records["kind"]]).astype(np.uint32)
         is_tag = np.arange(6) < np.array([*MEMBERS.values()])[records["kind"], None]
@@ -164,7 +172,10 @@ class Topology:
     def collect(
         self, names: Iterable[str] = SECTIONS, folder: str | None = None
     ) -> dict[str, dict[str, Any]]:
-        """Members and types on rank 0, in order of making. `folder` is as for gather_in_order."""
+        """Gathers groups on rank 0, in the order of their creation.
+
+        `folder` is as for `gather_in_order`.
+        """
         records, sections = self._fetch(), {}
         for name in names:
             mine = records[(records["place"] == 0) & (records["kind"] == KINDS[name])]
@@ -196,8 +207,12 @@ class Topology:
         self._replace(name, records[~doomed])
 
     def derive(self, name: str) -> None:
-        """Makes the 1-3 or 1-4 pairs, all pairs within bodies, or those of a centre and one of its
-        constituents, unless they are current. The type of the last is the constituent's number."""
+        """Makes one of the derived kinds of pair, unless it is up to date.
+
+        "1-3" and "1-4" are the ends of paths of two and three bonds. "body" is every pair within a
+        body. "constituent" pairs a centre with each constituent, whose index in the body is the
+        type.
+        """
         if name in self.counts:
             return
         typeid: Any = 0
@@ -225,7 +240,7 @@ class Topology:
         return _ends_of_paths(bonds, length)
 
     def bodies(self) -> _Array:
-        """Sorted rows of body, tag and type, for the whole of each body with a member here."""
+        """Sorted rows of (body, tag, typeid), for the whole of each body with a member here."""
         mine = np.empty((0, 3), np.int32)
         if self._particles.find("body") is not None:
             arrays = map(self._particles.use, ("body", "tag", "typeid"))
@@ -259,13 +274,14 @@ class Topology:
         return array.download(len(array)).reshape(-1).view(_RECORD)
 
     def _replace(self, name: str, records: _Array) -> None:
+        """Stores records after an edit of a section. A change of bonds drops all derived pairs."""
         if name == "bonds":
             records = records[records["kind"] < len(SECTIONS)]
             self.counts = {section: self.counts[section] for section in SECTIONS}
         self._store(records, self._source.topology)
 
     def _store(self, records: _Array, source: api.Source) -> None:
-        """Keeps those of the records whose owners are on this rank."""
+        """Gives the engine the records of this rank's particles, and marks `source` as changed."""
         tags = schema.INDEX.from_bytes(self._particles.use("tag").download(self._particles.owned))
         previous = records["tag"][np.arange(len(records)), records["place"].astype(int) - 1]
         is_padding = (records["place"] > 0) & (previous == _owners(records))
@@ -285,6 +301,8 @@ def _require_ids(name: str, count: int) -> None:
 
 
 def read_groups(name: str, group: Any) -> _Array:
+    """Converts a user's group, or list of groups, to rows of tags."""
+
     def convert(value: Any) -> _Array:
         value = schema.padded(value) if name == "compounds" else value
         rows = np.atleast_2d(value) if np.size(value) else np.empty((0, MEMBERS[name]), int)
@@ -296,6 +314,8 @@ def read_groups(name: str, group: Any) -> _Array:
 
 
 def read_types(name: str, value: Any, rows: int, types: list[str]) -> _Array:
+    """Converts a user's type names or indices to a typeid for each of `rows` groups."""
+
     def one(item: Any) -> int:
         if not isinstance(item, str):
             return converters.integer(0, schema.MOST_GROUP_TYPES)(item)

@@ -27,7 +27,7 @@ def require_same_dimensions(system: System, box: Box) -> None:
 
 
 def follow(system: System) -> None:
-    """Call after a change. Has what the box has outgrown, such as a mesh, fitted again."""
+    """Outdates each component, such as a mesh, that no longer fits after a change of the box."""
     owner = system.owner
     for part in [] if owner is None else owner.components(FittedToBox):
         edges = part._edge_range()

@@ -39,7 +39,10 @@ def take_snapshot(system: System) -> Snapshot:
 def load(
     system: System, snapshot: Snapshot, outline: Outline, extra: dict[str, Rows]
 ) -> dict[str, npt.NDArray[Any]]:
-    """Forgets all about the old particles. Returns this rank's rows of rank 0's `extra` arrays."""
+    """Replaces the particles, and drops their groups and histories.
+
+    `extra` holds further arrays on rank 0, in order of tag. This rank's rows of them are returned.
+    """
     box = system.module.Box(outline.box._values)
     owners_of = functools.partial(system.engine.domains.owners, box)
     share = loading.share_out(system.ranks, snapshot, outline, owners_of, extra)
@@ -57,7 +60,7 @@ def require_same_kind(system: System, outline: Outline) -> None:
 
 
 def replace(system: System, snapshot: Snapshot) -> None:
-    """As `load`, but what is remembered of the particles that remain lasts."""
+    """As `load`, but the particles that remain keep their contacts and restraints' references."""
     system.access.require_idle("set_snapshot")
     outline = loading.inspect(system.ranks, snapshot)
     require_same_kind(system, outline)
@@ -66,7 +69,7 @@ def replace(system: System, snapshot: Snapshot) -> None:
         load(system, snapshot, outline, {})
         return
     succession, contacts = _succession(system, snapshot, outline), system.by_tag(contacts)
-    rows: dict[str, Rows] = {}  # they stay on rank 0 until they are dealt out
+    rows: dict[str, Rows] = {}  # filled only on rank 0, and distributed by `load`
 
     def renumber() -> None:
         rows.update(histories.renumbered(contacts, succession.successors, outline.particles))
@@ -94,6 +97,7 @@ def _remembering(system: System) -> list[RemembersParticles]:
 
 
 def _succession(system: System, snapshot: Snapshot, outline: Outline) -> Succession:
+    """Matches the system's particles with those of the snapshot that is about to replace them."""
     names = "position", "velocity"
     old = system.by_tag({name: system.arrays.local(name) for name in names})
     successors = np.empty(0, int)

@@ -75,6 +75,7 @@ def place_ranks(counts: list[int], box: Box, nodes: list[str]) -> list[int]:
 
 
 def _widths(request: Any) -> list[float] | None:
+    """One axis of a request as its domains' fractions of the box, or None if it is left open."""
     if request is None:
         return None
     if isinstance(request, numbers.Real):

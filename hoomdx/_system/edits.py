@@ -18,7 +18,8 @@ from .outline import Outline
 
 _LABEL = "a reading of the state"
 _MOMENTA = {"velocity", "angmom"}
-#: Components work something out from these, such as a cutoff or the degrees of freedom.
+#: Components derive something from these arrays, such as a cutoff or the degrees of freedom, and
+#: must be configured again if one is written.
 _CONFIGURING = {"typeid", "body", "mass", "moment_inertia", "charge", "diameter"}
 
 
@@ -33,15 +34,18 @@ class Edits:
         self.pending: set[str] = set()
 
     def any(self) -> bool:
-        """Whether any rank has some. Collective."""
+        """Whether any rank has pending edits. Collective."""
         return self._ranks.any(_LABEL, self.pending) if self._is_shared else bool(self.pending)
 
     def leave_momenta_to_the_step(self) -> None:
-        """A step takes up the velocities that a hook writes, so nothing has to follow later."""
+        """Forgets the edits of momenta made in mid-step, since the rest of the step uses them."""
         self.pending -= _MOMENTA & {*self._outline.arrays}
 
     def absorb(self, *, mid_run: bool) -> bool:
-        """Tells the engine. Says whether components must be configured again. Collective."""
+        """Tells the engine of all ranks' edits. Collective.
+
+        Returns whether the components must be configured again.
+        """
         names = self._ranks.combine(_LABEL, self.pending, operator.or_)
         self.pending = set()
         self._arrays.provide(*sorted(names - {"net_force"}))

@@ -67,7 +67,10 @@ def ranges_of(rank: int, count: int, ranks: int) -> Iterator[slice]:
 
 
 def _join(pieces: Iterator[_Array], like: _Array, total: int, folder: str | None) -> Rows | OSError:
-    """A failure is returned, so that it can be raised once the other ranks have stopped sending."""
+    """Concatenates the pieces, in memory or in a scratch file in `folder`.
+
+    An OSError is returned and not raised, since the other ranks must first finish sending.
+    """
     if folder is None:
         joined, done = np.empty((total, *like.shape[1:]), like.dtype), 0
         for piece in pieces:
@@ -86,6 +89,7 @@ def _join(pieces: Iterator[_Array], like: _Array, total: int, folder: str | None
 
 
 def _sorting_order(keys: _Array) -> _Array:
+    """The argsort of distinct keys, in linear time if they are 0 to n - 1."""
     if len(keys) == 0 or keys.max() >= len(keys):
         return np.argsort(keys)
     order = np.empty(len(keys), np.intp)

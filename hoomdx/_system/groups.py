@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from .._engine import api
 
 Mask = npt.NDArray[np.bool_]
-#: The number of the group that `for_now` overwrites. Lasting ones follow it.
+#: The number of the temporary group that `for_now` overwrites. Lasting groups follow it.
 _SCRATCH = 0
 
 
 class Chooser:
-    """Chooses particles. Equal choosers share one group."""
+    """The base of filters and of derived groups. Equal choosers share one group in the engine."""
 
     _key: Hashable = ()
     _chooses_all = False
@@ -75,10 +75,14 @@ class Groups:
         return chooser in self._known
 
     def native(self, chooser: Chooser, chosen: npt.NDArray[Any] | None = None) -> api.Group:
-        """The engine's name for the group, whose particles are chosen when it is first used."""
+        """The engine's group for a chooser. Its particles are chosen when it is first used.
+
+        If `chosen` is given at that time, as by a checkpoint, those flags are used instead.
+        """
         if chooser not in self._known:
             if chosen is None and isinstance(chooser, Derived):
-                chosen = chooser._select(self)  # which may give numbers to other groups first
+                # Selecting may create other groups, so it must precede the choice of a number.
+                chosen = chooser._select(self)
             self._known[chooser] = self._mark(chooser, _SCRATCH + 1 + len(self._known), chosen)
         elif chooser in self._stale:
             self._stale.remove(chooser)
@@ -86,7 +90,7 @@ class Groups:
         return self._known[chooser]
 
     def for_now(self, chooser: Chooser) -> api.Group:
-        """Chooses afresh, into a group that lasts until the next call."""
+        """Selects the particles anew, into a temporary group that lasts until the next call."""
         return self._mark(chooser, _SCRATCH)
 
     def choose_again(self, chooser: Chooser) -> None:

@@ -18,7 +18,7 @@ _READ_ONLY, _COPIED = 1, 2
 
 
 class Permit:
-    """Shared by all arrays of one ``with`` block."""
+    """Whether a ``with`` block is still open. All the arrays that it has lent share one."""
 
     valid = False
 
@@ -188,6 +188,7 @@ class HostArray(NDArrayOperatorsMixin):
         return not self._array.flags.writeable
 
     def _guard(self, result: Any) -> Any:
+        """Wraps a result that views the engine's memory, so that it expires with the block."""
         if type(result) in (list, tuple):
             return type(result)(self._guard(item) for item in result)
         if isinstance(result, np.ndarray) and np.may_share_memory(result, self._array):
@@ -240,6 +241,7 @@ class HostArray(NDArrayOperatorsMixin):
 
 
 def _plain(value: Any) -> Any:
+    """Unwraps HostArrays, also within lists and tuples, for passing to NumPy."""
     if type(value) in (list, tuple):
         return type(value)(_plain(item) for item in value)
     return value._open() if isinstance(value, HostArray) else value

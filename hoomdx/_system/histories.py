@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 _Array = npt.NDArray[Any]
 
-#: A row of this has springs. Each is a stretch, then one more than its partner's tag, or 0.
+#: The names of histories of contacts between grains. A particle's row has four numbers for each
+#: tangential spring: its stretch, then its partner's tag plus one, or 0 if it is unused.
 _WITH_GRAINS = re.compile(r"\w+ contacts \d+")
 #: A row of the history whose name has this ending holds a stretch for each wall.
 _WITH_WALLS = " with walls"
@@ -29,12 +30,12 @@ _STRETCH_BYTES = 24
 
 
 def contact_history(law: str, number: int) -> str:
-    """Stored files depend on this name."""
+    """The name of a contact force's history. Stored checkpoints depend on it."""
     return f"{law} contacts {number}"
 
 
 class Histories:
-    """This rank's. All ranks must make the same calls."""
+    """The histories of this rank's particles. All ranks must make the same calls."""
 
     def __init__(self, particles: api.Particles) -> None:
         self._particles = particles
@@ -42,7 +43,7 @@ class Histories:
         self.walls: dict[str, list[list[float]]] = {}
 
     def download(self) -> dict[str, _Array]:
-        """Each as rows of 32-bit words."""
+        """Copies of all histories by name, as rows of 32-bit words."""
         return {name: self._rows(name) for name in self._particles.history_widths()}
 
     def upload(self, histories: dict[str, _Array]) -> None:
@@ -59,7 +60,7 @@ class Histories:
         }
 
     def keep_only(self, owners: Collection[str]) -> None:
-        """Drops those that no force renews any more, lest one that returns find them stale."""
+        """Drops the histories of forces that are gone, which would be stale if a force returned."""
         for name in self._particles.history_widths():
             if name.removesuffix(_WITH_WALLS) not in owners:
                 self._particles.forget_history(name)
@@ -85,7 +86,10 @@ class Histories:
 
 
 def _predecessors(old: list[list[float]], new: list[list[float]]) -> list[int]:
-    """Each new wall's place among the old. If as many came as went, they have only been moved."""
+    """Each new wall's index among the old walls, or GONE.
+
+    If as many walls were added as removed, they are taken to be the same walls, moved.
+    """
     unclaimed, sources = list(range(len(old))), []
     for wall in new:
         sources.append(next((k for k in unclaimed if old[k] == wall), GONE))
@@ -96,12 +100,15 @@ def _predecessors(old: list[list[float]], new: list[list[float]]) -> list[int]:
 
 
 def _partners(rows: _Array) -> _Array:
-    """A view of one more than the tag at the other end of each spring."""
+    """A view of the columns that hold each spring's partner, as its tag plus one."""
     return rows[:, 3::4]
 
 
 def renumbered(contacts: dict[str, _Array], successors: _Array, count: int) -> dict[str, _Array]:
-    """From rows by old tag, those of `count` new particles. A contact needs both ends to remain."""
+    """Carries contacts from the old tags over to `count` new particles.
+
+    A contact lasts only if both of its particles remain.
+    """
     remains, carried = successors != GONE, {}
     for name, rows in contacts.items():
         carried[name] = np.zeros((count, rows.shape[1]))
@@ -138,7 +145,10 @@ def partner_cells(
 def point_at_copies(
     rows: _Array, cells: _Array, copy: _Array, counts: Sequence[int], particles: int
 ) -> None:
-    """Makes springs that were copied with their grains name the copy of the partner they touch."""
+    """After replication, makes each spring name the copy of its partner that it touches.
+
+    `cells` comes from `partner_cells`, and `copy` says to which copy each row's grain belongs.
+    """
     home = np.stack(np.unravel_index(copy, counts), axis=-1)[:, None] + cells
     partner_copy = np.ravel_multi_index(tuple(np.moveaxis(home, -1, 0)), counts, mode="wrap")
     partners = _partners(rows)

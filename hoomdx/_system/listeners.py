@@ -7,19 +7,19 @@ from .system import System
 
 
 class FittedToBox:
-    """Has something, such as a mesh, that serves only boxes of about one size."""
+    """A component with something, such as a mesh, that serves only boxes of about one size."""
 
     def _edge_range(self) -> tuple[list[float], list[float]] | None:
         """The shortest and longest edges that it serves now, or None if any will do."""
         raise NotImplementedError
 
     def _changed(self) -> None:
-        """As for any component."""
+        """Marks it to be configured again. `Component` provides this."""
         raise NotImplementedError
 
 
 class RemembersParticles:
-    """Keeps something by tag, and so must know when tags change their meaning."""
+    """A component that keeps data by tag, and so must be told when particles are renumbered."""
 
     def _succeed(self, system: System, succession: Succession) -> None:
         """Called after a snapshot has replaced the particles."""

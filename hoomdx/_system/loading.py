@@ -23,13 +23,14 @@ _LABEL = "a new state"
 
 
 class Share(NamedTuple):
-    """One rank's part of it."""
+    """One rank's particle arrays, and the records of those particles' bonded groups."""
 
     arrays: dict[str, _Array]
     records: _Array
 
 
 def inspect(ranks: Ranks, snapshot: Snapshot) -> Outline:
+    """Validates rank 0's snapshot, and gives all ranks its outline. Collective."""
     if not isinstance(snapshot, Snapshot):
         raise TypeError(
             f"Expected a hoomdx.Snapshot, not a {type(snapshot).__name__}. "
@@ -66,7 +67,10 @@ def share_out(
     owners_of: Callable[[_Array], _Array],
     extra: dict[str, Rows],
 ) -> Share:
-    """`extra` is rank 0's further arrays in order of tag, which go with their particles."""
+    """Sends each particle of rank 0's snapshot to the rank that `owners_of` its position names.
+
+    `extra` holds further arrays on rank 0, in order of tag, whose rows go with their particles.
+    """
     sources = dict(extra)
     if ranks.rank == 0:
         sources |= {name: snapshot.particles._rows_of(name) for name in outline.arrays}

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 
 class Loan:
-    """Hands out views of engine arrays. A GPU's are mirrored for a block that wants NumPy."""
+    """Lends views of the engine's arrays for one ``with`` block.
+
+    If the block wants NumPy arrays of a GPU's, it gets host copies, and writable ones are uploaded
+    when it ends.
+    """
 
     def __init__(self, system: System, on_gpu: bool) -> None:
         if on_gpu and not system.on_gpu:
@@ -59,14 +63,14 @@ class Loan:
         return HostArray(view, self._permit)
 
     def _lend_copy(self, values: Any) -> Any:
-        """Lends what the host has worked out."""
+        """Lends a read-only copy of values that were computed on the host."""
         field = schema.Field(values.dtype.type, np.zeros(values.shape[1:]))
         self._system.activate()
         return self._lend(self._system.module.Array(values), field, range(len(values)), False)
 
 
 class Columns:
-    """Named arrays. Assigning to one fills it."""
+    """Offers arrays as attributes, which are fetched when read. Assigning to one fills it."""
 
     def __init__(self, names: list[str], fetch: Callable[[str], Any]) -> None:
         vars(self).update(_names=names, _fetch=fetch)
@@ -104,6 +108,7 @@ def with_ghost_forms(names: Any) -> list[str]:
 
 
 def split_ghost_form(form: str, owned: int, total: int) -> tuple[str, range]:
+    """The array's name and the rows that a form such as "ghost_position" stands for."""
     name = form.removeprefix("ghost_").removesuffix("_with_ghost")
     return name, range(owned if form.startswith("ghost_") else 0, owned if form == name else total)
 
@@ -178,7 +183,9 @@ class LocalSnapshot(Loan):
         if bad_type:
             changed.remove("typeid")
             self._arrays["typeid"].assign(self._before["typeid"])
-        if changed.isdisjoint(_WRAPPED):  # looking must not disturb the run
+        # Wrapping is undone unless the script wrote positions, so reading never alters a
+        # trajectory.
+        if changed.isdisjoint(_WRAPPED):
             for name, original in self._unwrapped.items():
                 system.particles.use(name).assign(original)
         for name in changed:
@@ -193,7 +200,10 @@ class LocalSnapshot(Loan):
 
     @contextmanager
     def _as_the_engine_left_them(self) -> Iterator[None]:
-        """Undoes the wrapping for a while, since ghosts and bonds do not follow it."""
+        """Restores the positions from before the loan wrapped them, while the engine computes.
+
+        Ghosts and bonds were not wrapped with them, and so agree only with those positions.
+        """
         arrays = {name: self._system.particles.use(name) for name in self._unwrapped}
         lent = {name: array.clone() for name, array in arrays.items()}
         for name, array in arrays.items():
@@ -227,7 +237,8 @@ class LocalSnapshot(Loan):
         return self._lend(array, _FIELDS[name], rows, writable)
 
     def _fetch_groups(self, section: str, form: str) -> Any:
-        """A group that spans ranks is among each one's own, so there are no ghost groups."""
+        """Lends a column of bonded groups. The ghost forms are empty, since a group that spans
+        ranks counts as local on each of them."""
         name, _ = split_ghost_form(form, 0, 0)
         topology = self._system.topology
         columns = topology.local(section)
@@ -237,6 +248,7 @@ class LocalSnapshot(Loan):
         return self._lend_copy(columns[name][: 0 if form.startswith("ghost_") else None])
 
     def _find(self, name: str) -> Any:
+        """The engine's array of this name, or a temporary one if the engine keeps none."""
         system, particles = self._system, self._system.particles
         if name in _WRAPPED and not self._unwrapped:
             self._unwrapped = {each: particles.use(each).clone() for each in _WRAPPED}

@@ -12,5 +12,5 @@ class Outline(NamedTuple):
     particles: int
     types: dict[str, list[str]]  # by section
     type_counts: npt.NDArray[Any]
-    arrays: list[str]  # those that some particle has, or had, other than by default
+    arrays: list[str]  # the names of those that have, or once had, other than default values
     groups: dict[str, int]  # how many of each bonded section were loaded

@@ -17,18 +17,18 @@ class Owner(Protocol):
 
     @property
     def simulation(self) -> Any:
-        """Only to be passed on to users' code."""
+        """The public Simulation, only for passing to users' code."""
 
     def current(self) -> object:
-        """Gives the engine all that has changed in the operations."""
+        """Configures the components that have changed."""
 
     def outdate_all(self) -> None:
-        """The particles have changed so that every component must be configured again."""
+        """Marks every component to be configured again, because the particles have changed."""
 
     def components(self, kind: type[_T]) -> list[_T]:
-        """Those of a kind that a run has linked."""
+        """The components of a kind that a run has linked."""
 
     def family(self, kind: type[_T]) -> list[_T]:
-        """Those of a kind that the operations reach, whether or not they have run."""
+        """The components of a kind that the operations reach, whether or not they are linked."""
 
     def agree_on_seed(self, label: str) -> None: ...

@@ -26,8 +26,11 @@ _Array = npt.NDArray[Any]
 def replicate(
     system: System, nx: int, ny: int, nz: int, contacts: dict[str, _Array]
 ) -> tuple[Outline, Share]:
-    """Gives the tags and images of ``Snapshot.replicate``, and copies of the histories of
-    contacts among the arrays. Changes nothing."""
+    """The outline of the replicated system and this rank's share of it. The system is unchanged.
+
+    Tags and images are those of ``Snapshot.replicate``. The share's arrays include copies of the
+    histories in `contacts`.
+    """
     ranks, old, label = system.ranks, system.outline, f"replicate({nx}, {ny}, {nz})"
     counts = _copy_counts(system.box, old.particles, nx, ny, nz)
     copies = math.prod(counts)
@@ -72,7 +75,7 @@ def _spread_copies(system: System, label: str, outline: Outline, counts: Any, mi
 
 
 def _joined(parts: list[Share]) -> Share:
-    """Empties the parts' arrays."""
+    """Concatenates shares, and removes the parts' arrays as it goes to save memory."""
     names = list(parts[0].arrays)
     arrays = {name: np.concatenate([part.arrays.pop(name) for part in parts]) for name in names}
     return Share(arrays, np.concatenate([part.records for part in parts]))
@@ -91,6 +94,7 @@ def _owners(system: System, outline: Outline, position: _Array) -> _Array:
 
 
 def _cells_near_domain(system: System, counts: _Array) -> _Array:
+    """The cells of the new box, each the size of the old one, that overlap this rank's domain."""
     domains = system.engine.domains
     margin = 1e-6  # for particles on the faces of a cell
     first = np.floor(np.array(domains.low) * counts - margin).clip(0, counts - 1).astype(int)

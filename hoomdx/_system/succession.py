@@ -16,6 +16,8 @@ GONE = -1
 
 
 class Succession(NamedTuple):
+    """How the particles of a new snapshot correspond to those that it replaces."""
+
     #: On rank 0, by old tag: the particle's new tag, or GONE.
     successors: _Array
     #: Whether any particle that remains has another tag.
@@ -27,8 +29,11 @@ class Succession(NamedTuple):
 
 
 def find_successors(old: dict[str, _Array], new: dict[str, _Array]) -> _Array:
-    """Both have "position" and "velocity" in order of tag. They are compared in single precision,
-    which a passage through a GSD frame keeps."""
+    """The new tag of each old particle, or GONE.
+
+    `old` and `new` have "position" and "velocity" in order of tag. They are compared in single
+    precision, so that particles are still recognised after passing through a GSD frame.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         old, new = ({k: v.astype(np.float32) + 0 for k, v in s.items()} for s in (old, new))
     _, before, after = np.intersect1d(

@@ -31,8 +31,11 @@ _Array = npt.NDArray[Any]
 
 
 class System(Bound):
-    """Holds the engine, and a small class for each job on it. Those that depend on the set of
-    particles are made by `install`. None refers back to this, so it is freed without delay."""
+    """Holds the engine, and a small object for each job on it.
+
+    `install` makes those that depend on the set of particles. None of them refers back to the
+    system, so no cycle delays the freeing of the engine's memory.
+    """
 
     outline: Outline
     arrays: Arrays
@@ -59,7 +62,7 @@ class System(Bound):
         self.histories, self.access = Histories(self.particles), Access()
 
     def install(self, outline: Outline, share: Share) -> None:
-        """Replaces the particles. Takes from the share the arrays that the engine holds."""
+        """Replaces the particles. The arrays that go to the engine are removed from `share`."""
         self.activate()
         owned = len(share.arrays["tag"])
         self.engine.reset_particles(outline.box._values, outline.particles, owned)
@@ -86,12 +89,12 @@ class System(Bound):
 
     @property
     def box(self) -> Box:
-        """A copy."""
+        """A copy of the current box."""
         return Box(*self.native.box)
 
     @property
     def particle_count(self) -> int:
-        """On all ranks."""
+        """The number of particles on all ranks together."""
         return self.outline.particles
 
     @property
@@ -99,12 +102,12 @@ class System(Bound):
         return list(self.outline.types["particles"])
 
     def enter(self) -> None:
-        """Call before reading or writing: selects the device, and ends the last step's kick."""
+        """Selects the device and applies any pending half kick. Call before reading or writing."""
         self.activate()
         self.engine.settle()
 
     def outdate(self) -> None:
-        """Has all that was worked out from the particles worked out again before its next use."""
+        """Marks derived groups and all components as out of date, after the particles change."""
         self.groups.outdate_derived()
         if (owner := self.owner) is not None:
             owner.outdate_all()
@@ -144,18 +147,18 @@ class System(Bound):
         return self.engine.observe(forces, wanted)
 
     def random(self, step: int, purpose: str) -> np.random.Generator:
-        """The same numbers on every rank."""
+        """A generator that depends only on seed, step and purpose, and so is alike on all ranks."""
         key = self.native.seed << 32 | zlib.crc32(purpose.encode())
         return np.random.Generator(np.random.Philox(key=key << 64 | step))
 
     def given_arrays(self, names: Iterable[str]) -> dict[str, _Array]:
-        """This rank's, less those that were never given values. Collective."""
+        """Copies of this rank's arrays, less those that the engine does not hold. Collective."""
         self.absorb_edits()
         found = (name for name in names if self.particles.find(name) is not None)
         return {name: self.arrays.local(name) for name in found}
 
     def collect(self, names: Iterable[str]) -> dict[str, _Array]:
-        """The same, of all ranks, on rank 0."""
+        """Gathers `given_arrays` on rank 0, in order of tag."""
         return self.by_tag(self.given_arrays(names))
 
     def by_tag(
@@ -170,11 +173,11 @@ class System(Bound):
 
 
 class HasSystem(Protocol):
-    """A State, for the layers below it."""
+    """The type of a State, for the layers that cannot import that class."""
 
     _system: System
 
 
 def system_of(state: HasSystem) -> System:
-    """The one way from a user's State to what lies behind it."""
+    """The System behind a user's State."""
     return state._system
