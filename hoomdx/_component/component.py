@@ -51,9 +51,11 @@ class Parameter(Generic[T]):
         self.store(instance, self.adapt(instance, value))
 
     def adapt(self, instance: Component, value: Any) -> T:
+        """Checks and converts a value that is being assigned."""
         return converters.checked(f"{type(instance).__name__}.{self.name}", self.convert, value)
 
     def store(self, instance: Component, value: T) -> None:
+        """Keeps the value and reports the change, which is undone if the simulation refuses it."""
         previous = instance.__dict__.get(self.name)
         instance.__dict__[self.name] = value
         try:
@@ -64,7 +66,7 @@ class Parameter(Generic[T]):
 
 
 class Defaulted(Parameter[T]):
-    """A parameter that has a value until it is set, also in objects that were pickled without."""
+    """A parameter with a default, which objects from pickles that predate the parameter get too."""
 
     def __init__(self, convert: Callable[[Any], T], default: T) -> None:
         super().__init__(convert)
@@ -75,7 +77,8 @@ class Defaulted(Parameter[T]):
 
     def store(self, instance: Component, value: T) -> None:
         super().store(instance, value)
-        if converters.same(value, self.default):  # so that it equals an object that lacks it
+        # A default is not stored, so that this object equals one on which it was never set.
+        if converters.same(value, self.default):
             del instance.__dict__[self.name]
 
 
@@ -101,7 +104,7 @@ class Variable(Parameter[T]):
 
 
 class WatchedList(MutableSequence[T]):
-    """A list of components, which it tells apart by identity."""
+    """A list of components that reports each edit to its owner. Items are compared by identity."""
 
     def __init__(self, owner: Component, name: str, kind: type[T], items: Iterable[Any]) -> None:
         self._owner, self._name, self._kind = owner, name, kind
@@ -186,6 +189,8 @@ class ValueListParameter(Parameter[Any]):
 
 
 class ListParameter(Parameter[WatchedList[T]]):
+    """Declares a WatchedList of components of one kind."""
+
     def __init__(self, kind: type[T]) -> None:
         super().__init__(lambda items: [] if items is None else list(items))  # type: ignore[arg-type,return-value]
         self.kind = kind
@@ -195,12 +200,16 @@ class ListParameter(Parameter[WatchedList[T]]):
 
 
 class Component(metaclass=Loggable):
-    #: What a pickle or a copy leaves behind.
+    """The base of forces, methods, writers and all else that a simulation is assembled from."""
+
+    #: Attributes that belong to one simulation. Pickles and copies omit them, and unlinking drops
+    #: them.
     _transient: tuple[str, ...] = ("_link", "_native", "_is_open", "_outdated")
     #: Parameters that may differ between ranks, because only rank 0's are used.
     _root_only: tuple[str, ...] = ()
 
-    #: Whether a checkpoint keeps its memory, and loads only into simulations that have its like.
+    #: Whether a checkpoint stores its `_memory`. That checkpoint then loads only into simulations
+    #: with a component of the same class.
     _checkpointed = False
 
     _link: weakref.ref[Context] | None = None
@@ -208,7 +217,7 @@ class Component(metaclass=Loggable):
     _is_open = False
     _outdated = True
 
-    # What subclasses fill in.
+    # Hooks for subclasses to override.
 
     def _join(self) -> None:
         """Called on being linked. Unlike _open, it may read quantities and change parameters."""
@@ -226,14 +235,18 @@ class Component(metaclass=Loggable):
         """Called after every run, also one that raised. Never collective."""
 
     def _memory(self, system: System) -> dict[str, Any]:
-        """What a checkpoint keeps, as JSON's types. Collective; it may never have been opened."""
+        """What a checkpoint keeps of this component, in types that JSON can hold.
+
+        Collective. It may be called on a component that has never been opened.
+        """
         return self._variables()
 
     def _recall(self, system: System, memory: dict[str, Any]) -> None:
+        """Restores what `_memory` returned, when a checkpoint is loaded."""
         for name, value in memory.items():
             setattr(self, name, value)
 
-    # What the simulation calls.
+    # Methods that the simulation's Assembly calls.
 
     def _parameters(self) -> dict[str, Any]:
         kind = type(self)
@@ -248,6 +261,7 @@ class Component(metaclass=Loggable):
         }
 
     def _start(self, system: System) -> None:
+        """Opens the component, and gives the engine's new object the values of its Variables."""
         variables = self._variables()
         self._open(system)
         self._is_open = self._outdated = True
@@ -255,6 +269,7 @@ class Component(metaclass=Loggable):
             setattr(self, name, value)
 
     def _reconfigure(self, system: System) -> None:
+        """Calls `_configure`. Forces extend this to tell the engine that they have changed."""
         self._configure(system)
 
     def _children(self) -> Iterator[Component]:
@@ -272,8 +287,9 @@ class Component(metaclass=Loggable):
         return self._link is not None and self._link() is context
 
     def _check_free(self, context: Context) -> None:
+        """Raises if the component belongs to another simulation."""
         if self._attached and not self._is_linked_to(context):
-            gc.collect()  # the other simulation may only be waiting for that
+            gc.collect()  # the other simulation may be garbage that has not been collected yet
         if self._attached and not self._is_linked_to(context):
             raise SimulationDefinitionError(
                 f"This {type(self).__name__} belongs to another simulation. Remove it from that "
@@ -281,6 +297,7 @@ class Component(metaclass=Loggable):
             )
 
     def _unlink(self) -> None:
+        """Leaves the simulation. Variables keep the values that the engine last gave them."""
         try:
             if self._is_open:
                 vars(self).update(self._variables())
@@ -289,7 +306,7 @@ class Component(metaclass=Loggable):
             for name in self._transient:
                 self.__dict__.pop(name, None)
 
-    # What components call.
+    # Helpers for subclasses.
 
     @property
     def _attached(self) -> bool:
@@ -308,6 +325,7 @@ class Component(metaclass=Loggable):
         return self._linked.simulation if self._attached else None
 
     def _changed(self) -> None:
+        """Marks the component to be configured again before the engine next computes."""
         self._outdated = True
         if self._attached:
             self._linked.report_change()

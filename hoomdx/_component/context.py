@@ -11,7 +11,7 @@ _T = TypeVar("_T")
 
 
 class SimulationLike(Protocol):
-    """A Simulation, for the functions and hooks below its layer that users hand one to."""
+    """The type of a Simulation, for the layers that cannot import that class."""
 
     @property
     def state(self) -> State: ...
@@ -26,30 +26,35 @@ class SimulationLike(Protocol):
 
 
 class Context(Protocol):
+    """The interface through which a component reaches its simulation. `Assembly` provides it."""
+
     #: Whether the simulation has loaded a checkpoint.
     is_resumed: bool
 
     @property
     def system(self) -> System:
-        """As it is. Use `current` before reading what the engine computes."""
+        """The system, without updating the engine. Use `current` before reading its results."""
 
     @property
     def integrator(self) -> Any:
-        """The simulation's, or None."""
+        """The simulation's integrator, or None."""
 
     @property
     def simulation(self) -> SimulationLike | None:
-        """Only to be passed on to users' code. None while it is being freed."""
+        """The public Simulation, only for passing to users' code. None while it is being freed."""
 
     @property
     def walltime(self) -> float:
         """Seconds that the current or last run has taken."""
 
     def current(self) -> System:
-        """Gives the engine all that has changed. Collective, if anything has."""
+        """Configures the components that have changed, and returns the system.
+
+        It is collective if any has changed.
+        """
 
     def report_change(self) -> None:
-        """A component's parameters have changed, and with them perhaps its children."""
+        """Notes that a component's parameters have changed, and so perhaps its children."""
 
     def components(self, kind: type[_T]) -> list[_T]:
         """The linked components of a kind, children before their parents."""

@@ -67,7 +67,8 @@ class Record(MutableMapping[str, Any]):
         table, key = self._table, self._key
         current = table._entries.get(key)
         table[key] = {**(table._resolve(key) or {}), field: value}
-        if current is not None:  # other records of this key share that dict
+        # Other Records of this key hold the old dict, so it is updated in place.
+        if current is not None:
             current.update(table._entries[key])
             table._entries[key] = current
         self._entry = table._entries[key]
@@ -93,6 +94,8 @@ class Record(MutableMapping[str, Any]):
 
 
 class _Inner(Record):
+    """A view of a Record's field that is itself a dict. Changes go through the outer Record."""
+
     def __init__(self, outer: Record, field: str) -> None:
         self._outer, self._field = outer, field
 
@@ -113,7 +116,9 @@ class TypeTable(MutableMapping[Key, Any]):
 
     @property
     def _rules(self) -> TypeParameter:
-        own = vars(self._owner).get(f"_rules_of_{self._name}")  # as a formula's are
+        """The TypeParameter that declares this table."""
+        # An instance may have rules of its own, as when a formula decides the names of the fields.
+        own = vars(self._owner).get(f"_rules_of_{self._name}")
         return own or getattr(type(self._owner), self._name)
 
     def _label(self, key: Key = None) -> str:
@@ -121,10 +126,13 @@ class TypeTable(MutableMapping[Key, Any]):
         return f"{label}.default" if key is None else f"{label}[{key!r}]"
 
     def _types(self) -> list[str] | None:
+        """The names of the system's types, or None while the owner is not linked."""
         owner = self._owner
         return owner._linked.system.outline.types[self._rules.section] if owner._attached else None
 
     def _expand(self, keys: Any) -> list[Key]:
+        """The single keys that a key, a list of keys or a pair of lists stands for."""
+
         def names(part: Any) -> list[str]:
             found = (
                 [part] if isinstance(part, str) or not isinstance(part, Iterable) else list(part)
@@ -160,6 +168,7 @@ class TypeTable(MutableMapping[Key, Any]):
         }
 
     def _resolve(self, key: Key) -> Any:
+        """A key's value with defaults filled in, or None if it has neither entry nor default."""
         value = self._entries.get(key, self._default)
         return self._completed(value) if isinstance(value, dict) else value
 
@@ -261,7 +270,7 @@ class TypeTable(MutableMapping[Key, Any]):
         )
 
     def _each(self, types: Sequence[str]) -> Iterator[tuple[tuple[int, ...], Key, Any]]:
-        """Type indices, key and value. Raises if one is missing."""
+        """Yields the type indices, the key and the value for every key. Raises if one is unset."""
         index = {name: i for i, name in enumerate(types)}
         for key in self._all_keys(types):
             self._require_complete(key, value := self._resolve(key))
@@ -269,7 +278,10 @@ class TypeTable(MutableMapping[Key, Any]):
 
     @contextlib.contextmanager
     def _naming_singular(self, types: Sequence[str]) -> Iterator[None]:
-        """The engine refuses a row of the table by its number."""
+        """Rewrites the engine's refusal of singular parameters so that it names their types.
+
+        The engine raises ZeroDivisionError, with only the number of the table's row as its text.
+        """
         try:
             yield
         except ZeroDivisionError as error:
@@ -282,7 +294,10 @@ class TypeTable(MutableMapping[Key, Any]):
             ) from None
 
     def _array(self, types: Sequence[str]) -> npt.NDArray[np.float64]:
-        """The values by type index, then by field. Raises if one is missing."""
+        """The values as an array, indexed by type or pair of types and then by field.
+
+        Raises if one is unset.
+        """
         rule, index = self._rules.rule, {name: i for i, name in enumerate(types)}
 
         def numbers(key: Key) -> Any:
@@ -301,7 +316,8 @@ class TypeTable(MutableMapping[Key, Any]):
         )
         if unset is not None:
             table[...] = numbers(unset)
-            # Spare keys are harmless unless one may be a misspelling that the default hides.
+            # Keys for types that do not exist are harmless, unless another key takes the default:
+            # then they may be misspellings of it.
             if unknown:
                 warnings.warn(
                     f"{self._label(unset)} takes the default, while values are set for {unknown}, "

@@ -34,8 +34,8 @@ class Assembly:
         self.device, self.mesh_ranks, self.operations = device, mesh_ranks, Operations()
         self.state: State | None = None
         self.seed: int | None = None
-        #: Each particle's type, if a translation made the types up. Checkpoints may number them
-        #: otherwise.
+        #: Each particle's type on rank 0, if `from_openmm` invented the types. A checkpoint may
+        #: number them differently, and is renumbered to match.
         self.made_up_typeid: Any = None
         self.has_run = self.is_running = self.is_resumed = False
         self._linked: list[Component] = []  # children before their parents
@@ -63,15 +63,16 @@ class Assembly:
         return [part for part in self._linked if isinstance(part, kind)]
 
     def family(self, kind: type[_T]) -> list[_T]:
+        """The components of a kind that the operations reach, whether or not they are linked."""
         return [part for part in self._reached().values() if isinstance(part, kind)]
 
     def agree_on_seed(self, label: str) -> None:
-        """Rank 0's wins. The label is compared between the ranks."""
+        """Gives all ranks the seed of rank 0. Collective; ranks whose labels differ all raise."""
         self.seed = self.system.ranks.from_root(label, self.seed)
         self.system.native.seed = self.seed or 0
 
     def save_checkpoint(self, filename: Any) -> None:
-        """By the simulation's own method, which a subclass may have extended."""
+        """Saves through `Simulation.save_checkpoint`, which a user's subclass may have extended."""
         if (simulation := self.simulation) is not None:
             simulation.save_checkpoint(filename)
 
@@ -93,7 +94,7 @@ class Assembly:
                 self.report_change()
                 self.current()
             except BaseException:
-                # Parameters that a run freezes must stay open to the correction.
+                # Unlinking lets the user correct the parameters that a run would have frozen.
                 self.has_run = False
                 self.release()
                 raise
@@ -118,7 +119,7 @@ class Assembly:
             component._link = weakref.ref(self)
         self._outdated = True
         for component in newcomers:
-            if component._is_linked_to(self):  # an earlier one may have removed it
+            if component._is_linked_to(self):  # an earlier `_join` may have removed it
                 component._join()
 
     def outdate_all(self) -> None:
@@ -151,7 +152,7 @@ class Assembly:
         for component in self._linked:
             if not component._is_open:
                 component._start(system)
-        # A parent may depend on its children's parameters, so it follows them.
+        # A parent may depend on its children's parameters, so it is configured again if they are.
         for component in self._linked:
             component._outdated |= any(child._outdated for child in component._children())
             if component._outdated:
@@ -163,13 +164,16 @@ class Assembly:
 
 
 def _unlink_all(components: list[Component]) -> None:
-    with contextlib.ExitStack() as stack:  # one that fails must not spare the others
+    with contextlib.ExitStack() as stack:  # all are unlinked, even if one raises
         while components:
             stack.callback(components.pop()._unlink)
 
 
 def _fingerprint(component: Component) -> str:
-    """A component's name and a checksum of those parameters that print alike on all ranks."""
+    """A component's name and a checksum of its parameters, by which ranks check that they agree.
+
+    Parameters that may differ between ranks, or that print as a memory address, are left out.
+    """
     texts = [
         repr(value)
         for name, value in component._parameters().items()

@@ -1,4 +1,4 @@
-"""Takes from a simulation all that it needs to go on, and gives it back."""
+"""Saves all that a simulation needs to resume, and restores it. `_formats` has the file itself."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def read(
     filename: Any,
     made_up_typeid: Any,
 ) -> Loaded:
-    """Raises if the file cannot be used, and changes nothing."""
+    """Reads a checkpoint and checks that it suits the simulation, which it does not change."""
     path, ranks = converters.checked("path", converters.path, filename), communicator._ranks
     if state is not None:
         system_of(state).access.require_idle("load_checkpoint")
@@ -103,14 +103,14 @@ def read(
 
 
 def load_particles(system: System, loaded: Loaded) -> dict[str, Any]:
-    """Returns this rank's rows of the further arrays."""
+    """Replaces the system's particles, and returns this rank's rows of `loaded.further`."""
     return copies.load(system, loaded.snapshot, loaded.outline, loaded.further)
 
 
 def recall(
     system: System, operations: Operations, notes: dict[str, Any], further: dict[str, Any]
 ) -> None:
-    """Gives the engine and the components their memories back."""
+    """Restores the step, the seed, groups, histories, the net force and each component's memory."""
     system.native.step, system.native.seed = notes["step"], notes["seed"] or 0
     for name, filter in _filters(operations).items():
         if name in further:
@@ -130,9 +130,11 @@ def recall(
 
 
 def _renumber_types(snapshot: Snapshot, ours: Any) -> None:
-    """Types that a translation made up may be numbered otherwise in each process: OpenMM's
-    ForceField orders its tables of Lennard-Jones parameters anew each time. If the file sorts the
-    same particles into the same classes, it gets this process's numbers."""
+    """Gives a checkpoint's particles the type numbers `ours`, if it differs only in numbering.
+
+    The types that `from_openmm` invents may be numbered differently in each process, because
+    OpenMM's ForceField orders its tables of Lennard-Jones parameters anew each time.
+    """
     if ours is None or len(ours) == 0 or snapshot.particles.N % len(ours):
         return
     stored = snapshot.particles._rows_of("typeid")[:].reshape(-1, len(ours))  # by replicated copy
@@ -160,8 +162,11 @@ def _require_match(path: str, stored: Iterable[str], present: Iterable[str]) -> 
 
 
 def _force_has_a_past(operations: Operations) -> bool:
-    """Whether the state alone does not determine the net force: friction was worked out from the
-    velocities of half a step ago, as were constraint forces, and a hook may have changed it."""
+    """Whether the net force must be stored, because it cannot be computed again from the state.
+
+    Friction and constraint forces came from the velocities of half a step ago, and a half-step hook
+    may have changed the force.
+    """
     integrator = operations.integrator
     return getattr(integrator, "half_step_hook", None) is not None or any(
         isinstance(part, Force) and part._has_a_past for part in _in_order(operations)
@@ -169,8 +174,11 @@ def _force_has_a_past(operations: Operations) -> bool:
 
 
 def _in_order(operations: Operations) -> list[Component]:
-    """The integrator's family, then other operations, which may come and go. Forces that are only
-    read are left out."""
+    """The components that a checkpoint covers, in the order in which they are numbered.
+
+    The integrator's come first, so that adding or removing other operations does not renumber them.
+    Forces in `computes` move nothing, and are left out.
+    """
     family = [] if operations.integrator is None else operations.integrator._family()
     others = [*operations.updaters, *operations.writers, *operations.computes]
     own = [part for part in others if not isinstance(part, Force)]
@@ -178,18 +186,23 @@ def _in_order(operations: Operations) -> list[Component]:
 
 
 def _parts(operations: Operations) -> dict[str, Component]:
+    """The components whose memory a checkpoint keeps, by their names in the file."""
     return _numbered((_name_of(part), part) for part in _in_order(operations) if part._checkpointed)
 
 
 def _name_of(part: Component) -> str:
-    """Such as "bond.Harmonic". Stored files depend on it."""
+    """A component's name in a checkpoint, such as "bond.Harmonic". Stored files depend on it."""
     package, *modules = type(part).__module__.split(".")
     name = type(part).__name__
     return f"{modules[modules[0] == 'md']}.{name}" if package == "hoomdx" else name
 
 
 def _filters(operations: Operations) -> dict[str, ParticleFilter]:
-    """A filter keeps the particles that it once chose, so a checkpoint must too."""
+    """The filters in use, by their names in a checkpoint.
+
+    A filter keeps the particles that it first chose, and might choose others now, so its members
+    are stored.
+    """
     parts = _in_order(operations)
     used = (f for p in parts for f in (getattr(p, "filter", None), *getattr(p, "groups", ())))
     filters = dict.fromkeys(f for f in used if isinstance(f, ParticleFilter) and f != All())
@@ -199,6 +212,7 @@ def _filters(operations: Operations) -> dict[str, ParticleFilter]:
 
 
 def _numbered(items: Iterable[tuple[str, _T]]) -> dict[str, _T]:
+    """The items by name. A name that repeats gets " #2", " #3" and so on."""
     seen: collections.Counter[str] = collections.Counter()
     named = {}
     for name, item in items:

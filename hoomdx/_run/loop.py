@@ -18,7 +18,7 @@ def run(
     write_at_start: bool,
     profile: bool,
 ) -> list[float] | None:
-    """Returns the seconds that each phase took on this rank, if they were asked for."""
+    """Runs the steps. With `profile`, returns the seconds that each phase took on this rank."""
     system = assembly.system
     engine, native = system.engine, system.native
     start = native.step
@@ -28,7 +28,8 @@ def run(
     system.absorb_edits()
     assembly.prepare_run()
     if assembly.schedule.has_custom_force:
-        engine.changed(system.module.Source.scripts)  # what such a force reads may be new
+        # The script may have changed whatever a custom force reads since the last run.
+        engine.changed(system.module.Source.scripts)
 
     progress = Progress(system.device, steps, lambda: native.step - start)
     assembly.is_running = True
@@ -47,7 +48,7 @@ def run(
         engine.end_run()
         progress.close()
         if assembly.schedule.to_end:
-            with contextlib.ExitStack() as stack:  # one that fails must not spare the others
+            with contextlib.ExitStack() as stack:  # all are called, even if one raises
                 for component in assembly.schedule.to_end:
                     if component._is_open:
                         stack.callback(component._end_run)

@@ -19,6 +19,8 @@ _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")
 
 
 class Progress:
+    """Shows a bar once a run has lasted `_DELAY` seconds. `done` returns the steps made so far."""
+
     def __init__(self, device: Device, steps: int, done: Callable[[], int]) -> None:
         self._done = done
         self._device, self._steps, self._started = device, steps, time.monotonic()
@@ -73,6 +75,7 @@ def _watched_stream() -> Any:
 
 
 def _launcher_has_terminal() -> bool:
+    """Whether the mpirun among this process's ancestors writes to a terminal."""
     process = os.getppid()
     with contextlib.suppress(OSError):
         while process > 1:

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 class Schedule:
-    """Worked out when the operations change, so that a short run costs little."""
+    """The operations, sorted by when the step loop calls them.
+
+    It is made only when the operations change, so that a short run costs little.
+    """
 
     def __init__(self, operations: Operations, components: list[Component]) -> None:
         early = [*operations.tuners, *operations.updaters]
@@ -34,7 +37,7 @@ class Schedule:
         self.to_end = [part for part in components if type(part)._end_run is not Component._end_run]
 
     def install(self, context: Context) -> None:
-        """The engine keeps the operations until the run ends."""
+        """Gives the engine the triggers and their callbacks, which it keeps until the run ends."""
         system, sorting = context.system, self._sorting
         system.engine.set_schedule(
             [_entry(context, operation) for operation in self._before],
@@ -44,8 +47,12 @@ class Schedule:
         )
 
     def _box_watch(self, context: Context) -> list[tuple[Any, Any]]:
-        """Follows a barostat's box after the very step that needs it, before anything is written,
-        so that neither logging nor a restart changes when that happens."""
+        """An entry of the schedule that refits meshes once a barostat has taken the box out of
+        range.
+
+        It runs after the very step that needs it and before any writer, so that neither logging nor
+        a restart changes when that happens.
+        """
         if not (ranges := [found for part in self._fitted if (found := part._edge_range())]):
             return []
         shortest, longest = zip(*ranges, strict=True)
@@ -59,8 +66,11 @@ class Schedule:
 
 
 def _checkpoints_after_files(writers: list[Writer]) -> list[Writer]:
-    """A job that resumes from a step does not run that step's writers again, so a kill between
-    its checkpoint and its frame would lose the frame. All else keeps its order."""
+    """Moves checkpoints behind the writers of files, and keeps the order otherwise.
+
+    A job that resumes from a step does not run that step's writers again, so a kill between its
+    checkpoint and its frame would lose the frame.
+    """
     end = max((k for k, writer in enumerate(writers) if writer._precedes_checkpoints), default=0)
     early = sorted(writers[: end + 1], key=lambda writer: isinstance(writer, Checkpoint))
     return early + writers[end + 1 :]
@@ -71,6 +81,7 @@ def _entry(context: Context, operation: TriggeredOperation) -> tuple[Any, Any]:
 
 
 def _perform(context: Context, operation: TriggeredOperation, step: int) -> None:
+    """Runs an operation, and then gives the engine whatever the operation has changed."""
     if operation._is_linked_to(context):  # an earlier operation may have removed it
         operation._act(step)
         context.system.enter()

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 
 def wire(system: System, integrator: Component | None, components: Sequence[Component]) -> None:
-    """Forces outside the integrator count for the lists too, since they can be read."""
+    """Gives the engine its lists, forces, methods and constraints, which have all been configured.
+
+    Lists also cover the forces outside the integrator, since a script can read those.
+    """
     lists = [part for part in components if isinstance(part, NeighborList)]
     users = [part for part in components if isinstance(part, Listed)]
     for nlist in lists:
