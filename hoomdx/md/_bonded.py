@@ -20,12 +20,13 @@ SPICA_POWERS = {"lj9_6": (9, 6), "lj12_4": (12, 4), "lj12_5": (12, 5), "lj12_6":
 
 
 def params(section: str, *names: str, **special: Any) -> TypeParameter:
-    """Real numbers, unless a converter is given. Names set the order."""
+    """Declares ``params`` for a section's types. Fields are real numbers, unless `special` gives a
+    converter, and keep the order in which they are named."""
     return TypeParameter({**dict.fromkeys(names, converters.real), **special}, section=section)
 
 
 class Bonded(OnGroups):
-    """Members share a group's energy and virial equally."""
+    """A built-in formula on bonded groups. Members share a group's energy and virial equally."""
 
     #: The formula's name in the engine. The fields of `params` follow its order.
     _formula: ClassVar[str]
@@ -45,7 +46,8 @@ class Bonded(OnGroups):
             self._install(system, self._by_type(types), MEMBERS[self.params._rules.section])
 
     def _by_type(self, types: list[str]) -> Rows:
-        """The types that have ``group_params`` need no ``params``."""
+        """The engine's row for each type. Types with ``group_params`` need no ``params``: theirs
+        are 0."""
         if not (listed := self._listings()):
             return self._coefficients(types)
         if type(self)._coefficients is not Bonded._coefficients:
@@ -56,10 +58,13 @@ class Bonded(OnGroups):
         return rows
 
     def _coefficients(self, types: list[str]) -> Rows:
+        """The rows that the engine's formula takes, which by default are just ``params``."""
         return self.params._array(types)
 
 
 class Tabulated(Bonded):
+    """A bonded force that interpolates tables of `width` energies and forces."""
+
     width = Parameter(converters.integer(2, 1 << 24), frozen=True)
 
     #: The ends of an angle's table. Those of a bond's are parameters.

@@ -35,6 +35,8 @@ class Without(Derived):
 
 
 class AnyOf(Derived):
+    """The union of several groups."""
+
     def _select(self, groups: Groups) -> Mask:
         return np.any([groups.members(group) for group in self._key], axis=0)
 

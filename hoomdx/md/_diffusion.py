@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Propelling(Component):
-    """The base of `md.force.Active`, which makes these updaters, and so must come after them."""
+    """A base of `md.force.Active`, which imports this module and so cannot be imported by it."""
 
     filter: Any
     active_force: Any

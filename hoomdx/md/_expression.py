@@ -21,12 +21,15 @@ if TYPE_CHECKING:
     from .._system.system import System
 
 TORSION = dict.fromkeys(("phi", "theta"), "dihedral(p1, p2, p3, p4)")
-#: What a formula calls the coordinates of a compound's members, and a lone particle's unwrapped.
+#: A formula's names for the coordinates of a compound's members, and for the unwrapped coordinates
+#: of a single particle.
 _OF_MEMBERS = [f"{axis}{member + 1}" for member in range(6) for axis in "xyz"]
 _UNWRAPPED = ("xu", "yu", "zu")
 
 
 class _Once(Parameter[str]):
+    """A parameter that can be set only once."""
+
     def store(self, instance: Any, value: str) -> None:
         if self.name in vars(instance):
             raise MutabilityError(self.name)
@@ -34,6 +37,8 @@ class _Once(Parameter[str]):
 
 
 class FromFormula(Force):
+    """A force whose ``params`` have a field for each free name of a user's formula."""
+
     formula = _Once(converters.instance(str))
     params: Any = TypeParameter({})
 
@@ -43,7 +48,7 @@ class FromFormula(Force):
 
 
 def chosen_types(params: TypeTable) -> list[tuple[int, Any]]:
-    """The number and the values of each type that has any."""
+    """The index and the values of each type that has any. The force leaves other types alone."""
     types = params._types() or []
     if unknown := sorted(params._entries.keys() - set(types)):
         raise ValueError(f"{params._label(unknown[0])} is set, but the state has no such type.")
@@ -55,6 +60,8 @@ def chosen_types(params: TypeTable) -> list[tuple[int, Any]]:
 
 
 class Programmed(FromFormula):
+    """A force whose formula is compiled into a program that the engine interprets."""
+
     _section: ClassVar[str]
     _coordinates: ClassVar[dict[str, str]] = {}
     _members = 0
@@ -71,7 +78,7 @@ class Programmed(FromFormula):
             self.params.default = {}
 
     def _compile(self) -> list[str]:
-        """Returns the names of the parameters."""
+        """Compiles the formula into `_code`, and returns the names of its parameters."""
         names = {"particles": [*"xyz"], "compounds": _OF_MEMBERS[: 3 * self._members]}
         variables = dict(zip(names.get(self._section, ()), COORDINATES, strict=False))
         variables |= zip(_UNWRAPPED, UNWRAPPED, strict=True) if self._members == 1 else ()
@@ -80,7 +87,7 @@ class Programmed(FromFormula):
         return parsed.parameters
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        """A pickle's code may be for another version of the engine."""
+        """Compiles the formula again, since a pickle's code may be for another version's engine."""
         vars(self).update(stored)
         if unknown := set(self._compile()) - self._rules_of_params.rule.keys():  # type: ignore[union-attr]
             raise ValueError(f"The formula {self.formula!r} has no value for {min(unknown)}.")
@@ -105,6 +112,8 @@ class Programmed(FromFormula):
 
 
 class OfGroups(Programmed, OnGroups):
+    """A user's formula on the groups of one bonded section."""
+
     _native: api.BondedForce
 
     def _open(self, system: System) -> None:

@@ -23,6 +23,7 @@ _SEPARATIONS = ("nearest", "bounded", "all-bounded", "brick", "unwrapped")
 
 
 def _listing(given: Any) -> dict[str, Any]:
+    """A converter for one type's entry in ``group_params``."""
     if not isinstance(given, Mapping) or "group" not in given:
         raise TypeError("it must be a dict of 'group' and the force's parameters.")
     group = np.array(given["group"])
@@ -41,7 +42,7 @@ def _listing(given: Any) -> dict[str, Any]:
 
 
 class _GroupParameter(TypeParameter):
-    """Its types are those of the force's ``params``."""
+    """Declares ``group_params``, which takes its section of types from the force's ``params``."""
 
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is not None and self.name not in vars(instance):

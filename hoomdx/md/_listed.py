@@ -15,7 +15,7 @@ class Listed(Force):
     nlist = Parameter(converters.instance(NeighborList), frozen=True)
 
     _transient = (*Force._transient, "_cutoffs")
-    #: By pair of types, once it is configured. The list covers them.
+    #: The cutoff of each pair of types, which `_configure` sets and the list then covers.
     _cutoffs: npt.NDArray[np.float64]
     #: Whether it acts on the pairs that the list leaves out.
     _corrects_exclusions = False

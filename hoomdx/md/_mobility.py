@@ -23,14 +23,14 @@ _CENTRES, _CONSTITUENTS = Role("center"), Role("constituent")
 
 
 class Mobility:
-    """Names the groups by filters. Whatever counts particles is collective.
+    """The movers and the followers, as choosers. Methods that count particles are collective.
 
     Args:
         system: The particles.
         chosen: The filter of each method.
         rigid: Whether the integrator holds rigid bodies.
-        sites: The virtual sites, or None if the integrator places none. With them, even if there
-            are none, no method moves a massless particle.
+        sites: The virtual sites, or None if the integrator has no VirtualSites. If it has, no
+            method moves a massless particle, even if that group is empty.
         distances: Whether the integrator holds the state's constraints.
         rotation: Whether it turns particles.
     """
@@ -52,11 +52,11 @@ class Mobility:
         self.sites = _NULL if sites is None else sites
         self.followers = any_of(*parts, self.sites)
         self.by_method = [_less(filter, passed_over) for filter in chosen]
-        #: Without methods nothing has been frozen yet, so all that could move count.
+        #: An integrator without methods freezes nothing, so all that could move count as movers.
         self.movers = (
             any_of(*self.by_method) if chosen else _less(_ALL, any_of(passed_over, self._parts))
         )
-        #: Whether angular momenta stand for motion.
+        #: Whether stored angular momenta count as rotation. Without methods they always do.
         self.turning = rotation or not chosen
 
     @property
@@ -68,13 +68,16 @@ class Mobility:
         return _less(filter, _less(_ALL, self.movers))
 
     def with_momentum(self, filter: Chooser) -> Chooser:
-        """Less the constituents whose momentum their centres carry."""
+        """A filter's particles, less the constituents whose momentum their centres carry."""
         if not self._has_bodies:
             return filter
         return _less(filter, _CONSTITUENTS if self._rigid else _less(_CONSTITUENTS, self.movers))
 
     def with_weight(self, filter: Chooser) -> Chooser:
-        """A centre has its whole body's mass, so constituents count only where centres do not."""
+        """Those of a filter's particles whose masses count.
+
+        A centre has its whole body's mass, so constituents count only if the filter has no centres.
+        """
         if self._rigid and self._system.groups.count(filter, _CENTRES):
             return _less(filter, _CONSTITUENTS)
         return filter
@@ -86,14 +89,18 @@ class Mobility:
         )
 
     def degrees_of_freedom(self, filter: Chooser, momentum_is_fixed: bool) -> float:
-        """Of translation. If the total momentum is fixed, every mover gives up an equal share."""
+        """The translational degrees of freedom of a filter's movers.
+
+        If the total momentum is fixed, every mover gives up an equal share of what that removes.
+        """
         if not self.by_method:
             return 0.0
         system = self._system
         moved = float(system.groups.count(filter, self.movers))
         if momentum_is_fixed and moved:
             moved -= moved / system.groups.count(self.movers)
-        # Two movers share the cost of their constraint. One that is tied down bears it alone.
+        # A constraint removes one degree of freedom: half from each end if both move, and all of it
+        # from the mover if the other end is frozen.
         ends = self.constraint_ends(filter, self.movers)
         tied_down = ends and self.has_frozen()
         shared = self.constraint_ends(filter, self.movers, self.movers) if tied_down else ends
@@ -102,7 +109,7 @@ class Mobility:
     def constraint_ends(
         self, first: Chooser, second: Chooser = _ALL, partners: Chooser = _ALL
     ) -> int:
-        """Of constraints on the particles of both filters, whose other end is among `partners`."""
+        """Counts constraints' ends that are in both groups, with the other end in `partners`."""
         system = self._system
         if not (self._distances and system.topology.counts["constraints"]):
             return 0
@@ -121,7 +128,8 @@ class Mobility:
         return self.constraint_ends(filter, _ALL, filter) < ends
 
     def require_one_master(self) -> None:
-        """A follower's place is fully decided, so nothing else may have a say in it."""
+        """Raises if a follower is also held by a second constraint, which would contradict the
+        first."""
         if self.followers != _NULL and self.constraint_ends(self.followers):
             raise SimulationDefinitionError(
                 "A Distance constraint cannot hold a virtual site or a constituent of a Rigid "
@@ -135,4 +143,5 @@ class Mobility:
 
 
 def _less(filter: Chooser, others: Chooser) -> Chooser:
+    """The difference of two groups, which makes no new group in the trivial cases."""
     return filter if others == _NULL else _NULL if filter == others else Without(filter, others)

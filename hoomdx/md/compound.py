@@ -79,7 +79,7 @@ class CMAP(_bonded.Bonded):
 
 
 def _spline_slopes(f: Rows) -> Rows:
-    """Along the first axis, for each step of it."""
+    """The slopes, per grid step, of the periodic cubic spline through f along its first axis."""
     ahead = np.roll(np.eye(len(f)), 1, axis=1)
     return np.linalg.solve(4 * np.eye(len(f)) + ahead + ahead.T, 3 * (ahead - ahead.T) @ f).astype(
         float
@@ -87,7 +87,10 @@ def _spline_slopes(f: Rows) -> Rows:
 
 
 def _patches(f: Rows, slopes: Rows | None, cells: int) -> Rows:
-    """By both cells, then by the powers of both places."""
+    """The coefficients of bicubic Hermite patches.
+
+    Element [i, j, p, q] multiplies s^p t^q in cell (i, j), across which s and t run from 0 to 1.
+    """
     if slopes is None:
         by_s, by_t = _spline_slopes(f), _spline_slopes(f.T).T
         by_both = _spline_slopes(by_t)

@@ -37,7 +37,8 @@ class Force(Compute):
     label = ""
 
     _checkpointed = True
-    #: Whether the state alone does not determine it.
+    #: Whether it depends on more than the current state, as friction does on the velocities of half
+    #: a step ago. A checkpoint must then store the net force.
     _has_a_past = False
     #: Whether it acts from outside, and so carries no heat between particles.
     _external = False
@@ -123,12 +124,12 @@ class Force(Compute):
         """Takes note of which particles move on their own. Called whenever anything has changed."""
 
     def _is_news(self, *facts: Any) -> bool:
-        """For `_heed`: whether these differ from the last call's."""
+        """Whether `facts` differ from the last call's, so that `_heed` reports only changes."""
         changed, self._heeded = facts != self._heeded, facts
         return changed
 
     def _stand_in_for(self, integrator: Any) -> list[Any] | None:
-        """The engine's forces, if this one takes over the computing of the integrator's others."""
+        """The engine's forces to compute in place of the integrator's, as for a boost, or None."""
         return None
 
     def _energy_terms(self) -> dict[str, float]:
@@ -138,10 +139,12 @@ class Force(Compute):
         return system.observe([self._native], wanted)
 
     def _additional(self) -> list[float]:
+        """The energy and the six components of virial that belong to no particle."""
         system = self._current_system()
         return self._native.additional(system.native)
 
     def _rows(self, name: str, field: schema.Field) -> Any:
+        """One of the per-particle results, in order of tag on rank 0. Other ranks get None."""
         system = self._current_system()
         observed = self._results(system, system.module.Observed.forces_and_torques)
         rows = system.by_tag({name: system.arrays.download(getattr(observed, name), field)})[name]
@@ -149,6 +152,8 @@ class Force(Compute):
 
 
 class _Driving(Force):
+    """Applies a force and a torque, given by type, to the particles of a filter."""
+
     filter = Parameter(converters.instance(ParticleFilter), frozen=True)
 
     _formula: ClassVar[str]

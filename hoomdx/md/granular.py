@@ -38,6 +38,7 @@ _LAW: dict[str, Any] = {
 
 
 def _laws(table: TypeTable, types: list[str]) -> Any:
+    """The table of contact parameters, with the defaults kt = 2/7 kn and gamma_t = gamma_n / 2."""
     laws = table._array(types).astype(float)  # None has become NaN
     for tangential, fraction in ((1, 2 / 7), (3, 1 / 2)):
         unset = np.isnan(laws[..., tangential])

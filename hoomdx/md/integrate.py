@@ -140,8 +140,11 @@ class Integrator(operation.Integrator):
             )
 
     def _share_freedom(self, system: System, momentum_is_removed: bool) -> None:
-        """Tells the methods their degrees of freedom. The engine must have been assembled, since
-        a constraint's other end may be on another rank."""
+        """Tells the methods their degrees of freedom.
+
+        The engine must have its lists and constraints already, since counting may need the ghost at
+        a constraint's other end.
+        """
         if not self._outdated and momentum_is_removed == self._momentum_is_removed:
             return
         self._momentum_is_removed, mobility = momentum_is_removed, self._mobility(system)
@@ -174,14 +177,17 @@ class Integrator(operation.Integrator):
         return total + sum(force._additional()[0] for force in self.forces)
 
     def _constraints(self) -> list[Constraint]:
-        """In the order in which they answer the forces."""
+        """All constraints and the Rigid, in the order in which they act on the net force.
+
+        Distance comes last, after sites and bodies have passed their forces on.
+        """
         held = [*self.constraints, *([] if self.rigid is None else [self.rigid])]
         return sorted(held, key=lambda each: isinstance(each, Distance))
 
     def _rotation(
         self, system: System, first: Chooser, second: Chooser | None = None
     ) -> tuple[float, float]:
-        """The degrees of freedom and kinetic energy of turning, of the particles in both."""
+        """The rotational degrees of freedom and kinetic energy of the particles in both groups."""
         if not (self.integrate_rotational_dof and system.arrays.can_turn()):
             return 0.0, 0.0
         groups = map(system.groups.native, (first, All() if second is None else second))
@@ -189,7 +195,7 @@ class Integrator(operation.Integrator):
         return freedom, energy
 
     def _natives(self) -> list[Any]:
-        """What the engine computes on each step."""
+        """The engine's objects for the forces that it computes on each step."""
         for force in self.forces:
             if (natives := force._stand_in_for(self)) is not None:
                 return natives
@@ -210,8 +216,11 @@ class Integrator(operation.Integrator):
         return math.prod(counts), periods
 
     def _degrees_of_freedom(self, system: System, filter: ParticleFilter) -> float:
-        """The total momentum is fixed if it is removed on every step, or if it is conserved. A
-        frozen particle takes momentum up, as a bath or a second method does."""
+        """The translational degrees of freedom of a filter's particles.
+
+        The total momentum does not count if it is removed on every step, or conserved. It is not
+        conserved with a frozen particle, a drag or a second method.
+        """
         mobility, methods = self._mobility(system), self.methods
         removed = self._momentum_is_removed and all(method._has_inertia for method in methods)
         conserved = len(methods) == 1 and methods[0]._conserves_momentum
@@ -220,7 +229,7 @@ class Integrator(operation.Integrator):
 
 
 def _integrator_of(part: Component) -> Integrator:
-    """That of its simulation, or else an empty one."""
+    """The integrator of a component's simulation, or an empty one if it has none."""
     integrator = part._linked.integrator
     return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
 

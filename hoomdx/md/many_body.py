@@ -40,6 +40,7 @@ class Triplet(_sites.SiteForce):
             self._install(system, np.arange(len(types)), *tables)
 
     def _tables(self, cutoff: Array, *values: Array) -> tuple[Array, Array | None]:
+        """The engine's tables by pair and by triplet of types, from the columns of ``params``."""
         raise NotImplementedError
 
 

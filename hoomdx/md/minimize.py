@@ -104,6 +104,7 @@ class FIRE(Integrator):
         self._hand_over()
 
     def _hand_over(self) -> None:
+        """Gives the engine the progress from a checkpoint, as soon as its object exists."""
         if self._is_open and self._recalled is not None:
             self._native.progress, self._recalled = tuple(self._recalled), None
 

@@ -26,7 +26,7 @@ _exclusion = converters.one_of(
 )
 
 
-#: Each excludes the first and last members of a kind of group.
+#: By exclusion, the kind of group whose first and last members it excludes.
 _EXCLUDED_GROUPS = {
     "bond": "bonds",
     "angle": "angles",
@@ -123,6 +123,7 @@ class NeighborList(Compute):
         return LocalNeighborArrays(system, True, rows)
 
     def _listed(self, name: str) -> tuple[System, npt.NDArray[np.int32]]:
+        """The system, and a row for each entry of the list: two indices and a periodic shift."""
         self._require_run(name)
         system = self._current_system()
         system.engine.update_neighbors()
@@ -132,7 +133,11 @@ class NeighborList(Compute):
         self._native = system.module.NeighborList(system.precision)
 
     def _cover(self, system: System, cutoffs: list[npt.NDArray[np.float64]], by_pair: bool) -> None:
-        """Makes the list serve these matrices of cutoffs. A mesh needs its exclusions by pair."""
+        """Configures the list to serve all these matrices of cutoffs.
+
+        With `by_pair`, the pairs within bodies are also made as groups, since a mesh must visit
+        each excluded pair.
+        """
         kinds = {_EXCLUDED_GROUPS[name] for name in self.exclusions if name in _EXCLUDED_GROUPS}
         kinds |= {"body"} if by_pair and "body" in self.exclusions else set()
         for name in sorted(kinds - {*bonded.SECTIONS}):
@@ -151,7 +156,10 @@ class NeighborList(Compute):
 
 
 def _once(rows: npt.NDArray[np.int32], first: Any, second: Any) -> npt.NDArray[np.bool_]:
-    """Keeps one end of each pair. A particle and its own image are told apart by the shift."""
+    """A mask that keeps one of the two entries of each pair.
+
+    For a particle and its own image, the sign of the periodic shift decides.
+    """
     return (first < second) | ((first == second) & (rows[:, 2:] @ (1 << 22, 1 << 11, 1) > 0))
 
 

@@ -16,6 +16,8 @@ _Self = TypeVar("_Self", bound="Scaled")
 
 
 class Scaled(Couplable):
+    """A force that scales the special pairs itself, and so needs a list that excludes them."""
+
     _carries_heat = False
 
     def _require_exclusions(self) -> None:
@@ -26,11 +28,12 @@ class Scaled(Couplable):
             )
 
     def _copy_onto(self: _Self, nlist: NeighborList) -> _Self:
+        """A deep copy that uses another neighbour list, and shares this force's Coupling."""
         return copy.deepcopy(self, {id(self.nlist): nlist, id(self._coupled()): self._coupled()})
 
 
 def by_compound(table: TypeTable, convert: Any) -> Any:
-    """0 for the types that belong to other forces."""
+    """The converted value of each type of compound, or 0 for types that belong to other forces."""
     values = np.zeros(len(table._types() or ()))
     for k, value in chosen_types(table):
         values[k] = convert(value)

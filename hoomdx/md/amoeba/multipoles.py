@@ -125,7 +125,7 @@ class Multipoles(Scaled, FittedToBox):
 
     @log(requires_run=True, default=False)
     def iterations(self) -> int:
-        """That the dipoles of the last step took."""
+        """The number of iterations that the last step's dipoles took."""
         self._current_system()
         return self._native.iterations
 
@@ -136,6 +136,8 @@ class Multipoles(Scaled, FittedToBox):
         return near
 
     def _findings(self) -> Any:
+        """Rows for this rank's particles: the induced dipole in columns 0 to 2, the permanent one
+        in 3 to 5, and the polarisation energy in 6."""
         system = self._current_system()
         self._results(system, system.module.Observed.energies)
         return system.arrays.download(self._native.findings, _FINDINGS)
@@ -150,6 +152,8 @@ class Multipoles(Scaled, FittedToBox):
         return {f"{name}, permanent": total - polarization, f"{name}, polarization": polarization}
 
     def _rows_by_type(self, types: list[str]) -> Any:
+        """For each type: ten multipole components, the polarisability, Thole's parameter, and the
+        inverse cube of the damping."""
         rows = np.zeros((len(types), 13))
         for (k,), _, atom in self.atoms._each(types):
             damping = (

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ..._engine import api
     from ..._system.system import System
 
-#: Of two radii, and of two depths and the radii.
+#: The combining rules: for r_min from the radii a and b, and for epsilon from the depths e and f
+#: and those radii.
 _DISTANCES = {
     "arithmetic": lambda a, b: a + b,
     "geometric": lambda a, b: 2 * np.sqrt(a * b),
@@ -91,7 +92,7 @@ class VanDerWaals(Scaled):
         return near
 
     def _table(self, types: list[str]) -> Any:
-        """As the engine takes it."""
+        """By pair of types: 1 / r_min, epsilon, a Coupling's soft-core term, and a zero."""
         radius, depth = self.atoms._array(types).T
         radii = radius[:, None], radius
         table = columns(

@@ -53,7 +53,7 @@ class HeatCurrent(Compute):
         system.groups.native(self.filter)
 
     def _sums(self) -> _Array:
-        """Both parts, then the kinetic energy."""
+        """Seven numbers: the potential part, the convective part, and the kinetic energy."""
         system = self._current_system()
         parts = *_integrator_of(self).forces, *_integrator_of(self)._constraints()
         if unfit := [type(part).__name__ for part in parts if not part._carries_heat]:

@@ -99,7 +99,7 @@ class ThermodynamicQuantities(Compute):
         system.groups.native(self.filter)
 
     def _edited_system(self) -> System:
-        """The current state, with what any rank has written to a local snapshot."""
+        """The current system, after acting on what any rank has written to a local snapshot."""
         self._current_system().absorb_edits()
         return self._current_system()
 
@@ -113,7 +113,7 @@ class ThermodynamicQuantities(Compute):
         return np.array(system.module.sum_kinetic(system.native, group).tensor)
 
     def _potential(self, with_virial: bool = True) -> npt.NDArray[np.float64]:
-        """The energy, then the virial."""
+        """Seven numbers: the group's potential energy, and then its virial."""
         system, forces = self._current_system(), _integrator_of(self).forces
         # A rigid body's centre takes over its constituents' energy.
         with_answers = with_virial or _integrator_of(self).rigid is not None

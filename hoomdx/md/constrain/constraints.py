@@ -32,6 +32,8 @@ class Constraint(Force):
         return system.observe([], wanted)  # it has no energy
 
     def _rows(self, name: str, field: schema.Field) -> Any:
+        """A constraint's force depends on those before it, so it is found as the difference between
+        the sums with and without it."""
         system = self._current_system()
         integrator: Any = self._linked.integrator
         if not any(self is each for each in integrator._constraints()):
@@ -92,7 +94,7 @@ class VirtualSites(Constraint):
         self.weights = {}
 
     def _filter(self) -> Chooser:
-        """The sites."""
+        """The group of the virtual sites."""
         types = [k for k, _ in chosen_types(self.weights)]
         return Heads(*types) if types else Null()
 
@@ -103,7 +105,8 @@ class VirtualSites(Constraint):
         rows = np.zeros((len(system.outline.types["compounds"]), 4))
         for k, weights in chosen_types(self.weights):
             rows[k] = 1, *weights
-        # A rank has all the groups of its particles, so a site's own rank can answer both.
+        # A rank has all the compounds of its particles. So a site's own rank sees whether it is
+        # defined twice, and whether it is the parent of another site.
         compounds = system.topology.local("compounds")
         groups = compounds["group"][rows[compounds["typeid"], 0] != 0]
         sites, counts = np.unique(groups[:, 0], return_counts=True)

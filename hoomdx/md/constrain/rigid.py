@@ -41,9 +41,9 @@ def _body(value: Any) -> dict[str, list[Any]] | None:
 
 
 class _Shapes(NamedTuple):
-    """The parts of all types of body, end to end."""
+    """The constituents of all types of body, concatenated in order of the centre's type."""
 
-    first: _Array  # by type of centre, and then their number
+    first: _Array  # the constituents of type k are the rows from first[k] up to first[k + 1]
     is_centre: _Array
     typeid: _Array
     offset: _Array
@@ -132,6 +132,7 @@ class Rigid(Constraint):
 
 
 def _first_fault(system: System, shapes: _Shapes) -> str:
+    """A message about a body on this rank that contradicts its definition, or "" if none does."""
     bare = shapes.is_centre[system.arrays.local("typeid")] & (system.arrays.local("body") < 0)
     rows = system.topology.bodies()
     body, tag, typeid = rows[rows[:, 0] >= 0].T
@@ -162,6 +163,7 @@ def _first_fault(system: System, shapes: _Shapes) -> str:
 
 
 def _by_part(what: str, given: Any, default: float, shapes: _Shapes, types: list[str]) -> _Array:
+    """Turns a user's values by type of centre into a column with a row for each of `shapes`."""
     values = np.full(len(shapes.typeid), float(default))
     for name, row in converters.checked(what, dict, given or {}).items():
         if name not in types or not shapes.is_centre[k := types.index(name)]:
@@ -174,6 +176,7 @@ def _by_part(what: str, given: Any, default: float, shapes: _Shapes, types: list
 
 
 def _fill(snapshot: Snapshot, shapes: _Shapes, columns: dict[str, _Array]) -> None:
+    """Replaces the snapshot's constituents by new ones, which come after all other particles."""
     p = snapshot.particles
     kept = (p.body < 0) | (p.body == np.arange(p.N)) | shapes.is_centre[p.typeid]
     for name in schema.TOPOLOGY:

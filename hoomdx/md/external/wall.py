@@ -27,6 +27,7 @@ def _params(*names: str) -> TypeParameter:
 
 
 def _row(wall: Any) -> list[float]:
+    """A wall as the engine takes it: shape, origin, normal or axis, radius, inside and open."""
     if isinstance(wall, Plane):
         return [0, *wall.origin, *wall.normal, 0, True, wall.open]
     if isinstance(wall, Sphere):

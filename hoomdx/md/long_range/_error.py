@@ -13,13 +13,15 @@ from ...box import Box
 
 
 class Charges(NamedTuple):
+    """What the estimates need: the number of charges, the sum of their squares, and the box."""
+
     number: int
     squares: float
     box: Box
 
     @property
     def typical_force(self) -> float:
-        """Between two average charges at the mean spacing."""
+        """The force between two average charges at the mean spacing."""
         return self.squares / self.number * (self.number / self.box.volume) ** (2 / 3)
 
     @property
@@ -27,13 +29,13 @@ class Charges(NamedTuple):
         return np.linalg.norm(self.box.to_matrix(), axis=0)
 
     def real_error(self, kappa: float, r_cut: float) -> float:
-        """Kolafa and Perram, Mol. Simul. 9, 351."""
+        """The error from the real-space cutoff (Kolafa and Perram, Mol. Simul. 9, 351)."""
         crowding = math.sqrt(self.number * r_cut * self.box.volume)
         return 2 * self.squares / crowding * math.exp(-((kappa * r_cut) ** 2))
 
     def mesh_error(self, kappa: float, spacing: float, order: int) -> float:
-        """Aliasing between pairs, waves beyond the mesh, and each charge's force on itself
-        (Ballenegger, Cerdà and Holm, J. Chem. Theory Comput. 8, 936)."""
+        """The error from the mesh: aliasing between pairs, waves beyond the mesh, and each charge's
+        force on itself (Ballenegger, Cerdà and Holm, J. Chem. Theory Comput. 8, 936)."""
         extent, points = min(math.pi / spacing, 10 * kappa), 16
         k = (np.arange(points) + 0.5) * extent / points
         aliases = k + 2 * math.pi / spacing * np.array([-1, 1, -2, 2, -3, 3])[:, None]
@@ -58,12 +60,15 @@ class Charges(NamedTuple):
         return self.squares / self.number * math.sqrt(pairs * self.number / self.box.volume + own)
 
     def best_kappa(self, r_cut: float, spacing: float, order: int) -> float:
+        """The splitting at which the errors of real space and of the mesh are equal."""
+
         def real_dominates(kappa: float) -> bool:
             return self.real_error(kappa, r_cut) > self.mesh_error(kappa, spacing, order)
 
         return _last_true(real_dominates, 0.5 / r_cut, 4.4 / r_cut)
 
     def kappa_for(self, error: float, r_cut: float) -> float:
+        """The splitting that gives this real-space error, but at least 2 / r_cut."""
         return math.sqrt(max(math.log(self.real_error(0, r_cut) / error), 4)) / r_cut
 
     def mesh_for(self, error: float, kappa: float, order: int) -> tuple[int, ...]:
@@ -74,11 +79,12 @@ class Charges(NamedTuple):
 
 
 def smooth_size(least: float) -> int:
-    """Even, and with no prime factor above 7."""
+    """The first even size from `least` on with no prime factor above 7, for which FFTs are fast."""
     return next(n for n in itertools.count(2 * math.ceil(least / 2), 2) if 210**20 % n == 0)
 
 
 def _last_true(test: Callable[[float], bool], low: float, high: float) -> float:
+    """Bisects on a logarithmic scale for the largest value that passes the test."""
     for _ in range(11):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if test(middle) else (low, middle)

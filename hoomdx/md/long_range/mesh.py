@@ -32,10 +32,13 @@ def _real_space(value: Any) -> Any:
 
 
 class _Mesh(Listed, FittedToBox):
+    """The base of the mesh forces. It chooses their settings, and keeps them while they fit."""
+
     pair_force = Parameter(_real_space, frozen=True)
 
     _corrects_exclusions, _carries_heat = True, False
-    #: The settings, with the request that they are "for" and the "edges" of the box at the time.
+    #: The settings in use. Besides those, "for" has the request and the charges that led to them,
+    #: "edges" the box at that time, and "own cutoff" whether the mesh chose the cutoff.
     _chosen: dict[str, Any] = {}
 
     _native: api.MeshEwald
@@ -48,9 +51,11 @@ class _Mesh(Listed, FittedToBox):
         return {name: self._chosen[name] for name in _SETTINGS}
 
     def _request(self) -> list[Any]:
+        """The user's settings. If they change, the mesh is chosen again."""
         raise NotImplementedError
 
     def _choose(self, charges: Charges) -> tuple[Any, int, float, float]:
+        """The resolution, order, kappa and r_cut to use."""
         raise NotImplementedError
 
     def _memory(self, system: System) -> dict[str, Any]:
@@ -63,7 +68,11 @@ class _Mesh(Listed, FittedToBox):
         self._changed()
 
     def _owns_cutoff(self) -> bool:
-        """Whether it may choose the cutoff anew. One that Lennard-Jones shares is physics."""
+        """Whether the mesh may choose the pair force's cutoff.
+
+        It may not if the user gave one, or if Lennard-Jones shares it and so makes it part of the
+        model.
+        """
         pair, chosen = self.pair_force, self._chosen
         return isinstance(pair, Coulomb) and (
             pair.r_cut is None

@@ -11,6 +11,8 @@ from .._listed import Listed
 
 
 class _Frozen(dict[str, Any]):
+    """A dict that refuses changes in place, since its force would not hear of them."""
+
     def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
         raise TypeError("Assign a whole new mapping to change this one.")
 
@@ -33,7 +35,10 @@ class Elemental(Listed):
     def _assign(
         self, types: list[str], known: Collection[str], source: str
     ) -> tuple[list[str], list[int]]:
-        """The elements in use, and each type's place among them. One more stands for none."""
+        """The elements in use, and each type's index among them.
+
+        A type without an element gets the index after the last.
+        """
         chosen = self._chosen(types)
         for kind, element in zip(types, chosen, strict=True):
             if element is not None and element not in known:

@@ -99,7 +99,10 @@ class EAM(Elemental):
 
 
 def _cubics(f: Array) -> Array:
-    """Hermite's, with slopes from differences of up to five points, and a last straight piece."""
+    """The coefficients of a cubic Hermite spline through f, with a straight piece after its end.
+
+    Slopes come from finite differences of up to five points.
+    """
     slope = np.gradient(f, axis=-1)
     slope[..., 2:-2] = (f[..., :-4] - f[..., 4:] + 8 * (f[..., 3:-1] - f[..., 1:-3])) / 12
     rise, left, right = np.diff(f), slope[..., :-1], slope[..., 1:]
@@ -109,7 +112,10 @@ def _cubics(f: Array) -> Array:
 
 
 def _resampled(f: Any, old_step: float, count: int, step: float) -> Array:
-    """By Lagrange's cubic through the four nearest points. The last value goes on."""
+    """Interpolates f onto a new grid, by Lagrange's cubic through the four nearest points.
+
+    Beyond the old grid it keeps its last value.
+    """
     x = np.minimum(np.arange(count) * (step / old_step), len(f) - 1)
     first = np.clip(x.astype(int) - 1, 0, len(f) - 4)
     weights = [
@@ -119,8 +125,10 @@ def _resampled(f: Any, old_step: float, count: int, step: float) -> Array:
 
 
 def _read(paths: str | tuple[str, ...]) -> Tables:
-    """Funcfl files mix by the product of their effective charges. To agree with LAMMPS, they are
-    put on the coarsest of their grids, less its last point."""
+    """Reads one file, or mixes funcfl files by the products of their effective charges.
+
+    To agree with LAMMPS, funcfl tables are put on the coarsest of their grids, less its last point.
+    """
     files = [read_eam(path) for path in ([paths] if isinstance(paths, str) else paths)]
     if len(files) == 1 and files[0].charge is None:
         return files[0]

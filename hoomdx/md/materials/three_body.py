@@ -26,7 +26,7 @@ _Key = tuple[str, ...]
 
 
 class _Triplets(MutableMapping[Any, Mapping[str, float]]):
-    """One element's name stands for three of it."""
+    """Parameters by triplet of elements. A single name, such as "Si", stands for three of it."""
 
     def __init__(self, owner: Any, entries: Mapping[Any, Any]) -> None:
         self._owner = owner
@@ -105,10 +105,11 @@ class _ThreeBody(Elemental, _sites.SiteForce):
         return self._filename
 
     def _fault(self, values: dict[str, float]) -> str:
+        """What is wrong with one triplet's values, or "" if nothing is."""
         return ""
 
     def _tables(self, p: Fields, mixed: bool) -> tuple[Array, Array]:
-        """From each field by triplet of elements."""
+        """The engine's tables by pair and by triplet. `p` has each field by triplet of elements."""
         raise NotImplementedError
 
     def _configure(self, system: System) -> None:
@@ -129,6 +130,7 @@ class _ThreeBody(Elemental, _sites.SiteForce):
 
 
 def _two_body(p: Fields) -> Fields:
+    """The values for each pair (i, j), which are those of the triplet (i, j, j)."""
     return {name: np.einsum("ijj->ij", values) for name, values in p.items()}
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..._system.system import System
     from .._mobility import Mobility
 
-#: Where the engine's xx, xy, xz, yy, yz, zz stand in the arguments.
+#: For the engine's order xx, xy, xz, yy, yz, zz: each component's index in `S` and in `box_dof`.
 _IN_STRESS, _IN_BOX_DOF = (0, 5, 4, 1, 3, 2), (0, 3, 4, 1, 5, 2)
 
 
@@ -53,10 +53,14 @@ class _Barostat(Thermostatted):
         native.pressed = system.groups.native(self.filter)
 
     def _deformed(self, movers: Chooser) -> Chooser:
+        """The particles whose positions are scaled with the box."""
         return All() if self.rescale_all else movers
 
     def _require_whole_molecules(self, mobility: Mobility, movers: Chooser) -> None:
-        """A constraint's virial cannot be divided between the particles that it joins."""
+        """Raises if a constraint crosses the boundary of the barostat's particles.
+
+        A constraint's virial cannot be divided between the particles that it joins.
+        """
         if any(map(mobility.is_tied_to_others, (self.filter, self._deformed(movers)))):
             raise SimulationDefinitionError(
                 f"A Distance constraint joins a particle that {type(self).__name__} moves to one "

@@ -30,7 +30,7 @@ class Method(AutotunedObject):
         system.groups.native(self.filter)
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
-        """Takes what depends on the integrator and its other methods."""
+        """Receives the time step and the degrees of freedom, once all components are configured."""
 
 
 class Thermostatted(Method):

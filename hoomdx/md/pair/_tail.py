@@ -10,12 +10,13 @@ import numpy as np
 if TYPE_CHECKING:
     from ..._system.system import System
 
-#: The power of r in which each is a polynomial, and its coefficients from t^2 on.
+#: By mode: a power p, and the coefficients of t^2 to t^5 in the switch, which is a polynomial in t
+#: = (r_cut^p - r^p) / (r_cut^p - r_on^p).
 SWITCHES = {"xplor": (2, (3, -2, 0, 0)), "quintic": (1, (0, 10, -15, 6))}
 
 
 def switch(mode: str, r: Any, r_on: Any, r_cut: Any) -> tuple[Any, Any]:
-    """The factor, and its derivative."""
+    """The factor by which a switch multiplies the energy at r, and its derivative by r."""
     if mode not in SWITCHES or r_on >= r_cut:
         return 1.0, 0.0
     power, coefficients = SWITCHES[mode]
@@ -25,7 +26,10 @@ def switch(mode: str, r: Any, r_on: Any, r_cut: Any) -> tuple[Any, Any]:
 
 
 def pair_weights(system: System) -> Any:
-    """Ordered pairs by type. They add up to N^2, and count like pairs as OpenMM does."""
+    """The number of ordered pairs of particles, by pair of types.
+
+    Pairs of one type are counted as OpenMM counts them, and the total is scaled to N^2.
+    """
     n = system.outline.type_counts.astype(float)
     return (np.outer(n, n) + np.diag(n)) * n.sum() / (n.sum() + 1)
 
@@ -33,9 +37,10 @@ def pair_weights(system: System) -> Any:
 def tail(
     energy: Callable[[Any], Any], dimensions: int, mode: str, r_on: float, r_cut: float
 ) -> Any:
-    """What a uniform fluid lacks in energy and in each diagonal virial, times the volume.
+    """The tail corrections to the energy and to each diagonal virial, times the volume.
 
-    `energy` is summed over ordered pairs, and is a function of an array of distances.
+    They make up for the cutoff and any switch in a uniform fluid, and are found by Gauss-Legendre
+    quadrature. `energy` takes an array of distances, and sums the potential over ordered pairs.
     """
     if mode == "shift":
         raise ValueError('A tail correction cannot be used with the mode "shift".')

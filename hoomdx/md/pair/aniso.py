@@ -39,7 +39,7 @@ class AnisotropicPair(Pair):
         raise NotImplementedError("compute_energy is for isotropic pair forces.")
 
     def _vectors(self, types: list[str]) -> _Array:
-        """By type, vectors in the particle's frame, each with a weight."""
+        """For each type, rows of a vector in the particle's own frame and a weight."""
         raise NotImplementedError
 
     def _open(self, system: System) -> None:
@@ -129,7 +129,7 @@ class Patchy(AnisotropicPair):
 
     directors = TypeParameter(_directors)
 
-    #: Whether it runs as its expanded form, with a delta of 0.
+    #: Whether the engine runs the potential's expanded form, so that a delta of 0 must be added.
     _unexpanded = False
 
     def __init__(

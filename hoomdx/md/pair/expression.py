@@ -71,7 +71,11 @@ class Expression(FromFormula, Pair):
         return "shift" if self.mode == "quintic" else self.mode  # that switch is in the spline
 
     def _potentials(self, types: list[str]) -> Any:
-        """For each distinct potential: its pairs of types, U and dU/dr, r_on and r_cut."""
+        """Yields each distinct potential as its pairs of types, a function, r_on and r_cut.
+
+        The function gives U and dU/dr. Pairs with equal parameters come together, to share a
+        spline.
+        """
         graph, energy, names = parse(self.formula, RADIAL)
         results, alike = [energy, *graph.gradient(energy, ["r"])], dict[Any, list[Any]]()
         r_on, r_cut = self.r_on._array(types), self.r_cut._array(types)

@@ -24,7 +24,7 @@ _DEGREE = 15
 
 
 def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
-    """Puts the pairs that have been set into a table by pair of types."""
+    """Overwrites a table of mixed parameters with the pairs of types that ``params`` sets."""
     index = {name: k for k, name in enumerate(types)}
     for key in params._entries:
         if not set(key) <= index.keys():
@@ -37,7 +37,11 @@ def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
 
 @functools.lru_cache(maxsize=8)
 def _smooth_part(kappa: float, r_cut: float, field: float, offset: float) -> Any:
-    """Polynomials in r^2 for what is taken from the bare force and energy."""
+    """Fits polynomials to what Ewald's screening or a reaction field subtracts from Coulomb's law.
+
+    There is a column of coefficients for the force over r, and one for the energy. Their variable
+    is 2 r^2 / r_cut^2 - 1.
+    """
     # erf(kappa r) / r is the integral of 2 exp(-k^2 r^2) / sqrt(pi) up to k = kappa.
     nodes, weights = np.polynomial.legendre.leggauss(40)
     k2, weights = (kappa * (nodes + 1) / 2) ** 2, weights * kappa / math.sqrt(math.pi)
@@ -54,6 +58,8 @@ def _smooth_part(kappa: float, r_cut: float, field: float, offset: float) -> Any
 
 
 class _WithCoulomb(Listed):
+    """The base of the forces that compute a short-ranged potential and Coulomb's together."""
+
     r_cut = Parameter(converters.optional(converters.positive))
     r_on = Parameter(converters.nonnegative)
     mode = Parameter(converters.one_of("none", "shift", *_tail.SWITCHES))
@@ -80,20 +86,22 @@ class _WithCoulomb(Listed):
         self.tail_correction, self.eps_rf, self.kappa = tail_correction, eps_rf, 0
 
     def _table(self, types: list[str]) -> _Array:
+        """The short-ranged potential's parameters by pair of types."""
         raise NotImplementedError
 
     def _energy(self, r: Any, *columns: Any) -> Any:
+        """The short-ranged energy from the table's columns, for the tail correction."""
         raise NotImplementedError
 
     def _softened(self, system: System, table: _Array) -> _Array:
         return table
 
     def _charge_factors(self) -> _Array:
-        """By type, or none."""
+        """The factor on each type's charges, or an empty array if no Coupling scales them."""
         return np.empty(0)
 
     def _split(self, system: System, r_cut: float, kappa: float, alpha: float) -> None:
-        """A mesh takes over the long range."""
+        """Takes the cutoff and the splitting from the mesh that computes the long-ranged part."""
         if self.eps_rf is not None or alpha != 0:
             raise ValueError(f"{type(self).__name__} with a mesh can have no eps_rf or screening.")
         vars(self).update(r_cut=r_cut, kappa=kappa)
@@ -133,13 +141,14 @@ class _WithCoulomb(Listed):
         return self._linked.components(Component) if self._attached else []
 
     def _field_and_offset(self, r_cut: float) -> tuple[float, float]:
+        """The k and c of a reaction field, whose energy is q_i q_j (1 / r + k r^2 - c)."""
         if self.eps_rf is None:
             return 0, 0
         field = (self.eps_rf - 1) / (2 * self.eps_rf + 1) / r_cut**3
         return field, 1 / r_cut + field * r_cut**2
 
     def _shared(self, r_cut: float, precision: str) -> _Array:
-        """As WithCoulomb in the engine reads them."""
+        """The constants that all pairs share, in the order of the engine's WithCoulomb."""
         field, offset = self._field_and_offset(r_cut)
         power, shape = _tail.SWITCHES.get(self.mode, (1, (0, 0, 0, 0)))
         switched = self.mode in _tail.SWITCHES and self.r_on < r_cut
@@ -155,7 +164,7 @@ class _WithCoulomb(Listed):
 
 
 class _SoftCored(_WithCoulomb, Couplable):
-    """Its table is Lennard-Jones's."""
+    """A force with a Lennard-Jones table, which a Coupling can turn into a soft-core one."""
 
     _transient = (*_WithCoulomb._transient, "_is_soft")
     _is_soft = False

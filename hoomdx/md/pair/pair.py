@@ -118,5 +118,6 @@ class _Unswitched(Pair):
 
 
 def _params(*names: str, **special: Any) -> TypeParameter:
-    """Real numbers, unless a converter is given. Names set the order."""
+    """Declares ``params`` by pair of types. Fields are real numbers, unless `special` gives a
+    converter, and keep the order in which they are named."""
     return TypeParameter({**dict.fromkeys(names, converters.real), **special}, pairs=True)

@@ -216,7 +216,7 @@ class Ewald(_Unswitched):
     params = _params("kappa", alpha=Optional(converters.real, 0.0))
 
     def _split(self, system: System, r_cut: float, kappa: float, alpha: float) -> None:
-        """A mesh takes over the long range."""
+        """Takes the cutoff and the splitting from the mesh that computes the long-ranged part."""
         self.params._entries, self.params._default = {}, {"kappa": kappa, "alpha": alpha}
         self.r_cut._entries, self.r_cut._default = {}, r_cut
         self._configure(system)
@@ -251,7 +251,7 @@ class Table(_Unswitched):
             parameters[i, j] = parameters[j, i] = len(entry["U"]), entry["r_min"], used
             samples.append(np.append(np.column_stack([entry["U"], entry["F"]]), (0, 0)))
             used += len(samples[-1])
-        if used > 1 << 24:  # they are indexed by floats
+        if used > 1 << 24:  # the engine indexes them with floats, which are exact up to here
             raise ValueError(f"The tables have {used // 2} points in all; the limit is {1 << 23}.")
         return parameters, np.concatenate(samples)
 

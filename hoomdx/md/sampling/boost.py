@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..._engine import api
     from ..._system.system import System
 
+#: Three indices into the memory of the engine's BoostChannel, and its length.
 _THRESHOLD, _STIFFNESS, _STEPS, _NUMBERS = 0, 1, 6, 7
 
 
@@ -83,6 +84,7 @@ class GaussianBoost(Force):
         )
 
     def _statistics(self) -> list[list[float]]:
+        """The numbers that each of the two boosts remembers, read from the engine if it is open."""
         if self._is_open:
             self._kept = [channel.memory for channel in self._native.channels]
         return self._kept

@@ -24,6 +24,7 @@ _fraction = converters.between(0, 1)
 
 
 def _stretch(value: Any) -> tuple[float, ...]:
+    """A converter for an interval of lambda."""
     ends = converters.several(_fraction, 2)(value)
     if ends[0] >= ends[1]:
         raise ValueError("it must rise.")
@@ -95,6 +96,8 @@ class Coupling(Component):
         return float(np.polyfit((nodes - self.value) / step, energies - energies[2], 4)[3] / step)
 
     def _energies_at(self, values: Iterable[float]) -> _Array:
+        """The coupled forces' energy at each lambda. It leaves them, and the net force, as they
+        were."""
         system = self._current_system()
         wanted = system.module.Observed.energies
         system.observe([], wanted)  # which takes in any edits
@@ -118,14 +121,15 @@ class Coupling(Component):
         return np.array(energies)
 
     def _factor(self, stretch: tuple[float, ...]) -> float:
+        """Rises linearly from 0 to 1 as lambda, or its trial value, crosses the interval."""
         return float(np.interp(self.value if self._trial is None else self._trial, stretch, (0, 1)))
 
     def _steric_factors(self) -> _Array:
-        """By pair of types."""
+        """By pair of types: the factor s between the solute and the rest, and 1 for other pairs."""
         return np.where(self._solute[:, None] != self._solute, self._factor(self.sterics), 1.0)
 
     def _charge_factors(self) -> _Array:
-        """By type."""
+        """The factor on each type's charges, which is 1 outside the solute."""
         return np.where(self._solute, self._factor(self.charges), 1.0)
 
     def _memory(self, system: System) -> dict[str, Any]:

@@ -76,6 +76,7 @@ class ReplicaExchange(Updater):
             self._set_baths()
 
     def _baths(self) -> list[Any]:
+        """The components that have a parameter kT."""
         return [part for part in self._linked.components(Component) if "kT" in part._parameters()]
 
     def _set_baths(self) -> None:

@@ -70,7 +70,11 @@ class Plumed(Custom):
             self._is_restart = False
 
     def _consult(self, timestep: int, record: bool) -> tuple[Any, float, Any]:
-        """The forces by tag, which only rank 0 gets, the bias and the virial."""
+        """Runs PLUMED on rank 0, and returns the forces by tag, the bias and the virial.
+        Collective.
+
+        Only rank 0 gets the forces. With `record`, PLUMED also updates its biases and its output.
+        """
         system, forces = self._linked.system, np.empty((0, 3))
         arrays = system.by_tag(
             {name: system.arrays.local(name) for name in ("position", "mass", "charge")}
@@ -117,9 +121,8 @@ class Plumed(Custom):
         plumed.cmd("setLogFile", self.log)
         plumed.cmd("setRestart", int(self._updated >= 0))
         plumed.cmd("init")
-        plumed.cmd(
-            "readInputLines", f"FLUSH STRIDE=1\n{self.script}\n"
-        )  # for any checkpoint's sake
+        # PLUMED restarts from its own files, so they must be complete at any checkpoint.
+        plumed.cmd("readInputLines", f"FLUSH STRIDE=1\n{self.script}\n")
         return plumed
 
     def _ask(self, timestep: int, record: bool, arrays: dict[str, Any]) -> tuple[Any, float, Any]:

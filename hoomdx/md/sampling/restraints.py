@@ -59,6 +59,7 @@ class Restraint(Force, RemembersParticles):
     k = Parameter(_to_variant)
     target = Parameter(_to_variant)
     width = Parameter(converters.nonnegative)
+    #: The work done, the last value of the coordinate, and whether there has been one.
     _progress = Variable(converters.several(converters.real, 3), engine_name="memory")
 
     _carries_heat = False
@@ -87,10 +88,11 @@ class Restraint(Force, RemembersParticles):
         return self._native.value
 
     def _pull(self) -> Any:
+        """The constant force along the coordinate, which only Steer has."""
         return _to_variant(0)
 
     def _lose_track(self) -> None:
-        """The coordinate is no longer followed across faces from its last value."""
+        """Forgets the last value, from which the coordinate is followed across periodic faces."""
         self._progress = self._progress[0], 0, 0
 
     def _succeed(self, system: System, succession: Succession) -> None:
@@ -225,7 +227,7 @@ class PositionRestraint(Force, RemembersParticles):
         self._keep((first_tags[:, None] + found).ravel(), copies.reshape(-1, 3))
 
     def _anchor_newcomers(self, system: System) -> Any:
-        """Returns the tags of the filter's particles."""
+        """Gives a reference to each member of the filter without one. Returns all their tags."""
         members, places = _on_all_ranks(
             system, system.groups.members(self.filter), system.arrays.local("position")
         )

@@ -13,7 +13,7 @@ from ...variant import Ramp
 from ..nlist import NeighborList
 
 _FALLING_ALPHA = Ramp(1e-5, 1e-6, 0, 30)
-#: How often in a row the solver must be content. Once may be the clock's noise.
+#: How many times in a row the solver must report success. Once may be due to timing noise.
 _CONFIRMATIONS = 2
 
 
@@ -152,7 +152,8 @@ class NeighborListBuffer(Tuner):
             step, seconds = self._origin
             self._origin = step, seconds - self._linked.walltime  # each run's clock starts at 0
 
-    # Methods, since a solver knows a tunable again by the equality of its functions.
+    # These are methods and not lambdas, since a solver recognises a tunable by comparing its
+    # functions.
 
     def _rate(self) -> float:
         return self._last_tps
