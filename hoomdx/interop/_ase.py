@@ -19,7 +19,10 @@ _Array = npt.NDArray[np.float64]
 
 
 def standard_cell(cell: _Array) -> tuple[tuple[float, ...], _Array]:
-    """A box with the lattice of these rows, and the rotation: rows times it are in that box."""
+    """The box whose lattice has the rows of `cell` as edges, and the rotation into that box.
+
+    Positions, as rows, are multiplied by the rotation on the right.
+    """
     volume = np.linalg.det(cell)
     if not abs(volume) > 1e-12 * np.prod(np.linalg.norm(cell, axis=1)):
         raise ValueError(f"The cell {cell.tolist()} has no volume.")
@@ -31,7 +34,11 @@ def standard_cell(cell: _Array) -> tuple[tuple[float, ...], _Array]:
 
 
 def enclosing_cell(atoms: Any, vacuum: float) -> tuple[_Array, _Array]:
-    """Edges and centre. Open axes are square to the periodic ones, and leave `vacuum` free."""
+    """The edges and the centre of a periodic cell around the atoms.
+
+    Along an axis that is not periodic, the edge is perpendicular to the periodic ones, and is
+    longer than the atoms' extent by `vacuum`.
+    """
     cell = np.array(atoms.cell.array)
     if not cell[atoms.pbc].any(axis=1).all():
         raise ValueError("The atoms are periodic along an axis that has no cell vector.")

@@ -59,6 +59,7 @@ class Calculator(_ase.Calculator):
             self.results["stress"] = stress.ravel()[_VOIGT]
 
     def _load(self, atoms: Any) -> list[md.force.Force]:
+        """Loads the atoms, into a new simulation if the elements changed. Returns its forces."""
         snapshot = from_ase(atoms, self._device.communicator, vacuum=self._vacuum)
         state, types = self._simulation.state, sorted(set(atoms.get_chemical_symbols()))
         if state is not None and state.particle_types == types:

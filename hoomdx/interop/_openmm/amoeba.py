@@ -14,7 +14,7 @@ from .model import Model, plain, refuse, rows
 from .nonbonded import mesh_settings, mesh_spacing
 
 _U = units.nm_kj_mol
-#: By OpenMM's number: the name, and how many neighbours it may take.
+#: By OpenMM's axis type: our name for the local frame, and the most neighbours that define it.
 _FRAMES = [
     ("z-then-x", 3),
     ("bisector", 2),
@@ -23,13 +23,14 @@ _FRAMES = [
     ("z-only", 1),
     ("", 0),
 ]
-#: Of van der Waals parameters. Every pair of them has a row in a table.
+#: The most distinct sets of van der Waals parameters. Every pair of them has a row in a table.
 _MOST_SIZES = 1024
 #: For partners one to four bonds away.
 _PERMANENT_SCALES, _POLAR_SCALES = (0, 0, 0.4, 0.8), (0, 0, 1, 1)
 
 
 def _list(model: Model, force: Any) -> tuple[Any, float]:
+    """A new neighbour list for an AMOEBA force, and its cutoff."""
     if (
         model.periodic != (force.getNonbondedMethod() != force.NoCutoff)
         or model.excluded is not None
@@ -40,7 +41,10 @@ def _list(model: Model, force: Any) -> tuple[Any, float]:
 
 
 def _add_local(model: Model, force: Any, terms: list[tuple[list[int], Any]]) -> dict[str, Any]:
-    """Frames and sites are built from nearest images, where OpenMM takes plain separations."""
+    """Adds the compounds that define local frames or reduced sites, and returns their types.
+
+    We build those from nearest images and OpenMM from plain separations, so long ones are refused.
+    """
     pairs = [(group[0], other) for group, _ in terms for other in group[1:]]
     members = model.members(force, np.reshape(pairs, (-1, 2)))
 
@@ -53,13 +57,17 @@ def _add_local(model: Model, force: Any, terms: list[tuple[list[int], Any]]) -> 
 
 
 def _scale(model: Model, i: int, j: int, **factors: float) -> None:
+    """Sets some scale factors of a pair: m, p and d as for Multipoles, or vdw."""
     unscaled = {"m": 1, "p": 1, "d": 1, "vdw": 1}
     assert model.scaled is not None
     model.scaled.setdefault((min(i, j), max(i, j)), unscaled).update(factors)
 
 
 def _once_scaled(model: Model, assign: Callable[[str, dict[str, float]], None]) -> None:
-    """Both forces share the special pairs, which get their types when both have been read."""
+    """Has `assign` called with each type of special pair and its scale factors.
+
+    Both AMOEBA forces share the special pairs, so those get their types only when both are read.
+    """
 
     def work(*_: Any) -> None:
         if model.scaled and not model.scale_types:

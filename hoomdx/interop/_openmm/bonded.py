@@ -31,7 +31,7 @@ _TORSION = _Kind(4, "theta", "dihedral(p1, p2, p3, p4)", md.improper.Expression)
 
 
 class _Terms(NamedTuple):
-    """Those of one of OpenMM's forces. A parameter has a value for each, or one for all."""
+    """The terms of one OpenMM force. A parameter has a value for each term, or one for all."""
 
     source: Any
     members: Any
@@ -105,7 +105,7 @@ def _ryckaert_bellemans(model: Model, force: Any) -> None:
 
 
 def add_maps(model: Model, force: Any, made: Any, groups: Sequence[Sequence[int]]) -> None:
-    """For a md.compound.CMAP, whose groups have five or six members."""
+    """Adds `made`, an md.compound.CMAP, after checking its groups of five or six members."""
     if any(len({*group}) < len(group) for group in groups):
         refuse(force, "a particle twice in one term")
     if groups:
@@ -157,9 +157,12 @@ def _custom(model: Model, force: Any, term: str, kind: _Kind) -> None:
 def _geometry(
     source: Any, place: list[int], periodic: str, function: str, arguments: list[str]
 ) -> str | None:
-    """Rewrites a distance, an angle or a dihedral for a compound in which OpenMM's kth member has
-    the `place[k]`. `periodic` says which need nearest images of their own: "none", "all", or
-    "skipping", which are those between members that do not follow each other."""
+    """Rewrites a call of distance, angle or dihedral for a compound, or returns None to keep it.
+
+    OpenMM's member k is the compound's member `place[k]`. `periodic` says which calls must take
+    nearest images themselves: "none", "all", or "skipping", which means those between members that
+    are not consecutive.
+    """
     if function.removeprefix("point") not in OF_MEMBERS:
         return None
     if function.startswith("point"):
@@ -178,7 +181,8 @@ def _geometry(
 
 
 def _add_compounds(model: Model, terms: _Terms, text: str, has_coordinates: bool) -> None:
-    """One force for each pattern in which the terms repeat particles."""
+    """Adds terms as compounds, whose members must be distinct. That takes one force for each
+    pattern in which the terms repeat particles."""
     source, members = terms.source, terms.members
     first_places = (members[:, :, None] == members[:, None]).argmax(axis=2)
     examples, pattern = distinct_rows(first_places)

@@ -46,7 +46,10 @@ def _site(site: Any) -> tuple[list[int], tuple[float, float, float]]:
 
 
 def _place(layout: Layout, system: Any, members: Any, weights: Any) -> None:
-    """The lengths of terms on sites must be known, whatever positions were given for them."""
+    """Moves the virtual sites to where their parents put them, parents that are sites first.
+
+    The lengths of the terms on sites must be known, whatever positions the user gave the sites.
+    """
     waiting = np.zeros(len(layout.positions), bool)
     waiting[members[:, 0]] = True
     while (ready := waiting[members[:, 0]] & ~waiting[members[:, 1:]].any(axis=1)).any():

@@ -33,6 +33,7 @@ class _Potential:
             refuse(force, f"the undefined name {min(unknown)!r}")
 
     def _stand_in(self, function: str, indices: list[str]) -> str | None:
+        """The name of the new parameter that replaces a look-up, or None for any other call."""
         if function not in self._tables:
             return None
         if len(indices) != self._tables[function].ndim or not self._names.keys() >= {*indices}:
@@ -47,7 +48,7 @@ class _Potential:
         return name
 
     def values(self, first: Any, second: Any) -> dict[str, Any]:
-        """The parameters of pairs of particles."""
+        """The formula's parameters for each pair of particles (first[k], second[k])."""
         theirs: dict[str, Any] = dict(self._shared)
         for name, column in self._own.items():
             theirs |= {f"{name}1": column[first], f"{name}2": column[second]}
@@ -126,7 +127,10 @@ def _read(model: Model, force: Any) -> None:
 
 
 def _vacant_lennard_jones(model: Model, reach: dict[str, Any]) -> Any:
-    """The pass over the pairs that has only charges so far, if it has the same cutoff."""
+    """The model's LJCoulomb, if it has this cutoff and no Lennard-Jones terms yet.
+
+    Filling that in saves a second pass over the pairs.
+    """
     for force in model.forces:
         if isinstance(force, md.pair.LJCoulomb) and force.r_cut == reach["r_cut"]:
             if force.params._entries or any(atom["epsilon"] for atom in force.atoms.values()):

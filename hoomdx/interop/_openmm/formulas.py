@@ -18,9 +18,9 @@ _TOKEN = re.compile(
     r"|(?P<name>[^\s\-+*/^(),]+)(?P<call>\s*\()?|\s+|.",
     re.ASCII,
 )
-#: Those that hoomdx gives a meaning in some kind of formula, or in ``group_params``.
+#: The names that hoomdx gives a meaning in some kind of formula, or in ``group_params``.
 _RESERVED = re.compile(r"pi|r|theta|phi|[xyz][u1-6]|p[1-6]|group")
-#: Their arguments are members, such as p1.
+#: The functions whose arguments are members, such as p1.
 OF_MEMBERS = ("distance", "angle", "dihedral")
 
 #: Takes a function's name and its rewritten arguments. Gives the call's text, or None to keep it.
@@ -28,14 +28,15 @@ Rewrite = Callable[[str, list[str]], str | None]
 
 
 class Formula:
-    """`text` is in hoomdx's language. `parameters` gives, for each of its free names that is not a
-    coordinate, the name in OpenMM.
+    """An OpenMM formula, translated into hoomdx's language as `text`.
+
+    `parameters` maps each parameter of `text` to its name in OpenMM.
 
     Args:
         given: The text in OpenMM's language.
-        coordinates: For each of OpenMM's, what stands in its place.
+        coordinates: Maps OpenMM's names of coordinates to ours.
         declared: The names of the force's parameters.
-        rewrite: Is asked about every call.
+        rewrite: May replace the text of each function call.
     """
 
     def __init__(
@@ -71,7 +72,7 @@ class Formula:
         )
 
     def _definition(self, name: str, within: int) -> int:
-        """The statement that defines a name, or 0."""
+        """The number of the statement that defines a name used in statement `within`, or 0."""
         places = self._defined.get(name, [])
         if (next_one := bisect.bisect(places, within)) < len(places):
             return places[next_one]
@@ -83,6 +84,7 @@ class Formula:
         )
 
     def _name(self, name: str, within: int) -> str:
+        """Our name for what `name` means in statement `within`. It clashes with no other name."""
         definition = self._definition(name, within)
         if not definition and name in self._coordinates:
             self.uses_coordinates = True
@@ -107,6 +109,7 @@ class Formula:
         return self._ours[name, definition]
 
     def _member(self, name: str, within: int) -> str:
+        """Follows definitions such as "a = p1", which give a member another name."""
         while (definition := self._definition(name, within)) > within:
             name, within = self._bodies[definition].strip(), definition
         return name

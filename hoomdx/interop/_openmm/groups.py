@@ -12,7 +12,10 @@ from ..._base import schema
 
 
 def distinct_rows(rows: Any) -> tuple[Any, Any]:
-    """The first row of each kind, in order of appearance, and the kind of each row."""
+    """Numbers the distinct rows in order of appearance.
+
+    Returns the index of the first row of each kind, and the kind of every row.
+    """
     order = np.lexsort([np.zeros(len(rows)), *rows.T])
     starts = np.append(True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1))[: len(rows)]
     firsts, kind = order[starts], np.empty(len(rows), int)
@@ -30,6 +33,8 @@ def _occurrences(rows: Any) -> Any:
 
 @dataclass
 class _Batch:
+    """Terms that were added together, and whose types are numbered consecutively."""
+
     members: Any
     kind: Any  # of each term
     first_number: int  # the types' names count on from it
@@ -65,7 +70,7 @@ class Groups:
         )
 
     def add_for(self, force: Any, members: Any, columns: Mapping[str, Any]) -> None:
-        """The force gets its parameters when the section is finished."""
+        """Adds a force's terms. It gets its parameters in `finish`, once types are settled."""
         varying = [column for column in columns.values() if np.ndim(column)]
         firsts, kind = distinct_rows(np.column_stack([np.zeros(len(members)), *varying]))
         self._batches.append(_Batch(members, kind, self._kinds, force, columns))
@@ -103,6 +108,7 @@ def _values_of(batch: _Batch, terms: Any) -> dict[str, Any]:
 
 
 def _list_terms(batch: _Batch, kind: Any, names: list[str]) -> None:
+    """Gives each term its own values, through the force's ``group_params``."""
     by_kind = np.split(np.argsort(kind, kind="stable"), np.bincount(kind).cumsum()[:-1])
     for name, terms in zip(names, by_kind, strict=True):
         batch.force.group_params[name] = {"group": batch.members[terms], **_values_of(batch, terms)}

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-#: In widths of the box. hoomdx's "bounded" separations end at 0.45.
+#: Lengths of terms, in least widths of the box. Below the first a term has room to grow; the second
+#: is just inside the 0.45 at which "bounded" separations raise.
 _ROOMY, BOUNDED = 0.25, 0.44
 #: In nm. Neighbours in a chemical bond, angle or torsion are closer.
 CHEMICAL = 0.5
@@ -33,7 +34,7 @@ def _components(count: int, pairs: Any) -> Any:
 
 
 class Layout:
-    """The rows of `edges` are the box's."""
+    """The particles' positions and molecules. The rows of `edges` are the edges of the box."""
 
     def __init__(self, positions: Any, edges: Any) -> None:
         self.positions, self.edges = positions, edges
@@ -48,8 +49,11 @@ class Layout:
         return d
 
     def find_molecules(self, links: Any, rest_lengths: Any, is_chemical: Any) -> None:
-        """Files that wrap each atom into the box cut molecules. Such a cut is known by a chemical
-        link that only its nearest image can satisfy. Links without a rest length have NaN."""
+        """Finds the molecules that `links` connect, and those of them that the box cuts.
+
+        Files that wrap each atom into the box cut molecules. A cut shows as a chemical link whose
+        length is plausible only by the nearest image. `rest_lengths` is NaN where a link has none.
+        """
         self.molecule = _components(len(self.positions), links)
         plain = np.diff(self.positions[links], axis=1)[:, 0]
         nearest = self._nearest(plain)
@@ -61,7 +65,7 @@ class Layout:
         self.is_split = np.isin(self.molecule, self.molecule[links[is_cut, 0]])
 
     def separations(self, members: Any) -> Any:
-        """From each member of each term to the next, as in whole molecules."""
+        """The vectors from each member of each term to the next, as if no molecule were cut."""
         plain = np.diff(self.positions[members], axis=1)
         mended = self.is_split[members[:, 1:]] & (np.diff(self.molecule[members], axis=1) == 0)
         return np.where(mended[..., None], self._nearest(plain), plain) if mended.any() else plain
@@ -74,8 +78,11 @@ class Layout:
         return bool((self.separations(members) != np.diff(self.positions[members], axis=1)).any())
 
     def rule_for(self, members: Any, short: float) -> str:
-        """The ``separations`` of a force that is not periodic. Short terms take nearest images,
-        which is fastest and relies on no image flags. They raise if they ever grow too long."""
+        """The ``separations`` for a force that is not periodic in OpenMM.
+
+        Short terms take nearest images, which is fastest and needs no image flags. A run raises if
+        they ever grow too long for that.
+        """
         longest = self.lengths(members).max(initial=0)
         if longest < min(short, _ROOMY * self.least_width):
             return "bounded"

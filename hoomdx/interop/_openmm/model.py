@@ -16,7 +16,7 @@ from .layout import Layout, pair_keys
 
 
 def plain(value: Any) -> Any:
-    """Without units, in nm, ps and kJ/mol."""
+    """Strips OpenMM's units from a value, after converting it to nm, ps and kJ/mol."""
     if hasattr(value, "unit"):
         from openmm.unit import md_unit_system
 
@@ -25,7 +25,10 @@ def plain(value: Any) -> Any:
 
 
 def rows(force: Any, getter: str, count: int) -> list[list[Any]]:
-    """OpenMM's getters answer in its own units, so they need no slow conversion."""
+    """The results of a getter for the indices up to `count`, without units.
+
+    OpenMM's getters answer in its own units, so the slow conversion of `plain` is not needed.
+    """
     get = getattr(force, getter)
     return [[getattr(part, "_value", part) for part in get(k)] for k in range(count)]
 
@@ -44,11 +47,16 @@ def global_parameters(force: Any) -> dict[str, float]:
 
 
 def table(force: Any, getter: str, count: int, width: int) -> Any:
-    """For getters that give only numbers."""
+    """As `rows`, but as an array, for getters that give only numbers."""
     return np.array(rows(force, getter, count), float).reshape(count, width)
 
 
 class Model:
+    """What has been translated so far. The reader of each OpenMM force adds to it.
+
+    Work that depends on all forces waits in `once_laid_out` and `once_typed` until `finish`.
+    """
+
     def __init__(self, system: Any, positions: Any) -> None:
         self.system, self.positions, self.count = system, positions, len(positions)
         self.masses = np.array([system.getParticleMass(k)._value for k in range(self.count)])
@@ -59,10 +67,11 @@ class Model:
         self.nlist = md.nlist.Cell(0.12, exclusions=["special_pair"])
         #: The keys of the pairs that the list leaves out, once a force has said which.
         self.excluded: Any = None
-        #: AMOEBA's factors by pair of particles, if it is there, and by type of special pair.
+        #: AMOEBA's scale factors by pair of particles (None without AMOEBA), and by type of special
+        #: pair.
         self.scaled: dict[tuple[int, int], Any] | None = None
         self.scale_types: dict[str, Any] = {}
-        #: Particles that are alike in all of these have one type.
+        #: Per-particle columns. Particles that agree in all of them share a type.
         self.traits: list[Any] = []
         #: Pairs that hold molecules together, each with its rest length or NaN.
         self.bonds: list[Any] = [np.empty((0, 3))]
@@ -72,7 +81,7 @@ class Model:
         self.once_typed: list[Callable[[list[str], Any], None]] = []
         self._groups = {name: Groups(name) for name in schema.TYPED_SECTIONS[1:]}
         self.periodic = system.usesPeriodicBoundaryConditions()
-        #: Without a cutoff, this stands for one.
+        #: A length well beyond the system's extent, which is the cutoff of forces that have none.
         self.far = 4 * float(np.linalg.norm(np.ptp(positions, axis=0))) + 10 if self.count else 10.0
         self.edges = np.array(
             plain(system.getDefaultPeriodicBoxVectors())
@@ -87,7 +96,7 @@ class Model:
             )
 
     def members(self, force: Any, indices: Any) -> Any:
-        """A row of particles for each term."""
+        """The indices of terms' particles as integers, after checking that the system has them."""
         members = np.asarray(indices, int)
         if len(strays := members[(members < 0) | (members >= self.count)]):
             raise ValueError(
@@ -97,8 +106,11 @@ class Model:
         return members
 
     def isolate(self, nlist: Any, r_cut: float | None) -> float:
-        """Makes a list raise before the box, or the stand-in for no cutoff, would be felt. Returns
-        the cutoff to use."""
+        """Sets up a list for a system that is not periodic, and returns the cutoff to use.
+
+        The list raises before particles spread far enough to feel the box or, if `r_cut` is None,
+        the cutoff `far`.
+        """
         if r_cut is not None and self.edges[0, 0] < self.far + r_cut:
             self.edges = np.eye(3) * (self.far + r_cut)
         extent = self.far if r_cut is None else self.edges[0, 0]
@@ -125,7 +137,10 @@ class Model:
             self.take_plainly(source, force, members, short)
 
     def take_plainly(self, source: Any, force: Any, members: Any, short: float = np.inf) -> None:
-        """For a force that is not periodic. Terms longer than `short` are expected to grow."""
+        """Has a force take plain differences of positions, as OpenMM's do unless they are periodic.
+
+        The rule is chosen once molecules are known. Terms longer than `short` are expected to grow.
+        """
 
         def choose(layout: Layout) -> None:
             force.separations = layout.rule_for(members, short)

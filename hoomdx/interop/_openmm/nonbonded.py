@@ -19,6 +19,7 @@ _SMALL_MESH = 2**17
 
 
 def reach_of(model: Model, force: Any) -> dict[str, Any]:
+    """A nonbonded force's cutoff and switch, as the arguments `r_cut`, `r_on` and `mode`."""
     method = force.getNonbondedMethod()
     if model.periodic != (method not in (force.NoCutoff, force.CutoffNonPeriodic)):
         refuse(force, "no periodic boundaries, in a periodic system")
@@ -32,6 +33,7 @@ def reach_of(model: Model, force: Any) -> dict[str, Any]:
 
 
 def _with_offsets(force: Any, what: str, width: int) -> Any:
+    """The parameters of each "Particle" or "Exception", with global parameters' offsets added."""
     numbers = table(force, f"get{what}Parameters", getattr(force, f"getNum{what}s")(), width)
     count, values = getattr(force, f"getNum{what}ParameterOffsets")(), global_parameters(force)
     for name, index, *scales in rows(force, f"get{what}ParameterOffset", count):
@@ -40,7 +42,10 @@ def _with_offsets(force: Any, what: str, width: int) -> Any:
 
 
 def exclude(model: Model, force: Any, pairs: Any) -> bool:
-    """Says whether this force is the first to."""
+    """Records a force's excluded pairs, and returns whether it is the first force to do so.
+
+    The forces share one neighbour list, so all must exclude the same pairs.
+    """
     first, excluded = model.excluded is None, np.unique(pair_keys(pairs))
     if model.scaled is not None:
         refuse(force, "AMOEBA's nonbonded forces beside it")
@@ -100,8 +105,11 @@ def _exceptions(model: Model, force: Any, mesh: Any) -> None:
 def _take_plainly_from_mesh(
     model: Model, force: Any, layout: Layout, exceptions: Any, pairs: Any, kappa: float
 ) -> None:
-    """A mesh takes back what it gave an excluded pair at their nearest image. OpenMM does so at the
-    plain separation, which makes a difference once that has passed half of the box."""
+    """Makes the exceptions of a system with a mesh agree with OpenMM's, which are not periodic.
+
+    Our mesh subtracts an excluded pair's interaction at the nearest image, and OpenMM's at the
+    plain separation. The two differ beyond half of the box, so long pairs get a correcting force.
+    """
     lengths, product = layout.lengths(pairs), model.charges[pairs].prod(axis=1)
     may_part = (lengths > CHEMICAL) | np.not_equal(*layout.molecule[pairs].T)
     may_part &= product != 0
@@ -121,6 +129,7 @@ def _take_plainly_from_mesh(
 
 
 def _splitting(force: Any) -> float:
+    """Ewald's kappa, by OpenMM's rule from the error tolerance and the cutoff."""
     return math.sqrt(-math.log(2 * force.getEwaldErrorTolerance())) / plain(
         force.getCutoffDistance()
     )
@@ -142,8 +151,11 @@ def mesh_settings(model: Model, force: Any) -> tuple[float, Any]:
 
 
 def mesh_spacing(model: Model, force: Any) -> float | None:
-    """A mesh that stands for an error tolerance must get finer if the box grows or is replicated.
-    The margin leaves OpenMM's mesh in place through the usual swings of the volume."""
+    """The `max_spacing` of a mesh that was chosen from an error tolerance, or None if it was given.
+
+    Such a mesh must gain points if the box grows or is replicated. The margin of 5% leaves OpenMM's
+    mesh in place through the usual swings of the volume.
+    """
     if plain(force.getPMEParameters())[0] != 0:
         return None
     spacings = np.linalg.norm(model.edges, axis=1) / mesh_settings(model, force)[1]
