@@ -36,7 +36,7 @@ _open_writers: weakref.WeakValueDictionary[int, Writer] = weakref.WeakValueDicti
 
 
 def _close_all() -> None:
-    with contextlib.ExitStack() as stack:  # one that fails must not spare the others
+    with contextlib.ExitStack() as stack:  # all are closed, even if one raises
         for writer in list(_open_writers.values()):
             stack.callback(writer._close)
 
@@ -62,7 +62,10 @@ class FileWriter(ResumingWriter, Generic[_F]):
         self._end_run()
 
     def _scratch_folder(self) -> str | None:
-        """Where a frame waits while it is being gathered. /tmp would often be memory."""
+        """The folder in which a frame waits while it is gathered, or None to keep it in memory.
+
+        It is the output's own folder, since /tmp is often in memory itself.
+        """
         return self._folder
 
     def _flush_period(self) -> float:

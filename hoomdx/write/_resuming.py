@@ -1,4 +1,4 @@
-"""Keeps a job that resumes from repeating the steps that its killed forerunner wrote."""
+"""Keeps a restarted job from writing again the steps that an earlier attempt has written."""
 
 from __future__ import annotations
 
@@ -39,6 +39,7 @@ class ResumingWriter(Writer):
             self._linked.system.device.notice(f"{cause} Only later frames are added.")
 
     def _reach_of_earlier_attempt(self, timestep: int) -> int:
+        """The last step that an earlier attempt at this job wrote, or NO_STEP if there was none."""
         if not self._attached:
             return NO_STEP
         if self._linked.is_resumed:

@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 class _Held(NamedTuple):
     step: int
-    frame: Frame | None  # other ranks than 0 only count
+    frame: Frame | None  # None except on rank 0; the others only count the frames
     dynamic: set[str]
-    compared: bool  # with frame 0, which may not have existed yet
+    # Whether `dynamic` includes the differences from frame 0, which may not have existed yet.
+    compared: bool
 
 
 class Burst(GSD):

@@ -47,7 +47,7 @@ class Checkpoint(Writer):
     _root_only = ("path",)
     _transient: tuple[str, ...] = (*Writer._transient, "_lock", "_has_warned")
     _interrupted = _has_warned = False
-    #: On the latest checkpoint, so that no other process replaces it while this job goes on.
+    #: A lock on the latest checkpoint, so that no other process replaces it while this job goes on.
     _lock: FileLock | None = None
 
     def __init__(self, trigger: Any, path: Any) -> None:
@@ -75,7 +75,10 @@ class Checkpoint(Writer):
         self._lock = None
 
     def _warn_if_slow(self, system: System, seconds: float) -> None:
-        """The other half of the time is left for the step that is under way."""
+        """Warns once if a checkpoint takes over half of the time between SIGTERM and SIGKILL.
+
+        The other half is left for the step that is under way.
+        """
         if seconds > (grace := seconds_after_sigterm()) / 2 and not self._has_warned:
             self._has_warned = True
             system.device.notice(
@@ -85,7 +88,10 @@ class Checkpoint(Writer):
             )
 
     def _unsaved_until(self, timestep: int) -> int:
-        """How far a job could have come from this step without leaving the file; -1 if it did."""
+        """The last step that a job could reach from `timestep` before it had saved a checkpoint.
+
+        It is -1 if the checkpoint's file exists.
+        """
         if os.path.exists(self.path):
             return -1
         if type(trigger := self.trigger) is not Periodic:
@@ -96,7 +102,7 @@ class Checkpoint(Writer):
 
 @contextlib.contextmanager
 def saving_on_signals(simulation: SimulationLike, writers: list[Checkpoint]) -> Iterator[None]:
-    """Encloses one run."""
+    """Encloses a run, which SIGTERM or SIGUSR1 on any rank then stops and saves."""
     system, received = system_of(simulation.state), []
 
     def stop(number: int, _frame: object) -> None:

@@ -84,7 +84,7 @@ class DCD(FileWriter[DCDFile]):
         self._with_file(system, write)
 
     def _coordinates(self, system: System, arrays: dict[str, _Array]) -> _Array:
-        """Of this rank's particles. Arrays that are absent have their defaults."""
+        """The positions to write for this rank's particles. Absent `arrays` have their defaults."""
         positions, edges = arrays["position"], system.box.to_matrix().T
         if self.unwrap_full:
             positions += arrays["image"] @ edges

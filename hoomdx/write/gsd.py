@@ -132,7 +132,11 @@ class GSD(FileWriter[GSDFile]):
         self._capture(self._current_system(), self._take)
 
     def _capture(self, system: System, take: Callable[[GSDFile, Frame, set[str]], None]) -> None:
-        """Collects a frame. Rank 0 takes it, with the names of what it cannot leave to frame 0."""
+        """Gathers a frame, and calls `take` on rank 0.
+
+        That gets the file, the frame, and the names of what must be written because frame 0 cannot
+        supply it.
+        """
         wanted = {c for name in self.dynamic for c in _CATEGORIES.get(_dynamic_name(name), (name,))}
         whole = self._also_dynamic is None
         wanted |= self._also_dynamic or set()

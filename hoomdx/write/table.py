@@ -143,7 +143,8 @@ class Table(ResumingWriter):
         self._header = header
 
     def _line(self, row: list[str], header: list[str]) -> str:
-        """Readers honour a quotation mark only if it follows the delimiter directly."""
+        """Joins cells into a line. Quoted cells are not padded, since readers honour a quotation
+        mark only directly after the delimiter."""
         quoted = [self._is_delimited and cell.startswith('"') for cell in row]
         cells = (
             cell if is_quoted else cell.center(max(len(title), self.min_column_width))
@@ -152,7 +153,7 @@ class Table(ResumingWriter):
         return (self.delimiter.strip(" ") if any(quoted) else self.delimiter).join(cells) + "\n"
 
     def _last_step_written(self) -> int:
-        """Reads the file back. Rows count only if they stand under this table's own header."""
+        """Reads the last step from the file. Only rows under this table's own header count."""
         paths, name = list(self.logger), getattr(self.output, "name", None)
         column = next((k for k, path in enumerate(paths) if path[-1] == "timestep"), None)
         if column is None or not isinstance(name, str) or not os.path.isfile(name):
@@ -203,7 +204,7 @@ class Table(ResumingWriter):
         return bool(self.delimiter.strip(" "))
 
     def _cell(self, value: Any) -> str:
-        """Keeps the user's text from starting a row, or a delimited file's column or formula."""
+        """Formats a value, escaped so that a user's text cannot start a row, column or formula."""
         cell = self._format(value)
         if not cell.isprintable():
             cell = "".join(c if c.isprintable() else repr(c)[1:-1] for c in cell)
