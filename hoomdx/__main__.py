@@ -72,7 +72,9 @@ def main() -> None:
     overrides.grid, overrides.linear = grid, options.linear
     overrides.ranks_per_partition, overrides.profile = options.nrank, options.profile
     try:
-        Communicator()  # all ranks are here to form the partitions
+        # Splitting into partitions is collective, so it is done before the script can branch by
+        # rank.
+        Communicator()
     except ValueError as error:
         parser.error(f"--nrank: {error}")
 

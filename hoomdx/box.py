@@ -18,6 +18,8 @@ _RULES: tuple[Callable[[Any], float], ...] = (converters.nonnegative,) * 3 + (co
 
 
 def _component(index: int) -> Any:
+    """The property for one of the box's six numbers."""
+
     def set_one(box: Box, value: float) -> None:
         if _NAMES[index] in ("xz", "yz") and box.is2D and value != 0:
             raise ValueError(_FLAT_TILTS)

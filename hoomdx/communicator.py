@@ -19,12 +19,13 @@ from .error import MPINotAvailableError, _also, _also_runtime_error
 #: Seconds that a rank which has failed waits for the others to fail too, before it ends the job.
 _GRACE = 3.0
 
-#: The ranks that an uncaught exception takes down at once, if they are not the whole job.
+#: The partitions of the open `localize_abort` blocks. An uncaught exception aborts the last.
 _abort_scope: list[Any] = []
 
 
 @atexit.register
 def _shut_down() -> None:
+    """Flushes output and ends MPI. A rank that has failed waits only briefly for the others."""
     try:
         for hook in (*exit_hooks, sys.stdout.flush, sys.stderr.flush):
             with contextlib.suppress(ValueError):  # a stream that the script closed
@@ -41,12 +42,16 @@ _world = functools.cache(launcher.join_world)
 
 @functools.cache
 def _world_partition(size: int) -> Any:
-    """Splitting is collective, and a script may make a Snapshot, and so this, on one rank only."""
+    """This rank's partition of the whole job.
+
+    Splitting is collective, but a script may make a Snapshot, and with it a Communicator, on one
+    rank only. So the result is cached.
+    """
     return _world().partition(size)
 
 
 def _forget_world() -> None:
-    """A forked child is no rank, and must keep off its parent's connections."""
+    """Keeps a forked child, which is not a rank, from using its parent's MPI connections."""
     _world.cache_clear()
     _world_partition.cache_clear()
 
@@ -141,6 +146,6 @@ class Communicator:
 
 
 def _mpi4py_world() -> Any:
-    """None unless the script uses mpi4py."""
+    """The COMM_WORLD of mpi4py, or None unless the script uses that package."""
     mpi = sys.modules.get("mpi4py.MPI")
     return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None

@@ -31,6 +31,7 @@ class Device:
     _is_gpu = False
 
     def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        """Makes the other kind of device if the command line's ``--mode`` asks for that."""
         other = {("cpu", GPU): CPU, ("gpu", CPU): GPU}.get((overrides.mode, cls))
         if other is None:
             return super().__new__(cls)
@@ -216,7 +217,7 @@ class GPU(Device):
             )
 
     def _claim(self, gpu_id: int | None) -> str:
-        """Takes a GPU, or says why there is none."""
+        """Takes a GPU and returns "", or else returns the reasons why none could be taken."""
         usable, reasons = _survey_gpus()
         if gpu_id is not None:
             usable = [gpu for gpu in usable if gpu.id == gpu_id]
@@ -298,7 +299,7 @@ def auto_select(
         if overrides.mode == "gpu":
             raise
         device = CPU(*arguments, precision=precision)
-        # Ranks that differ are a surprise, so that is said even at a quiet level.
+        # It is surprising if only some ranks have a GPU, so that is reported at a lower level.
         some_have = device.communicator._ranks.any("auto_select", GPU.is_available())
         device.notice(f"The CPU is used. {error}", level=1 if some_have else 2)
         return device

@@ -74,6 +74,7 @@ def _also(error: Exception, *others: type[Exception]) -> Exception:
 
 @_functools.cache
 def _joined(kinds: tuple[type, ...]) -> _Any:
+    """A class that derives from all these exceptions, and has the name of the first."""
     members = {
         "__module__": kinds[0].__module__,
         "__reduce__": lambda self: (_also, self._made_from),
@@ -83,7 +84,10 @@ def _joined(kinds: tuple[type, ...]) -> _Any:
 
 @_contextlib.contextmanager
 def _also_runtime_error() -> _Iterator[None]:
-    """For what HOOMD-blue checks in C++. The script's own classes of exception pass untouched."""
+    """Makes the errors of a block RuntimeErrors too, as HOOMD-blue's are where it checks in C++.
+
+    Exceptions of the script's own classes pass unchanged.
+    """
     try:
         yield
     except (ValueError, OSError, IndexError) as error:

@@ -28,7 +28,7 @@ class ParticleFilter(Chooser):
         return np.sort(groups.arrays.local("tag")[self._select(groups)]).tolist()
 
     def _identity(self) -> bytes:
-        """The same in every process."""
+        """Names the filter in checkpoints. Unlike its hash, this is the same in every process."""
         return repr((type(self).__name__, self._key)).encode()
 
     def __repr__(self) -> str:
@@ -93,6 +93,7 @@ class Tags(ParticleFilter):
         return np.isin(groups.arrays.local("tag"), self._within(groups.outline.particles))
 
     def _within(self, particles: int) -> npt.NDArray[np.uint32]:
+        """The tags, after checking that a system of this many particles has them all."""
         tags = self.tags
         if len(tags) and tags[-1] >= particles:
             raise ValueError(
@@ -202,7 +203,7 @@ class CustomFilter(ParticleFilter, abc.ABC):
         name = type(self).__name__
         mine = converters.checked(f"The result of {name}", _tag_array, self(groups.state()))
         label, tags = f"the filter {name}", groups.arrays.local("tag")
-        # The largest tag, which every rank then checks.
+        # All ranks check the largest tag that any has named, so that all raise if it is too large.
         last = int(groups.ranks.most(label, mine.max() if len(mine) else -1))
         here = np.isin(mine, tags)
         found = groups.ranks.look_up(label, tags, mine[~here], mine[~here])

@@ -53,6 +53,8 @@ def _category(value: str | LoggerCategories) -> LoggerCategories:
 
 
 class _Mark(NamedTuple):
+    """What the `log` decorator attaches to a method."""
+
     category: LoggerCategories
     default: bool
     named_after: type = object
@@ -115,7 +117,10 @@ class Loggable(abc.ABCMeta):
 
 
 def _namespace(kind: type) -> _Path:
-    """Our classes are named by the shortest path that reaches them, users' by their module."""
+    """The path under which a class's quantities are logged.
+
+    For our classes it is the shortest import path, less "hoomdx". For users' it is their module.
+    """
     parts = kind.__module__.split(".")
     if parts[0] == "hoomdx":
         for depth in range(1, len(parts) + 1):

@@ -80,6 +80,7 @@ class TriggeredOperation(Operation):
         self.trigger = trigger
 
     def _act(self, timestep: int) -> None:
+        """Does the operation's work, on a step that its trigger has chosen."""
         raise NotImplementedError
 
 

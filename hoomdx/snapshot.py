@@ -40,7 +40,7 @@ class _Configuration:
 
 
 class _Section:
-    """Arrays of N rows. Each takes memory only once it has been touched."""
+    """The particles, or one kind of bonded group: arrays of N rows, each made when first used."""
 
     __slots__ = ("_arrays", "_name", "_rows", "_types")
 
@@ -104,7 +104,8 @@ class _Section:
         return ["N", "types", *self._fields]
 
     def _rows_of(self, name: str) -> Any:
-        """For reading. A default array takes no memory, and one from a file may be a DiskArray."""
+        """An array for reading only. A default one takes no memory, and a file's may be a
+        DiskArray."""
         if name in self._arrays:
             return self._arrays[name]
         return self._fields[name].repeated(self._rows)
@@ -162,7 +163,8 @@ class Snapshot:
             return page.html_of("Snapshot", {"particles": "held by rank 0"}, None)
         particles, known = self.particles, len(self.particles.types)
         arrays = map(particles._rows_of, ("position", "typeid", "diameter"))
-        position, typeid, diameter = arrays  # reading an attribute would leave its array behind
+        # as attributes, default arrays would be allocated and kept
+        position, typeid, diameter = arrays
         scene = Scene(self.configuration._box, position, typeid, diameter, self.bonds.group)
         counts = np.bincount(np.minimum(typeid, known), minlength=known)
         rows = page.system_rows(scene, particles.N, particles.types, counts)
@@ -191,7 +193,7 @@ class Snapshot:
         return snapshot
 
     def _set_stored_box(self, values: Any, dimensions: int | None) -> None:
-        """Older files give a two-dimensional box a thickness."""
+        """Sets the box from a file, dropping the thickness that older files give a 2D box."""
         lx, ly, lz, xy, xz, yz = values
         self.configuration.box = (
             (lx, ly, 0, xy, 0, 0) if dimensions == 2 else (lx, ly, lz, xy, xz, yz)
@@ -241,6 +243,7 @@ class Snapshot:
 
 
 def _copy_counts(box: Box, particles: int, *asked: int) -> list[int]:
+    """The numbers of copies along each axis, after checking them."""
     counts = [converters.checked("A count of copies", converters.integer(1), n) for n in asked]
     if box.is2D and counts[2] != 1:
         raise ValueError("A two-dimensional system cannot be replicated along z.")
@@ -249,4 +252,8 @@ def _copy_counts(box: Box, particles: int, *asked: int) -> list[int]:
 
 
 def _body_in_copy(body: npt.NDArray[Any], first_tag: npt.NDArray[Any]) -> npt.NDArray[Any]:
+    """The `body` of particles in a copy whose tags start at `first_tag`.
+
+    A centre's tag moves up with the copy, ids below -1 move down as far, and -1 stays.
+    """
     return (body + np.select([body >= 0, body < -1], [first_tag, -first_tag])).astype(np.int32)

@@ -27,6 +27,7 @@ class _Simulation(Protocol):
 
 
 def _begin_edit(system: System, what: str, rows: npt.NDArray[Any]) -> None:
+    """Prepares for an edit of the topology, and checks that all ranks have given the same rows."""
     system.access.require_idle(what)
     system.enter()
     system.ranks.meet(f"{what} (checksum {zlib.crc32(rows.tobytes()):08x})")
@@ -42,6 +43,8 @@ def _count_of(section: str) -> Any:
 
 
 def _editors(section: str) -> tuple[Any, Any]:
+    """Makes State's methods that add and remove the groups of one section."""
+
     def add(state: State, group: Any, typeid: Any = None) -> None:
         """Adds groups, between runs or from an updater. All ranks must give the same ones.
 

@@ -13,7 +13,7 @@ _MOST_LISTED, _LONGEST_NAME = 10, 60
 
 
 class _Markup(str):
-    """HTML of our own. All other text is escaped."""
+    """Text that is HTML already, and so is not escaped as all other text is."""
 
 
 def system_rows(scene: Scene, particles: int, types: list[str], counts: Any) -> dict[str, str]:

@@ -12,7 +12,7 @@ from ..box import Box
 
 _Array = npt.NDArray[Any]
 
-#: Of types, in turn.
+#: The colours of particle types. They repeat if there are more types.
 COLORS = (
     *((70, 140, 215), (240, 150, 50), (70, 180, 130), (220, 85, 90), (160, 120, 210)),
     *((230, 205, 80), (100, 205, 220), (230, 140, 190), (165, 120, 85), (160, 190, 70)),
@@ -34,7 +34,11 @@ class Scene(NamedTuple):
 
 
 class _Canvas:
-    """An orthographic view. Each pixel keeps its nearest depth, with the colour in the low byte."""
+    """A depth buffer for an orthographic view.
+
+    A pixel is one integer, with the depth in the high bits and the colour in the low byte, so
+    taking the maximum keeps the colour of the nearest surface.
+    """
 
     def __init__(self, view: _Array, points: _Array, padding: float) -> None:
         seen = points @ view.T
@@ -45,7 +49,7 @@ class _Canvas:
         self._pixels = np.zeros(self._width * self._height, np.int64)
 
     def spheres(self, centers: _Array, colors: _Array, radius: float) -> None:
-        """The radius is in pixels."""
+        """Draws shaded spheres of one radius, which is in pixels."""
         reach = np.arange(-int(radius), int(radius) + 1)
         dx, dy = (offsets.ravel() for offsets in np.meshgrid(reach, reach))
         inside = dx**2 + dy**2 <= radius**2
@@ -68,6 +72,7 @@ class _Canvas:
             )
 
     def rods(self, starts: _Array, spans: _Array, colors: _Array, radius: float) -> None:
+        """Draws each rod as a row of overlapping spheres, or only some rods if there are many."""
         lengths = np.minimum(np.linalg.norm(spans, axis=1) * self.scale, 2 * PIXELS)
         dots = 1 + (lengths / max(1.0, radius / 3)).astype(int)
         every = 1 + dots.sum() // MOST_DRAWN
@@ -138,14 +143,14 @@ def draw(scene: Scene) -> bytes:
 
 
 def _sample(rows: _Array, most: int) -> _Array:
-    """At random, since a stride would draw stripes on a lattice."""
+    """At most `most` of the rows, at random since a stride would put stripes on a lattice."""
     if len(rows) <= most:
         return rows
     return rows[np.random.default_rng(0).choice(len(rows), most, replace=False, shuffle=False)]
 
 
 def _oblique_view() -> _Array:
-    """Rightward, upward and toward the eye, with z up and x to the right."""
+    """The screen's axes as rows: right, up, and towards the eye. z points up and x to the right."""
     toward = np.array([0.42, -0.84, 0.34])
     right = np.cross([0, 0, 1], toward)
     view = np.array([right, np.cross(toward, right), toward])

@@ -39,7 +39,7 @@ class CustomOperation(TriggeredOperation):
             self._act(timestep)
 
     def _act(self, timestep: int) -> None:
-        self._join()  # an attach that raised is tried again
+        self._join()  # tries `attach` again if it raised before
         self._action.act(timestep)
 
     def _join(self) -> None:

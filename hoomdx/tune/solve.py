@@ -218,6 +218,8 @@ class GradientDescent(_BuiltIn, Optimizer):
 
 @dataclasses.dataclass
 class _Search:
+    """A GridOptimizer's progress: the range now being divided, and y in the bins tried so far."""
+
     low: float
     high: float
     rounds: int = 0

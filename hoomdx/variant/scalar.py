@@ -55,6 +55,7 @@ def _to_variant(value: Any) -> Variant:
 
 
 def _to_temperature(value: Any) -> Variant:
+    """As `_to_variant`, but refuses a built-in variant that is ever negative."""
     variant = _to_variant(value)
     if isinstance(variant, _BuiltIn):
         converters.nonnegative(variant.min)
