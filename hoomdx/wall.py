@@ -1,7 +1,6 @@
 """The shapes of walls. ``md.external.wall`` gives them forces."""
 
 import abc
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,15 +9,6 @@ from .error import MutabilityError
 
 _Vector = tuple[float, ...]
 _point = converters.several(converters.real, 3)
-
-
-def _direction(value: Any) -> _Vector:
-    vector = _point(value)
-    length = math.hypot(*vector)
-    if not 0 < length < math.inf:
-        raise ValueError("its length must be finite and not zero.")
-    # A unit vector stays as it is, so that a wall made from to_dict() equals the original.
-    return vector if abs(length - 1) < 1e-15 else tuple(part / length for part in vector)
 
 
 class _ImmutableError(MutabilityError, ValueError):
@@ -94,7 +84,7 @@ class Cylinder(_BuiltIn):
 
     _arguments = {
         "radius": converters.nonnegative,
-        "axis": _direction,
+        "axis": converters.direction,
         "origin": _point,
         "inside": converters.boolean,
         "open": converters.boolean,
@@ -123,7 +113,7 @@ class Plane(_BuiltIn):
         open: Whether the surface itself is left out of where they belong.
     """
 
-    _arguments = {"origin": _point, "normal": _direction, "open": converters.boolean}
+    _arguments = {"origin": _point, "normal": converters.direction, "open": converters.boolean}
     normal: _Vector
 
     def __init__(self, origin: Iterable[float], normal: Iterable[float], open: bool = True) -> None:

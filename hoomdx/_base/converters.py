@@ -124,6 +124,15 @@ def several(
 vector = several(real, 3)
 
 
+def direction(value: Any) -> tuple[float, ...]:
+    """Scales a vector to unit length. One that has it already keeps its bits."""
+    given = vector(value)
+    length = math.hypot(*given)
+    if not 0 < length < math.inf:
+        raise ValueError("its length must be finite and not zero.")
+    return given if abs(length - 1) < 1e-15 else tuple(part / length for part in given)
+
+
 def between(low: float, high: float) -> Callable[[Any], float]:
     def convert(value: Any) -> float:
         if not low <= real(value) <= high:

@@ -64,6 +64,7 @@ def replace(system: System, snapshot: Snapshot) -> None:
     system.access.require_idle("set_snapshot")
     outline = loading.inspect(system.ranks, snapshot)
     require_same_kind(system, outline)
+    system.activate()  # not `enter`, whose half kick would raise if the particles are a wreck
     contacts, parts = system.histories.contacts(), _remembering(system)
     if not (contacts or parts):
         load(system, snapshot, outline, {})

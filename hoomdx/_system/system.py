@@ -161,6 +161,11 @@ class System(Bound):
         """Gathers `given_arrays` on rank 0, in order of tag."""
         return self.by_tag(self.given_arrays(names))
 
+    def result_by_tag(self, local: _Array) -> _Array | None:
+        """One per-particle result in order of tag on rank 0, and None on the other ranks."""
+        rows = self.by_tag({"a result": np.ascontiguousarray(local)})["a result"]
+        return rows if self.ranks.rank == 0 else None
+
     def by_tag(
         self, local: dict[str, _Array], chooser: Chooser | None = None, folder: str | None = None
     ) -> dict[str, Any]:

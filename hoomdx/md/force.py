@@ -147,8 +147,7 @@ class Force(Compute):
         """One of the per-particle results, in order of tag on rank 0. Other ranks get None."""
         system = self._current_system()
         observed = self._results(system, system.module.Observed.forces_and_torques)
-        rows = system.by_tag({name: system.arrays.download(getattr(observed, name), field)})[name]
-        return rows if system.ranks.rank == 0 else None
+        return system.result_by_tag(system.arrays.download(getattr(observed, name), field))
 
 
 class _Driving(Force):

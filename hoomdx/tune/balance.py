@@ -41,5 +41,6 @@ class LoadBalancer(Tuner):
     def _act(self, timestep: int) -> None:
         system = self._current_system()
         most = system.ranks.most("load balancing", system.particles.owned)
-        if most * system.ranks.num_ranks > self.tolerance * system.particle_count:
+        domains = system.ranks.num_ranks - system.native.mesh_ranks
+        if most * domains > self.tolerance * system.particle_count:
             system.engine.balance([self.x, self.y, self.z])

@@ -325,6 +325,7 @@ REPLICA = """
         method = md.methods.BAOAB(ALL, 9, 3)
         simulation = System(BOX, [1, 0, 0]).start(own, [well], [method], 0.03, ranks.partition)
         simulation.operations += (exchange := sampling.ReplicaExchange({period}, [1, 3]))
+        simulation.operations += md.compute.GreenKubo(md.compute.HeatCurrent(ALL), 10**6, 2)
         def look():
             with simulation.state.cpu_local_snapshot as local:
                 return exchange.index, float(np.sum(local.particles.position[:, 0]))

@@ -109,13 +109,13 @@ class Multipoles(Scaled, FittedToBox):
     @log(category="particle", requires_run=True)
     def induced_dipoles(self) -> Any:
         """(N, 3)"""
-        return self._by_particle(self._findings()[:, :3])
+        return self._current_system().result_by_tag(self._findings()[:, :3])
 
     @log(category="particle", requires_run=True)
     def total_dipoles(self) -> Any:
         """(N, 3): each particle's permanent dipole in the box's frame, plus its induced one."""
         findings = self._findings()
-        return self._by_particle(findings[:, :3] + findings[:, 3:6])
+        return self._current_system().result_by_tag(findings[:, :3] + findings[:, 3:6])
 
     @log(requires_run=True)
     def polarization_energy(self) -> float:
@@ -141,11 +141,6 @@ class Multipoles(Scaled, FittedToBox):
         system = self._current_system()
         self._results(system, system.module.Observed.energies)
         return system.arrays.download(self._native.findings, _FINDINGS)
-
-    def _by_particle(self, local: Any) -> Any:
-        system = self._current_system()
-        rows = system.by_tag({"dipoles": np.ascontiguousarray(local)})["dipoles"]
-        return rows if system.ranks.rank == 0 else None
 
     def _energy_terms(self) -> dict[str, float]:
         ((name, total),), polarization = super()._energy_terms().items(), self.polarization_energy

@@ -46,8 +46,7 @@ class Constraint(Force):
             )
             for k in (0, 1)
         )
-        rows = system.by_tag({name: after - before})[name]
-        return rows if system.ranks.rank == 0 else None
+        return system.result_by_tag(after - before)
 
 
 class Distance(Constraint):

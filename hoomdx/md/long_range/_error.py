@@ -12,6 +12,11 @@ import numpy as np
 from ...box import Box
 
 
+def edges_of(box: Box) -> list[float]:
+    """The lengths of the box's three edges."""
+    return np.linalg.norm(box.to_matrix(), axis=0).tolist()
+
+
 class Charges(NamedTuple):
     """What the estimates need: the number of charges, the sum of their squares, and the box."""
 
@@ -26,7 +31,7 @@ class Charges(NamedTuple):
 
     @property
     def edges(self) -> Any:
-        return np.linalg.norm(self.box.to_matrix(), axis=0)
+        return np.array(edges_of(self.box))
 
     def real_error(self, kappa: float, r_cut: float) -> float:
         """The error from the real-space cutoff (Kolafa and Perram, Mol. Simul. 9, 351)."""

@@ -8,16 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...box import Box
-from ._error import smooth_size
+from ._error import edges_of, smooth_size
 
 GROWTH, SHRINKAGE = 1.04, 0.8
-
-
-def edges_of(box: Box) -> list[float]:
-    return np.linalg.norm(box.to_matrix(), axis=0).tolist()
 
 
 def edge_range(edges: Sequence[float]) -> tuple[list[float], list[float]]:

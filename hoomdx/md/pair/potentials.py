@@ -219,7 +219,7 @@ class Ewald(_Unswitched):
         """Takes the cutoff and the splitting from the mesh that computes the long-ranged part."""
         self.params._entries, self.params._default = {}, {"kappa": kappa, "alpha": alpha}
         self.r_cut._entries, self.r_cut._default = {}, r_cut
-        self._configure(system)
+        self._reconfigure(system)
 
 
 class ReactionField(Pair):

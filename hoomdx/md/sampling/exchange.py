@@ -12,6 +12,7 @@ from ..._component import Component, Parameter
 from ...error import SimulationDefinitionError
 from ...logging import log
 from ...operation import Updater
+from ...variant import Variant
 from ..integrate import _integrator_of, _mobility_of
 from ..methods.barostat import _Barostat
 from ..update import MonteCarloBarostat
@@ -76,8 +77,9 @@ class ReplicaExchange(Updater):
             self._set_baths()
 
     def _baths(self) -> list[Any]:
-        """The components that have a parameter kT."""
-        return [part for part in self._linked.components(Component) if "kT" in part._parameters()]
+        """The components that hold a temperature. An analysis has a kT too, but as a number."""
+        parts = self._linked.components(Component)
+        return [part for part in parts if isinstance(part._parameters().get("kT"), Variant)]
 
     def _set_baths(self) -> None:
         for bath in self._baths():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -32,13 +31,6 @@ def _groups(value: Any) -> tuple[ParticleFilter, ...]:
     return groups
 
 
-def _direction(value: Any) -> tuple[float, ...]:
-    vector = converters.vector(value)
-    if not any(vector):
-        raise ValueError("it cannot be zero.")
-    return tuple(x / math.hypot(*vector) for x in vector)
-
-
 class Restraint(Force, RemembersParticles):
     """U = k (|x - target| - width)^2 / 2 outside the width, for a coordinate x of groups' centres.
 
@@ -55,7 +47,7 @@ class Restraint(Force, RemembersParticles):
     """
 
     groups = Parameter(_groups, frozen=True)
-    axis = Parameter(converters.optional(_direction), frozen=True)
+    axis = Parameter(converters.optional(converters.direction), frozen=True)
     k = Parameter(_to_variant)
     target = Parameter(_to_variant)
     width = Parameter(converters.nonnegative)
