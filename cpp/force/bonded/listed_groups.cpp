@@ -48,7 +48,7 @@ struct FindListedGroups {
 };
 
 Span<const int> ListedGroups::rows(const State& state, int kind) {
-    if (is_listed_.size() == 0) return {};
+    if (is_listed_.empty()) return {};
     const Particles& p = state.particles;
     if (rows_found_.current(p.order())) return rows_.span();
     rows_found_.renew(p.order());
