@@ -139,6 +139,7 @@ void bind_sources(py::module_& m) {
         .value("velocity_adjustments", Source::velocity_adjustments)
         .value("topology", Source::topology)
         .value("implied_pairs", Source::implied_pairs)
+        .value("constraints", Source::constraints)
         .value("scripts", Source::scripts);
 }
 

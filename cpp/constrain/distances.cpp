@@ -119,6 +119,17 @@ void Distances::place(State& state, double dt) {
     });
 }
 
+/// One of the two particles of a constraint.
+struct ConstraintEnd {
+    int particle;
+    double inverse_mass;
+
+    /// Its velocity or acceleration. A frozen particle may carry a velocity, but does not move.
+    HX_DEVICE Vec3 of(Span<const Vec3> rates) const {
+        return inverse_mass == 0 ? Vec3{} : rates[particle];
+    }
+};
+
 void Distances::project(const State& state, Span<const Vec3> rate, Span<const Vec3> velocity,
                         const Triangular& strain_rate, Span<Virial> virial, double scale) {
     const Separations between(state);
@@ -126,10 +137,11 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
     shift_.assign_zeros(state.particles.position.size());
     const Span<Vec3> shift = shift_.span();
     const Selection deformed = state.particles.selection(deformed_);
-    const auto shortfall = [=] HX_KERNEL(int owned, int from, int to, Vec3 edge) -> double {
+    const auto shortfall = [=]
+        HX_KERNEL(int owned, ConstraintEnd from, ConstraintEnd to, Vec3 edge) -> double {
         const double strain = deformed.contains(owned) ? dot(edge, strain_rate * edge) : 0;
-        const Vec3 turning = velocity.empty() ? Vec3{} : velocity[to] - velocity[from];
-        return -dot(edge, rate[to] - rate[from]) - strain - dot(turning, turning);
+        const Vec3 turning = velocity.empty() ? Vec3{} : to.of(velocity) - from.of(velocity);
+        return -dot(edge, to.of(rate) - from.of(rate)) - strain - dot(turning, turning);
     };
     backend::for_each(static_cast<int>(clusters.size), [=] HX_KERNEL(int index) {
         const Cluster& c = clusters[index];
@@ -138,8 +150,12 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
             Vec3 edge[Cluster::most_edges], own[Cluster::most_edges + 1]{};
             double strength[Cluster::most_edges];
             between.of_edges(shape, c, edge);
-            HX_UNROLL for (int k = 0; k < Shape::edges; ++k) strength[k] =
-                shortfall(c.member[0], c.member[Shape::tail(k)], c.member[Shape::head(k)], edge[k]);
+            HX_UNROLL for (int k = 0; k < Shape::edges; ++k) {
+                const int tail = Shape::tail(k), head = Shape::head(k);
+                strength[k] =
+                    shortfall(c.member[0], ConstraintEnd{c.member[tail], c.inverse_mass[tail]},
+                              ConstraintEnd{c.member[head], c.inverse_mass[head]}, edge[k]);
+            }
             Shape::solve(c, edge, edge, strength, own);
             HX_UNROLL for (int m = 0; m < Shape::members; ++m) shift[c.member[m]] = own[m];
             HX_UNROLL for (int k = 0; k < Shape::edges; ++k) {
@@ -152,10 +168,12 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
     take_in_shifts(state);
     if (!has_networks_) return;
     const Network net = network();
+    const Span<const Node> node = nodes_.span();
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         net.walk(i, [&](Link& l) {
             l.along = between(i, l.partner);
-            l.residual = shortfall(i, i, l.partner, l.along);
+            l.residual = shortfall(i, ConstraintEnd{i, node[i].inverse_mass},
+                                   ConstraintEnd{l.partner, node[l.partner].inverse_mass}, l.along);
             l.uncancelled = std::fabs(l.residual) + l.length * norm(rate[l.partner] - rate[i]);
         });
     });

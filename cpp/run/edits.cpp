@@ -111,7 +111,11 @@ void Engine::parameters_changed(Force& force) {
 }
 
 bool Engine::has_net_force() const {
-    return net_force_.serves_run(state, integrator_) || net_force_.is_restored(state);
+    // After run(0), the first step has yet to put the particles on the constraints, and will
+    // compute the force again when it has.
+    const bool stays_put = constraints_.empty() || on_constraints_.current(state.revisions);
+    return (net_force_.serves_run(state, integrator_) && stays_put) ||
+           net_force_.is_restored(state);
 }
 
 void Engine::reaffirm_net_force() {

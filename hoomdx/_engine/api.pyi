@@ -656,6 +656,7 @@ class KineticSums:
     def tensor(self) -> list[float]: ...
 
 class Source:
+    constraints: typing.ClassVar[Source]
     implied_pairs: typing.ClassVar[Source]
     positions: typing.ClassVar[Source]
     properties: typing.ClassVar[Source]

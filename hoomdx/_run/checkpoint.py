@@ -45,6 +45,10 @@ def save(system: System, operations: Operations, seed: int | None, filename: Any
     path = converters.checked("path", converters.path, filename)
     system.access.require_idle("save_checkpoint")
     system.enter()
+    if _force_has_a_past(operations) and (owner := system.owner) is not None:
+        # The net force is stored only if it is current, so the engine must hear of all changes.
+        system.absorb_edits()
+        owner.current()
     ranks, folder = system.ranks, os.path.dirname(os.path.realpath(path))
     particles = system.by_tag(system.given_arrays(schema.STORED), folder=folder)
     further: dict[str, Any] = {

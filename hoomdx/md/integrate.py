@@ -138,6 +138,8 @@ class Integrator(operation.Integrator):
             distances._native.set_groups(
                 system.groups.native(movers), system.groups.native(deformed)
             )
+            if distances._is_news(movers):  # particles that were frozen may be off the constraints
+                system.engine.changed(system.module.Source.constraints)
 
     def _share_freedom(self, system: System, momentum_is_removed: bool) -> None:
         """Tells the methods their degrees of freedom.

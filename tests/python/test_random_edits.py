@@ -3,6 +3,7 @@ is built afresh from its snapshot and its settings, and so has nothing that coul
 
 import numpy as np
 import pytest
+import reference
 from molecules import with_params
 from rotors import grains
 from systems import ALL, assert_close, everywhere, lattice, read
@@ -24,6 +25,10 @@ A, F, C = 0, 1, 3
 GENTLE = "method", "turning", "buffer", "push", "checkpoint", "filter", "updaters"
 
 
+def pick(random, choices):
+    return choices[random.integers(len(choices))]
+
+
 class Model:
     """A simulation and its settings. `KNOBS` has each setting's choices, and the method
     ``set_<name>`` applies one, so the same code edits a simulation and builds a new one."""
@@ -40,8 +45,8 @@ class Model:
     #: simulation's, because its friction was computed from the velocities of half a step ago.
     KEEP_FRICTION = ()
 
-    def __init__(self, device, settings=None, snapshot=None, step=0):
-        self.settings = dict(settings or {name: each[0] for name, each in self.KNOBS.items()})
+    def __init__(self, device, settings, snapshot=None, step=0):
+        self.settings = dict(settings)
         self.simulation = simulation = hoomdx.Simulation(device, seed=5)
         simulation.timestep = step
         simulation.create_state_from_snapshot(self.first() if snapshot is None else snapshot)
@@ -91,6 +96,12 @@ class Model:
         new.simulation.run(0)
         return new
 
+    @property
+    def lags(self):
+        """Whether velocities obey the constraints for a piston's rate of half a step ago. A new
+        simulation corrects that, and so does an edit of the particles."""
+        return self.settings["method"] == "piston" and "held" in self.settings
+
     def readings(self):
         names = "potential_energy", "kinetic_energy", "pressure_tensor", "degrees_of_freedom"
         found = {name: getattr(self.thermo, name) for name in names}
@@ -130,6 +141,12 @@ class Molecules(Model):
         snapshot = self.zoo.snapshot()
         if snapshot.communicator.rank == 0:
             snapshot.particles.charge[:] = np.resize([0.1, -0.1], snapshot.particles.N)
+            # `replicate` keeps a molecule whole only if its atoms' images say that it is.
+            sizes = [len(kind.atoms) for kind in self.zoo.kinds]
+            position = self.zoo.system.position
+            apart = position - position[np.repeat(np.cumsum(sizes) - sizes, sizes)]
+            edges = reference.edges(self.zoo.system.box)
+            snapshot.particles.image[:] = -np.round(apart @ np.linalg.inv(edges))
         return snapshot
 
     def set_up(self):
@@ -269,7 +286,7 @@ class Editor:
         if name not in self.model.KNOBS:
             return getattr(self, f"edit_{name}")()
         others = [each for each in self.model.KNOBS[name] if each != self.model.settings[name]]
-        return self.model.turn(name, others[self.random.integers(len(others))])
+        return self.model.turn(name, pick(self.random, others))
 
     def write(self, name, change, columns=()):
         """Sets an array to change(array, noise), with noise in (-1, 1) that goes by tag."""
@@ -386,18 +403,23 @@ def assert_same(found, expected, story):
 
 def check_random_edits(device, kind, seed, folder, count=None):
     """Makes each kind of edit once, or `count` of them, in a random order and a few at a time."""
-    random, model = np.random.default_rng(seed), kind(device)
+    random = np.random.default_rng(seed)
+    model = kind(device, {name: pick(random, each) for name, each in kind.KNOBS.items()})
     model.simulation.run(2)
     editor = Editor(model, random, folder)
     waiting = random.permutation(editor.names()).tolist()[:count]
     while waiting:
         story = [waiting.pop() for _ in range(min(len(waiting), random.choice([1, 1, 2, 3])))]
         if story[-1] in kind.KEEP_FRICTION:
-            story.append(str(random.choice(["velocities", "strength", "types"])))
+            story.append(pick(random, ["velocities", "strength", "types"]))
+        lagged = model.lags
         for name in story:
             if random.random() < 0.3:
                 model.readings()  # which leaves results behind that the edit must outdate
             editor.make(name)
+        if lagged or model.lags:
+            story.append(pick(random, ["velocities", "positions", "masses"]))
+            editor.make(story[-1])
         fresh, told = model.afresh(folder), f"{story}, with {model.settings}"
         if random.random() < 0.5:  # a run must also do without a reading's help
             assert_same(model.readings(), fresh.readings(), told)

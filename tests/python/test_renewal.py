@@ -11,7 +11,7 @@ from molecules import Molecules, separations, with_params
 from rotors import contact, grains
 from systems import ALL, System, assert_close, everywhere, lattice, nve, read, repeatable
 from test_ewald import rms, total
-from zoo import Zoo
+from zoo import Zoo, gentle
 
 import hoomdx
 from hoomdx import md
@@ -287,6 +287,47 @@ def test_a_change_after_a_restart_renews_the_net_force(exact, folder):
         force.params.default = dict(A=50, gamma=3)
         simulation.run(1)
     assert_close(*(read(simulation).velocity for simulation, _ in pairs), 1e-12)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("pending", ["parameters", "constraints"])
+def test_a_checkpoint_stores_no_net_force_that_the_next_step_would_renew(exact, folder, pending):
+    def start():
+        zoo = Zoo(["triangle"])
+        zoo.system.lengths *= 1.01  # so that the first step must move the particles onto them
+        return repeatable(zoo.start(exact, nve(), [gentle()]))
+
+    whole, resumed = start(), start()
+    if pending == "parameters":
+        whole.run(2)
+        for simulation in (whole, resumed):
+            with_params(simulation.operations.integrator.forces[0], epsilon=9, sigma=0.9)
+    whole.save_checkpoint(folder / "pending.ckpt")
+    resumed.load_checkpoint(folder / "pending.ckpt")
+    for simulation in (whole, resumed):
+        simulation.run(2)
+    assert_close(read(resumed).velocity, read(whole).velocity, 1e-10)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("edit", ["velocities", "box", "method"])
+def test_velocities_are_across_the_constraints_after_an_edit(exact, edit):
+    """A frozen particle does not move, whatever velocity it carries."""
+    zoo = Zoo(["tied to unchosen", "triangle"])
+    simulation = zoo.start(exact, [md.methods.ConstantVolume(zoo.chosen)])
+    simulation.run(1)
+    if edit == "velocities":
+        simulation.state.thermalize_particle_momenta(ALL, 1.0)
+    elif edit == "box":
+        hoomdx.update.BoxResize.update(simulation.state, simulation.state.box.scale((1.1, 1, 0.9)))
+    else:
+        simulation.state.thermalize_particle_momenta(ALL, 1.0)
+        simulation.run(1)
+        simulation.operations.integrator.methods, zoo.moves[:] = nve(), True
+    simulation.run(0)
+    now = read(simulation)
+    relative = np.diff((now.velocity * zoo.moves[:, None])[zoo.pairs], axis=1)[:, 0]
+    assert_close((relative * separations(now, zoo.pairs)).sum(axis=1), 0, 1e-12)
 
 
 def retype(simulation, tags, typeid):
