@@ -225,7 +225,7 @@ class Simulation(metaclass=Loggable):
         outline = loading.inspect(self.device.communicator._ranks, snapshot)
         system = system_of(state := State(self, outline.box, domain_decomposition))
         copies.load(system, snapshot, outline, {})
-        self._assembly.state = state
+        self._assembly.adopt(state)
         first_step = step if self._first_step is None else self._first_step
         system.native.step = system.ranks.from_root("a new state", first_step)
         self._assembly.agree_on_seed("a new state")

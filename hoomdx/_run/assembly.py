@@ -29,6 +29,9 @@ _T = TypeVar("_T")
 class Assembly:
     """The inside of a Simulation: its components' `Context`, and its system's `Owner`."""
 
+    #: It exists once there is a state.
+    system: System
+
     def __init__(self, simulation: SimulationLike, device: Device, mesh_ranks: int) -> None:
         self._simulation = weakref.ref(simulation)
         self.device, self.mesh_ranks, self.operations = device, mesh_ranks, Operations()
@@ -46,10 +49,8 @@ class Assembly:
     def simulation(self) -> SimulationLike | None:
         return self._simulation()
 
-    @property
-    def system(self) -> System:
-        assert self.state is not None
-        return system_of(self.state)
+    def adopt(self, state: State) -> None:
+        self.state, self.system = state, system_of(state)
 
     @property
     def integrator(self) -> Any:
@@ -83,7 +84,8 @@ class Assembly:
         )
         state = self.state or new_state(loaded.outline.box)
         further = checkpoint.load_particles(system_of(state), loaded)
-        self.state, self.seed, self.is_resumed = state, loaded.notes["seed"], True
+        self.adopt(state)
+        self.seed, self.is_resumed = loaded.notes["seed"], True
         checkpoint.recall(self.system, self.operations, loaded.notes, further)
 
     def prepare_run(self) -> None:

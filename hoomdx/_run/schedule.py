@@ -39,9 +39,12 @@ class Schedule:
     def install(self, context: Context) -> None:
         """Gives the engine the triggers and their callbacks, which it keeps until the run ends."""
         system, sorting = context.system, self._sorting
+        # Most short runs have none of these, and an empty comprehension is not free.
+        before = [_entry(context, op) for op in self._before] if self._before else []
+        after = [_entry(context, op) for op in self._after] if self._after else []
         system.engine.set_schedule(
-            [_entry(context, operation) for operation in self._before],
-            [*self._box_watch(context), *(_entry(context, op) for op in self._after)],
+            before,
+            self._box_watch(context) + after if self._fitted else after,
             (sorting[0] if len(sorting) == 1 else Or(sorting))._compile(),
             None if self._hook is None else system.mid_step(self._hook.update),
         )

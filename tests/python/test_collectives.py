@@ -99,7 +99,7 @@ def test_no_rank_is_sent_the_whole_system(tmp_path):
             lambda: state.set_snapshot(snapshot),
             lambda: state._system.topology.derive("1-4"),
             lambda: state._system.topology.derive("body"),
-            lambda: Odd()._select(state),
+            lambda: Odd()._select(state._system.groups),
             lambda: simulation.save_checkpoint("c.gsd"),
         ):
             before = ranks.native.traffic.bytes

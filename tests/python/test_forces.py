@@ -49,6 +49,7 @@ def test_force_and_virial_are_derivatives_of_the_energy(exact, name):
 def alone():
     ranks = hoomdx.communicator.Communicator()
     ranks._all = ranks._native = hoomdx._engine.base.Communicator()
+    ranks._ranks = hoomdx._base.ranks.Ranks(ranks._native, ranks._all)
     return hoomdx.device.CPU(ranks, precision="double")
 
 
