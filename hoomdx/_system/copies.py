@@ -24,8 +24,8 @@ def take_snapshot(system: System) -> Snapshot:
     arrays |= system.by_tag({"acceleration": system.arrays.acceleration()})
     topology = system.topology.collect()
     snapshot = Snapshot(system.device.communicator)
+    snapshot.configuration.box = system.box
     if system.ranks.rank == 0:
-        snapshot.configuration.box = system.box
         for name, types in system.outline.types.items():
             getattr(snapshot, name).types = types
         snapshot.particles.N = system.particle_count
