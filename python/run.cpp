@@ -166,6 +166,7 @@ void bind_run(py::module_& m) {
         .def("request_stop", [](Engine& e) { e.stop = std::max(e.stop, Stop::requested); })
         .def_property_readonly("overlap", &Engine::overlap_tuner)
         .def("balance", &Engine::balance, "axes"_a)
+        .def("remember_net_virials", &Engine::remember_net_virials)
         .def("keep_restored_net_force", &Engine::keep_restored_net_force)
         .def("reaffirm_net_force", &Engine::reaffirm_net_force)
         .def_property_readonly("has_net_force", &Engine::has_net_force)

@@ -118,6 +118,11 @@ bool Engine::has_net_force() const {
            net_force_.is_restored(state);
 }
 
+void Engine::remember_net_virials() const {
+    if (integrator_.needs_virial() && net_force_.serves_run(state, integrator_))
+        net_force_.remember_virials(state);
+}
+
 void Engine::reaffirm_net_force() {
     // A restored force outlasts new parameters anyway, and may have no virials beside it yet.
     if (!net_force_.is_restored(state)) net_force_.reaffirm(state);

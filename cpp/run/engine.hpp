@@ -75,6 +75,8 @@ class Engine {
 
     /// Whether the next run would start from the net force that is in the particles' array.
     bool has_net_force() const;
+    /// Call before a checkpoint that stores that force takes the particles' histories.
+    void remember_net_virials() const;
     /// Call after loading a checkpoint's net force into that array.
     void keep_restored_net_force() { net_force_.keep_restored(state); }
     /// Call after trying other parameters and putting the old ones back, if `has_net_force` was

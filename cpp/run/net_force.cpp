@@ -2,6 +2,14 @@
 
 namespace hx {
 
+/// Stored checkpoints, and hoomdx/_system/histories.py, depend on this name.
+constexpr const char* virial_history = "net virial";
+
+void NetForce::remember_virials(const State& state) const {
+    const RawArray& kept = state.particles.history(virial_history, sizeof(Virial));
+    backend::copy(kept.data(), virial_.data(), virial_.bytes());
+}
+
 void NetForce::compute(State& state, const Integrator& integrator, const Constraints& constraints,
                        With with, double elapsed) {
     const Profile::Scope timed(state.profile, Phase::forces);
@@ -26,6 +34,10 @@ void NetForce::compute(State& state, const Integrator& integrator, const Constra
         out.accumulate = true;
         for (const auto& constraint : constraints)
             constraint->react(state, out, elapsed / 2, integrator.strain_rate(state));
+    }
+    if (auto& histories = particles.histories(); !histories.empty()) {
+        const auto kept = histories.extract(virial_history);
+        if (kept && restored) backend::copy(virial_.data(), kept.mapped().data(), virial_.bytes());
     }
     reaffirm(state);
     virial_order_.renew(state.revisions);

@@ -35,6 +35,11 @@ class NetForce {
     /// From here on, any change renews the force as it would in an unbroken job.
     void release_restored() { restored_.discard(); }
 
+    /// A piston needs the virials that went with the force, which may not be a function of the
+    /// state either. This copies them into a history of the particles, which a checkpoint stores.
+    /// `compute` takes them back from there if the force is a restored one.
+    void remember_virials(const State& state) const;
+
     /// Declares that the force still holds, since what was changed has been put back.
     void reaffirm(const State& state) {
         for_step_.renew(state.revisions);

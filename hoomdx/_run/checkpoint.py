@@ -57,6 +57,7 @@ def save(system: System, operations: Operations, seed: int | None, filename: Any
         if filter in system.groups
     }
     if _force_has_a_past(operations) and system.engine.has_net_force:
+        system.engine.remember_net_virials()
         for name in _NET:
             if (array := system.particles.find(name)) is not None:
                 further[name] = system.arrays.download(array, schema.VECTOR)

@@ -26,6 +26,8 @@ _Array = npt.NDArray[Any]
 _WITH_GRAINS = re.compile(r"\w+ contacts \d+")
 #: A row of the history whose name has this ending holds a stretch for each wall.
 _WITH_WALLS = " with walls"
+#: The engine's own, which carries a piston's virials from a checkpoint to the first step.
+_NET_VIRIAL = "net virial"
 _STRETCH_BYTES = 24
 
 
@@ -62,7 +64,7 @@ class Histories:
     def keep_only(self, owners: Collection[str]) -> None:
         """Drops the histories of forces that are gone, which would be stale if a force returned."""
         for name in self._particles.history_widths():
-            if name.removesuffix(_WITH_WALLS) not in owners:
+            if name.removesuffix(_WITH_WALLS) not in (*owners, _NET_VIRIAL):
                 self._particles.forget_history(name)
 
     def follow_walls(self, history: str, walls: list[list[float]]) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import jobs
 import numpy as np
 import pytest
 from molecules import separations, with_params
@@ -344,3 +345,32 @@ def test_what_has_no_meaning_is_refused(exact):
     grains = with_params(md.granular.Hooke(md.nlist.Cell(0.1)), kn=1, mu=0)
     with pytest.raises(SimulationDefinitionError, match="Hooke cannot be used with VirtualSites"):
         Zoo(["site"]).start(exact, nve(), [grains])
+
+
+@pytest.mark.crowded
+def test_bits_depend_on_no_rank_count_or_restart(tmp_path, backend):
+    body = """
+        import scenarios, test_mobility as t
+        device = type(device)(precision="fixed", notice_level=1)
+        for name in ("trials", "piston", "friction", "grains"):
+            kinds = ["body", "triangle", "tied to unchosen"] if name == "grains" else t.EVERY
+            zoo = t.Zoo([k for k in kinds if "tied" not in k] if name == "piston" else kinds)
+            grains = t.with_params(md.granular.Hooke(md.nlist.Cell(0.3)), kn=9, gamma_n=2, mu=0.4)
+            force = {"friction": t.friction(1.0), "grains": grains}.get(name, t.gentle())
+            piston = t.ConstantPressure(zoo.chosen, 2.0, 1.0, "none", t.MTTK(1.0, 0.3))
+            method = piston if name == "piston" else t.ConstantVolume(zoo.chosen)
+            updaters = [md.update.MonteCarloBarostat(2, 1.0, 1.0)] * (name == "trials")
+            simulation = zoo.start(device, [method], [force], updaters=updaters)
+            if device.communicator.num_ranks == 1:
+                simulation.run(3)
+                simulation.save_checkpoint(f"{name}.gsd")
+            else:
+                simulation.load_checkpoint(f"{name}.gsd")
+            simulation.run(5)
+            digest = scenarios.bits(simulation)
+            if rank == 0:
+                print(name, digest)
+    """
+    alone = jobs.run_script(tmp_path, body, None, backend)
+    assert alone.count("\n") == 4
+    assert jobs.run_script(tmp_path, body, 4, backend) == alone
