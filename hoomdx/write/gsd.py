@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -156,7 +155,7 @@ class GSD(FileWriter[GSDFile]):
         def on_root(file: GSDFile) -> set[str] | None:
             frame = Frame(
                 system.native.step,
-                copy.copy(system.box),
+                system.box,
                 system.outline.types,
                 self._count,
                 {name: arrays.get(name) for name in names},
