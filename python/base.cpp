@@ -30,8 +30,9 @@ auto subclass(py::module_& module, const char* name) {
 
 void bind_triggers(py::module_& m) {
     using namespace trigger;
-    py::classh<Trigger>(m, "Trigger").def("compute", &Trigger::compute);
-    py::classh<ScriptedTrigger, Trigger>(m, "ScriptedTrigger").def(py::init<StepFunction<bool>>());
+    py::classh<Trigger>(m, "Trigger").def("compute", &Trigger::compute, "step"_a);
+    py::classh<ScriptedTrigger, Trigger>(m, "ScriptedTrigger")
+        .def(py::init<StepFunction<bool>>(), "function"_a);
     subclass<Periodic, Trigger>(m, "Periodic")
         .def_readwrite("period", &Periodic::period)
         .def_readwrite("phase", &Periodic::phase);
@@ -45,9 +46,9 @@ void bind_triggers(py::module_& m) {
 
 void bind_variants(py::module_& m) {
     using namespace variant;
-    py::classh<Variant>(m, "Variant").def("at", &Variant::at);
+    py::classh<Variant>(m, "Variant").def("at", &Variant::at, "step"_a);
     py::classh<ScriptedVariant, Variant>(m, "ScriptedVariant")
-        .def(py::init<StepFunction<double>>());
+        .def(py::init<StepFunction<double>>(), "function"_a);
     subclass<Constant, Variant>(m, "Constant").def_readwrite("value", &Constant::value);
     subclass<Ramp, Variant>(m, "Ramp")
         .def_readwrite("A", &Ramp::A)
@@ -121,6 +122,21 @@ void bind_communicator(py::module_& m) {
             "label"_a, "destinations"_a, "rows"_a, "row_bytes"_a);
 }
 
+void bind_group_kinds(py::module_& m) {
+    py::enum_<GroupKind>(m, "GroupKind")
+        .value("bond", GroupKind{group_kind::bond})
+        .value("angle", GroupKind{group_kind::angle})
+        .value("dihedral", GroupKind{group_kind::dihedral})
+        .value("improper", GroupKind{group_kind::improper})
+        .value("pair", GroupKind{group_kind::pair})
+        .value("compound", GroupKind{group_kind::compound})
+        .value("constraint", GroupKind{group_kind::constraint})
+        .value("one_three", GroupKind{group_kind::one_three})
+        .value("one_four", GroupKind{group_kind::one_four})
+        .value("same_body", GroupKind{group_kind::same_body})
+        .value("constituent", GroupKind{group_kind::constituent});
+}
+
 /// The engine builds that this processor can run, best first.
 std::vector<std::string> instruction_sets() {
     std::vector<std::string> names{"native"};
@@ -143,6 +159,7 @@ PYBIND11_MODULE(_base, module) {
     bind_triggers(module);
     bind_variants(module);
     bind_communicator(module);
+    bind_group_kinds(module);
     bind_dlpack(module);
     module.def("instruction_sets", instruction_sets);
 }

@@ -15,6 +15,8 @@
 #include <span>
 
 #include "base/array.hpp"
+#include "base/vector.hpp"
+#include "state/membership.hpp"
 
 namespace hx::python {
 
@@ -80,6 +82,27 @@ inline std::function<void(std::uint64_t)> as_action(const Action& function) {
 template <class Owner, class T>
 auto member_array(Array<T> Owner::* member) {
     return [member](Owner& owner) -> RawArray& { return owner.*member; };
+}
+
+inline std::tuple<double, double, double> components(Vec3 v) { return {v.x, v.y, v.z}; }
+inline std::array<double, 6> components(const Symmetric<double>& t) {
+    return {t.xx, t.xy, t.xz, t.yy, t.yz, t.zz};
+}
+
+/// Makes a getter for a vector or a symmetric tensor, which Python knows by its components.
+template <class Owner, class T>
+auto member_components(T Owner::* member) {
+    return [member](const Owner& owner) { return components(owner.*member); };
+}
+
+/// A constant of `group_kind`. Kernels use those as plain integers, but Python gets them by name.
+enum class GroupKind : std::uint8_t {};
+
+/// A set of kinds as the engine keeps it, with one bit for each.
+inline unsigned bits_of(const std::vector<GroupKind>& kinds) {
+    unsigned bits = 0;
+    for (const GroupKind kind : kinds) bits |= 1U << static_cast<unsigned>(kind);
+    return bits;
 }
 
 using WithoutGil = py::call_guard<py::gil_scoped_release>;

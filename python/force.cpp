@@ -39,25 +39,36 @@ void bind_by_type(Binding binding) {
         "values"_a);
 }
 
-/// Each row has a wall's shape, origin, axis, radius, and whether it is `inside` and `open`.
-std::vector<Wall> walls_of(const Input<double>& shapes) {
-    std::vector<Wall> walls;
-    for (py::ssize_t k = 0; k < shapes.shape(0); ++k) {
-        const double* w = shapes.data(k);
-        walls.push_back({static_cast<Wall::Shape>(w[0]),
-                         {w[1], w[2], w[3]},
-                         {w[4], w[5], w[6]},
-                         w[7],
-                         w[8] != 0,
-                         w[9] != 0});
-    }
-    return walls;
+void bind_wall(py::module_& m) {
+    engine_enum<Wall::Shape>(m, "WallShape")
+        .value("plane", Wall::Shape::plane)
+        .value("sphere", Wall::Shape::sphere)
+        .value("cylinder", Wall::Shape::cylinder);
+    using Triple = std::array<double, 3>;
+    engine_class<Wall>(m, "Wall")
+        .def(py::init([](Wall::Shape shape, Triple origin, Triple axis, double radius, bool inside,
+                         bool open) {
+                 return Wall{shape,
+                             {origin[0], origin[1], origin[2]},
+                             {axis[0], axis[1], axis[2]},
+                             radius,
+                             inside,
+                             open};
+             }),
+             "shape"_a, py::kw_only(), "origin"_a, "axis"_a = Triple{}, "radius"_a = 0.0,
+             "inside"_a = true, "open"_a)
+        .def_readonly("shape", &Wall::shape)
+        .def_property_readonly("origin", member_components(&Wall::origin))
+        .def_property_readonly("axis", member_components(&Wall::axis))
+        .def_readonly("radius", &Wall::radius)
+        .def_readonly("inside", &Wall::inside)
+        .def_readonly("open", &Wall::open);
 }
 
 void bind_turning(py::module_& m) {
     using List = std::shared_ptr<NeighborList>;
     engine_class<OrientedForce, ManyBodyForce>(m, "OrientedForce")
-        .def(py::init<std::string_view, List>())
+        .def(py::init<std::string_view, List>(), "formula"_a, "nlist"_a)
         .def(
             "configure",
             [](OrientedForce& force, const Input<double>& pairs, const Input<double>& r_cut,
@@ -65,7 +76,7 @@ void bind_turning(py::module_& m) {
                bool shifted) { force.configure(view(pairs), view(r_cut), shifted, view(by_type)); },
             "pairs"_a, "r_cut"_a, "by_type"_a, py::kw_only(), "shifted"_a);
     engine_class<GranularForce, ManyBodyForce>(m, "GranularForce")
-        .def(py::init<List>())
+        .def(py::init<List>(), "nlist"_a)
         .def_readwrite("movers", &GranularForce::movers)
         .def_readwrite("turning", &GranularForce::turning)
         .def_readwrite("lopsided", &GranularForce::lopsided)
@@ -73,9 +84,9 @@ void bind_turning(py::module_& m) {
         .def_readwrite("history", &GranularForce::history)
         .def(
             "configure",
-            [](GranularForce& force, const Input<double>& pairs, const Input<double>& walls,
+            [](GranularForce& force, const Input<double>& pairs, const std::vector<Wall>& walls,
                const Input<double>& with_walls) {
-                force.configure(view(pairs), walls_of(walls), view(with_walls));
+                force.configure(view(pairs), walls, view(with_walls));
             },
             "pairs"_a, "walls"_a, "with_walls"_a);
     engine_class<RigidBodies, Constraint>(m, "RigidBodies")
@@ -109,17 +120,28 @@ void bind_sampling(py::module_& m) {
             [](PositionRestraint& force, const Input<std::uint32_t>& tags,
                const Input<double>& fractions) { force.configure(view(tags), view(fractions)); },
             "tags"_a, "fractions"_a);
-    engine_class<BoostChannel>(m, "BoostChannel")
-        .def(py::init<>())
+    auto channel = engine_class<BoostChannel>(m, "BoostChannel");
+    channel.def(py::init<>())
         .def_readwrite("forces", &BoostChannel::forces)
         .def_readwrite("spread_limit", &BoostChannel::spread_limit)
-        .def_readwrite("memory", &BoostChannel::memory)
         .def_readonly("boost", &BoostChannel::boost);
+    const auto bind_statistic = [&](const char* name, int index) {
+        channel.def_property(
+            name, [index](const BoostChannel& c) { return c.memory[index]; },
+            [index](BoostChannel& c, double value) { c.memory[index] = value; });
+    };
+    bind_statistic("threshold", BoostChannel::threshold);
+    bind_statistic("stiffness", BoostChannel::stiffness);
+    bind_statistic("least", BoostChannel::least);
+    bind_statistic("count", BoostChannel::count);
+    bind_statistic("mean", BoostChannel::mean);
+    bind_statistic("scatter", BoostChannel::scatter);
+    bind_statistic("steps", BoostChannel::steps);
     engine_enum<Boost::Covers>(m, "BoostCovers")
         .value("addition", Boost::Covers::addition)
         .value("whole", Boost::Covers::whole);
     engine_class<Boost, Force>(m, "Boost")
-        .def(py::init<Boost::Covers>())
+        .def(py::init<Boost::Covers>(), "covers"_a)
         .def_readwrite("channels", &Boost::channels)
         .def_readwrite("stage_ends", &Boost::stage_ends);
 }
@@ -146,11 +168,14 @@ void bind_molecular(py::module_& m) {
              py::kw_only(), "size"_a, "order"_a, "kappa"_a, "alpha"_a, "magnitude"_a,
              "optimized"_a);
     engine_class<MeshEwald, Force>(m, "MeshEwald")
-        .def(py::init<std::shared_ptr<NeighborList>>())
-        .def("configure", &MeshEwald::configure)
-        .def("scale_charges", [](MeshEwald& force, const Input<double>& factors) {
-            force.scale_charges(view(factors));
-        });
+        .def(py::init<std::shared_ptr<NeighborList>>(), "nlist"_a)
+        .def("configure", &MeshEwald::configure, "settings"_a)
+        .def(
+            "scale_charges",
+            [](MeshEwald& force, const Input<double>& factors) {
+                force.scale_charges(view(factors));
+            },
+            "factors"_a);
     engine_class<Constraint, Force>(m, "Constraint");
     engine_class<Distances, Constraint>(m, "Distances")
         .def(py::init<>())
@@ -173,7 +198,7 @@ void bind_many_body(py::module_& m) {
             },
             "of_type"_a, "elements"_a, "cutoff"_a);
     engine_class<SiteForce, ManyBodyForce>(m, "SiteForce")
-        .def(py::init<std::string_view, List>())
+        .def(py::init<std::string_view, List>(), "formula"_a, "nlist"_a)
         .def(
             "configure",
             [](SiteForce& force, const Input<double>& pairs, const Input<double>& triplets) {
@@ -181,7 +206,7 @@ void bind_many_body(py::module_& m) {
             },
             "pairs"_a, "triplets"_a);
     engine_class<EmbeddedAtomForce, ManyBodyForce>(m, "EmbeddedAtomForce")
-        .def(py::init<List>())
+        .def(py::init<List>(), "nlist"_a)
         .def_property_readonly("overflowed", &EmbeddedAtomForce::overflowed)
         .def(
             "configure",
@@ -196,7 +221,7 @@ void bind_many_body(py::module_& m) {
 void bind_amoeba(py::module_& m) {
     using List = std::shared_ptr<NeighborList>;
     engine_class<Multipoles, ManyBodyForce>(m, "Multipoles")
-        .def(py::init<List>())
+        .def(py::init<List>(), "nlist"_a)
         .def_readwrite("r_on", &Multipoles::r_on)
         .def_readwrite("mutual", &Multipoles::mutual)
         .def_readwrite("tolerance", &Multipoles::tolerance)
@@ -213,10 +238,15 @@ void bind_amoeba(py::module_& m) {
             },
             "atoms"_a, "frames"_a, "scales"_a, "mesh"_a);
     engine_class<BufferedForce, ManyBodyForce>(m, "BufferedForce")
-        .def(py::init<List>())
+        .def(py::init<List>(), "nlist"_a)
         .def_readwrite("r_on", &BufferedForce::r_on)
         .def_readwrite("r_cut", &BufferedForce::r_cut)
-        .def_readwrite("tail", &BufferedForce::tail)
+        .def(
+            "set_tail",
+            [](BufferedForce& force, double energy, double virial) {
+                force.tail = {energy, virial};
+            },
+            py::kw_only(), "energy"_a, "virial"_a)
         .def(
             "configure",
             [](BufferedForce& force, const Input<double>& pairs, const Input<double>& pulls,
@@ -229,29 +259,28 @@ void bind_amoeba(py::module_& m) {
 }  // namespace
 
 void bind_force(py::module_& m) {
+    engine_class<AdditionalTerms>(m, "AdditionalTerms")
+        .def_readonly("energy", &AdditionalTerms::energy)
+        .def_property_readonly("virial", member_components(&AdditionalTerms::virial));
     engine_class<Force>(m, "Force")
         .def_property_readonly("tuner", [](const Force& force) { return or_none(force.tuner); })
-        .def(
-            "additional",
-            [](const Force& force, const State& state) {
-                const auto [energy, w] = force.additional(state);
-                return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
-            },
-            "state"_a,
-            "The energy that belongs to no particle, and then the six parts of its virial.");
+        .def("additional", &Force::additional, "state"_a,
+             "The energy and virial that belong to no particle.");
 
+    bind_wall(m);
     bind_many_body(m);
     bind_molecular(m);
     bind_amoeba(m);
     bind_turning(m);
     bind_sampling(m);
     bind_results<Observation>(engine_class<Observation>(m, "Observation"));
-    bind_results<ScriptedForce>(
-        engine_class<ScriptedForce, Force>(m, "ScriptedForce").def(py::init([](const Action& fill) {
-            auto force = std::make_unique<ScriptedForce>();
-            force->fill = as_action(fill);
-            return force;
-        })));
+    bind_results<ScriptedForce>(engine_class<ScriptedForce, Force>(m, "ScriptedForce")
+                                    .def(py::init([](const Action& fill) {
+                                             auto force = std::make_unique<ScriptedForce>();
+                                             force->fill = as_action(fill);
+                                             return force;
+                                         }),
+                                         "fill"_a));
 
     engine_enum<ImageRule>(m, "ImageRule")
         .value("nearest", ImageRule::nearest)
@@ -260,7 +289,10 @@ void bind_force(py::module_& m) {
         .value("brick", ImageRule::brick)
         .value("unwrapped", ImageRule::unwrapped);
     bind_by_type(engine_class<BondedForce, Force>(m, "BondedForce")
-                     .def(py::init<std::string_view, int>(), "formula"_a, "kind"_a)
+                     .def(py::init([](std::string_view formula, GroupKind kind) {
+                              return std::make_unique<BondedForce>(formula, static_cast<int>(kind));
+                          }),
+                          "formula"_a, "kind"_a)
                      .def_readwrite("separations", &BondedForce::separations)
                      .def(
                          "list_groups",
@@ -271,14 +303,14 @@ void bind_force(py::module_& m) {
                          "is_listed"_a, "first"_a, "keys"_a)
                      .def_readonly("program", &BondedForce::program));
     bind_by_type(engine_class<FieldForce, Force>(m, "FieldForce")
-                     .def(py::init<std::string_view>())
+                     .def(py::init<std::string_view>(), "formula"_a)
                      .def_readwrite("group", &FieldForce::group));
     engine_class<WallForce, Force>(m, "WallForce")
-        .def(py::init<std::string_view>())
+        .def(py::init<std::string_view>(), "formula"_a)
         .def(
             "configure",
-            [](WallForce& force, const Input<double>& shapes, const Input<double>& values) {
-                force.configure(walls_of(shapes), view(values), static_cast<int>(values.shape(1)));
+            [](WallForce& force, const std::vector<Wall>& walls, const Input<double>& values) {
+                force.configure(walls, view(values), static_cast<int>(values.shape(1)));
             },
             "walls"_a, "values"_a);
 
@@ -288,7 +320,7 @@ void bind_force(py::module_& m) {
         .value("xplor", PairMode::xplor);
 
     engine_class<PairForce, Force>(m, "PairForce")
-        .def(py::init<std::string_view, std::shared_ptr<NeighborList>>())
+        .def(py::init<std::string_view, std::shared_ptr<NeighborList>>(), "formula"_a, "nlist"_a)
         .def_readwrite("kT", &PairForce::kT)
         .def_readwrite("thermal_virial", &PairForce::thermal_virial)
         .def(
@@ -309,8 +341,8 @@ void bind_force(py::module_& m) {
                 force.configure({static_cast<int>(r_cut.shape(0)), view(parameters), view(r_cut),
                                  view(r_on), mode, tail_energy, tail_virial, view(samples)});
             },
-            "parameters"_a, "r_cut"_a, "r_on"_a, "mode"_a, "tail_energy"_a, "tail_virial"_a,
-            "samples"_a);
+            "parameters"_a, py::kw_only(), "r_cut"_a, "r_on"_a, "mode"_a, "tail_energy"_a,
+            "tail_virial"_a, "samples"_a);
 }
 
 }  // namespace hx::python

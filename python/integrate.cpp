@@ -4,9 +4,6 @@
 
 namespace hx::python {
 
-/// Python only stores this in checkpoints, and hands it back.
-using FireProgress = std::tuple<bool, double, double, double, std::int64_t, std::int64_t>;
-
 void bind_integrate(py::module_& m) {
     engine_enum<Motion>(m, "Motion")
         .value("translation", Motion::translation)
@@ -47,8 +44,8 @@ void bind_integrate(py::module_& m) {
         .def_readwrite("bulk_modulus", &ConstantPressure::bulk_modulus)
         .def_readwrite("pressed", &ConstantPressure::pressed)
         .def_readwrite("rescale_all", &ConstantPressure::rescale_all)
-        .def("thermalize", &ConstantPressure::thermalize)
-        .def("energy", &ConstantPressure::energy);
+        .def("thermalize", &ConstantPressure::thermalize, "state"_a)
+        .def("energy", &ConstantPressure::energy, "state"_a);
 
     engine_class<Damped, Method>(m, "Damped")
         .def_readwrite("kT", &Damped::kT)
@@ -69,6 +66,15 @@ void bind_integrate(py::module_& m) {
         .def_readwrite("friction", &Baoab::friction);
     engine_class<Overdamped, Damped>(m, "Overdamped").def(py::init<>());
 
+    engine_class<Fire::Progress>(m, "FireProgress")
+        .def(py::init<bool, double, double, double, std::int64_t, std::int64_t>(), py::kw_only(),
+             "converged"_a, "energy"_a, "dt"_a, "alpha"_a, "steps"_a, "steps_downhill"_a)
+        .def_readonly("converged", &Fire::Progress::converged)
+        .def_readonly("energy", &Fire::Progress::energy)
+        .def_readonly("dt", &Fire::Progress::dt)
+        .def_readonly("alpha", &Fire::Progress::alpha)
+        .def_readonly("steps", &Fire::Progress::steps)
+        .def_readonly("steps_downhill", &Fire::Progress::steps_downhill);
     engine_class<Fire>(m, "Fire")
         .def(py::init<>())
         .def_readwrite("longest_dt", &Fire::longest_dt)
@@ -81,11 +87,7 @@ void bind_integrate(py::module_& m) {
         .def_readwrite("force_tolerance", &Fire::force_tolerance)
         .def_readwrite("energy_tolerance", &Fire::energy_tolerance)
         .def_readwrite("spin_tolerance", &Fire::spin_tolerance)
-        .def_readonly("converged", &Fire::converged)
-        .def_readonly("energy", &Fire::energy)
-        .def_property(
-            "progress", [](Fire& f) -> FireProgress { return f.progress(); },
-            [](Fire& f, const FireProgress& saved) { f.progress() = saved; })
+        .def_readwrite("progress", &Fire::progress)
         .def("reset", &Fire::reset);
 
     m.def("thermalize", &thermalize, "state"_a, "group"_a, "kT"_a);

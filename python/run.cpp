@@ -101,33 +101,36 @@ void bind_measure(py::module_& m) {
         .value("forces_and_torques", Observed::forces_and_torques)
         .value("heat_flux", Observed::heat_flux);
     engine_class<KineticSums>(m, "KineticSums")
-        .def_property_readonly("tensor",
-                               [](const KineticSums& sums) {
-                                   const auto& k = sums.tensor;
-                                   return std::array{k.xx, k.xy, k.xz, k.yy, k.yz, k.zz};
-                               })
-        .def_property_readonly("momentum", [](const KineticSums& sums) {
-            return std::tuple(sums.momentum.x, sums.momentum.y, sums.momentum.z);
-        });
+        .def_property_readonly("tensor", member_components(&KineticSums::tensor))
+        .def_property_readonly("momentum", member_components(&KineticSums::momentum));
     m.def("sum_kinetic", &sum_kinetic, "state"_a, "group"_a);
-    m.def("sum_rotation", &sum_rotation, "state"_a, "first"_a, "second"_a,
-          "The degrees of freedom and the kinetic energy of rotation.");
+    engine_class<RotationSums>(m, "RotationSums")
+        .def(py::init<>())
+        .def_readonly("degrees_of_freedom", &RotationSums::degrees_of_freedom)
+        .def_readonly("kinetic_energy", &RotationSums::kinetic_energy);
+    m.def("sum_rotation", &sum_rotation, "state"_a, "first"_a, "second"_a);
+    engine_class<PotentialSums>(m, "PotentialSums")
+        .def_readonly("energy", &PotentialSums::energy)
+        .def_property_readonly("virial", member_components(&PotentialSums::virial));
+    m.def("sum_potential", &sum_potential, "state"_a, "group"_a, "observed"_a);
+    engine_class<HeatCurrent>(m, "HeatCurrent")
+        .def_property_readonly("potential", member_components(&HeatCurrent::potential))
+        .def_property_readonly("convective", member_components(&HeatCurrent::convective))
+        .def_readonly("kinetic_energy", &HeatCurrent::kinetic_energy);
+    m.def("sum_heat_current", &sum_heat_current, "state"_a, "group"_a, "observed"_a);
     m.def("count_common", &count_common, "state"_a, "first"_a, "second"_a);
-    m.def(
-        "sum_heat_current",
-        [](const State& state, Group group, const Observation& observed) {
-            const auto [a, b, kinetic] = sum_heat_current(state, group, observed);
-            return std::array{a.x, a.y, a.z, b.x, b.y, b.z, kinetic};
-        },
-        "state"_a, "group"_a, "observed"_a,
-        "The potential part, the convective part, and then the kinetic energy.");
-    m.def(
-        "sum_potential",
-        [](const State& state, Group group, const Observation& observed) {
-            const auto [energy, w] = sum_potential(state, group, observed);
-            return std::array{energy, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
-        },
-        "state"_a, "group"_a, "observed"_a, "The energy, and then the six parts of the virial.");
+}
+
+/// The seconds that each phase took, by the name under which a profile reports it.
+py::typing::Dict<py::str, py::float_> stop_profile(Engine& engine) {
+    Profile& profile = engine.state.profile;
+    profile.stop();
+    const auto of = [&](Phase phase) { return profile.seconds[static_cast<std::size_t>(phase)]; };
+    return py::dict("forces"_a = of(Phase::forces), "list_builds"_a = of(Phase::list_builds),
+                    "integration"_a = of(Phase::integration), "migration"_a = of(Phase::migration),
+                    "ghost_exchange"_a = of(Phase::ghost_exchange),
+                    "ghost_update"_a = of(Phase::ghost_update),
+                    "collectives"_a = of(Phase::collectives), "other"_a = of(Phase::other));
 }
 
 /// Only the sources that Python writes itself. The engine raises the others.
@@ -171,11 +174,7 @@ void bind_run(py::module_& m) {
         .def("reaffirm_net_force", &Engine::reaffirm_net_force)
         .def_property_readonly("has_net_force", &Engine::has_net_force)
         .def("start_profile", [](Engine& e) { e.state.profile.start(*e.state.ranks); })
-        .def("stop_profile",
-             [](Engine& e) {
-                 e.state.profile.stop();
-                 return e.state.profile.seconds;
-             })
+        .def("stop_profile", &stop_profile)
         .def_property_readonly(
             "state", [](Engine& e) -> State& { return e.state; }, inside)
         .def_property_readonly("domains", &Engine::domains, inside)
@@ -196,12 +195,14 @@ void bind_run(py::module_& m) {
         .def("set_box", &Engine::set_box, "box"_a)
         .def("scale_box", &Engine::scale_box, "box"_a, "group"_a)
         .def("constrain_velocities_after_scaling", &Engine::constrain_velocities_after_scaling)
-        .def("wrapped",
-             [](const Engine& engine, std::string_view name) -> RawArray {
-                 Engine::Wrapped copy = engine.wrapped_particles();
-                 if (name == "position") return std::move(copy.position);
-                 return std::move(copy.image);
-             })
+        .def(
+            "wrapped",
+            [](const Engine& engine, std::string_view name) -> RawArray {
+                Engine::Wrapped copy = engine.wrapped_particles();
+                if (name == "position") return std::move(copy.position);
+                return std::move(copy.image);
+            },
+            "name"_a)
         .def(
             "set_integrator",
             [](Engine& e, double dt, std::vector<std::shared_ptr<Method>> methods,
@@ -216,7 +217,7 @@ void bind_run(py::module_& m) {
                 e.set_splitting({substeps, std::move(inner)});
             },
             "substeps"_a, "periods"_a)
-        .def("set_constraints", &Engine::set_constraints)
+        .def("set_constraints", &Engine::set_constraints, "constraints"_a)
         .def(
             "scale_molecules",
             [](Engine& e, const Engine::BoxParameters& box, Group movers, Group followers) {

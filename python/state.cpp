@@ -36,18 +36,19 @@ void bind_state(py::module_& m) {
         .value("fixed", Precision::fixed)
         .value("mixed", Precision::mixed);
 
-    engine_class<Box>(m, "Box").def(py::init<const std::array<double, 6>&>());
+    engine_class<Box>(m, "Box").def(py::init<const std::array<double, 6>&>(), "parameters"_a);
     engine_class<Group>(m, "Group").def(py::init<int>(), "number"_a).def_static("everything", [] {
         return Group{Group::everything};
     });
 
     engine_class<RawArray>(m, "Array")
         .def(py::init([](const py::array& rows) {
-            RawArray array(rows.itemsize() * (rows.ndim() > 1 ? rows.shape(1) : 1));
-            array.resize(rows.shape(0));
-            upload(array, rows);
-            return array;
-        }))
+                 RawArray array(rows.itemsize() * (rows.ndim() > 1 ? rows.shape(1) : 1));
+                 array.resize(rows.shape(0));
+                 upload(array, rows);
+                 return array;
+             }),
+             "rows"_a)
         .def("__len__", &RawArray::size)
         .def("same_contents", same_contents, "other"_a)
         .def("largest_word", largest_word)
@@ -86,15 +87,17 @@ void bind_state(py::module_& m) {
         .def(
             "set_memberships",
             [](Particles& p, const Input<std::uint8_t>& bytes, const Input<int>& counts,
-               unsigned kinds) {
+               const std::vector<GroupKind>& kinds) {
                 const auto* records = reinterpret_cast<const Membership*>(bytes.data());
                 p.set_memberships({records, bytes.size() / sizeof(Membership)}, view(counts),
-                                  kinds);
+                                  bits_of(kinds));
             },
-            "records"_a, "counts"_a, "kind_bits"_a)
+            "records"_a, "counts"_a, "kinds"_a)
         .def("history", &Particles::history, "name"_a, "element_bytes"_a, inside)
-        .def("forget_history",
-             [](const Particles& p, const std::string& name) { p.histories().erase(name); })
+        .def(
+            "forget_history",
+            [](const Particles& p, const std::string& name) { p.histories().erase(name); },
+            "name"_a)
         .def("history_widths",
              [](const Particles& p) {
                  std::map<std::string, std::size_t> widths;
@@ -102,8 +105,10 @@ void bind_state(py::module_& m) {
                      widths[name] = array.element_bytes();
                  return widths;
              })
-        .def("use", &Particles::use, inside)
-        .def("flags", [](const Particles& p, Group group) -> RawArray { return p.flags(group); })
+        .def("use", &Particles::use, "name"_a, inside)
+        .def(
+            "flags", [](const Particles& p, Group group) -> RawArray { return p.flags(group); },
+            "group"_a)
         .def(
             "assign",
             [](Particles& p, Group group, const Input<std::uint8_t>& is_member) {

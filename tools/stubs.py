@@ -26,13 +26,6 @@ SHORTER = {
     r"typing\.Annotated\[((?:[^\[\]]|\[(?:[^\[\]]|\[[^\[\]]*\])*\])*?), ['\"][^'\"]*['\"]\]": r"\1",
     r"typing\.Annotated\[numpy\.typing\.ArrayLike, [\w.]+\]": "numpy.typing.ArrayLike",
 }
-#: pybind11 does not say which pointers may be null.
-NULLABLE = {
-    r"(def find\(.*-> Array)": r"\1 | None",
-    r"(    (?:thermostat: Thermostat|tuner: Autotuner))\n": r"\1 | None\n",
-    r"(def tuner\(self\) -> Autotuner)": r"\1 | None",
-    r"(def set_integrator\(.*: Fire)": r"\1 | None",
-}
 
 
 def statements(module: str) -> list[ast.stmt]:
@@ -43,8 +36,6 @@ def statements(module: str) -> list[ast.stmt]:
     for pattern, replacement in SHORTER.items():
         while (shorter := re.sub(pattern, replacement, text)) != text:
             text = shorter
-    for pattern, replacement in NULLABLE.items():
-        text = re.sub(pattern, replacement, text)
     body = ast.parse(text).body
     for node in body:
         if isinstance(node, ast.AnnAssign):  # constants differ from one build to the next

@@ -54,14 +54,14 @@ std::array<double, 4> sum_spins(State& state, Fire::Methods methods) {
 }
 
 void Fire::begin_step(State& state, Methods methods) {
-    if (steps_ < 0) {
-        steps_ = steps_downhill_ = 0;
-        alpha_ = first_alpha;
-        dt_ = longest_dt / 10;
+    if (progress.steps < 0) {
+        progress.steps = progress.steps_downhill = 0;
+        progress.alpha = first_alpha;
+        progress.dt = longest_dt / 10;
         mix_velocities(state, methods, 0, 0);
         mix_spins(state, methods, 0, 0);
     }
-    state.dt = dt_ = std::min(dt_, longest_dt);
+    state.dt = progress.dt = std::min(progress.dt, longest_dt);
 }
 
 void Fire::end_step(State& state, Methods methods, Span<const double> energies) {
@@ -80,28 +80,29 @@ void Fire::end_step(State& state, Methods methods, Span<const double> energies) 
     const auto [power, force2, speed2, total, movers] = sums;
     const auto [turning_power, torque2, spin2, axes] = sum_spins(state, methods);
     const double count = std::max(movers, 1.0);
-    const double change = std::fabs(total / count - energy);
-    energy = total / count;
-    converged = std::sqrt(force2 / (count * state.box.dimensions())) < force_tolerance &&
-                (axes == 0 || (std::sqrt(spin2 / axes) < spin_tolerance &&
-                               std::sqrt(torque2 / axes) < force_tolerance)) &&
-                change < energy_tolerance && steps_ >= std::max(least_steps, 1);
-    ++steps_;
-    if (converged) return;
+    const double change = std::fabs(total / count - progress.energy);
+    progress.energy = total / count;
+    progress.converged = std::sqrt(force2 / (count * state.box.dimensions())) < force_tolerance &&
+                         (axes == 0 || (std::sqrt(spin2 / axes) < spin_tolerance &&
+                                        std::sqrt(torque2 / axes) < force_tolerance)) &&
+                         change < energy_tolerance && progress.steps >= std::max(least_steps, 1);
+    ++progress.steps;
+    if (progress.converged) return;
     if (power + turning_power < 0) {
         mix_velocities(state, methods, 0, 0);
         mix_spins(state, methods, 0, 0);
-        dt_ *= dt_cut;
-        alpha_ = first_alpha;
-        steps_downhill_ = 0;
+        progress.dt *= dt_cut;
+        progress.alpha = first_alpha;
+        progress.steps_downhill = 0;
         return;
     }
-    mix_velocities(state, methods, 1 - alpha_,
-                   force2 > 0 ? alpha_ * std::sqrt(speed2 / force2) : 0);
-    mix_spins(state, methods, 1 - alpha_, torque2 > 0 ? alpha_ * std::sqrt(spin2 / torque2) : 0);
-    if (++steps_downhill_ <= steps_before_growth) return;
-    dt_ *= dt_growth;
-    alpha_ *= alpha_cut;
+    mix_velocities(state, methods, 1 - progress.alpha,
+                   force2 > 0 ? progress.alpha * std::sqrt(speed2 / force2) : 0);
+    mix_spins(state, methods, 1 - progress.alpha,
+              torque2 > 0 ? progress.alpha * std::sqrt(spin2 / torque2) : 0);
+    if (++progress.steps_downhill <= steps_before_growth) return;
+    progress.dt *= dt_growth;
+    progress.alpha *= alpha_cut;
 }
 
 }  // namespace hx

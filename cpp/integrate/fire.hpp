@@ -11,18 +11,22 @@ class Fire {
     double dt_growth = 1, dt_cut = 1, first_alpha = 0, alpha_cut = 1;
     int steps_before_growth = 0, least_steps = 0;
 
-    bool converged = false;
-    double energy = 0;  // the potential energy, divided by the number of particles that move
+    /// What a minimisation carries from one step to the next, and so what a checkpoint keeps.
+    struct Progress {
+        bool converged = false;
+        double energy = 0;  // the potential energy, divided by the number of particles that move
+        double dt = 0, alpha = 0;
+        std::int64_t steps = -1;  // negative until the first step has stopped the particles
+        std::int64_t steps_downhill = 0;
+    };
+    Progress progress;
 
     /// Starts the minimisation afresh at the next step.
     void reset() {
-        converged = false;
-        steps_ = -1;
-        energy = 0;
+        progress.converged = false;
+        progress.steps = -1;
+        progress.energy = 0;
     }
-
-    /// What a checkpoint keeps.
-    auto progress() { return std::tie(converged, energy, dt_, alpha_, steps_, steps_downhill_); }
 
     using Methods = std::span<const std::shared_ptr<Method>>;
 
@@ -30,10 +34,6 @@ class Fire {
     void begin_step(State& state, Methods methods);
     /// Steers the velocities downhill.
     void end_step(State& state, Methods methods, Span<const double> energies);
-
-  private:
-    double dt_ = 0, alpha_ = 0;
-    std::int64_t steps_ = -1, steps_downhill_ = 0;
 };
 
 }  // namespace hx

@@ -20,15 +20,17 @@ KineticSums sum_kinetic(const State& state, Group group) {
     return {{s[0], s[1], s[2], s[3], s[4], s[5]}, {s[6], s[7], s[8]}};
 }
 
-std::array<double, 2> sum_rotation(State& state, Group first, Group second) {
+RotationSums sum_rotation(State& state, Group first, Group second) {
     const Rotors p(state, first);
     const Selection also = state.particles.selection(second);
-    return total_everywhere<2>(state, "a sum over rotors", [=] HX_KERNEL(int i) -> Totals<2> {
-        if (!p.members.contains(i) || !also.contains(i)) return {};
-        const Rotor rotor = p.load(i);
-        const Vec3 axes = rotor.where_free({1, 1, 1});
-        return {{}, {dot(axes, axes), rotor.kinetic_energy()}};
-    });
+    const auto s =
+        total_everywhere<2>(state, "a sum over rotors", [=] HX_KERNEL(int i) -> Totals<2> {
+            if (!p.members.contains(i) || !also.contains(i)) return {};
+            const Rotor rotor = p.load(i);
+            const Vec3 axes = rotor.where_free({1, 1, 1});
+            return {{}, {dot(axes, axes), rotor.kinetic_energy()}};
+        });
+    return {s[0], s[1]};
 }
 
 PotentialSums sum_potential(const State& state, Group group, const Observation& observed) {

@@ -11,8 +11,11 @@ struct KineticSums {
 };
 KineticSums sum_kinetic(const State& state, Group group);
 
-/// The degrees of freedom and the kinetic energy of rotation, of the particles in both groups.
-std::array<double, 2> sum_rotation(State& state, Group first, Group second);
+struct RotationSums {
+    double degrees_of_freedom, kinetic_energy;
+};
+/// Sums over the particles that are in both groups.
+RotationSums sum_rotation(State& state, Group first, Group second);
 
 struct PotentialSums {
     double energy;

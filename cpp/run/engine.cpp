@@ -79,7 +79,7 @@ Stop Engine::step() {
     if (!on_constraints_.current(state.revisions)) constrain_start(Placing::everything);
     if (!net_force_.serves_step(state, integrator_)) update_forces();
     if (schedule->sort && schedule->sort->compute(state.step)) neighborhood_->request_sort();
-    if (minimizer_ && minimizer_->converged) {
+    if (minimizer_ && minimizer_->progress.converged) {
         ++state.step;
         return Integrator().advance(state, {}, {stop}).stop;  // nothing moves, but ranks must agree
     }

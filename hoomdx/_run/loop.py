@@ -17,7 +17,7 @@ def run(
     *,
     write_at_start: bool,
     profile: bool,
-) -> list[float] | None:
+) -> dict[str, float] | None:
     """Runs the steps. With `profile`, returns the seconds that each phase took on this rank."""
     system = assembly.system
     engine, native = system.engine, system.native

@@ -4,31 +4,19 @@ import numpy as np
 
 from ..device import Device
 
-#: In the order of the engine's phases.
-_PARTS = (
-    "forces",
-    "list_builds",
-    "integration",
-    "migration",
-    "ghost_exchange",
-    "ghost_update",
-    "collectives",
-    "other",
-)
-
 
 def report(
-    device: Device, steps: int, seconds: list[float]
+    device: Device, steps: int, seconds: dict[str, float]
 ) -> dict[str, tuple[float, float, float]]:
     """Prints a table, and returns each part's least, mean and most seconds. Collective."""
-    ranks, mine = device.communicator._ranks, np.array(seconds)
+    ranks, mine = device.communicator._ranks, np.array([*seconds.values()])
     lows, sums, highs = (
         ranks.combine("a profile", mine, f) for f in (np.minimum, np.add, np.maximum)
     )
     count = ranks.num_ranks
     means = np.clip(sums / count, lows, highs)  # against rounding
     spread = {
-        part: (float(lows[k]), float(means[k]), float(highs[k])) for k, part in enumerate(_PARTS)
+        part: (float(lows[k]), float(means[k]), float(highs[k])) for k, part in enumerate(seconds)
     }
     total = means.sum()
     lines = [

@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from .._base import converters, schema
 from .._base.ranks import matches
+from .._engine import base
 from .gathering import gather_in_order, ranges_of
 
 if TYPE_CHECKING:
@@ -23,7 +24,20 @@ _Array = npt.NDArray[Any]
 #: snapshots: they are derived when a neighbour list or a Rigid asks for them.
 MEMBERS = {"bonds": 2, "angles": 3, "dihedrals": 4, "impropers": 4, "pairs": 2, "compounds": 6}
 MEMBERS |= {"constraints": 2, "1-3": 2, "1-4": 2, "body": 2, "constituent": 2}
-KINDS = {name: kind for kind, name in enumerate(MEMBERS)}
+#: The engine's name for each. Records hold their numbers.
+KINDS = {
+    "bonds": base.GroupKind.bond,
+    "angles": base.GroupKind.angle,
+    "dihedrals": base.GroupKind.dihedral,
+    "impropers": base.GroupKind.improper,
+    "pairs": base.GroupKind.pair,
+    "compounds": base.GroupKind.compound,
+    "constraints": base.GroupKind.constraint,
+    "1-3": base.GroupKind.one_three,
+    "1-4": base.GroupKind.one_four,
+    "body": base.GroupKind.same_body,
+    "constituent": base.GroupKind.constituent,
+}
 SECTIONS = tuple(MEMBERS)[:7]
 #: One member's record of a group. "id" numbers the group within its kind, "tag" lists all members,
 #: and "place" is this member's index in that list. A constraint keeps its length, as a double, in
@@ -65,7 +79,7 @@ def _records(name: str, group: _Array, typeid: Any, first_id: int) -> _Array:
     """A record for each member of each group. For constraints, `typeid` holds the lengths."""
     records = np.zeros(group.shape, _RECORD)
     records["id"] = first_id + np.arange(len(group))[:, None]
-    records["kind"] = KINDS[name]
+    records["kind"] = KINDS[name].value
     if name == "constraints":
         records["tag"][..., 4:] = np.array(typeid, float).reshape(-1, 1, 1).view(np.uint32)
     else:
@@ -139,7 +153,7 @@ class Topology:
         self.counts, self.next_id = dict(counts), dict.fromkeys(counts, 0)
         if not any(counts.values()):
             return
-        ids = {name: records["id"][records["kind"] == KINDS[name]] for name in counts}
+        ids = {name: records["id"][records["kind"] == KINDS[name].value] for name in counts}
         ends = np.array([int(ids[name].max()) + 1 if len(ids[name]) else 0 for name in counts])
         ends = self._ranks.combine("a new state", ends, np.maximum)
         self.next_id = dict(zip(counts, ends.tolist(), strict=True))
@@ -166,7 +180,7 @@ class Topology:
     def local(self, name: str) -> dict[str, _Array]:
         """The groups in which this rank's particles take part, in order of id."""
         records = self._fetch()
-        records = records[records["kind"] == KINDS[name]]
+        records = records[records["kind"] == KINDS[name].value]
         return self._columns(name, records[np.unique(records["id"], return_index=True)[1]])
 
     def collect(
@@ -178,7 +192,7 @@ class Topology:
         """
         records, sections = self._fetch(), {}
         for name in names:
-            mine = records[(records["place"] == 0) & (records["kind"] == KINDS[name])]
+            mine = records[(records["place"] == 0) & (records["kind"] == KINDS[name].value)]
             columns = self._columns(name, mine)
             ids = columns.pop("tag")
             if self.counts[name]:
@@ -196,7 +210,7 @@ class Topology:
     def remove(self, name: str, group: _Array) -> None:
         records, wanted = self._fetch(), _keys(group, name)
         keys = _keys(records["tag"][:, : MEMBERS[name]], name)
-        doomed = (records["kind"] == KINDS[name]) & np.isin(keys, wanted)
+        doomed = (records["kind"] == KINDS[name].value) & np.isin(keys, wanted)
         mine = np.isin(wanted, keys[doomed]), int((doomed & (records["place"] == 0)).sum())
         found, count = self._ranks.combine(
             f"the removal of {name}", mine, lambda a, b: (a[0] | b[0], a[1] + b[1])
@@ -288,7 +302,7 @@ class Topology:
         records = records[np.isin(_owners(records), tags) & ~is_padding]
         index = owner_indices(records, tags)
         records = records[np.lexsort((records["id"], records["kind"], index))]
-        kinds = sum(1 << KINDS[name] for name, count in self.counts.items() if count)
+        kinds = [KINDS[name] for name, count in self.counts.items() if count]
         self._particles.set_memberships(
             records.view(np.uint8), np.bincount(index, minlength=len(tags)), kinds
         )

@@ -113,7 +113,7 @@ class DeviceArray:
             module.synchronize_device()
         versioned = max_version is not None and max_version[0] >= 1
         return base.dlpack_capsule(
-            owner, address, place, self.dtype, self.shape, flags if versioned else None
+            owner, address, place, self.dtype, self.shape, flags=flags if versioned else None
         )
 
     def __setitem__(self, index: Any, value: Any) -> None:

@@ -67,8 +67,9 @@ class Histories:
             if name.removesuffix(_WITH_WALLS) not in (*owners, _NET_VIRIAL):
                 self._particles.forget_history(name)
 
-    def follow_walls(self, history: str, walls: list[list[float]]) -> None:
+    def follow_walls(self, history: str, natives: Sequence[api.Wall]) -> None:
         """Keeps the stretches against the walls that remain, wherever those are in the list."""
+        walls = [_as_stored(wall) for wall in natives]
         name, old = history + _WITH_WALLS, self.walls.get(history, walls)
         self.walls[history] = walls
         if self._particles.history_widths().get(name) != len(old) * _STRETCH_BYTES:
@@ -85,6 +86,12 @@ class Histories:
     def _rows(self, name: str) -> _Array:
         array = self._particles.history(name, self._particles.history_widths()[name])
         return array.download(self._particles.owned).view(np.uint32)
+
+
+def _as_stored(wall: api.Wall) -> list[float]:
+    """The numbers by which a wall is recognised again. Stored checkpoints depend on their order."""
+    numbers = wall.shape.value, *wall.origin, *wall.axis, wall.radius, wall.inside, wall.open
+    return [float(number) for number in numbers]
 
 
 def _predecessors(old: list[list[float]], new: list[list[float]]) -> list[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import weakref
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -56,9 +57,7 @@ class Force(Compute):
     def energy(self) -> float:
         """The total potential energy, with ``additional_energy``."""
         system = self._current_system()
-        observed = self._results(system, system.module.Observed.energies)
-        sums = system.module.sum_potential(system.native, system.groups.native(All()), observed)
-        return sums[0] + self._additional()[0]
+        return _total_energy(system, [self], self._results(system, system.module.Observed.energies))
 
     @log(category="particle", requires_run=True)
     def energies(self) -> _Rows:
@@ -69,7 +68,7 @@ class Force(Compute):
     def additional_energy(self) -> float:
         """The energy that belongs to no particle, such as a tail correction."""
         self._current_system().absorb_edits()
-        return self._additional()[0]
+        return self._additional().energy
 
     @log(category="particle", requires_run=True)
     def forces(self) -> _Rows:
@@ -90,7 +89,7 @@ class Force(Compute):
     def additional_virial(self) -> npt.NDArray[np.float64]:
         """The virial that belongs to no particle."""
         self._current_system().absorb_edits()
-        return np.array(self._additional()[1:])
+        return np.array(self._additional().virial)
 
     @property
     def cpu_local_force_arrays(self) -> LocalForceArrays:
@@ -138,8 +137,8 @@ class Force(Compute):
     def _results(self, system: System, wanted: api.Observed) -> Any:
         return system.observe([self._native], wanted)
 
-    def _additional(self) -> list[float]:
-        """The energy and the six components of virial that belong to no particle."""
+    def _additional(self) -> api.AdditionalTerms:
+        """The energy and the virial that belong to no particle."""
         system = self._current_system()
         return self._native.additional(system.native)
 
@@ -148,6 +147,20 @@ class Force(Compute):
         system = self._current_system()
         observed = self._results(system, system.module.Observed.forces_and_torques)
         return system.result_by_tag(system.arrays.download(getattr(observed, name), field))
+
+
+def _total_energy(
+    system: System, forces: Sequence[Force], observed: api.Observation | None = None
+) -> float:
+    """The potential energy of these forces, with what belongs to no particle. Collective.
+
+    Their energies are observed here, unless the caller has done that in a way of its own.
+    """
+    if observed is None:
+        natives = [force._native for force in forces]
+        observed = system.observe(natives, system.module.Observed.energies)
+    shares = system.module.sum_potential(system.native, system.groups.native(All()), observed)
+    return shares.energy + sum(force._additional().energy for force in forces)
 
 
 class _Driving(Force):

@@ -19,7 +19,7 @@ from ..error import SimulationDefinitionError
 from ..filter import All, Null, ParticleFilter
 from ..wall import WallGeometry
 from ._listed import Listed
-from .external.wall import _row
+from .external.wall import _native_wall
 from .force import Force
 from .nlist import NeighborList
 
@@ -103,11 +103,11 @@ class Contact(Listed):
         )
         self._cutoffs = (widest[:, None] + widest) / 2
         if types:
-            walls = np.reshape([_row(wall) for wall in self.walls], (-1, 10))
+            walls = [_native_wall(system.module, wall) for wall in self.walls]
             with_walls = _laws(self.wall_params, types) if self.walls else np.empty(0)
             self._native.set_elements(np.arange(len(types)), len(types), widest.max())
             self._native.configure(_laws(self.params, types), walls, with_walls)
-            system.histories.follow_walls(self._native.history, walls.astype(float).tolist())
+            system.histories.follow_walls(self._native.history, walls)
 
     def _heed(self, system: System, mobility: Mobility) -> None:
         if mobility.sites != Null() and system.groups.count(mobility.sites):

@@ -16,7 +16,7 @@ from ..filter import All, Null, ParticleFilter
 from ..logging import log
 from ._mobility import Mobility
 from .constrain import Constraint, Distance, Rigid, VirtualSites
-from .force import Force
+from .force import Force, _total_energy
 from .half_step_hook import HalfStepHook
 from .methods import Method
 from .methods.barostat import _Barostat
@@ -129,7 +129,7 @@ class Integrator(operation.Integrator):
         deformed: Chooser = All()
         for method, movers in zip(self.methods, mobility.by_method, strict=True):
             method._native.group = system.groups.native(movers)
-            method._native.rotational_freedom = self._rotation(system, movers)[0]
+            method._native.rotational_freedom = self._rotation(system, movers).degrees_of_freedom
             if isinstance(method, _Barostat):
                 deformed = method._deformed(movers)
         if distances := self._holds(Distance):
@@ -172,11 +172,7 @@ class Integrator(operation.Integrator):
         )
 
     def _energy(self, system: System) -> float:
-        observed = system.observe(
-            [force._native for force in self.forces], system.module.Observed.energies
-        )
-        total = system.module.sum_potential(system.native, system.groups.native(All()), observed)[0]
-        return total + sum(force._additional()[0] for force in self.forces)
+        return _total_energy(system, self.forces)
 
     def _constraints(self) -> list[Constraint]:
         """All constraints and the Rigid, in the order in which they act on the net force.
@@ -188,13 +184,12 @@ class Integrator(operation.Integrator):
 
     def _rotation(
         self, system: System, first: Chooser, second: Chooser | None = None
-    ) -> tuple[float, float]:
+    ) -> api.RotationSums:
         """The rotational degrees of freedom and kinetic energy of the particles in both groups."""
         if not (self.integrate_rotational_dof and system.arrays.can_turn()):
-            return 0.0, 0.0
+            return system.module.RotationSums()
         groups = map(system.groups.native, (first, All() if second is None else second))
-        freedom, energy = system.module.sum_rotation(system.native, *groups)
-        return freedom, energy
+        return system.module.sum_rotation(system.native, *groups)
 
     def _natives(self) -> list[Any]:
         """The engine's objects for the forces that it computes on each step."""

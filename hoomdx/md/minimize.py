@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from .._engine import api
     from .._system.system import System
 
+#: The fields of the engine's FireProgress, in the order in which checkpoints store them.
+_PROGRESS = "converged", "energy", "dt", "alpha", "steps", "steps_downhill"
+
 
 class FIRE(Integrator):
     """The fast inertial relaxation engine. Use it in place of the Integrator.
@@ -83,11 +86,11 @@ class FIRE(Integrator):
     def energy(self) -> float:
         """The potential energy for each particle that moves, after the last step."""
         self._current_system()
-        return self._native.energy
+        return self._native.progress.energy
 
     @log(default=False)
     def converged(self) -> bool:
-        return self._is_open and self._native.converged
+        return self._is_open and self._native.progress.converged
 
     def reset(self) -> None:
         """Starts again from the present configuration."""
@@ -96,17 +99,20 @@ class FIRE(Integrator):
             self._native.reset()
 
     def _memory(self, system: System) -> dict[str, Any]:
-        return {"progress": self._native.progress if self._is_open else self._recalled}
+        if not self._is_open:
+            return {"progress": self._recalled}
+        return {"progress": tuple(getattr(self._native.progress, name) for name in _PROGRESS)}
 
     def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self.reset()
         self._recalled = memory["progress"]
-        self._hand_over()
+        self._hand_over(system)
 
-    def _hand_over(self) -> None:
+    def _hand_over(self, system: System) -> None:
         """Gives the engine the progress from a checkpoint, as soon as its object exists."""
         if self._is_open and self._recalled is not None:
-            self._native.progress, self._recalled = tuple(self._recalled), None
+            fields = dict(zip(_PROGRESS, self._recalled, strict=True))
+            self._native.progress, self._recalled = system.module.FireProgress(**fields), None
 
     def _open(self, system: System) -> None:
         self._native = system.module.Fire()
@@ -125,7 +131,7 @@ class FIRE(Integrator):
         native.steps_before_growth, native.least_steps = self.min_steps_adapt, self.min_steps_conv
         native.force_tolerance, native.energy_tolerance = self.force_tol, self.energy_tol
         native.spin_tolerance = self.angmom_tol
-        self._hand_over()
+        self._hand_over(system)
 
 
 def to_gradient(simulation: SimulationLike, gradient: float, max_steps: int = 10_000) -> bool:

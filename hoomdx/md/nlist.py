@@ -95,39 +95,39 @@ class NeighborList(Compute):
     @property
     def local_pair_list(self) -> npt.NDArray[np.uint32]:
         """(M, 2): this rank's pairs, as indices of its particles and, beyond those, its ghosts."""
-        _, rows = self._listed("local_pair_list")
-        return rows[_once(rows, rows[:, 0], rows[:, 1]), :2].astype(np.uint32)
+        _, entries = self._listed("local_pair_list")
+        return entries.indices[_once(entries.indices, entries.shifts)].astype(np.uint32)
 
     @property
     def pair_list(self) -> npt.NDArray[np.uint32] | None:
         """(M, 2) on rank 0: the tags of each listed pair, once for each image in range."""
         self._require_run("pair_list")
         self._current_system().absorb_edits()
-        system, rows = self._listed("pair_list")
+        system, entries = self._listed("pair_list")
         all_tags = system.particles.use("tag")
-        tags = schema.INDEX.from_bytes(all_tags.download(len(all_tags)))[rows[:, :2]]
-        mine = tags[_once(rows, tags[:, 0], tags[:, 1])]
+        tags = schema.INDEX.from_bytes(all_tags.download(len(all_tags)))[entries.indices]
+        mine = tags[_once(tags, entries.shifts)]
         parts = list(system.ranks.hand_in("pair_list", [mine], system.ranks.num_ranks))
         return np.concatenate(parts) if parts else None
 
     @property
     def cpu_local_nlist_arrays(self) -> LocalNeighborArrays:
         """For a ``with`` block: this rank's full list, converted to rows on the host."""
-        system, rows = self._listed("cpu_local_nlist_arrays")
-        return LocalNeighborArrays(system, False, rows)
+        system, entries = self._listed("cpu_local_nlist_arrays")
+        return LocalNeighborArrays(system, False, entries.indices)
 
     @property
     def gpu_local_nlist_arrays(self) -> LocalNeighborArrays:
         """The same, copied back to the GPU."""
-        system, rows = self._listed("gpu_local_nlist_arrays")
-        return LocalNeighborArrays(system, True, rows)
+        system, entries = self._listed("gpu_local_nlist_arrays")
+        return LocalNeighborArrays(system, True, entries.indices)
 
-    def _listed(self, name: str) -> tuple[System, npt.NDArray[np.int32]]:
-        """The system, and a row for each entry of the list: two indices and a periodic shift."""
+    def _listed(self, name: str) -> tuple[System, api.ListEntries]:
+        """The system, and the entries of the list when it is up to date."""
         self._require_run(name)
         system = self._current_system()
         system.engine.update_neighbors()
-        return system, self._native.pairs(system.native)
+        return system, self._native.entries(system.native)
 
     def _open(self, system: System) -> None:
         self._native = system.module.NeighborList(system.precision)
@@ -142,25 +142,24 @@ class NeighborList(Compute):
         kinds |= {"body"} if by_pair and "body" in self.exclusions else set()
         for name in sorted(kinds - {*bonded.SECTIONS}):
             system.topology.derive(name)
-        groups = sum(1 << bonded.KINDS[name] for name in kinds)
         longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(system.particle_types))
-        period = 0 if self.check_dist else max(1, self.rebuild_check_delay)
         self._native.configure(
             longest,
             buffer=self.buffer,
-            period=period,
-            excluded_kind_bits=groups,
+            rebuild_period=None if self.check_dist else max(1, self.rebuild_check_delay),
+            excluded_kinds=[bonded.KINDS[name] for name in kinds],
             exclude_bodies="body" in self.exclusions,
         )
-        self._native.limit_extent(self.max_extent or 0)
+        self._native.limit_extent(self.max_extent)
 
 
-def _once(rows: npt.NDArray[np.int32], first: Any, second: Any) -> npt.NDArray[np.bool_]:
+def _once(pairs: npt.NDArray[Any], shifts: npt.NDArray[np.int32]) -> npt.NDArray[np.bool_]:
     """A mask that keeps one of the two entries of each pair.
 
     For a particle and its own image, the sign of the periodic shift decides.
     """
-    return (first < second) | ((first == second) & (rows[:, 2:] @ (1 << 22, 1 << 11, 1) > 0))
+    first, second = pairs.T
+    return (first < second) | ((first == second) & (shifts @ (1 << 22, 1 << 11, 1) > 0))
 
 
 class Cell(NeighborList):

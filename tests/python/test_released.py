@@ -12,6 +12,8 @@ import scenarios
 from systems import assert_close, read
 
 import hoomdx
+from hoomdx._system import bonded, histories
+from hoomdx.md.external.wall import _native_wall
 
 RELEASES = ["0.1"]
 
@@ -101,3 +103,22 @@ def test_a_pickle_loads_before_anything_is_imported():
     path = released.DATA / "operations-0.1.pickle.gz"
     program = f"import gzip, pickle; print(len(pickle.load(gzip.open({str(path)!r}))))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "16\n"
+
+
+def test_kinds_of_group_are_numbered_in_the_order_of_their_table():
+    """Python tells the sections of a snapshot from derived pairs by that number."""
+    assert [bonded.KINDS[name].value for name in bonded.MEMBERS] == [*range(len(bonded.KINDS))]
+
+
+def test_checkpoints_know_walls_by_the_same_numbers():
+    walls = (
+        hoomdx.wall.Plane((1, 2, 3), (0, 0, 1), open=False),
+        hoomdx.wall.Sphere(4, (1, 2, 3), inside=False),
+        hoomdx.wall.Cylinder(5, (0, 1, 0), (1, 2, 3)),
+    )
+    natives = [_native_wall(hoomdx._engine.cpu(), wall) for wall in walls]
+    assert [*map(histories._as_stored, natives)] == [
+        [0, 1, 2, 3, 0, 0, 1, 0, 1, 0],
+        [1, 1, 2, 3, 0, 0, 0, 4, 0, 1],
+        [2, 1, 2, 3, 0, 1, 0, 5, 1, 1],
+    ]

@@ -198,7 +198,7 @@ class Multipoles(Scaled, FittedToBox):
             size=size, order=order, kappa=self.kappa, alpha=0, magnitude=magnitude, optimized=True
         )
         frames = by_compound(self.frames, lambda name: 1 + _FRAMES.index(name))
-        native.set_elements([0] * len(types), 1, self.r_cut)
+        native.set_elements([0] * len(types), elements=1, cutoff=self.r_cut)
         native.configure(rows, frames, self.scales._array(system.outline.types["pairs"]), mesh)
         native.r_on = math.inf if self.r_on is None else self.r_on
         native.mutual, native.tolerance = self.polarization == "mutual", self.tolerance

@@ -11,7 +11,7 @@ from ..._component import Parameter
 from ..._component.type_parameter import TypeParameter
 from .._sites import columns, ratio
 from ..nlist import NeighborList
-from ..pair._tail import tail
+from ..pair._tail import Tail, tail
 from ..pair.nonbonded import override
 from ._scaled import Scaled, by_compound
 
@@ -126,9 +126,8 @@ class VanDerWaals(Scaled):
             return u @ np.outer(counts, counts).ravel()
 
         native.r_on, native.r_cut = self.r_on, self.r_cut
-        native.tail = (
-            tail(energy, 3, "quintic", self.r_on, self.r_cut) if self.tail_correction else (0, 0)
-        )
+        lost = tail(energy, 3, "quintic", self.r_on, self.r_cut) if self.tail_correction else Tail()
+        native.set_tail(energy=lost.energy, virial=lost.virial)
         native.set_elements(element.ravel(), len(chosen), reach)
         pulls = by_compound(self.reductions, lambda kept: 1 - kept)
         native.configure(table, pulls, self.scales._array(system.outline.types["pairs"]))

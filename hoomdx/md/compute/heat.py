@@ -16,6 +16,7 @@ from ...trigger import Periodic
 from ..integrate import _integrator_of
 
 if TYPE_CHECKING:
+    from ..._engine import api
     from ..._system.system import System
 
 _Array = npt.NDArray[np.float64]
@@ -38,22 +39,22 @@ class HeatCurrent(Compute):
     @log(category="sequence", requires_run=True)
     def potential(self) -> _Array:
         """The sum of r_ij (dU_j/dr_ji . v_i), which holds for many-body forces too."""
-        return self._sums()[:3]
+        return np.array(self._sums().potential)
 
     @log(category="sequence", requires_run=True)
     def convective(self) -> _Array:
         """The sum of E_i v_i."""
-        return self._sums()[3:6]
+        return np.array(self._sums().convective)
 
     @log(category="sequence", requires_run=True)
     def total(self) -> _Array:
-        return self._sums()[:6].reshape(2, 3).sum(axis=0)
+        sums = self._sums()
+        return np.add(sums.potential, sums.convective)
 
     def _configure(self, system: System) -> None:
         system.groups.native(self.filter)
 
-    def _sums(self) -> _Array:
-        """Seven numbers: the potential part, the convective part, and the kinetic energy."""
+    def _sums(self) -> api.HeatCurrent:
         system = self._current_system()
         parts = *_integrator_of(self).forces, *_integrator_of(self)._constraints()
         if unfit := [type(part).__name__ for part in parts if not part._carries_heat]:
@@ -61,7 +62,7 @@ class HeatCurrent(Compute):
         forces = [force._native for force in parts if not force._external]
         observed = system.observe(forces, system.module.Observed.heat_flux)
         group = system.groups.native(self.filter)
-        return np.array(system.module.sum_heat_current(system.native, group, observed))
+        return system.module.sum_heat_current(system.native, group, observed)
 
 
 class GreenKubo(Writer):
@@ -158,7 +159,7 @@ class GreenKubo(Writer):
             raise RuntimeError("The time between GreenKubo's samples has changed. Call reset().")
         sums = self.heat_current._sums()
         self._recent[1:] = self._recent[:-1]
-        self._recent[0] = sums[:3] + self.convective * sums[3:6]
+        self._recent[0] = sums.potential + self.convective * np.array(sums.convective)
         tally["window"] = tally["window"] + 1 if timestep == tally["step"] + period else 1
         tally["step"], tally["interval"] = timestep, period * integrator.dt
         if tally["window"] < self._lags:
@@ -169,7 +170,7 @@ class GreenKubo(Writer):
             tally["block"] *= 2
         self._products[tally["count"] // tally["block"]] += self._recent * self._recent[0]
         freedom = integrator._degrees_of_freedom(system, self.heat_current.filter)
-        tally["kT"] += 2 * float(sums[6]) / freedom if freedom else 0
+        tally["kT"] += 2 * sums.kinetic_energy / freedom if freedom else 0
         tally["volume"] += system.box.volume
         tally["count"], tally["dimensions"] = tally["count"] + 1, system.box.dimensions
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +18,7 @@ from ...operation import Compute
 from ..integrate import _integrator_of, _mobility_of
 
 if TYPE_CHECKING:
+    from ..._engine import api
     from ..._system.system import System
 
 _DIAGONAL = [0, 3, 5]
@@ -48,7 +51,9 @@ class ThermodynamicQuantities(Compute):
     @log(category="sequence", requires_run=True)
     def pressure_tensor(self) -> tuple[float, ...]:
         """(xx, xy, xz, yy, yz, zz): the sum of m v v and the virial, over the volume."""
-        return tuple(((self._kinetic_tensor() + self._potential()[1:]) / self.volume).tolist())
+        kinetic = self._kinetic_tensor()
+        virial = np.sum([part.virial for part in self._potential()], axis=0)
+        return tuple(((kinetic + virial) / self.volume).tolist())
 
     @log(requires_run=True)
     def kinetic_energy(self) -> float:
@@ -62,12 +67,15 @@ class ThermodynamicQuantities(Compute):
     def rotational_kinetic_energy(self) -> float:
         """0 unless the integrator has ``integrate_rotational_dof``."""
         system = self._edited_system()
-        return _integrator_of(self)._rotation(system, self._carriers())[1]
+        return _integrator_of(self)._rotation(system, self._carriers()).kinetic_energy
 
     @log(requires_run=True)
     def potential_energy(self) -> float:
         """The group's share of the integrator's forces' energy, plus their additional energy."""
-        return float(self._potential(with_virial=False)[0])
+        # Added one by one, since `sum` rounds differently from one version of Python to the next.
+        return functools.reduce(
+            operator.add, (part.energy for part in self._potential(with_virial=False))
+        )
 
     @log(requires_run=True)
     def degrees_of_freedom(self) -> float:
@@ -84,7 +92,8 @@ class ThermodynamicQuantities(Compute):
         """One for each axis with inertia of each particle that is turned; in 2D only z counts."""
         system, integrator = self._edited_system(), _integrator_of(self)
         movers = integrator._mobility(system).by_method
-        return sum((integrator._rotation(system, self.filter, group)[0] for group in movers), 0.0)
+        sums = [integrator._rotation(system, self.filter, group) for group in movers]
+        return sum((each.degrees_of_freedom for each in sums), 0.0)
 
     @log(requires_run=True)
     def num_particles(self) -> int:
@@ -112,8 +121,8 @@ class ThermodynamicQuantities(Compute):
         group = system.groups.native(self._carriers())
         return np.array(system.module.sum_kinetic(system.native, group).tensor)
 
-    def _potential(self, with_virial: bool = True) -> npt.NDArray[np.float64]:
-        """Seven numbers: the group's potential energy, and then its virial."""
+    def _potential(self, with_virial: bool = True) -> list[api.PotentialSums | api.AdditionalTerms]:
+        """The group's share of the energy and virial, and then each force's additional terms."""
         system, forces = self._current_system(), _integrator_of(self).forces
         # A rigid body's centre takes over its constituents' energy.
         with_answers = with_virial or _integrator_of(self).rigid is not None
@@ -124,4 +133,4 @@ class ThermodynamicQuantities(Compute):
         sums = system.module.sum_potential(
             system.native, system.groups.native(self.filter), observed
         )
-        return np.sum([sums, *(force._additional() for force in forces)], axis=0)
+        return [sums, *(force._additional() for force in forces)]

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
-
 from ..._base import converters
 from ..._component import ValueListParameter
 from ..._component.type_parameter import Optional, TypeParameter
@@ -26,14 +24,28 @@ def _params(*names: str) -> TypeParameter:
     return TypeParameter({**ranges, **dict.fromkeys(names, converters.real)})
 
 
-def _row(wall: Any) -> list[float]:
-    """A wall as the engine takes it: shape, origin, normal or axis, radius, inside and open."""
+def _native_wall(module: api.Module, wall: WallGeometry) -> api.Wall:
+    """A wall as the engine takes it."""
+    shapes = module.WallShape
     if isinstance(wall, Plane):
-        return [0, *wall.origin, *wall.normal, 0, True, wall.open]
+        return module.Wall(shapes.plane, origin=wall.origin, axis=wall.normal, open=wall.open)
     if isinstance(wall, Sphere):
-        return [1, *wall.origin, 0, 0, 0, wall.radius, wall.inside, wall.open]
+        return module.Wall(
+            shapes.sphere,
+            origin=wall.origin,
+            radius=wall.radius,
+            inside=wall.inside,
+            open=wall.open,
+        )
     if isinstance(wall, Cylinder):
-        return [2, *wall.origin, *wall.axis, wall.radius, wall.inside, wall.open]
+        return module.Wall(
+            shapes.cylinder,
+            origin=wall.origin,
+            axis=wall.axis,
+            radius=wall.radius,
+            inside=wall.inside,
+            open=wall.open,
+        )
     raise TypeError(f"{wall!r} is not a Plane, a Sphere or a Cylinder.")
 
 
@@ -65,9 +77,9 @@ class WallPotential(Force):
 
     def _configure(self, system: System) -> None:
         if types := system.particle_types:
-            shapes = np.reshape([_row(wall) for wall in self.walls], (-1, 10))
+            walls = [_native_wall(system.module, wall) for wall in self.walls]
             with self.params._naming_singular(types):
-                self._native.configure(shapes, self.params._array(types))
+                self._native.configure(walls, self.params._array(types))
 
 
 class LJ(WallPotential):

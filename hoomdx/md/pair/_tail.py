@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,13 @@ if TYPE_CHECKING:
 #: By mode: a power p, and the coefficients of t^2 to t^5 in the switch, which is a polynomial in t
 #: = (r_cut^p - r^p) / (r_cut^p - r_on^p).
 SWITCHES = {"xplor": (2, (3, -2, 0, 0)), "quintic": (1, (0, 10, -15, 6))}
+
+
+class Tail(NamedTuple):
+    """The tail corrections to the energy and to each diagonal virial, times the volume."""
+
+    energy: float = 0.0
+    virial: float = 0.0
 
 
 def switch(mode: str, r: Any, r_on: Any, r_cut: Any) -> tuple[Any, Any]:
@@ -36,8 +43,8 @@ def pair_weights(system: System) -> Any:
 
 def tail(
     energy: Callable[[Any], Any], dimensions: int, mode: str, r_on: float, r_cut: float
-) -> Any:
-    """The tail corrections to the energy and to each diagonal virial, times the volume.
+) -> Tail:
+    """The tail corrections of any potential.
 
     They make up for the cutoff and any switch in a uniform fluid, and are found by Gauss-Legendre
     quadrature. `energy` takes an array of distances, and sums the potential over ordered pairs.
@@ -54,4 +61,4 @@ def tail(
         r, jump = r_on + x * (r_cut - r_on), 0
         missing = energy(r) * (1 - switch(mode, r, r_on, r_cut)[0])
         lost += (r_cut - r_on) * weights @ (missing * r ** (dimensions - 1))
-    return half_shell * np.array([lost, lost + jump])
+    return Tail(energy=half_shell * lost, virial=half_shell * (lost + jump))

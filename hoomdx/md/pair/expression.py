@@ -14,6 +14,7 @@ from .._expression import FromFormula
 from .._sites import MOST_ENTRIES
 from ..nlist import NeighborList
 from . import _tail
+from ._tail import Tail
 from .pair import Pair, _Array
 
 if TYPE_CHECKING:
@@ -135,7 +136,7 @@ class Expression(FromFormula, Pair):
             )
         return table, np.concatenate(samples)
 
-    def _tail(self, system: System, parameters: _Array) -> tuple[float, float]:
+    def _tail(self, system: System, parameters: _Array) -> Tail:
         total, weights = np.zeros(2), _tail.pair_weights(system)
         for (i, j), potential, *ends in (
             self._potentials(system.particle_types) if self.tail_correction else ()
@@ -145,5 +146,5 @@ class Expression(FromFormula, Pair):
                 return potential(r)[0]
 
             lost = _tail.tail(energy, system.box.dimensions, self.mode, *ends)
-            total += lost * (weights[i, j] * (1 + (i != j))).sum()
-        return total[0], total[1]
+            total += np.array(lost) * (weights[i, j] * (1 + (i != j))).sum()
+        return Tail(*total)

@@ -118,7 +118,7 @@ class _WithCoulomb(Listed):
         ):
             raise ValueError(f"{type(self).__name__} needs r_cut, unless a mesh chooses it.")
         if types and self.r_cut:
-            table, tail = self._softened(system, self._table(types)), np.zeros(2)
+            table, tail = self._softened(system, self._table(types)), _tail.Tail()
             mode = system.module.PairMode.none
             if self.tail_correction:
                 weights, columns = (
@@ -134,7 +134,13 @@ class _WithCoulomb(Listed):
                 tail = _tail.tail(energy, system.box.dimensions, self.mode, self.r_on, self.r_cut)
             shared = self._shared(self.r_cut, system.device.precision)
             self._native.configure(
-                table, self._cutoffs, self._cutoffs, mode, tail[0], tail[1], shared
+                table,
+                r_cut=self._cutoffs,
+                r_on=self._cutoffs,
+                mode=mode,
+                tail_energy=tail.energy,
+                tail_virial=tail.virial,
+                samples=shared,
             )
 
     def _relatives(self) -> list[Any]:

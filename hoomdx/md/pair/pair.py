@@ -13,6 +13,7 @@ from ..._component.type_parameter import TypeParameter
 from ...filter import Tags
 from .._listed import Listed
 from ..nlist import NeighborList
+from ._tail import Tail
 
 if TYPE_CHECKING:
     from ..._engine import api
@@ -94,7 +95,15 @@ class Pair(Listed):
             mode = getattr(system.module.PairMode, self._engine_mode())
             r_on, tail = self.r_on._array(types), self._tail(system, parameters)
             with self.params._naming_singular(types):
-                self._native.configure(parameters, self._cutoffs, r_on, mode, *tail, samples)
+                self._native.configure(
+                    parameters,
+                    r_cut=self._cutoffs,
+                    r_on=r_on,
+                    mode=mode,
+                    tail_energy=tail.energy,
+                    tail_virial=tail.virial,
+                    samples=samples,
+                )
 
     def _engine_mode(self) -> str:
         return self.mode
@@ -103,9 +112,8 @@ class Pair(Listed):
         """The formula's parameters by pair of types, and any samples that they point to."""
         return self.params._array(types), _NO_SAMPLES
 
-    def _tail(self, system: System, parameters: _Array) -> tuple[float, float]:
-        """The corrections to the energy and to each diagonal virial, times the volume."""
-        return 0.0, 0.0
+    def _tail(self, system: System, parameters: _Array) -> Tail:
+        return Tail()
 
 
 class _Unswitched(Pair):

@@ -12,6 +12,7 @@ from ..._component import Parameter
 from ..._component.type_parameter import Optional, TypeParameter
 from .._bonded import SPICA_POWERS
 from ..nlist import NeighborList
+from ._tail import Tail
 from .pair import Pair, _Array, _params, _Unswitched
 
 if TYPE_CHECKING:
@@ -41,9 +42,9 @@ class LJ(Pair):
         super().__init__(nlist, default_r_cut, default_r_on, mode)
         self.tail_correction = tail_correction
 
-    def _tail(self, system: System, parameters: _Array) -> tuple[float, float]:
+    def _tail(self, system: System, parameters: _Array) -> Tail:
         if not self.tail_correction:
-            return 0.0, 0.0
+            return Tail()
         if self.mode != "none":
             raise ValueError(f"LJ.tail_correction needs mode='none', not {self.mode!r}.")
         d, counts = system.box.dimensions, system.outline.type_counts.astype(float)
@@ -53,7 +54,9 @@ class LJ(Pair):
         surface = 4 * math.pi if d == 3 else 2 * math.pi
         weight = 2 * epsilon * surface * np.outer(counts, counts)[acting] * cutoff**d
         repulsion, attraction = (np.sum(weight * (sigma / cutoff) ** n) / (n - d) for n in (12, 6))
-        return float(repulsion - attraction), float(12 * repulsion - 6 * attraction) / d
+        return Tail(
+            energy=float(repulsion - attraction), virial=float(12 * repulsion - 6 * attraction) / d
+        )
 
 
 class ExpandedLJ(Pair):

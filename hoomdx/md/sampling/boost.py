@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from ..._engine import api
     from ..._system.system import System
 
-#: Three indices into the memory of the engine's BoostChannel, and its length.
-_THRESHOLD, _STIFFNESS, _STEPS, _NUMBERS = 0, 1, 6, 7
+#: What the engine's BoostChannel has learnt, in the order that pickles and checkpoints store.
+_STATISTICS = "threshold", "stiffness", "least", "count", "mean", "scatter", "steps"
 
 
 class GaussianBoost(Force):
@@ -55,7 +55,7 @@ class GaussianBoost(Force):
     ) -> None:
         self.stages, self.sigma, self.dihedrals = stages, sigma, dihedrals
         self.dihedral_sigma = sigma if dihedral_sigma is None else dihedral_sigma
-        self._kept = [[0.0] * _NUMBERS] * 2
+        self._kept = [[0.0] * len(_STATISTICS)] * 2
         if self.stages[1] < 2:
             raise ValueError("The plain statistics, which are the second stage, need some steps.")
 
@@ -69,24 +69,30 @@ class GaussianBoost(Force):
     @log(category="sequence")
     def thresholds(self) -> tuple[float, ...]:
         """E of each part."""
-        return tuple(row[_THRESHOLD] for row in self._statistics())
+        return self._statistic("threshold")
 
     @log(category="sequence")
     def stiffnesses(self) -> tuple[float, ...]:
         """k of each part."""
-        return tuple(row[_STIFFNESS] for row in self._statistics())
+        return self._statistic("stiffness")
 
     @log
     def stage(self) -> int:
         """From 0, and 4 once the preparation is over."""
-        return sum(
-            self._statistics()[0][_STEPS] >= end for end in itertools.accumulate(self.stages)
-        )
+        steps = self._statistic("steps")[0]
+        return sum(steps >= end for end in itertools.accumulate(self.stages))
+
+    def _statistic(self, name: str) -> tuple[float, ...]:
+        """One of the statistics, for each of the two boosts."""
+        return tuple(row[_STATISTICS.index(name)] for row in self._statistics())
 
     def _statistics(self) -> list[list[float]]:
         """The numbers that each of the two boosts remembers, read from the engine if it is open."""
         if self._is_open:
-            self._kept = [channel.memory for channel in self._native.channels]
+            self._kept = [
+                [getattr(channel, name) for name in _STATISTICS]
+                for channel in self._native.channels
+            ]
         return self._kept
 
     def _memory(self, system: System) -> dict[str, Any]:
@@ -94,17 +100,20 @@ class GaussianBoost(Force):
 
     def _recall(self, system: System, memory: dict[str, Any]) -> None:
         self._kept = memory["statistics"]
-        for channel, row in zip(
-            self._native.channels if self._is_open else (), self._kept, strict=False
-        ):
-            channel.memory = row
+        if self._is_open:
+            self._hand_over(self._native.channels)
+
+    def _hand_over(self, channels: list[api.BoostChannel]) -> None:
+        """Gives the engine the statistics that were kept."""
+        for channel, row in zip(channels, self._kept, strict=True):
+            for name, value in zip(_STATISTICS, row, strict=True):
+                setattr(channel, name, value)
 
     def _open(self, system: System) -> None:
         self._native = system.module.Boost(system.module.BoostCovers.addition)
         self._whole = system.module.Boost(system.module.BoostCovers.whole)
         channels = [system.module.BoostChannel() for _ in self._kept]
-        for channel, row in zip(channels, self._kept, strict=True):
-            channel.memory = row
+        self._hand_over(channels)
         for native in (self._native, self._whole):
             native.channels, native.stage_ends = channels, [*itertools.accumulate(self.stages)]
 

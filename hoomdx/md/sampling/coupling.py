@@ -10,10 +10,10 @@ import numpy.typing as npt
 
 from ..._base import converters
 from ..._component import Component, Parameter
-from ...filter import All, ParticleFilter
+from ...filter import ParticleFilter
 from ...logging import log
 from .._listed import Couplable
-from ..force import Force
+from ..force import Force, _total_energy
 from ..integrate import _integrator_of
 
 if TYPE_CHECKING:
@@ -99,19 +99,14 @@ class Coupling(Component):
         """The coupled forces' energy at each lambda. It leaves them, and the net force, as they
         were."""
         system = self._current_system()
-        wanted = system.module.Observed.energies
-        system.observe([], wanted)  # which takes in any edits
+        system.observe([], system.module.Observed.energies)  # which takes in any edits
         forces = [f for f in _integrator_of(self).forces if any(p is self for p in f._family())]
         kept, energies = system.engine.has_net_force, []
         try:
             for self._trial in values:
                 for force in forces:
                     force._reconfigure(system)
-                observed = system.observe([force._native for force in forces], wanted)
-                total = system.module.sum_potential(
-                    system.native, system.groups.native(All()), observed
-                )
-                energies.append(total[0] + sum(force.additional_energy for force in forces))
+                energies.append(_total_energy(system, forces))
         finally:
             self._trial = None
             for force in forces:
