@@ -30,7 +30,7 @@ def main() -> None:
     simulation.run(STEPS)
     after, names = ranks._native.traffic, ("messages", "bytes", "collectives")
     per_step = [(getattr(after, name) - getattr(before, name)) / STEPS for name in names]
-    counts = ranks._ranks.share("counts", [peak_memory() - at_start, *per_step])
+    counts = ranks._ranks.sum("counts", [[peak_memory() - at_start, *per_step]])
     device.notice(json.dumps([simulation.state.N_particles, *np.max(counts, axis=0)]))
 
 

@@ -90,10 +90,6 @@ class Ranks:
         """The value of the lowest rank whose value is true, if there is one."""
         return self.combine(label, value, lambda a, b: a or b)
 
-    def share(self, label: str, value: _T) -> list[_T]:
-        """Every rank's value, on every rank. This is costly on many ranks: prefer `combine`."""
-        return self.sum(label, [value])
-
     def on_root(self, label: str, work: Callable[[], _T]) -> _T:
         """Does work on rank 0, and gives all ranks its result or its exception."""
         if self.native.size == 1:

@@ -47,6 +47,12 @@ class Nested:
         return {name: rule(value[name]) for name, rule in self.rules.items()}
 
 
+def real_fields(*names: str, **special: Converter) -> dict[str, Converter]:
+    """The rule of a table with these fields, in the order in which they are named. They are real
+    numbers, unless `special` gives a converter."""
+    return {**dict.fromkeys(names, converters.real), **special}
+
+
 class Record(MutableMapping[str, Any]):
     """The named values of one key. Changing one in place reaches the simulation.
 

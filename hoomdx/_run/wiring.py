@@ -9,7 +9,7 @@ from .._base.records import BuiltIn
 from .._component import Component
 from ..md._listed import Listed
 from ..md.force import Force
-from ..md.integrate import Integrator
+from ..md.integrate import _or_empty
 from ..md.nlist import NeighborList
 from ..md.update import ZeroMomentum
 from ..trigger import Periodic
@@ -29,8 +29,7 @@ def wire(system: System, integrator: Component | None, components: Sequence[Comp
         own = [force for force in users if force.nlist is nlist]
         by_pair = any(force._corrects_exclusions for force in own)
         nlist._cover(system, [force._cutoffs for force in own], by_pair)
-    if not isinstance(integrator, Integrator):
-        integrator = Integrator(dt=0)
+    integrator = _or_empty(integrator)
     forces, mobility = [p for p in components if isinstance(p, Force)], integrator._mobility(system)
     for force in forces:
         force._heed(system, mobility)

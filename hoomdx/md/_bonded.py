@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import converters
 from .._component import Parameter
-from .._component.type_parameter import TypeParameter
+from .._component.type_parameter import TypeParameter, real_fields
 from .._system.bonded import KINDS, MEMBERS
 from ._groups import OnGroups, Rows
 
@@ -20,9 +20,8 @@ SPICA_POWERS = {"lj9_6": (9, 6), "lj12_4": (12, 4), "lj12_5": (12, 5), "lj12_6":
 
 
 def params(section: str, *names: str, **special: Any) -> TypeParameter:
-    """Declares ``params`` for a section's types. Fields are real numbers, unless `special` gives a
-    converter, and keep the order in which they are named."""
-    return TypeParameter({**dict.fromkeys(names, converters.real), **special}, section=section)
+    """Declares ``params`` for a section's types, with fields as for `real_fields`."""
+    return TypeParameter(real_fields(*names, **special), section=section)
 
 
 class Bonded(OnGroups):

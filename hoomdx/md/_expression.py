@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import converters
 from .._component import Parameter
-from .._component.type_parameter import TypeParameter, TypeTable
+from .._component.type_parameter import TypeParameter, TypeTable, real_fields
 from .._formula import parser, program
 from .._formula.functions import COORDINATES, UNWRAPPED
 from .._system.bonded import KINDS, MEMBERS
@@ -43,7 +43,7 @@ class FromFormula(Force):
     params: Any = TypeParameter({})
 
     def _declare(self, names: list[str], **kind: Any) -> None:
-        self._rules_of_params = TypeParameter(dict.fromkeys(names, converters.real), **kind)
+        self._rules_of_params = TypeParameter(real_fields(*names), **kind)
         self.params = {}
 
 

@@ -88,22 +88,27 @@ class Mobility:
             < self._system.particle_count
         )
 
-    def degrees_of_freedom(self, filter: Chooser, momentum_is_fixed: bool) -> float:
+    def degrees_of_freedom(
+        self, filter: Chooser, *, momentum_is_removed: bool, methods_conserve_momentum: bool
+    ) -> float:
         """The translational degrees of freedom of a filter's movers.
 
-        If the total momentum is fixed, every mover gives up an equal share of what that removes.
+        The total momentum is fixed if it is removed, or if the methods conserve it and no frozen
+        particle takes any up. Every mover then gives up an equal share of what that removes.
         """
         if not self.by_method:
             return 0.0
         system = self._system
         moved = float(system.groups.count(filter, self.movers))
-        if momentum_is_fixed and moved:
+        ends = self.constraint_ends(filter, self.movers)
+        # Looking for frozen particles is a collective, which is spared where they do not matter.
+        relies_on_methods = methods_conserve_momentum and not momentum_is_removed
+        frozen = (ends > 0 or relies_on_methods) and self.has_frozen()
+        if moved and (momentum_is_removed or (methods_conserve_momentum and not frozen)):
             moved -= moved / system.groups.count(self.movers)
         # A constraint removes one degree of freedom: half from each end if both move, and all of it
         # from the mover if the other end is frozen.
-        ends = self.constraint_ends(filter, self.movers)
-        tied_down = ends and self.has_frozen()
-        shared = self.constraint_ends(filter, self.movers, self.movers) if tied_down else ends
+        shared = self.constraint_ends(filter, self.movers, self.movers) if ends and frozen else ends
         return system.box.dimensions * moved - (ends - shared / 2)
 
     def constraint_ends(

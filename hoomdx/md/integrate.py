@@ -221,14 +221,19 @@ class Integrator(operation.Integrator):
         mobility, methods = self._mobility(system), self.methods
         removed = self._momentum_is_removed and all(method._has_inertia for method in methods)
         conserved = len(methods) == 1 and methods[0]._conserves_momentum
-        fixed = removed or (conserved and not mobility.has_frozen())
-        return mobility.degrees_of_freedom(filter, fixed)
+        return mobility.degrees_of_freedom(
+            filter, momentum_is_removed=removed, methods_conserve_momentum=conserved
+        )
+
+
+def _or_empty(integrator: object) -> Integrator:
+    """A simulation's integrator, or an empty one if it has none."""
+    return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
 
 
 def _integrator_of(part: Component) -> Integrator:
-    """The integrator of a component's simulation, or an empty one if it has none."""
-    integrator = part._linked.integrator
-    return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
+    """The integrator of a component's simulation, which may be an empty one."""
+    return _or_empty(part._linked.integrator)
 
 
 def _mobility_of(part: Component) -> Mobility:

@@ -66,4 +66,4 @@ def exact(backend):
 @pytest.fixture
 def folder(tmp_path):
     """A temporary folder that all ranks share."""
-    return hoomdx.communicator.Communicator()._ranks.share("a test's folder", tmp_path)[0]
+    return hoomdx.communicator.Communicator()._ranks.from_root("a test's folder", tmp_path)

@@ -130,7 +130,7 @@ def repeatable(simulation):
 
 def everywhere(value):
     """Rank 0's value, so that all ranks assert the same thing."""
-    return hoomdx.communicator.Communicator()._ranks.share("a test's result", value)[0]
+    return hoomdx.communicator.Communicator()._ranks.from_root("a test's result", value)
 
 
 def read(simulation):

@@ -26,7 +26,7 @@ def test_a_droplet_in_a_corner_is_balanced_with_forces_unchanged(tmp_path, backe
         simulation = System((40, 40, 40, 0, 0, 0), drop).start(device, [force], nve(), dt=0)
         def loads():
             with simulation.state.cpu_local_snapshot as local:
-                return np.array(device.communicator._ranks.share("loads", len(local.particles.tag)))
+                return np.array(device.communicator._ranks.sum("loads", [len(local.particles.tag)]))
         assert loads().max() == len(drop)
         before = everywhere(force.forces)
         balancer = hoomdx.tune.LoadBalancer(1, z=False)
@@ -269,7 +269,7 @@ def test_no_rank_holds_the_whole_system(tmp_path):
             lambda: other.create_state_from_gsd("t.gsd"),
             lambda: other.load_checkpoint("c.gsd"),
         ):
-            peaks = device.communicator._ranks.share("peaks", peak_of(work))
+            peaks = device.communicator._ranks.sum("peaks", [peak_of(work)])
             assert max(peaks) < 1.1 * min(peaks) + 300 * hoomdx._base.rows.BLOCK, peaks
     """
     jobs.run_script(tmp_path, body, 8)

@@ -189,7 +189,7 @@ def test_particles_exactly_on_faces_and_walls(exact):
     system = System((10, 10, 10, 0, 0, 0), sites, velocity=np.zeros((512, 3)))
     force = lj(r_cut=2.4)
     simulation = system.start(exact, [force], nve())
-    owned = exact.communicator._ranks.share("tags", ALL(simulation.state))
+    owned = exact.communicator._ranks.sum("tags", [ALL(simulation.state)])
     assert sorted(tag for tags in owned for tag in tags) == list(range(512))
     assert_close(read(simulation).unwrapped, sites, 1e-15)
     simulation.run(5)

@@ -53,7 +53,7 @@ def test_several_ranks_add_only_the_halo(halo):
     with simulation.state.gpu_local_snapshot as local:
         ghosts = len(local.particles.ghost_position)
     assert step["bytes_to_device"] == 24 * ghosts
-    spare = sum(device.communicator._ranks.share("bytes", step["bytes_to_host"] - 24 * ghosts))
+    spare = device.communicator._ranks.sum("bytes", step["bytes_to_host"] - 24 * ghosts)
     assert 0 <= spare <= 64 * device.communicator.num_ranks
     assert step["launches"] <= 4
     assert step["synchronizations"] <= 2

@@ -128,7 +128,7 @@ def test_partitions_and_mpi4py(tmp_path):
 def test_ranks_share_the_cores(tmp_path):
     body = """
         mine = device.num_threads, os.sched_getaffinity(0)
-        threads = device.communicator._ranks.share("threads", mine)
+        threads = device.communicator._ranks.sum("threads", [mine])
         cores = set().union(*(mask for _, mask in threads))
         assert sum(count for count, _ in threads) <= max(len(cores), len(threads))
     """

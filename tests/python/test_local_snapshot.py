@@ -32,7 +32,7 @@ def test_arrays_match_the_snapshot_and_looking_changes_no_bit(exact):
         np.testing.assert_array_equal(p.typeid_with_ghost, state.typeid[p.tag_with_ghost.copy()])
         assert len(p.position_with_ghost) == len(tag) + len(p.ghost_position)
         assert (p.diameter == 1).all()
-        volumes = exact.communicator._ranks.share("volumes", local.local_box.volume)
+        volumes = exact.communicator._ranks.sum("volumes", [local.local_box.volume])
         assert sum(volumes) == pytest.approx(local.global_box.volume)
     for each in (simulation, twin):
         each.run(10)
@@ -50,7 +50,7 @@ def test_one_ranks_writing_reaches_all(exact):
             local.particles.velocity *= 0
             local.particles.typeid = 1
             local.particles.diameter[:] = 3
-    tag = exact.communicator._ranks.share("tags", tag)[0]
+    tag = exact.communicator._ranks.from_root("tags", tag)
     before.position[tag, 0] += 0.01
     before.velocity[tag], before.typeid[tag] = 0, 1
     fresh = before.wrapped().start(exact, [lj(**cutoffs, tail_correction=True)], nve())

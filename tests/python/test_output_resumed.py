@@ -134,7 +134,7 @@ BUSY_JOB = """
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
         signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
-    pids = device.communicator._ranks.share("pids", os.getpid())
+    pids = device.communicator._ranks.sum("pids", [os.getpid()])
     if rank == 0:
         print(*pids, flush=True)
     while simulation.timestep < int(os.environ["LAST"]):

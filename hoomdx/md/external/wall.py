@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..._base import converters
 from ..._component import ValueListParameter
-from ..._component.type_parameter import Optional, TypeParameter
+from ..._component.type_parameter import Optional, TypeParameter, real_fields
 from ...wall import Cylinder, Plane, Sphere, WallGeometry
 from ..force import Force
 
@@ -21,7 +21,7 @@ def _params(*names: str) -> TypeParameter:
         "r_cut": converters.nonnegative,
         "r_extrap": Optional(converters.nonnegative, 0.0),
     }
-    return TypeParameter({**ranges, **dict.fromkeys(names, converters.real)})
+    return TypeParameter(ranges | real_fields(*names))
 
 
 def _native_wall(module: api.Module, wall: WallGeometry) -> api.Wall:

@@ -9,7 +9,7 @@ import numpy.typing as npt
 
 from ..._base import converters
 from ..._component import Parameter
-from ..._component.type_parameter import TypeParameter
+from ..._component.type_parameter import TypeParameter, real_fields
 from ...filter import Tags
 from .._listed import Listed
 from ..nlist import NeighborList
@@ -126,6 +126,5 @@ class _Unswitched(Pair):
 
 
 def _params(*names: str, **special: Any) -> TypeParameter:
-    """Declares ``params`` by pair of types. Fields are real numbers, unless `special` gives a
-    converter, and keep the order in which they are named."""
-    return TypeParameter({**dict.fromkeys(names, converters.real), **special}, pairs=True)
+    """Declares ``params`` by pair of types, with fields as for `real_fields`."""
+    return TypeParameter(real_fields(*names, **special), pairs=True)
