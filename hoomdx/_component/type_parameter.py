@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-import numpy.typing as npt
 
 from .._base import converters
 from ..error import IncompleteSpecificationError, TypeConversionError
@@ -274,67 +269,6 @@ class TypeTable(MutableMapping[Key, Any]):
             if self._rules.pairs
             else types
         )
-
-    def _each(self, types: Sequence[str]) -> Iterator[tuple[tuple[int, ...], Key, Any]]:
-        """Yields the type indices, the key and the value for every key. Raises if one is unset."""
-        index = {name: i for i, name in enumerate(types)}
-        for key in self._all_keys(types):
-            self._require_complete(key, value := self._resolve(key))
-            yield tuple(index[name] for name in self._names_in(key)), key, value
-
-    @contextlib.contextmanager
-    def _naming_singular(self, types: Sequence[str]) -> Iterator[None]:
-        """Rewrites the engine's refusal of singular parameters so that it names their types.
-
-        The engine raises ZeroDivisionError, with only the number of the table's row as its text.
-        """
-        try:
-            yield
-        except ZeroDivisionError as error:
-            first, second = divmod(int(str(error)), len(types))
-            key = (
-                tuple(sorted((types[first], types[second]))) if self._rules.pairs else types[second]
-            )
-            raise ValueError(
-                f"{self._label(key)} is {self._resolve(key)}, which makes it singular."
-            ) from None
-
-    def _array(self, types: Sequence[str]) -> npt.NDArray[np.float64]:
-        """The values as an array, indexed by type or pair of types and then by field.
-
-        Raises if one is unset.
-        """
-        rule, index = self._rules.rule, {name: i for i, name in enumerate(types)}
-
-        def numbers(key: Key) -> Any:
-            value = self._resolve(key)
-            self._require_complete(key, value)
-            if not isinstance(rule, Mapping):
-                return value
-            parts = (value[field] for field in rule)
-            return np.hstack([[*p.values()] if isinstance(p, dict) else p for p in parts])
-
-        unknown = sorted({n for key in self._entries for n in self._names_in(key)} - index.keys())
-        shape = (len(types),) * (2 if self._rules.pairs else 1)
-        unset = next((key for key in self._all_keys(types) if key not in self._entries), None)
-        table = np.zeros(
-            (*shape, *(np.shape(numbers(next(iter(self._all_keys(types))))) if types else ()))
-        )
-        if unset is not None:
-            table[...] = numbers(unset)
-            # Keys for types that do not exist are harmless, unless another key takes the default:
-            # then they may be misspellings of it.
-            if unknown:
-                warnings.warn(
-                    f"{self._label(unset)} takes the default, while values are set for {unknown}, "
-                    "which are not types of the state.",
-                    stacklevel=2,
-                )
-        for key in self._entries:
-            if all(name in index for name in self._names_in(key)):
-                where = tuple(index[name] for name in self._names_in(key))
-                table[where] = table[where[::-1]] = numbers(key)
-        return table
 
 
 class TypeParameter(Parameter[TypeTable]):

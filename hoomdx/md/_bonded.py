@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from .._base import converters
-from .._component import Parameter
+from .._component import Parameter, type_tables
 from .._component.type_parameter import TypeParameter, real_fields
 from .._system.bonded import KINDS, MEMBERS
 from ._groups import OnGroups, Rows
@@ -38,11 +38,13 @@ class Bonded(OnGroups):
         self.params = {}
 
     def _open(self, system: System) -> None:
-        self._native = system.module.BondedForce(self._formula, KINDS[self.params._rules.section])
+        self._native = system.module.BondedForce(
+            self._formula, KINDS[type_tables.section(self.params)]
+        )
 
     def _configure(self, system: System) -> None:
-        if types := self.params._types():
-            self._install(system, self._by_type(types), MEMBERS[self.params._rules.section])
+        if types := type_tables.type_names(self.params):
+            self._install(system, self._by_type(types), MEMBERS[type_tables.section(self.params)])
 
     def _by_type(self, types: list[str]) -> Rows:
         """The engine's row for each type. Types with ``group_params`` need no ``params``: theirs
@@ -51,14 +53,14 @@ class Bonded(OnGroups):
             return self._coefficients(types)
         if type(self)._coefficients is not Bonded._coefficients:
             raise NotImplementedError(f"{type(self).__name__} cannot take group_params.")
-        rows = np.zeros((len(types), len(self.params._rules.rule)))
+        rows = np.zeros((len(types), len(type_tables.fields(self.params))))
         if others := [k for k, name in enumerate(types) if name not in listed]:
             rows[others] = self._coefficients([types[k] for k in others])
         return rows
 
     def _coefficients(self, types: list[str]) -> Rows:
         """The rows that the engine's formula takes, which by default are just ``params``."""
-        return self.params._array(types)
+        return type_tables.array(self.params, types)
 
 
 class Tabulated(Bonded):
@@ -75,14 +77,13 @@ class Tabulated(Bonded):
 
     def _coefficients(self, types: list[str]) -> Rows:
         rows = []
-        for _, key, entry in self.params._each(types):
+        for _, key, entry in type_tables.each(self.params, types):
+            label = type_tables.label(self.params, key)
             energy, force = entry["U"], entry["tau" if self._range else "F"]
             low, high = self._range or (entry["r_min"], entry["r_max"])
             if not len(energy) == len(force) == self.width:
-                raise ValueError(
-                    f"{self.params._label(key)} needs {self.width} values in each table."
-                )
+                raise ValueError(f"{label} needs {self.width} values in each table.")
             if low >= high:
-                raise ValueError(f"{self.params._label(key)} needs r_min below r_max.")
+                raise ValueError(f"{label} needs r_min below r_max.")
             rows.append(np.append((low, high, self.width), np.column_stack([energy, force])))
         return np.array(rows)

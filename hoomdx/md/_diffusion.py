@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._component import Component, Parameter
+from .._component import Component, Parameter, type_tables
 from ..error import SimulationDefinitionError
 from ..operation import Updater
 from ..variant.scalar import _to_temperature
@@ -59,7 +59,7 @@ class ActiveRotationalDiffusion(Updater):
     def _configure(self, system: System) -> None:
         self._require_force()
         system.arrays.provide("orientation")
-        headings = self.active_force.active_force._array(system.particle_types)
+        headings = type_tables.array(self.active_force.active_force, system.particle_types)
         self._native = system.module.Array(headings.reshape(-1, 3))
 
     def _act(self, timestep: int) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from .._base import converters
-from .._component import Parameter
+from .._component import Parameter, type_tables
 from .._component.type_parameter import TypeParameter, TypeTable, real_fields
 from .._formula import parser, program
 from .._formula.functions import COORDINATES, UNWRAPPED
@@ -49,14 +49,13 @@ class FromFormula(Force):
 
 def chosen_types(params: TypeTable) -> list[tuple[int, Any]]:
     """The index and the values of each type that has any. The force leaves other types alone."""
-    types = params._types() or []
-    if unknown := sorted(params._entries.keys() - set(types)):
-        raise ValueError(f"{params._label(unknown[0])} is set, but the state has no such type.")
-    chosen = [(k, name, params._resolve(name)) for k, name in enumerate(types)]
-    for _, name, values in chosen:
-        if values is not None:
-            params._require_complete(name, values)
-    return [(k, values) for k, _, values in chosen if values is not None]
+    types = type_tables.type_names(params)
+    if unknown := sorted(type_tables.entries(params).keys() - set(types)):
+        raise ValueError(
+            f"{type_tables.label(params, unknown[0])} is set, but the state has no such type."
+        )
+    found = (type_tables.value_of(params, name) for name in types)
+    return [(k, values) for k, values in enumerate(found) if values is not None]
 
 
 class Programmed(FromFormula):
@@ -94,7 +93,7 @@ class Programmed(FromFormula):
 
     def _rows_by_type(self, required: bool) -> Rows:
         """Each row begins with the number of members, or with 0 for a type that is left out."""
-        names, types = self.params._rules.rule, self.params._types()
+        names, types = type_tables.fields(self.params), type_tables.type_names(self.params)
         chosen = chosen_types(self.params) if types else []
         rows = np.zeros((len(types), 1 + len(names)))
         if required and types and not chosen:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._base import converters
+from .._component import type_tables
 from . import _bonded, _expression
 
 
@@ -26,7 +27,7 @@ class CosineSquared(Angle):
     params = _bonded.params("angles", "k", "t0")
 
     def _coefficients(self, types: list[str]) -> _bonded.Rows:
-        k, t0 = self.params._array(types).T
+        k, t0 = type_tables.array(self.params, types).T
         return np.column_stack([k, np.cos(t0)])
 
 
@@ -55,7 +56,7 @@ class SPICA(Angle):
 
     def _coefficients(self, types: list[str]) -> _bonded.Rows:
         rows = []
-        for _, _, p in self.params._each(types):
+        for _, _, p in type_tables.each(self.params, types):
             n, m = _bonded.SPICA_POWERS[p["form"]]
             minimum = p["sigma"] * (n / m) ** (1 / (n - m))
             rows.append((p["k"], p["t0"], p["epsilon"], minimum**2, n, m))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base import converters
+from .._component import type_tables
 from .._component.type_parameter import Optional
 from . import _bonded, _expression
 from ._groups import Rows
@@ -68,9 +69,8 @@ class CMAP(_bonded.Bonded):
             n = len(p["energy"])
             fits = not p["closed"] if p["slopes"] is None else p["slopes"].shape == (3, n, n)
             if p["energy"].ndim != 2 or not fits:
-                raise ValueError(
-                    f"{self.params._label(types[k])} needs one table, and three of slopes."
-                )
+                label = type_tables.label(self.params, types[k])
+                raise ValueError(f"{label} needs one table, and three of slopes.")
             cells = n - p["closed"]
             rows[k] = 5 + p["chiral"], cells, p["origin"], end - 4 * k
             patches.append(_patches(p["energy"], p["slopes"], cells).reshape(-1, 4))

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from .._base import converters, schema
-from .._component import Parameter
+from .._component import Parameter, type_tables
 from .._component.type_parameter import TypeParameter, TypeTable
 from ..filter import All, ParticleFilter
 from ..logging import _namespace, log
@@ -179,7 +179,9 @@ class _Driving(Force):
     def _drive(self, system: System, force: TypeTable, torque: TypeTable) -> None:
         self._native.group = system.groups.native(self.filter)
         if types := system.particle_types:
-            self._native.configure(np.hstack([force._array(types), torque._array(types)]))
+            self._native.configure(
+                np.hstack([type_tables.array(force, types), type_tables.array(torque, types)])
+            )
 
 
 class Constant(_Driving):

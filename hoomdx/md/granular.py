@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from .._base import converters
-from .._component import Parameter, ValueListParameter
+from .._component import Parameter, ValueListParameter, type_tables
 from .._component.type_parameter import Optional, TypeParameter, TypeTable
 from .._system.histories import contact_history
 from ..error import SimulationDefinitionError
@@ -39,7 +39,7 @@ _LAW: dict[str, Any] = {
 
 def _laws(table: TypeTable, types: list[str]) -> Any:
     """The table of contact parameters, with the defaults kt = 2/7 kn and gamma_t = gamma_n / 2."""
-    laws = table._array(types).astype(float)  # None has become NaN
+    laws = type_tables.array(table, types).astype(float)  # None has become NaN
     for tangential, fraction in ((1, 2 / 7), (3, 1 / 2)):
         unset = np.isnan(laws[..., tangential])
         laws[..., tangential][unset] = fraction * laws[..., tangential - 1][unset]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import converters
+from .._component import type_tables
 from .._component.type_parameter import Optional, TypeParameter
 from . import _sites
 from ._sites import Array, columns
@@ -35,8 +36,8 @@ class Triplet(_sites.SiteForce):
         types, self._cutoffs = system.particle_types, np.zeros((0, 0))
         self._require_few(len(types))
         if types:
-            values = np.moveaxis(self.params._array(types), -1, 0)
-            tables = self._tables(self.r_cut._array(types), *values)
+            values = np.moveaxis(type_tables.array(self.params, types), -1, 0)
+            tables = self._tables(type_tables.array(self.r_cut, types), *values)
             self._install(system, np.arange(len(types)), *tables)
 
     def _tables(self, cutoff: Array, *values: Array) -> tuple[Array, Array | None]:

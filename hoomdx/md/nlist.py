@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from .._base import converters, schema
-from .._component import Defaulted, Parameter, ValueListParameter
+from .._component import Defaulted, Parameter, ValueListParameter, type_tables
 from .._component.type_parameter import TypeParameter
 from .._system import bonded
 from ..logging import log
@@ -142,7 +142,9 @@ class NeighborList(Compute):
         kinds |= {"body"} if by_pair and "body" in self.exclusions else set()
         for name in sorted(kinds - {*bonded.SECTIONS}):
             system.topology.derive(name)
-        longest = functools.reduce(np.maximum, cutoffs, self.r_cut._array(system.particle_types))
+        longest = functools.reduce(
+            np.maximum, cutoffs, type_tables.array(self.r_cut, system.particle_types)
+        )
         self._native.configure(
             longest,
             buffer=self.buffer,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base import converters
+from .._component import type_tables
 from .._component.type_parameter import TypeParameter
 from . import _bonded
 
@@ -13,7 +14,9 @@ class SpecialPair(_bonded.Bonded):
     r_cut = TypeParameter(converters.nonnegative, section="pairs")
 
     def _coefficients(self, types: list[str]) -> _bonded.Rows:
-        return np.column_stack([self.r_cut._array(types), self.params._array(types)])
+        return np.column_stack(
+            [type_tables.array(self.r_cut, types), type_tables.array(self.params, types)]
+        )
 
 
 class LJ(SpecialPair):

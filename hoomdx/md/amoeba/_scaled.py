@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._component import type_tables
 from ..._component.type_parameter import TypeTable
 from .._expression import chosen_types
 from .._listed import Couplable
@@ -34,7 +35,7 @@ class Scaled(Couplable):
 
 def by_compound(table: TypeTable, convert: Any) -> Any:
     """The converted value of each type of compound, or 0 for types that belong to other forces."""
-    values = np.zeros(len(table._types() or ()))
+    values = np.zeros(len(type_tables.type_names(table)))
     for k, value in chosen_types(table):
         values[k] = convert(value)
     return values

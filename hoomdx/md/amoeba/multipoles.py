@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base import converters, schema
-from ..._component import Defaulted, Parameter
+from ..._component import Defaulted, Parameter, type_tables
 from ..._component.type_parameter import Optional, TypeParameter
 from ..._system.listeners import FittedToBox
 from ...logging import log
@@ -150,7 +150,7 @@ class Multipoles(Scaled, FittedToBox):
         """For each type: ten multipole components, the polarisability, Thole's parameter, and the
         inverse cube of the damping."""
         rows = np.zeros((len(types), 13))
-        for (k,), _, atom in self.atoms._each(types):
+        for (k,), _, atom in type_tables.each(self.atoms, types):
             damping = (
                 atom["polarizability"] ** (1 / 6) if atom["damping"] is None else atom["damping"]
             )
@@ -199,7 +199,9 @@ class Multipoles(Scaled, FittedToBox):
         )
         frames = by_compound(self.frames, lambda name: 1 + _FRAMES.index(name))
         native.set_elements([0] * len(types), elements=1, cutoff=self.r_cut)
-        native.configure(rows, frames, self.scales._array(system.outline.types["pairs"]), mesh)
+        native.configure(
+            rows, frames, type_tables.array(self.scales, system.outline.types["pairs"]), mesh
+        )
         native.r_on = math.inf if self.r_on is None else self.r_on
         native.mutual, native.tolerance = self.polarization == "mutual", self.tolerance
         native.most_iterations, native.cache_limit = self.max_iterations, self.cache_limit

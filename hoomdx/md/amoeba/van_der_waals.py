@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base import converters
-from ..._component import Parameter
+from ..._component import Parameter, type_tables
 from ..._component.type_parameter import TypeParameter
 from .._sites import columns, ratio
 from ..nlist import NeighborList
@@ -93,7 +93,7 @@ class VanDerWaals(Scaled):
 
     def _table(self, types: list[str]) -> Any:
         """By pair of types: 1 / r_min, epsilon, a Coupling's soft-core term, and a zero."""
-        radius, depth = self.atoms._array(types).T
+        radius, depth = type_tables.array(self.atoms, types).T
         radii = radius[:, None], radius
         table = columns(
             _DISTANCES[self.radius_rule](*radii),
@@ -130,4 +130,6 @@ class VanDerWaals(Scaled):
         native.set_tail(energy=lost.energy, virial=lost.virial)
         native.set_elements(element.ravel(), len(chosen), reach)
         pulls = by_compound(self.reductions, lambda kept: 1 - kept)
-        native.configure(table, pulls, self.scales._array(system.outline.types["pairs"]))
+        native.configure(
+            table, pulls, type_tables.array(self.scales, system.outline.types["pairs"])
+        )

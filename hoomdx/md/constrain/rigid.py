@@ -9,6 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ..._base import converters, quaternion, schema
+from ..._component import type_tables
 from ..._component.type_parameter import TypeParameter
 from ..._system.system import system_of
 from .constraints import Constraint
@@ -95,7 +96,7 @@ class Rigid(Constraint):
 
     def _shapes(self, system: System) -> _Shapes:
         types = system.particle_types
-        if unknown := self.body._entries.keys() - types:
+        if unknown := type_tables.entries(self.body).keys() - types:
             raise ValueError(f"Rigid.body has {min(unknown)!r}, but the types are {types}.")
         bodies = [self.body[name] for name in types]
         names, offsets, turns = ([x for b in bodies if b for x in b[field]] for field in _FIELDS)

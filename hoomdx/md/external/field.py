@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, ClassVar
 
 from ..._base import converters
+from ..._component import type_tables
 from ..._component.type_parameter import TypeParameter
 from .._expression import Programmed
 from ..force import Force
@@ -33,7 +34,7 @@ class Field(Force):
 
     def _configure(self, system: System) -> None:
         if types := system.particle_types:
-            self._native.configure(getattr(self, self._table)._array(types))
+            self._native.configure(type_tables.array(getattr(self, self._table), types))
 
 
 class Periodic(Field):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..._base import converters
-from ..._component import ValueListParameter
+from ..._component import ValueListParameter, type_tables
 from ..._component.type_parameter import Optional, TypeParameter, real_fields
 from ...wall import Cylinder, Plane, Sphere, WallGeometry
 from ..force import Force
@@ -78,8 +78,8 @@ class WallPotential(Force):
     def _configure(self, system: System) -> None:
         if types := system.particle_types:
             walls = [_native_wall(system.module, wall) for wall in self.walls]
-            with self.params._naming_singular(types):
-                self._native.configure(walls, self.params._array(types))
+            with type_tables.naming_singular(self.params, types):
+                self._native.configure(walls, type_tables.array(self.params, types))
 
 
 class LJ(WallPotential):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..._base import converters
-from ..._component import Parameter
+from ..._component import Parameter, type_tables
 from ..._component.type_parameter import TypeParameter
 from ...filter import ParticleFilter, Type
 from ...logging import log
@@ -37,7 +37,9 @@ class _Damped(Method):
     def _configure(self, system: System) -> None:
         super()._configure(system)
         types = system.particle_types
-        self._native.set_gamma(self.gamma._array(types), self.gamma_r._array(types))
+        self._native.set_gamma(
+            type_tables.array(self.gamma, types), type_tables.array(self.gamma_r, types)
+        )
 
     def _prepare(self, dt: float, degrees_of_freedom: float) -> None:
         _require_forward(dt, self)
@@ -145,7 +147,7 @@ class _Overdamped(_Damped):
         super()._configure(system)
         for name in system.particle_types:
             if self.gamma[name] == 0 and system.groups.count(self.filter, Type([name])):
-                raise ValueError(f"{self.gamma._label(name)} must be positive.")
+                raise ValueError(f"{type_tables.label(self.gamma, name)} must be positive.")
 
 
 class OverdampedViscous(_Overdamped):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base import converters
-from ..._component import Parameter
+from ..._component import Parameter, type_tables
 from ..._component.type_parameter import Nested, TypeParameter
 from ...logging import log
 from ..nlist import NeighborList
@@ -50,9 +50,9 @@ class AnisotropicPair(Pair):
         if len(types) > 500:  # the engine indexes tables with floats
             raise ValueError(f"{type(self).__name__} takes at most 500 types.")
         if types:
-            pairs, self._cutoffs = self._tables(types)[0], self.r_cut._array(types)
+            pairs, self._cutoffs = self._tables(types)[0], type_tables.array(self.r_cut, types)
             self._native.set_elements(np.arange(len(types)), len(types), self._cutoffs.max())
-            with self.params._naming_singular(types):
+            with type_tables.naming_singular(self.params, types):
                 self._native.configure(
                     pairs, self._cutoffs, self._vectors(types), shifted=self.mode == "shift"
                 )
@@ -97,7 +97,7 @@ class Dipole(AnisotropicPair):
         self.mu = {}
 
     def _vectors(self, types: list[str]) -> _Array:
-        return np.pad(self.mu._array(types), [(0, 0), (0, 1)])[:, None]
+        return np.pad(type_tables.array(self.mu, types), [(0, 0), (0, 1)])[:, None]
 
 
 def _directors(values: Any) -> list[tuple[float, ...]]:
@@ -143,7 +143,7 @@ class Patchy(AnisotropicPair):
         return np.pad(table, [(0, 0), (0, 0), (0, int(self._unexpanded))]), samples
 
     def _vectors(self, types: list[str]) -> _Array:
-        patches = [directors for _, _, directors in self.directors._each(types)]
+        patches = [directors for _, _, directors in type_tables.each(self.directors, types)]
         table = np.zeros((len(types), max(1, *map(len, patches)), 4))
         for row, directors in zip(table, patches, strict=True):
             row[: len(directors)] = np.reshape([(*d, 1) for d in directors], (-1, 4))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base import converters
-from ..._component import Defaulted, Parameter
+from ..._component import Defaulted, Parameter, type_tables
 from ..._formula.parser import RADIAL, parse
 from ..._formula.spline import tabulate, with_core
 from .._expression import FromFormula
@@ -65,7 +65,7 @@ class Expression(FromFormula, Pair):
         self.r_min, self.tolerance, self.tail_correction = r_min, tolerance, tail_correction
         if resolve_core:
             self.resolve_core = resolve_core
-        if not self.params._rules.rule:
+        if not type_tables.fields(self.params):
             self.params.default = {}
 
     def _engine_mode(self) -> str:
@@ -79,8 +79,8 @@ class Expression(FromFormula, Pair):
         """
         graph, energy, names = parse(self.formula, RADIAL)
         results, alike = [energy, *graph.gradient(energy, ["r"])], dict[Any, list[Any]]()
-        r_on, r_cut = self.r_on._array(types), self.r_cut._array(types)
-        for pair, _, values in self.params._each(types):
+        r_on, r_cut = type_tables.array(self.r_on, types), type_tables.array(self.r_cut, types)
+        for pair, _, values in type_tables.each(self.params, types):
             if r_cut[pair] > 0:
                 alike.setdefault((r_on[pair], r_cut[pair], *(values[n] for n in names)), []).append(
                     pair

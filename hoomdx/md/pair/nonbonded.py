@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from ..._base import converters
-from ..._component import Component, Parameter
+from ..._component import Component, Parameter, type_tables
 from ..._component.type_parameter import TypeParameter, TypeTable
 from .._listed import Couplable, Listed
 from ..nlist import NeighborList
@@ -26,12 +26,14 @@ _DEGREE = 15
 def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
     """Overwrites a table of mixed parameters with the pairs of types that ``params`` sets."""
     index = {name: k for k, name in enumerate(types)}
-    for key in params._entries:
+    for key in type_tables.entries(params):
         if not set(key) <= index.keys():
-            raise ValueError(f"{params._label(key)} is set, but the state lacks a type.")
-        params._require_complete(key, values := params._resolve(key))
+            raise ValueError(
+                f"{type_tables.label(params, key)} is set, but the state lacks a type."
+            )
+        values = type_tables.value_of(params, key)
         i, j = (index[name] for name in key)
-        table[i, j] = table[j, i] = [values[field] for field in params._rules.rule]
+        table[i, j] = table[j, i] = [values[field] for field in type_tables.fields(params)]
     return table
 
 
@@ -242,9 +244,9 @@ class LJCoulomb(_SoftCored):
         self.atoms, self.params, self.mixing = {}, {}, mixing
 
     def _table(self, types: list[str]) -> _Array:
-        if not self.atoms._entries and self.atoms.default is None:
-            return self.params._array(types)
-        own = self.atoms._array(types)
+        if not type_tables.entries(self.atoms) and self.atoms.default is None:
+            return type_tables.array(self.params, types)
+        own = type_tables.array(self.atoms, types)
         table = np.sqrt(own[:, None] * own)
         if self.mixing == "lorentz-berthelot":
             table[..., 1] = (own[:, None, 1] + own[:, 1]) / 2
@@ -258,7 +260,7 @@ class BuckinghamCoulomb(_WithCoulomb):
     params = _params("A", "rho", "C", rho=converters.positive)
 
     def _table(self, types: list[str]) -> _Array:
-        return self.params._array(types)
+        return type_tables.array(self.params, types)
 
     def _energy(self, r: Any, *columns: Any) -> Any:
         a, rho, c = columns

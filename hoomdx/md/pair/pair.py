@@ -8,7 +8,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ..._base import converters
-from ..._component import Parameter
+from ..._component import Parameter, type_tables
 from ..._component.type_parameter import TypeParameter, real_fields
 from ...filter import Tags
 from .._listed import Listed
@@ -91,10 +91,10 @@ class Pair(Listed):
         self._cutoffs = np.zeros((0, 0))
         if types:
             parameters, samples = self._tables(types)
-            self._cutoffs = self.r_cut._array(types)
+            self._cutoffs = type_tables.array(self.r_cut, types)
             mode = getattr(system.module.PairMode, self._engine_mode())
-            r_on, tail = self.r_on._array(types), self._tail(system, parameters)
-            with self.params._naming_singular(types):
+            r_on, tail = type_tables.array(self.r_on, types), self._tail(system, parameters)
+            with type_tables.naming_singular(self.params, types):
                 self._native.configure(
                     parameters,
                     r_cut=self._cutoffs,
@@ -110,7 +110,7 @@ class Pair(Listed):
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
         """The formula's parameters by pair of types, and any samples that they point to."""
-        return self.params._array(types), _NO_SAMPLES
+        return type_tables.array(self.params, types), _NO_SAMPLES
 
     def _tail(self, system: System, parameters: _Array) -> Tail:
         return Tail()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base import converters
-from ..._component import Parameter
+from ..._component import Parameter, type_tables
 from ..._component.type_parameter import Optional, TypeParameter
 from .._bonded import SPICA_POWERS
 from ..nlist import NeighborList
@@ -220,8 +220,8 @@ class Ewald(_Unswitched):
 
     def _split(self, system: System, r_cut: float, kappa: float, alpha: float) -> None:
         """Takes the cutoff and the splitting from the mesh that computes the long-ranged part."""
-        self.params._entries, self.params._default = {}, {"kappa": kappa, "alpha": alpha}
-        self.r_cut._entries, self.r_cut._default = {}, r_cut
+        type_tables.impose(self.params, {"kappa": kappa, "alpha": alpha})
+        type_tables.impose(self.r_cut, r_cut)
         self._reconfigure(system)
 
 
@@ -243,14 +243,18 @@ class Table(_Unswitched):
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
         parameters, samples, used = np.zeros((len(types), len(types), 3)), [np.zeros(4)], 4
-        cutoffs = self.r_cut._array(types)
-        for (i, j), key, entry in self.params._each(types):
+        cutoffs = type_tables.array(self.r_cut, types)
+        for (i, j), key, entry in type_tables.each(self.params, types):
             if cutoffs[i, j] == 0:
                 continue
             if len(entry["U"]) != len(entry["F"]) or not len(entry["U"]):
-                raise ValueError(f"{self.params._label(key)} needs equally many values of U and F.")
+                raise ValueError(
+                    f"{type_tables.label(self.params, key)} needs equally many values of U and F."
+                )
             if entry["r_min"] >= cutoffs[i, j]:
-                raise ValueError(f"{self.params._label(key)} has an r_min beyond its r_cut.")
+                raise ValueError(
+                    f"{type_tables.label(self.params, key)} has an r_min beyond its r_cut."
+                )
             parameters[i, j] = parameters[j, i] = len(entry["U"]), entry["r_min"], used
             samples.append(np.append(np.column_stack([entry["U"], entry["F"]]), (0, 0)))
             used += len(samples[-1])
@@ -268,6 +272,6 @@ class SPICA(Pair):
 
     def _tables(self, types: list[str]) -> tuple[_Array, _Array]:
         table = np.zeros((len(types), len(types), 4))
-        for (i, j), _, p in self.params._each(types):
+        for (i, j), _, p in type_tables.each(self.params, types):
             table[i, j] = table[j, i] = p["epsilon"], p["sigma"], *SPICA_POWERS[p["form"]]
         return table, np.empty(0)
