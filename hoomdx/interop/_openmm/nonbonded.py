@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import md, units
+from ..._base.fft import fast_length
 from .layout import BOUNDED, CHEMICAL, Layout, pair_keys
 from .model import Model, global_parameters, plain, refuse, require_whole, rows, table
 
@@ -137,7 +137,7 @@ def _splitting(force: Any) -> float:
 
 def mesh_settings(model: Model, force: Any) -> tuple[float, Any]:
     """The splitting and the mesh, by the rules in OpenMM's manual unless the force has its own. As
-    on OpenMM's fast platforms, sides grow until they have no prime factor above 7."""
+    on OpenMM's fast platforms, a large mesh's sides grow until no prime factor is above 7."""
     kappa, *size = plain(force.getPMEParameters())
     if kappa == 0:
         kappa, tolerance = _splitting(force), force.getEwaldErrorTolerance()
@@ -146,7 +146,7 @@ def mesh_settings(model: Model, force: Any) -> tuple[float, Any]:
             for edge in model.edges.diagonal()
         ]
         if math.prod(size) > _SMALL_MESH:
-            size = [next(n for n in itertools.count(least) if 210**20 % n == 0) for least in size]
+            size = [fast_length(least) for least in size]
     return kappa, size
 
 

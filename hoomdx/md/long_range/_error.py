@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.fft import fast_length
 from ...box import Box
 
 
@@ -85,7 +85,7 @@ class Charges(NamedTuple):
 
 def smooth_size(least: float) -> int:
     """The first even size from `least` on with no prime factor above 7, for which FFTs are fast."""
-    return next(n for n in itertools.count(2 * math.ceil(least / 2), 2) if 210**20 % n == 0)
+    return 2 * fast_length(math.ceil(least / 2))
 
 
 def _last_true(test: Callable[[float], bool], low: float, high: float) -> float:
