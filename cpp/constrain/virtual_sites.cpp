@@ -1,6 +1,7 @@
 #include "constrain/virtual_sites.hpp"
 
 #include "base/errors.hpp"
+#include "base/half_box.hpp"
 #include "primitives.hpp"
 
 namespace hx {
@@ -98,15 +99,22 @@ void VirtualSites::place_level(State& state, int level, Span<const Vec3> parents
     const Span<const std::uint32_t> tag = state.particles.tag.span();
     const Alarm alarm = state.alarm();
     const char* complaint = "is no virtual site, which has no mass, and two or three parents";
+    const char* too_long =
+        "is a virtual site whose parents near half the box apart, where their nearest images would "
+        "be others";
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        walk(i, [&](const Term<6>& term, Vec3 w, Vec3, Vec3, Vec3 offset) {
+        walk(i, [&](const Term<6>& term, Vec3 w, Vec3 a, Vec3 b, Vec3 offset) {
             if (term.place != 0) return;
-            const int fewest = dot(w, w) == 0 ? 2 : 3;  // without weights it sits on one parent
-            if (mass[i] != 0 || term.size() < fewest || term.size() > 4) {
+            const auto complain = [&](const char* reason, double length) {
                 std::uint32_t tags[6];
                 for (int m = 0; m < 6; ++m) tags[m] = tag[term.member[m]];
-                return alarm.raise(complaint, group_kind::compound, tags, norm(offset));
-            }
+                alarm.raise(reason, group_kind::compound, tags, length);
+            };
+            const int fewest = dot(w, w) == 0 ? 2 : 3;  // without weights it sits on one parent
+            if (mass[i] != 0 || term.size() < fewest || term.size() > 4)
+                return complain(complaint, norm(offset));
+            if (nears_half_box(walk.box, a) || nears_half_box(walk.box, b))
+                complain(too_long, std::fmax(norm(a), norm(b)));
             position[i] +=
                 walk.box.shortest(parents[term.member[1]] - position[i]) + walk.box.snap(offset);
         });

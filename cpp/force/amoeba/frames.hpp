@@ -34,6 +34,9 @@ class Frame {
             kind == z_then_x && term.size() == 4 && dot(cross(arm_[0], arm_[1]), arm_[2]) > 0;
     }
 
+    /// The vector from the central atom to its mth neighbour.
+    HX_DEVICE Vec3 arm(int m) const { return arm_[m]; }
+
     HX_DEVICE Pole<double> to_laboratory(const Pole<double>& local) const {
         const Vec3 y = (mirrored_ ? -1.0 : 1.0) * cross(z_, x_);
         const auto turned = [&](Vec3 v) { return v.x * x_ + v.y * y + v.z * z_; };

@@ -2,6 +2,7 @@
 // dipoles, and sum the forces.
 #include "force/amoeba/multipoles.hpp"
 
+#include "base/half_box.hpp"
 #include "force/amoeba/frames.hpp"
 #include "force/amoeba/induction.hpp"
 #include "force/amoeba/real_space.hpp"
@@ -19,22 +20,29 @@ void turn_to_laboratory(const State& state, const Atom* by_type, Span<const int>
     const Span<Atom> atoms = turned.overwrite(state.particles.owned());
     const Alarm alarm = state.alarm();
     const char* complaint = "defines no frame: it has too few members, or they are in a line";
+    const char* too_long =
+        "is a frame that nears half the box, where its nearest images would be others";
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         Atom atom = by_type[type[i]];
         groups(i, [&](const Term<6>& term, int) {
             const int kind = frames[term.type];
             if (term.place != 0 || kind == Frame::none) return;
-            const Pole<double> pole =
-                Frame(groups, term, kind).to_laboratory(by_type[type[i]].pole);
+            const auto complain = [&](const char* reason, Vec3 arm) {
+                std::uint32_t tags[6];
+                for (int m = 0; m < 6; ++m) tags[m] = tag[term.member[m]];
+                alarm.raise(reason, group_kind::compound, tags, norm(arm));
+            };
+            const Frame frame(groups, term, kind);
+            HX_UNROLL for (int m = 0; m < 3; ++m) {
+                if (nears_half_box(groups.box, frame.arm(m))) complain(too_long, frame.arm(m));
+            }
+            const Pole<double> pole = frame.to_laboratory(by_type[type[i]].pole);
             const int needed = kind == Frame::z_only ? 2 : kind < Frame::z_bisect ? 3 : 4;
             if (term.size() >= needed && dot(pole.d, pole.d) < infinity) {
                 atom.pole = pole;
-                return;
+            } else {
+                complain(complaint, frame.arm(0));
             }
-            std::uint32_t tags[6];
-            for (int m = 0; m < 6; ++m) tags[m] = tag[term.member[m]];
-            alarm.raise(complaint, group_kind::compound, tags,
-                        norm(groups.from_to(i, term.member[1])));
         });
         atoms[i] = atom;
     });
