@@ -41,6 +41,18 @@ class AnyOf(Derived):
         return np.any([groups.members(group) for group in self._key], axis=0)
 
 
+class Formerly(Chooser):
+    """The members that a group had when this one was last chosen. It is never renewed unasked."""
+
+    _key: Chooser
+
+    def __init__(self, group: Chooser) -> None:
+        self._key = group
+
+    def _select(self, groups: Groups) -> Mask:
+        return groups.members(self._key)
+
+
 def any_of(*filters: Chooser) -> Chooser:
     """The union of the groups."""
     some = [filter for filter in dict.fromkeys(filters) if not isinstance(filter, Null)]

@@ -14,6 +14,7 @@ from .._system.groups import Chooser
 from ..error import SimulationDefinitionError, _also
 from ..filter import All, Null, ParticleFilter
 from ..logging import log
+from ._derived import Formerly
 from ._mobility import Mobility
 from .constrain import Constraint, Distance, Rigid, VirtualSites
 from .force import Force, _total_energy
@@ -138,7 +139,8 @@ class Integrator(operation.Integrator):
             distances._native.set_groups(
                 system.groups.native(movers), system.groups.native(deformed)
             )
-            if distances._is_news(movers):  # particles that were frozen may be off the constraints
+            # Particles that were frozen may be off the constraints, or moving along them.
+            if distances._is_news(movers) | _has_other_members(system, movers):
                 system.engine.changed(system.module.Source.constraints)
 
     def _share_freedom(self, system: System, momentum_is_removed: bool) -> None:
@@ -229,6 +231,17 @@ class Integrator(operation.Integrator):
 def _or_empty(integrator: object) -> Integrator:
     """A simulation's integrator, or an empty one if it has none."""
     return integrator if isinstance(integrator, Integrator) else Integrator(dt=0)
+
+
+def _has_other_members(system: System, group: Chooser) -> bool:
+    """Whether particles have joined or left a group since the last call. Collective."""
+    groups, former = system.groups, Formerly(group)
+    if group._chooses_all:
+        return False
+    if groups.count(group) == groups.count(group, former) == groups.count(former):
+        return False
+    groups.choose_again(former)
+    return True
 
 
 def _integrator_of(part: Component) -> Integrator:

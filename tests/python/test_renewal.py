@@ -350,6 +350,28 @@ def test_constraints_follow_the_members_of_two_methods(exact):
 
 
 @pytest.mark.spmd
+def test_freed_particles_are_put_on_their_constraints_before_they_move(exact):
+    """Frozen dumbbells of the wrong length must keep the speed at which they spin. Pulled to their
+    length within a step, they would keep their angular momentum instead."""
+    position = np.random.default_rng(2).uniform(-0.3, 0.3, (4, 3)) + 2 * np.eye(4, 3)
+    system = Molecules((9, 9, 9, 0, 0, 0), position, [1] * 4, types=("A", "F"), lengths=[2.5] * 2)
+    across = np.cross(position[[1, 0, 3, 2]] - position, [1, 2, 3])
+    system.velocity = across / np.linalg.norm(across, axis=1, keepdims=True)
+    system.groups, chosen = {"constraints": [[0, 1], [2, 3]]}, hoomdx.filter.Type(["A"])
+    simulation = system.start(exact, [], [md.methods.ConstantVolume(chosen)])
+    simulation.operations.integrator.constraints = [md.constrain.Distance()]
+    simulation.operations += hoomdx.update.FilterUpdater(3, [chosen])
+    for pair in system.groups["constraints"]:  # the second time, as many leave as join
+        simulation.run(1)
+        retype(simulation, np.arange(4), 1)
+        retype(simulation, pair, 0)
+        simulation.run(3)
+        now = read(simulation)
+        assert_close(np.linalg.norm(separations(now, np.array([pair]))), 2.5, 1e-9)
+        assert_close(np.linalg.norm(now.velocity[pair], axis=1), 1, 1e-8)
+
+
+@pytest.mark.spmd
 def test_counts_follow_edits_before_the_next_run(exact):
     zoo = Zoo(["massless", "free"])
     simulation = zoo.start(exact, nve())
