@@ -172,7 +172,7 @@ class Simulation(metaclass=Loggable):
     def save_checkpoint(self, path: Any) -> None:
         """Stores all that is needed to go on. The old file stays until the new one is whole."""
         system = self._require_state("saving a checkpoint")
-        checkpoint.save(system, self.operations, self.seed, path)
+        checkpoint.save(system, self.operations, self.seed, path, self._assembly.restored_with)
 
     def load_checkpoint(self, path: Any, *, domain_decomposition: Any = _ANY_GRID) -> None:
         """Goes on from a checkpoint, on any device and any number of ranks.

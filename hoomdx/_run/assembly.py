@@ -19,7 +19,7 @@ from ..device import Device
 from ..error import _also_runtime_error
 from ..operations import Operations
 from ..state import State
-from . import checkpoint
+from . import checkpoint, fingerprint
 from .schedule import Schedule
 from .wiring import wire
 
@@ -40,6 +40,10 @@ class Assembly:
         #: Each particle's type on rank 0, if `from_openmm` invented the types. A checkpoint may
         #: number them differently, and is renumbered to match.
         self.made_up_typeid: Any = None
+        #: From the loading of a checkpoint's net force until the next run: the fingerprints of the
+        #: parameters with which that force holds.
+        self.restored_with: list[str] | None = None
+        self._review_placement: Callable[[Any], None] | None = None
         self.has_run = self.is_running = self.is_resumed = False
         self._linked: list[Component] = []  # children before their parents
         self._outdated = self._configuring = False
@@ -51,6 +55,11 @@ class Assembly:
 
     def adopt(self, state: State) -> None:
         self.state, self.system = state, system_of(state)
+
+    def watch_placement(self, review: Callable[[Any], None]) -> None:
+        """Has `review` called with the simulation whenever a script has moved particles far, before
+        the engine computes with them. It is called on all ranks, and may change parameters."""
+        self._review_placement, self.system.placement.is_watched = review, True
 
     @property
     def integrator(self) -> Any:
@@ -87,9 +96,12 @@ class Assembly:
         self.adopt(state)
         self.seed, self.is_resumed = loaded.notes["seed"], True
         checkpoint.recall(self.system, self.operations, loaded.notes, further)
+        self.restored_with = checkpoint.parameters_of_force(self.operations, loaded, further)
 
     def prepare_run(self) -> None:
         """Links and configures what needs it. Collective."""
+        # Configuring may fill in parameters, such as the cutoff that a mesh chooses.
+        as_given = None if self.restored_with is None else fingerprint.of_net_force(self.integrator)
         if not self.has_run:
             self.has_run = True
             try:
@@ -102,6 +114,12 @@ class Assembly:
                 raise
         if self._outdated:
             self.current()
+        if (known := self.restored_with) is not None:
+            self.restored_with, system = None, self.system
+            holds = as_given in known or fingerprint.of_net_force(self.integrator) in known
+            if system.ranks.any("the checkpoint's force", not holds):
+                # That force outlasts new parameters, but no edit of the particles.
+                system.engine.changed(system.module.Source.properties)
 
     def release(self) -> None:
         """Unlinks all components, which closes their files."""
@@ -147,6 +165,9 @@ class Assembly:
 
     @_also_runtime_error()
     def _configure(self, system: System) -> None:
+        if system.placement.needs_review and self._review_placement is not None:
+            self._review_placement(self.simulation)
+            system.placement.moved = 0.0
         self.schedule = Schedule(self.operations, self._linked)
         if system.ranks.num_ranks > 1:
             changed = [_fingerprint(part) for part in self._linked if part._outdated]

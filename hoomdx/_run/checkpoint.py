@@ -20,9 +20,12 @@ from .._system.outline import Outline
 from .._system.system import System, system_of
 from ..error import CheckpointError
 from ..filter import All, ParticleFilter
+from ..md._groups import OnGroups
 from ..md.force import Force
+from ..md.special_pair import LJCoulomb
 from ..snapshot import Snapshot
 from ..state import State
+from . import fingerprint
 
 if TYPE_CHECKING:
     from ..communicator import Communicator
@@ -39,9 +42,17 @@ class Loaded(NamedTuple):
     outline: Outline
     notes: dict[str, Any]
     further: dict[str, Rows]  # arrays that no snapshot has; only rank 0 holds them
+    is_renumbered: bool  # whether the particles' types were given other numbers
 
 
-def save(system: System, operations: Operations, seed: int | None, filename: Any) -> None:
+def save(
+    system: System,
+    operations: Operations,
+    seed: int | None,
+    filename: Any,
+    restored_with: list[str] | None,
+) -> None:
+    """`restored_with` is as in `Assembly`."""
     path = converters.checked("path", converters.path, filename)
     system.access.require_idle("save_checkpoint")
     system.enter()
@@ -56,7 +67,9 @@ def save(system: System, operations: Operations, seed: int | None, filename: Any
         for name, filter in _filters(operations).items()
         if filter in system.groups
     }
+    force_parameters = None
     if _force_has_a_past(operations) and system.engine.has_net_force:
+        force_parameters = restored_with or [fingerprint.of_net_force(operations.integrator)]
         system.engine.remember_net_virials()
         for name in _NET:
             if (array := system.particles.find(name)) is not None:
@@ -67,6 +80,8 @@ def save(system: System, operations: Operations, seed: int | None, filename: Any
         "seed": seed,
         "walls": system.histories.walls,
         "operations": {name: part._memory(system) for name, part in _parts(operations).items()},
+        "force parameters": force_parameters,
+        "placement": _placement(system, operations),
     }
     topology = system.topology.collect(folder=folder)
     header = system.native.step, system.box, system.outline.types, system.particle_count
@@ -97,14 +112,16 @@ def read(
     parts = _parts(operations)
     ranks.meet(f"load_checkpoint into {', '.join(parts)}")
     _require_match(path, notes["operations"].keys(), parts.keys())
-    ranks.on_root("load_checkpoint", lambda: _renumber_types(snapshot, made_up_typeid))
+    is_renumbered = ranks.on_root(
+        "load_checkpoint", lambda: _renumber_types(snapshot, made_up_typeid)
+    )
     outline = loading.inspect(ranks, snapshot)
     if state is not None:
         try:
             copies.require_same_kind(system_of(state), outline)
         except (RuntimeError, ValueError) as error:
             raise CheckpointError(f"{path} does not match this simulation. {error}") from None
-    return Loaded(snapshot, outline, notes, further)
+    return Loaded(snapshot, outline, notes, further, is_renumbered)
 
 
 def load_particles(system: System, loaded: Loaded) -> dict[str, Any]:
@@ -129,25 +146,72 @@ def recall(
         system.engine.keep_restored_net_force()
     for name, part in _parts(operations).items():
         part._recall(system, notes["operations"][name])
+    if system.placement.is_watched:
+        _recall_placement(system, operations, notes.get("placement"))
     for writer in operations.writers:
         if writer._is_open:
             writer._rewind(notes["step"])
 
 
-def _renumber_types(snapshot: Snapshot, ours: Any) -> None:
+def parameters_of_force(
+    operations: Operations, loaded: Loaded, further: dict[str, Any]
+) -> list[str] | None:
+    """The fingerprints with which a checkpoint's net force holds, or None if it has no such force.
+
+    Older files have none, and renumbered types change it. The parameters at the time of loading
+    are then taken to be those of the saved job.
+    """
+    if further.keys().isdisjoint(_NET):
+        return None
+    stored = loaded.notes.get("force parameters") or []
+    if stored and not loaded.is_renumbered:
+        return stored
+    return [*stored, fingerprint.of_net_force(operations.integrator)]
+
+
+def _on_groups(operations: Operations) -> dict[str, OnGroups]:
+    return {name: part for name, part in _parts(operations).items() if isinstance(part, OnGroups)}
+
+
+def _placement(system: System, operations: Operations) -> dict[str, Any] | None:
+    """What reviews of the particles' placement have found, so that a resumed job need not gather
+    the particles for another."""
+    if not system.placement.is_watched:
+        return None
+    forces = _on_groups(operations)
+    unwrapped = [name for name, force in forces.items() if force.separations == "unwrapped"]
+    return {"moved": system.placement.moved, "unwrapped": unwrapped}
+
+
+def _recall_placement(system: System, operations: Operations, memory: Any) -> None:
+    if memory is None:
+        system.placement.note()
+        return
+    system.placement.moved = memory["moved"]
+    for name, force in _on_groups(operations).items():
+        if name in memory["unwrapped"] and force.separations in ("bounded", "all-bounded"):
+            force.separations = "unwrapped"
+            if isinstance(force, LJCoulomb):
+                system.placement.note()  # beside a mesh, long exceptions need more than that
+
+
+def _renumber_types(snapshot: Snapshot, ours: Any) -> bool:
     """Gives a checkpoint's particles the type numbers `ours`, if it differs only in numbering.
 
     The types that `from_openmm` invents may be numbered differently in each process, because
     OpenMM's ForceField orders its tables of Lennard-Jones parameters anew each time.
+    Returns whether any number changed.
     """
     if ours is None or len(ours) == 0 or snapshot.particles.N % len(ours):
-        return
+        return False
     stored = snapshot.particles._rows_of("typeid")[:].reshape(-1, len(ours))  # by replicated copy
     if len(stored) == 0:
-        return
+        return False
     theirs = stored[0, np.unique(ours, return_index=True)[1]]
     if len({*theirs}) == len(theirs) and (stored == theirs[ours]).all():
         snapshot.particles._arrays["typeid"] = np.tile(ours, len(stored))
+        return bool((stored[0] != ours).any())
+    return False
 
 
 def _require_match(path: str, stored: Iterable[str], present: Iterable[str]) -> None:

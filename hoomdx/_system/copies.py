@@ -12,7 +12,7 @@ from .._base import schema
 from .._base.rows import Rows
 from ..snapshot import Snapshot
 from . import boxes, histories, loading, replication
-from .listeners import RemembersParticles
+from .listeners import FollowsCopies, RemembersParticles
 from .outline import Outline
 from .succession import GONE, Succession, find_successors
 from .system import System
@@ -65,6 +65,7 @@ def replace(system: System, snapshot: Snapshot) -> None:
     outline = loading.inspect(system.ranks, snapshot)
     require_same_kind(system, outline)
     system.activate()  # not `enter`, whose half kick would raise if the particles are a wreck
+    system.placement.note()
     contacts, parts = system.histories.contacts(), _remembering(system)
     if not (contacts or parts):
         load(system, snapshot, outline, {})
@@ -86,7 +87,7 @@ def replicate(system: System, nx: int, ny: int, nz: int) -> None:
     system.enter()
     system.absorb_edits()
     outline, share = replication.replicate(system, nx, ny, nz, system.histories.contacts())
-    for part in _remembering(system):
+    for part in () if (owner := system.owner) is None else owner.family(FollowsCopies):
         part._replicate(system, (nx, ny, nz))
     system.install(outline, share)
     system.histories.upload(share.arrays)

@@ -32,10 +32,17 @@ class Edits:
         self._is_shared = ranks.num_ranks > 1
         #: The arrays that were written on this rank, and of which the others do not know yet.
         self.pending: set[str] = set()
+        #: How far those edits have moved any of this rank's particles, as `Placement` counts it.
+        self.moved = 0.0
 
     def any(self) -> bool:
         """Whether any rank has pending edits. Collective."""
         return self._ranks.any(_LABEL, self.pending) if self._is_shared else bool(self.pending)
+
+    def take_moved(self) -> float:
+        """The largest `moved` of any rank, which then starts again from 0. Collective."""
+        mine, self.moved = self.moved, 0.0
+        return self._ranks.most(_LABEL, mine)
 
     def leave_momenta_to_the_step(self) -> None:
         """Forgets the edits of momenta made in mid-step, since the rest of the step uses them."""

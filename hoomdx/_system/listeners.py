@@ -18,13 +18,17 @@ class FittedToBox:
         raise NotImplementedError
 
 
-class RemembersParticles:
+class FollowsCopies:
+    """A component with data by tag, which the copies of a replicated state need too."""
+
+    def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
+        """Called before the state is replicated."""
+        raise NotImplementedError
+
+
+class RemembersParticles(FollowsCopies):
     """A component that keeps data by tag, and so must be told when particles are renumbered."""
 
     def _succeed(self, system: System, succession: Succession) -> None:
         """Called after a snapshot has replaced the particles."""
-        raise NotImplementedError
-
-    def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
-        """Called before the state is replicated."""
         raise NotImplementedError

@@ -188,6 +188,8 @@ class LocalSnapshot(Loan):
         if changed.isdisjoint(_WRAPPED):
             for name, original in self._unwrapped.items():
                 system.particles.use(name).assign(original)
+        elif system.placement.is_watched:
+            system.edits.moved += self._farthest_move(changed)
         for name in changed:
             if system.particles.find(name) is None:
                 system.particles.use(name).assign(self._arrays[name])
@@ -197,6 +199,19 @@ class LocalSnapshot(Loan):
             raise ValueError(f"A read-only form of {min(forbidden)} was written, and is restored.")
         if bad_type:
             raise ValueError(f"A typeid was set beyond the types {system.particle_types}.")
+
+    def _farthest_move(self, changed: set[str]) -> float:
+        """The largest change of an unwrapped position, in least widths of the box."""
+        edges, download = self._system.box.to_matrix().T, self._system.arrays.download
+        move: Any = 0.0
+        for name in changed.intersection(_WRAPPED):
+            new, old = (
+                download(each[name], _FIELDS[name]) for each in (self._arrays, self._before)
+            )
+            step = new.astype(float) - old
+            move = move + (step @ edges if name == "image" else step)
+        farthest = np.linalg.norm(np.nan_to_num(move, posinf=0, neginf=0), axis=1).max(initial=0)
+        return float(farthest * np.linalg.norm(np.linalg.inv(edges), axis=0).max())
 
     @contextmanager
     def _as_the_engine_left_them(self) -> Iterator[None]:

@@ -23,6 +23,7 @@ from .histories import Histories
 from .loading import Share
 from .outline import Outline
 from .owner import Owner
+from .placement import Placement
 
 if TYPE_CHECKING:
     from .._engine import api
@@ -60,6 +61,7 @@ class System(Bound):
         self.native.mesh_ranks = owner.mesh_ranks
         self.particles = self.native.particles
         self.histories, self.access = Histories(self.particles), Access()
+        self.placement = Placement()
 
     def install(self, outline: Outline, share: Share) -> None:
         """Replaces the particles. The arrays that go to the engine are removed from `share`."""
@@ -116,7 +118,10 @@ class System(Bound):
         """Acts on what any rank has written to a local snapshot. Collective."""
         if self.access.is_idle and self.edits.any():
             owner = self.owner
-            if self.edits.absorb(mid_run=owner is not None and owner.is_running):
+            if self.placement.is_watched:
+                self.placement.note(self.edits.take_moved())
+            mid_run = owner is not None and owner.is_running
+            if self.edits.absorb(mid_run=mid_run) or self.placement.needs_review:
                 self.outdate()
 
     def mid_step(self, work: Callable[[int], None]) -> Callable[[int], None]:

@@ -10,8 +10,9 @@ import jobs
 import numpy as np
 import pytest
 import scenarios
+from molecules import Molecules, with_params
 from scenarios import bare, bits, started
-from systems import ALL, System, assert_close, everywhere, liquid, lj, nve, read
+from systems import ALL, System, assert_close, everywhere, lattice, liquid, lj, nve, read
 
 import hoomdx
 from hoomdx import md
@@ -55,6 +56,50 @@ def test_a_resumed_run_is_the_unbroken_one(backend, folder, name):
     unbroken.run(steps)
     assert bits(resumed) == bits(unbroken)
     assert logged(resumed) == pytest.approx(logged(unbroken), rel=1e-13)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("when", ["before", "after", "after, and saved again"])
+def test_parameters_that_differ_from_a_checkpoints_act_from_the_first_kick(exact, folder, when):
+    """A rigid dumbbell in a uniform field, whose centre Verlet's method moves exactly."""
+    system = Molecules((9, 9, 9, 0, 0, 0), [[0, 0, 0], [1, 0, 0]], lengths=[1.0])
+    system.groups, dt = {"constraints": [[0, 1]]}, 0.01
+
+    def start(pull):
+        force = md.force.Constant(ALL)
+        force.constant_force.default = (0, 0, pull)
+        simulation = system.start(exact, [force], nve(), dt=dt)
+        simulation.operations.integrator.constraints = [md.constrain.Distance()]
+        return simulation, force
+
+    (first, _), (resumed, force) = start(1), start(5 if when == "before" else 1)
+    first.run(3)
+    first.save_checkpoint(folder / "pull.ckpt")
+    resumed.load_checkpoint(folder / "pull.ckpt")
+    force.constant_force.default = (0, 0, 5)
+    if when == "after, and saved again":
+        resumed.save_checkpoint(folder / "pull.ckpt")
+        resumed = start(5)[0]
+        resumed.load_checkpoint(folder / "pull.ckpt")
+    resumed.run(1)
+    assert_close(read(resumed).velocity[:, 2], (3 * 1 + 5) * dt, 1e-13)
+
+
+@pytest.mark.spmd
+def test_the_saved_parameters_may_be_set_after_loading(backend, folder):
+    def start(strength, buffer):
+        force = with_params(md.pair.DPD(md.nlist.Cell(buffer), 1.0, 1.5), A=strength, gamma=3)
+        device = backend(notice_level=1, precision="fixed")
+        return lattice((6, 6, 6, 0, 0, 0), 6).start(device, [force], nve()), force
+
+    (whole, _), (resumed, force) = start(5, 0.3), start(50, 0.2)
+    whole.run(2)
+    whole.save_checkpoint(folder / "dpd.ckpt")
+    resumed.load_checkpoint(folder / "dpd.ckpt")
+    with_params(force, A=5, gamma=3)
+    for simulation in (whole, resumed):
+        simulation.run(2)
+    np.testing.assert_array_equal(read(resumed).velocity, read(whole).velocity)
 
 
 @pytest.mark.spmd

@@ -134,6 +134,131 @@ def test_a_short_term_raises_before_it_takes_another_image(exact, name):
     assert simulation.timestep <= 16  # at which the length is 1.48
 
 
+def move(simulation, positions, by="snapshot"):
+    """Gives the particles these unwrapped positions."""
+    edges = simulation.state.box.to_matrix().T
+    image = np.floor(positions @ np.linalg.inv(edges) + 0.5).astype(int)
+    inside = positions - image @ edges
+    if by == "snapshot":
+        snapshot = simulation.state.get_snapshot()
+        if snapshot.communicator.rank == 0:
+            snapshot.particles.position[:], snapshot.particles.image[:] = inside, image
+        simulation.state.set_snapshot(snapshot)
+    else:
+        with simulation.state.cpu_local_snapshot as local:
+            tags = np.array(local.particles.tag)
+            local.particles.position[:], local.particles.image[:] = inside[tags], image[tags]
+
+
+CHAIN = np.array([[0, 0, 0], [0.2, 0, 0], [0.2, 0.3, 0], [0.3, 0.3, 0.2]])
+SHORT = {
+    "bond": lambda: built_in("HarmonicBond", (0, 1, 0.2, 0.1)),
+    "angle": lambda: built_in("HarmonicAngle", (0, 1, 2, 2.0, 1)),
+    "torsion": lambda: built_in("PeriodicTorsion", (0, 1, 2, 3, 2, 0.3, 1)),
+    "formula": lambda: custom("Bond", "r^3", [[0, 1], [2, 3]]),
+    "compound": lambda: custom("CompoundBond", "distance(p1, p3)", [[0, 1, 2]]),
+    "exception": lambda: charges([0] * 4, "CutoffPeriodic", [(0, 1, 0.3, 0.1, 1)]),
+}
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("by", ["snapshot", "loan"])
+@pytest.mark.parametrize("name", SHORT)
+def test_a_short_term_keeps_its_length_when_a_script_stretches_it(exact, name, by):
+    system, positions = system_of(4, SHORT[name](), edges=TILTED), CHAIN.copy()
+    simulation = check(exact, system, positions)
+    positions[0] += TILTED[1] + np.random.default_rng(5).uniform(-0.5, 0.5, 3)
+    move(simulation, positions, by)
+    assert_agrees(simulation, system, positions)
+    simulation.run(2)
+    assert_agrees(simulation, system, unwrapped(simulation))
+
+
+@pytest.mark.spmd
+def test_small_moves_add_up_and_a_checkpoint_knows_of_stretched_terms(exact, folder):
+    system, positions = system_of(4, SHORT["bond"](), edges=CUBE), CHAIN.copy()
+    simulation = check(exact, system, positions)
+    for _ in range(20):
+        positions[0, 0] -= 0.11
+        move(simulation, positions, "loan")
+        assert_close(unwrapped(simulation), positions, 1e-12)
+    for name in ("unreviewed.ckpt", "reviewed.ckpt"):
+        simulation.save_checkpoint(folder / name)
+        assert_agrees(simulation, system, positions)
+        resumed = check(exact, system, CHAIN)
+        resumed.load_checkpoint(folder / name)
+        assert_agrees(resumed, system, positions)
+
+
+def with_frame():
+    force = mm.AmoebaMultipoleForce()
+    force.setNonbondedMethod(force.PME)
+    force.setPMEParameters(2.0, 24, 24, 24)
+    force.setMutualInducedTargetEpsilon(1e-9)
+    for z in (1, -1, -1, -1):
+        kind = force.ZOnly if z >= 0 else force.NoAxisType
+        force.addMultipole(0, [0, 0, 0.01 * (z >= 0)], [0] * 9, kind, z, -1, -1, 0.39, 0.3, 1e-4)
+    return system_of(4, force, edges=CUBE)
+
+
+def with_parents():
+    system = with_site(mm.TwoParticleAverageSite(0, 1, 0.5, 0.5))
+    system.addForce(custom("External", "x*y", [[3]]))
+    return system
+
+
+def with_constraint():
+    system = system_of(4, custom("External", "x*y", [[0]]), edges=CUBE)
+    system.addConstraint(0, 1, 0.2)
+    return system
+
+
+NEAREST_ONLY = {
+    "parents": with_parents,
+    "frame": with_frame,
+    "constraint": with_constraint,
+    "mesh": lambda: system_of(4, charges([1, -1, 0, 0], "PME", [(0, 1, 0, 1, 0)]), edges=CUBE),
+}
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("cause", NEAREST_ONLY)
+def test_what_must_stay_short_is_refused_until_it_is_moved_back(exact, cause):
+    system = NEAREST_ONLY[cause]()
+    simulation, positions = check(exact, system, CHAIN), CHAIN.copy()
+    positions[0, 0] -= 2.2
+    move(simulation, positions)
+    for _ in range(2):
+        with pytest.raises(NotImplementedError, match=f"{cause}.* tags 0, 1 "):
+            simulation.run(1)
+    move(simulation, CHAIN + 7)
+    assert_agrees(simulation, system, CHAIN + 7)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("cause", ["parents", "frame"])
+def test_sites_and_frames_raise_before_they_take_another_image(exact, cause):
+    velocities = np.zeros((4, 3))
+    velocities[0, 0] = -80
+    simulation = check(exact, NEAREST_ONLY[cause](), CHAIN, velocities=velocities)
+    with pytest.raises(RuntimeError, match=f"{cause}.* half the box"):
+        simulation.run(40)
+    assert simulation.timestep <= 16  # at which the span is 1.48
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("name", ["tip3p", "tip4pew"])
+def test_molecules_that_an_edit_cuts_count_as_whole(name):
+    model = peer.water(1.3, name)
+    system = app.ForceField(f"{name}.xml").createSystem(
+        model.topology, app.PME, 0.6, rigidWater=False
+    )
+    whole = np.array(model.positions.value_in_unit(mm.unit.nanometer)) + 0.4
+    simulation = check(hoomdx.device.CPU(precision="double"), system, whole)
+    move(simulation, whole % 1.45)
+    assert_agrees(simulation, system, whole)
+
+
 @pytest.mark.spmd
 @pytest.mark.parametrize("method", ["NoCutoff", "CutoffNonPeriodic"])
 def test_a_vacuum_run_is_right_until_it_raises(exact, method):
@@ -271,6 +396,19 @@ def test_a_large_mesh_has_the_size_that_the_cpu_platform_chooses(edge):
     peer.answer(fast)  # which makes it choose
     size = simulation.operations.integrator.forces[1].settings["resolution"]
     assert size == system.getForce(0).getPMEParametersInContext(fast)[1:]
+
+
+def test_a_small_mesh_has_the_size_that_the_reference_platform_chooses():
+    system, positions = ions(4.1)
+    simulation = check(hoomdx.device.CPU(precision="double"), system, positions)
+    theirs = system.getForce(0).getPMEParametersInContext(peer.context(system, positions))[1:]
+    mesh = simulation.operations.integrator.forces[1]
+    assert [*mesh.settings["resolution"]] == [*theirs] == [37] * 3
+    # The next fast size keeps the force's tolerance, but not that agreement.
+    right = peer.answer(peer.context(system, positions))[1]
+    mesh.resolution = (40, 40, 40)
+    error = np.linalg.norm(results(simulation)[1] - right) / np.linalg.norm(right)
+    assert TOLERANCE < error < 5e-4
 
 
 def test_a_mesh_that_is_asked_for_is_kept_and_ewald_sums_ignore_it():

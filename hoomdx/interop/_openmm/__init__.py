@@ -15,6 +15,7 @@ from ...filter import Tags
 from ...simulation import Simulation
 from . import amoeba, bonded, constraints, custom_nonbonded, nonbonded
 from .model import Model, plain, refuse
+from .review import Review
 
 
 def from_openmm(
@@ -70,6 +71,7 @@ def from_openmm(
     simulation.create_state_from_snapshot(snapshot)
     if snapshot.communicator.rank == 0:
         simulation._assembly.made_up_typeid = snapshot.particles.typeid.copy()
+    simulation._assembly.watch_placement(Review(model.has_cuts))
     dt = 0.002 if system.getNumConstraints() else 0.001
     simulation.operations += md.Integrator(dt, forces=model.forces, constraints=model.constraints)
     simulation.operations.updaters.extend(model.updaters)

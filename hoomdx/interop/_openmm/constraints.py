@@ -46,23 +46,8 @@ def _site(site: Any) -> tuple[list[int], tuple[float, float, float]]:
 
 
 def _place(layout: Layout, system: Any, members: Any, weights: Any) -> None:
-    """Moves the virtual sites to where their parents put them, parents that are sites first.
-
-    The lengths of the terms on sites must be known, whatever positions the user gave the sites.
-    """
-    waiting = np.zeros(len(layout.positions), bool)
-    waiting[members[:, 0]] = True
-    while (ready := waiting[members[:, 0]] & ~waiting[members[:, 1:]].any(axis=1)).any():
-        site, first = members[ready, :2].T
-        w12, w13, cross = weights[ready].T[..., None]
-        a, b = (layout.separations(members[ready][:, [1, k]])[:, 0] for k in (2, 3))
-        is_long = np.linalg.norm([a, b], axis=2).max(axis=0) > BOUNDED * layout.least_width
-        if is_long.any():
-            refuse(system.getVirtualSite(int(site[is_long][0])), "parents half of the box apart")
-        layout.positions[site] = (
-            layout.positions[first] + w12 * a + w13 * b + cross * np.cross(a, b)
-        )
-        waiting[site] = False
+    if (site := layout.place_sites(members, weights)) is not None:
+        refuse(system.getVirtualSite(site), "parents half of the box apart")
 
 
 def _read_sites(model: Model) -> None:

@@ -48,12 +48,16 @@ class Layout:
             d = d - np.floor(d[..., axis, None] / self.edges[axis, axis] + 0.5) * self.edges[axis]
         return d
 
-    def find_molecules(self, links: Any, rest_lengths: Any, is_chemical: Any) -> None:
-        """Finds the molecules that `links` connect, and those of them that the box cuts.
+    def find_molecules(self, bonds: Any, constraints: Any, excluded: Any) -> None:
+        """Finds the molecules that bonds and constraints join, and those of them that the box cuts.
 
         Files that wrap each atom into the box cut molecules. A cut shows as a chemical link whose
-        length is plausible only by the nearest image. `rest_lengths` is NaN where a link has none.
+        length is plausible only by the nearest image. Constraints are chemical, and so are bonds
+        whose keys are `excluded`. Each row has two particles, and a rest length or NaN.
         """
+        rows = np.concatenate([bonds, constraints])
+        links, rest_lengths = rows[:, :2].astype(int), rows[:, 2]
+        is_chemical = np.isin(pair_keys(links), excluded) | (np.arange(len(rows)) >= len(bonds))
         self.molecule = _components(len(self.positions), links)
         plain = np.diff(self.positions[links], axis=1)[:, 0]
         nearest = self._nearest(plain)
@@ -63,6 +67,36 @@ class Layout:
         )
         is_cut = is_chemical & fits & (nearest != plain).any(axis=1)
         self.is_split = np.isin(self.molecule, self.molecule[links[is_cut, 0]])
+
+    def notice_of_cuts(self) -> str:
+        """What the user should know if the box cuts molecules, and else nothing."""
+        if not self.is_split.any():
+            return ""
+        return (
+            f"The box cuts molecules, such as that of particle {self.is_split.argmax()}. Their "
+            "terms are taken as in whole molecules, which OpenMM would not do."
+        )
+
+    def place_sites(self, members: Any, weights: Any) -> int | None:
+        """Moves the virtual sites to where their parents put them, parents that are sites first.
+
+        The lengths of the terms on sites must be known, whatever positions the user gave the sites.
+        If a site's parents are too far apart for nearest images, this stops and returns that site.
+        """
+        waiting = np.zeros(len(self.positions), bool)
+        waiting[members[:, 0]] = True
+        while (ready := waiting[members[:, 0]] & ~waiting[members[:, 1:]].any(axis=1)).any():
+            site, first = members[ready, :2].T
+            w12, w13, cross = weights[ready].T[..., None]
+            a, b = (self.separations(members[ready][:, [1, k]])[:, 0] for k in (2, 3))
+            is_long = np.linalg.norm([a, b], axis=2).max(axis=0) > BOUNDED * self.least_width
+            if is_long.any():
+                return int(site[is_long][0])
+            self.positions[site] = (
+                self.positions[first] + w12 * a + w13 * b + cross * np.cross(a, b)
+            )
+            waiting[site] = False
+        return None
 
     def separations(self, members: Any) -> Any:
         """The vectors from each member of each term to the next, as if no molecule were cut."""

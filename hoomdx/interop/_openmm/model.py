@@ -75,6 +75,8 @@ class Model:
         self.traits: list[Any] = []
         #: Pairs that hold molecules together, each with its rest length or NaN.
         self.bonds: list[Any] = [np.empty((0, 3))]
+        #: Whether the box cuts any molecule. It is known after `finish`.
+        self.has_cuts = False
         #: Called when the molecules are known.
         self.once_laid_out: list[Callable[[Layout], None]] = []
         #: Called with the types' names, and a particle of each.
@@ -152,19 +154,15 @@ class Model:
     def _lay_out(self) -> Layout:
         layout, bonds = Layout(self.positions, self.edges), np.concatenate(self.bonds)
         excluded = pair_keys([*(self.scaled or ())]) if self.excluded is None else self.excluded
-        is_chemical = [np.isin(pair_keys(bonds[:, :2]), excluded), np.ones(len(self.lengths), bool)]
-        links = np.concatenate([bonds, self.lengths])
-        layout.find_molecules(links[:, :2].astype(int), links[:, 2], np.concatenate(is_chemical))
+        layout.find_molecules(bonds, self.lengths, excluded)
         for work in self.once_laid_out:
             work(layout)
         return layout
 
     def finish(self, device: Device) -> Snapshot:
-        if (is_split := self._lay_out().is_split).any():
-            device.notice(
-                f"The box cuts molecules, such as that of particle {is_split.argmax()}. Their "
-                "terms are taken as in whole molecules, which OpenMM would not do."
-            )
+        if notice := self._lay_out().notice_of_cuts():
+            self.has_cuts = True
+            device.notice(notice)
         traits = np.column_stack([np.zeros(self.count), *self.traits])
         _, examples, typeid = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         if len(examples) > schema.MOST_TYPES:
