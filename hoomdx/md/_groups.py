@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from .._base import converters, schema
 from .._component import Defaulted
 from .._component.type_parameter import TypeParameter
 from .._system.bonded import MEMBERS
+from .._system.listeners import FollowsCopies
 from .force import Force
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ class _GroupParameter(TypeParameter):
         return super().__get__(instance, owner)
 
 
-class OnGroups(Force):
+class OnGroups(Force, FollowsCopies):
     """``separations`` says how the vector from one member to the next is taken:
 
     - "nearest", the default: by the nearest image.
@@ -64,6 +66,7 @@ class OnGroups(Force):
     ``group_params[type]`` takes the place of ``params[type]`` where each group has values of its
     own. It is a dict of ``group``, with a row of tags for every group of that type, and of each
     parameter as a column or one number. A run raises if a group of that type is not listed.
+    ``state.replicate`` lists the copies of each group, with the same values.
     """
 
     params: Any
@@ -74,6 +77,19 @@ class OnGroups(Force):
 
     def _listings(self) -> dict[str, Any]:
         return self.group_params._entries if "group_params" in vars(self) else {}
+
+    def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
+        copies, count = math.prod(counts), system.particle_count
+        for name, listing in list(self._listings().items()):
+            group = listing["group"]
+            if group.max(initial=0) >= count:
+                continue  # the script has listed the copies itself
+            columns = {
+                field: np.tile(column, copies) if column.ndim == 1 else column
+                for field, column in listing.items()
+            }
+            columns["group"] = np.concatenate(group + count * np.arange(copies)[:, None, None])
+            self.group_params[name] = columns
 
     def _install(self, system: System, by_type: Rows, members: int, *leading: float) -> None:
         """Gives the engine the types' rows, and then a row for each listed group, which has the

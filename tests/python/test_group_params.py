@@ -1,10 +1,12 @@
 """Groups with parameters of their own, and the rules for their separations."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from molecules import Molecules, chains, separations
+from reference import edges
 from systems import assert_close, everywhere, nve
 
 import hoomdx
@@ -56,9 +58,29 @@ def test_own_parameters_follow_their_groups(exact, folder, formula):
 
 
 @pytest.mark.spmd
+@pytest.mark.parametrize("formula", [None, "k*(r - r0)^2/2"])
+def test_copies_have_the_parameters_of_their_originals(exact, formula):
+    force = md.bond.Expression(formula) if formula else md.bond.Harmonic()
+    vectors, image = separations(SYSTEM, BONDS), np.zeros(SYSTEM.position.shape, int)
+    crossings = (
+        SYSTEM.position[BONDS[:, 0]] + vectors - SYSTEM.position[BONDS[:, 1]]
+    ) @ np.linalg.inv(edges(SYSTEM.box))
+    for (i, j), crossed in zip(BONDS, np.round(crossings).astype(int), strict=True):
+        image[j] = image[i] + crossed  # replicating needs molecules that are whole
+    simulation = replace(SYSTEM, image=image).start(exact, methods=nve())
+    simulation.operations.integrator.forces.append(listed(force, simulation, k=K, r0=R0))
+    r = np.linalg.norm(vectors, axis=1)
+    each = np.bincount(BONDS.ravel(), np.repeat(K * (r - R0) ** 2 / 4, 2), len(SYSTEM.position))
+    for counts, copies in [((2, 1, 1), 2), ((1, 3, 1), 6)]:
+        simulation.state.replicate(*counts)
+        simulation.run(0)
+        assert_close(everywhere(force.energies), np.tile(each, copies), 1e-12)
+
+
+@pytest.mark.spmd
 def test_a_group_that_is_not_listed_raises(exact):
     simulation = started(exact, md.bond.Harmonic())
-    simulation.state.replicate(2, 1, 1)
+    simulation.state.add_bonds([[0, BONDS.max()]], simulation.state.bond_types[0])
     with pytest.raises(RuntimeError, match="missing from its force's group_params"):
         simulation.run(0)
 
