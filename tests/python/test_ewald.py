@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 import reference
 import solids
-from molecules import Molecules, chains, with_params
+from molecules import Molecules, chains, separations, with_params
 from systems import TOLERANCE, assert_close, assert_derivatives, everywhere, lj
 
+import hoomdx
 from hoomdx import md
 from hoomdx.md.long_range import MeshEwald, make_coulomb_forces
 from hoomdx.md.long_range.pppm import make_pppm_coulomb_forces
@@ -102,6 +103,23 @@ def test_an_excluded_pair_across_a_face_feels_only_its_images(device, gap):
     assert_close(forces[1].forces[0], [4 * np.pi / 3 * gap / 9**3, 0, 0], 3e-5)
 
 
+def slack_for_approximate_roots(system, A, rho, C, r_cut):
+    """How far a GPU's roots may part two sums of Buckingham's and Coulomb's forces, by component.
+
+    The PTX manual bounds the relative error of a root or its reciprocal by 2^-22.9. A term moves by
+    that times its logarithmic slope: r / rho + 1 for the exponential over r, 8 for the dispersion
+    and 3 for Coulomb's. Each pair may err either way, and so may each of the two sums. The terms
+    largely cancel in a liquid, so their errors are not small beside the net force.
+    """
+    pairs = np.argwhere(~np.eye(len(system.position), dtype=bool))
+    d, product = separations(system, pairs), np.abs(system.charge[pairs].prod(axis=1))
+    r = np.linalg.norm(d, axis=1)
+    repulsion = A / rho * np.exp(-r / rho) / r
+    slope = (r / rho + 1) * repulsion + 8 * 6 * C / r**8 + 3 * product / r**3
+    by_pair = (slope * (r < r_cut))[:, None] * np.abs(d)
+    return 2 * 2**-22.9 * by_pair.reshape(len(system.position), -1, 3).sum(axis=1)
+
+
 @pytest.mark.parametrize("mode", ["none", "shift", "xplor"])
 def test_one_pass_equals_the_separate_forces(device, mode):
     nlist = md.nlist.Cell(0.3, ())
@@ -119,10 +137,14 @@ def test_one_pass_equals_the_separate_forces(device, mode):
     }
     ewald = with_params(md.pair.Ewald(nlist, 2.5), kappa=1.3, alpha=0)
     simulation = CHARGED.start(device, [*parts, *parts.values(), ewald])
+    approximates = isinstance(device, hoomdx.device.GPU) and device.precision == "mixed"
     for fused, short in parts.items():
         for name in ("forces", "energies", "virials"):
-            expected = getattr(short, name) + getattr(ewald, name)
-            assert_close(getattr(fused, name), expected, TOLERANCE[simulation.device.precision])
+            found, expected = getattr(fused, name), getattr(short, name) + getattr(ewald, name)
+            if approximates and fused is exponential and name == "forces":
+                slack = slack_for_approximate_roots(CHARGED, 900, 0.17, 1.5, 2.5)
+                found = found - np.clip(found - expected, -slack, slack)
+            assert_close(found, expected, TOLERANCE[simulation.device.precision])
 
 
 def test_plain_coulomb_is_cut_off(exact):
