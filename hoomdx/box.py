@@ -158,17 +158,6 @@ class Box:
         self.L = self.L * np.asarray(s, dtype=float)
         return self
 
-    def _fractions(self, positions: _Array) -> _Array:
-        """Coordinates along the edges, in [-1/2, 1/2) inside the box."""
-        lx, ly, lz, xy, xz, yz = self._values
-        x, y, z = positions.T
-        y = y - yz * z
-        return np.stack([(x - xy * y - xz * z) / lx, y / ly, z / lz if lz else 0 * z], axis=1)
-
-    def _require_volume(self) -> None:
-        if not 0 < self.volume < np.inf:
-            raise ValueError(f"{self} has no finite volume. Has the box been set?")
-
     def __eq__(self, other: object) -> bool:
         return self._values == other._values if isinstance(other, Box) else NotImplemented
 

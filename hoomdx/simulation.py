@@ -164,7 +164,8 @@ class Simulation(metaclass=Loggable):
             snapshot = Snapshot(communicator)
 
             def convert() -> None:
-                snapshot._parts = Snapshot.from_gsd_frame(frame, communicator)._parts
+                nonlocal snapshot  # not returned, since a result is sent to all ranks
+                snapshot = Snapshot.from_gsd_frame(frame, communicator)
 
             communicator._ranks.on_root("a new state", convert)
         self._create_state(snapshot, domain_decomposition, 0)

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ._base import converters, schema
+from ._base import converters, geometry, schema, snapshots
 from ._notebook import page
 from ._notebook.picture import Scene
 from .box import Box
 from .communicator import Communicator
 from .error import _also_runtime_error
-
-_row_count = converters.integer(0, schema.MOST_PARTICLES)
 
 
 class _Configuration:
@@ -27,7 +25,7 @@ class _Configuration:
     @property
     def box(self) -> tuple[float, ...]:
         """(Lx, Ly, Lz, xy, xz, yz). Takes anything that Box.from_box does."""
-        return self._box._values
+        return geometry.parameters(self._box)
 
     @box.setter
     def box(self, box: Any) -> None:
@@ -36,7 +34,7 @@ class _Configuration:
     @property
     def dimensions(self) -> int:
         """3 until a box is set."""
-        return self._box.dimensions if any(self._box._values) else 3
+        return self._box.dimensions if any(self.box) else 3
 
 
 class _Section:
@@ -60,7 +58,7 @@ class _Section:
 
     @N.setter
     def N(self, count: int) -> None:
-        rows = converters.checked(f"{self._name}.N", _row_count, count)
+        rows = converters.checked(f"{self._name}.N", snapshots.row_count, count)
         if rows == self._rows:
             return
         resized = {name: self._fields[name].defaults(rows) for name in self._arrays}
@@ -103,27 +101,9 @@ class _Section:
     def __dir__(self) -> list[str]:
         return ["N", "types", *self._fields]
 
-    def _rows_of(self, name: str) -> Any:
-        """An array for reading only. A default one takes no memory, and a file's may be a
-        DiskArray."""
-        if name in self._arrays:
-            return self._arrays[name]
-        return self._fields[name].repeated(self._rows)
-
     def _tile(self, copies: int) -> None:
         self._arrays = {name: np.concatenate([a] * copies) for name, a in self._arrays.items()}
         self._rows *= copies
-
-
-def _on_root_only(name: str) -> Any:
-    def get(snapshot: Snapshot) -> Any:
-        if snapshot.communicator.rank != 0:
-            raise RuntimeError(
-                f"Only rank 0 has a snapshot's {name}. Use `if snapshot.communicator.rank == 0:`."
-            )
-        return snapshot._parts[name]
-
-    return property(get)
 
 
 class Snapshot:
@@ -133,14 +113,14 @@ class Snapshot:
         communicator: The ranks that will use it; by default, all.
     """
 
-    particles = _on_root_only("particles")
-    bonds = _on_root_only("bonds")
-    angles = _on_root_only("angles")
-    dihedrals = _on_root_only("dihedrals")
-    impropers = _on_root_only("impropers")
-    pairs = _on_root_only("pairs")
-    compounds = _on_root_only("compounds")
-    constraints = _on_root_only("constraints")
+    particles = snapshots.on_root_only("particles")
+    bonds = snapshots.on_root_only("bonds")
+    angles = snapshots.on_root_only("angles")
+    dihedrals = snapshots.on_root_only("dihedrals")
+    impropers = snapshots.on_root_only("impropers")
+    pairs = snapshots.on_root_only("pairs")
+    compounds = snapshots.on_root_only("compounds")
+    constraints = snapshots.on_root_only("constraints")
 
     def __init__(self, communicator: Communicator | None = None) -> None:
         self.communicator = Communicator() if communicator is None else communicator
@@ -162,9 +142,10 @@ class Snapshot:
         if self.communicator.rank != 0:
             return page.html_of("Snapshot", {"particles": "held by rank 0"}, None)
         particles, known = self.particles, len(self.particles.types)
-        arrays = map(particles._rows_of, ("position", "typeid", "diameter"))
-        # as attributes, default arrays would be allocated and kept
-        position, typeid, diameter = arrays
+        # Read as attributes, default arrays would be allocated and kept.
+        position, typeid, diameter = (
+            snapshots.rows_of(particles, name) for name in ("position", "typeid", "diameter")
+        )
         scene = Scene(self.configuration._box, position, typeid, diameter, self.bonds.group)
         counts = np.bincount(np.minimum(typeid, known), minlength=known)
         rows = page.system_rows(scene, particles.N, particles.types, counts)
@@ -181,7 +162,9 @@ class Snapshot:
         gsd_snap.validate()
         configuration = gsd_snap.configuration
         if configuration.box is not None:
-            snapshot._set_stored_box(configuration.box, configuration.dimensions)
+            snapshot.configuration.box = geometry.from_file(
+                configuration.box, configuration.dimensions
+            )
         for name, fields in schema.SECTIONS.items():
             source, section = getattr(gsd_snap, name, None), snapshot._parts[name]
             section.N = getattr(source, "N", 0) or 0
@@ -192,19 +175,12 @@ class Snapshot:
             snapshot.particles.types = ["A"]
         return snapshot
 
-    def _set_stored_box(self, values: Any, dimensions: int | None) -> None:
-        """Sets the box from a file, dropping the thickness that older files give a 2D box."""
-        lx, ly, lz, xy, xz, yz = values
-        self.configuration.box = (
-            (lx, ly, 0, xy, 0, 0) if dimensions == 2 else (lx, ly, lz, xy, xz, yz)
-        )
-
     def wrap(self) -> Snapshot:
         """Brings particles into the box, and counts the crossings in ``image``."""
         if self.communicator.rank == 0:
             box, particles = self.configuration._box, self.particles
-            box._require_volume()
-            shifts = np.floor(box._fractions(particles.position) + 0.5)
+            geometry.require_volume(box)
+            shifts = np.floor(geometry.fractions(box, particles.position) + 0.5)
             # What is not finite stays as it is, to be named when a state is made.
             shifts[~np.isfinite(shifts)] = 0
             particles.position -= shifts @ box.to_matrix().T
@@ -215,10 +191,10 @@ class Snapshot:
         """Repeats the system along its edges. Copy k of particle i gets the tag k N + i."""
         if self.communicator.rank != 0:
             box = self.configuration._box
-            box.scale(_copy_counts(box, 0, nx, ny, nz if box.Lz else 1))
+            box.scale(snapshots.copy_counts(box.dimensions, 0, nx, ny, nz if box.Lz else 1))
             return self
         box, particles, n = self.configuration._box, self.particles, self.particles.N
-        counts = _copy_counts(box, n, nx, ny, nz)
+        counts = snapshots.copy_counts(box.dimensions, n, nx, ny, nz)
         copies = math.prod(counts)
 
         # Unwrapped, so that a molecule across a face stays whole in every copy.
@@ -232,7 +208,7 @@ class Snapshot:
         particles._tile(copies)
         particles._arrays["position"] = positions
         if "body" in particles._arrays:
-            particles.body = _body_in_copy(particles.body, np.repeat(first_tags, n))
+            particles.body = snapshots.body_in_copy(particles.body, np.repeat(first_tags, n))
         for name in schema.TOPOLOGY:
             section = self._parts[name]
             offsets = np.repeat(first_tags, section.N).astype(np.uint32)
@@ -240,20 +216,3 @@ class Snapshot:
             section.group += offsets[:, None]
         box.scale(counts)
         return self.wrap()
-
-
-def _copy_counts(box: Box, particles: int, *asked: int) -> list[int]:
-    """The numbers of copies along each axis, after checking them."""
-    counts = [converters.checked("A count of copies", converters.integer(1), n) for n in asked]
-    if box.is2D and counts[2] != 1:
-        raise ValueError("A two-dimensional system cannot be replicated along z.")
-    converters.checked("The number of particles", _row_count, particles * math.prod(counts))
-    return counts
-
-
-def _body_in_copy(body: npt.NDArray[Any], first_tag: npt.NDArray[Any]) -> npt.NDArray[Any]:
-    """The `body` of particles in a copy whose tags start at `first_tag`.
-
-    A centre's tag moves up with the copy, ids below -1 move down as far, and -1 stays.
-    """
-    return (body + np.select([body >= 0, body < -1], [first_tag, -first_tag])).astype(np.int32)

@@ -13,7 +13,22 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .type_parameter import Converter, Key, TypeTable
+from .._base.tables import entries, fields, section
+from .type_parameter import Key, TypeTable
+
+__all__ = [
+    "array",
+    "each",
+    "entries",
+    "fields",
+    "given_default",
+    "impose",
+    "label",
+    "naming_singular",
+    "section",
+    "type_names",
+    "value_of",
+]
 
 
 def label(table: TypeTable, key: Key) -> str:
@@ -21,26 +36,14 @@ def label(table: TypeTable, key: Key) -> str:
     return table._label(key)
 
 
-def section(table: TypeTable) -> str:
-    """The section of a snapshot whose types are the keys, such as "particles" or "bonds"."""
-    return table._rules.section
-
-
 def type_names(table: TypeTable) -> list[str]:
-    """The system's types of that section. There are none until the owner is linked."""
+    """The system's types in the table's section. There are none until the owner is linked."""
     return table._types() or []
 
 
-def fields(table: TypeTable) -> Mapping[str, Converter]:
-    """The converters of a table whose values are dicts, by field and in the engine's order."""
-    rule = table._rules.rule
-    assert isinstance(rule, Mapping)
-    return rule
-
-
-def entries(table: TypeTable) -> Mapping[Key, Any]:
-    """What has been set, without defaults. Keys may name types that the system lacks."""
-    return table._entries
+def given_default(table: TypeTable) -> Any:
+    """The default as it was set, without the defaults of optional fields."""
+    return table._default
 
 
 def value_of(table: TypeTable, key: Key) -> Any:

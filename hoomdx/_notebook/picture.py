@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import numpy.typing as npt
 
+from .._base import geometry
 from ..box import Box
 
 _Array = npt.NDArray[Any]
@@ -113,7 +114,7 @@ def draw(scene: Scene) -> bytes:
     bonds = bonds[usable[bonds].all(axis=1)]
     spans = scene.position[bonds[:, 1]] - scene.position[bonds[:, 0]]
     if box.volume > 0:
-        spans -= np.rint(box._fractions(spans)) @ edges
+        spans -= np.rint(geometry.fractions(box, spans)) @ edges
     # Each particle carries its half of a bond, so one across a face shows on both sides.
     ends, halves = bonds.T.ravel(), np.concatenate([spans, -spans]) / 2
     points = np.concatenate([points, scene.position[ends] + halves])

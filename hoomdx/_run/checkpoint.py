@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base import converters, schema
+from .._base import converters, schema, snapshots
 from .._base.rows import Rows
 from .._component import Component
 from .._formats import checkpoint as checkpoint_file
@@ -204,12 +204,13 @@ def _renumber_types(snapshot: Snapshot, ours: Any) -> bool:
     """
     if ours is None or len(ours) == 0 or snapshot.particles.N % len(ours):
         return False
-    stored = snapshot.particles._rows_of("typeid")[:].reshape(-1, len(ours))  # by replicated copy
+    # A row for each copy, if the system was replicated.
+    stored = snapshots.rows_of(snapshot.particles, "typeid")[:].reshape(-1, len(ours))
     if len(stored) == 0:
         return False
     theirs = stored[0, np.unique(ours, return_index=True)[1]]
     if len({*theirs}) == len(theirs) and (stored == theirs[ours]).all():
-        snapshot.particles._arrays["typeid"] = np.tile(ours, len(stored))
+        snapshots.adopt_arrays(snapshot.particles, {"typeid": np.tile(ours, len(stored))})
         return bool((stored[0] != ours).any())
     return False
 

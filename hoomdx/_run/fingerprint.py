@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._base.records import Record
-from .._component import Component, Variable, WatchedList
+from .._component import Component, Variable, WatchedList, type_tables
 from .._component.type_parameter import TypeTable
 from ..filter import ParticleFilter
 from ..md.constrain import Distance
@@ -54,7 +54,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | WatchedList):
         return [_plain(item) for item in value]
     if isinstance(value, TypeTable):
-        return _plain(value._entries), _plain(value._default)
+        return _plain(type_tables.entries(value)), _plain(type_tables.given_default(value))
     if isinstance(value, Mapping):
         return [(key, _plain(value[key])) for key in sorted(value)]
     if isinstance(value, ParticleFilter):
@@ -76,5 +76,9 @@ def _settings(component: Component) -> dict[str, Any]:
         for name, value in component._parameters().items()
         if name not in _INCIDENTAL
         and not isinstance(getattr(type(component), name), Variable)
-        and not (isinstance(value, TypeTable) and not value._entries and value._default is None)
+        and not (
+            isinstance(value, TypeTable)
+            and not type_tables.entries(value)
+            and type_tables.given_default(value) is None
+        )
     }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from .._base import converters, schema
+from .._base import converters, schema, snapshots
 from .._base.ranks import matches
 from .._engine import base
 from .gathering import gather_in_order, ranges_of
@@ -105,7 +105,9 @@ def share_out(ranks: Ranks, snapshot: Snapshot, counts: dict[str, int], tags: _A
 
     def read(rank: int) -> Iterator[tuple[str, _Array, _Array, int]]:
         for name, count in counts.items():
-            group, typeid = map(getattr(snapshot, name)._rows_of, columns_of(name))
+            group, typeid = (
+                snapshots.rows_of(getattr(snapshot, name), each) for each in columns_of(name)
+            )
             for span in ranges_of(rank, count, ranks.num_ranks):
                 yield name, group[span], typeid[span], span.start
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._base import geometry
 from ..box import Box
 from .listeners import FittedToBox
 from .system import System
@@ -12,13 +13,13 @@ from .system import System
 def accept(system: System, box: Any, what: str) -> tuple[float, ...]:
     """Checks that all ranks want this box and may have it now, and returns its parameters."""
     box = Box.from_box(box)
-    box._require_volume()
+    geometry.require_volume(box)
     require_same_dimensions(system, box)
     system.access.require_idle(what)
     system.enter()
     system.absorb_edits()
     system.ranks.meet(f"{what}({box})")
-    return box._values
+    return geometry.parameters(box)
 
 
 def require_same_dimensions(system: System, box: Box) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .._base import schema
+from .._base import geometry, schema, snapshots
 from .._base.rows import Rows
 from ..snapshot import Snapshot
 from . import boxes, histories, loading, replication
@@ -29,10 +29,10 @@ def take_snapshot(system: System) -> Snapshot:
         for name, types in system.outline.types.items():
             getattr(snapshot, name).types = types
         snapshot.particles.N = system.particle_count
-        snapshot.particles._arrays.update(arrays)
+        snapshots.adopt_arrays(snapshot.particles, arrays)
         for name, columns in topology.items():
             getattr(snapshot, name).N = len(columns["group"])
-            getattr(snapshot, name)._arrays.update(columns)
+            snapshots.adopt_arrays(getattr(snapshot, name), columns)
     return snapshot
 
 
@@ -43,7 +43,7 @@ def load(
 
     `extra` holds further arrays on rank 0, in order of tag. This rank's rows of them are returned.
     """
-    box = system.module.Box(outline.box._values)
+    box = system.module.Box(geometry.parameters(outline.box))
     owners_of = functools.partial(system.engine.domains.owners, box)
     share = loading.share_out(system.ranks, snapshot, outline, owners_of, extra)
     system.install(outline, share)
@@ -106,7 +106,7 @@ def _succession(system: System, snapshot: Snapshot, outline: Outline) -> Success
 
     def compare() -> tuple[bool, bool]:
         nonlocal successors
-        new = {name: snapshot.particles._rows_of(name)[:] for name in names}
+        new = {name: snapshots.rows_of(snapshot.particles, name)[:] for name in names}
         successors = find_successors(old, new)
         remains = successors != GONE
         renumbers = (remains & (successors != np.arange(len(successors)))).any()

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import converters
+from .._base import converters, geometry
 from .._base.overrides import overrides
 from ..box import Box
 from ..device import Device
@@ -41,7 +41,7 @@ def choose_cuts(module: api.Module, box: Box, ranks: int, request: Any) -> list[
         request = overrides.grid
     axes = converters.checked("domain_decomposition", converters.several(_widths, 3), request)
     fixed = [0 if widths is None else len(widths) for widths in axes]
-    counts = module.best_grid(module.Box(box._values), ranks, fixed)
+    counts = module.best_grid(module.Box(geometry.parameters(box)), ranks, fixed)
     if counts is None:
         raise ValueError(
             f"domain_decomposition={request!r} cannot make {ranks} domains in "

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from .._base import schema
+from .._base import schema, snapshots
 from .._base.ranks import Ranks
 from .._base.rows import Rows, blocks, is_uniform
 from ..box import Box
@@ -45,10 +45,10 @@ def _outline(snapshot: Snapshot, ranks: int) -> Outline:
     arrays = [
         name
         for name in schema.STORED
-        if not is_uniform(particles._rows_of(name), schema.PARTICLES[name].default)
+        if not is_uniform(snapshots.rows_of(particles, name), schema.PARTICLES[name].default)
     ]
     type_counts = np.zeros(len(particles.types), np.int64)
-    for block in blocks(particles._rows_of("typeid")):
+    for block in blocks(snapshots.rows_of(particles, "typeid")):
         type_counts += np.bincount(block, minlength=len(type_counts))
     return Outline(
         Box.from_box(snapshot.configuration.box),
@@ -73,7 +73,7 @@ def share_out(
     """
     sources = dict(extra)
     if ranks.rank == 0:
-        sources |= {name: snapshot.particles._rows_of(name) for name in outline.arrays}
+        sources |= {name: snapshots.rows_of(snapshot.particles, name) for name in outline.arrays}
     if ranks.num_ranks == 1:
         arrays = {name: rows[:] for name, rows in sources.items()}
         arrays["tag"] = np.arange(outline.particles, dtype=np.uint32)
@@ -98,7 +98,7 @@ def _deal(
         for span in (slice(0, 0), *ranges_of(rank, count, ranks.num_ranks)):
             block = {name: rows[span] for name, rows in sources.items()}
             block["tag"] = np.arange(span.start, span.stop, dtype=np.uint32)
-            yield {"position": snapshot.particles._rows_of("position")[span]} | block
+            yield {"position": snapshots.rows_of(snapshot.particles, "position")[span]} | block
 
     names = ranks.from_root(_LABEL, [*sources, "tag"])
     pieces = ranks.hand_out(_LABEL, read)

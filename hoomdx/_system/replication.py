@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
+from .._base import geometry, snapshots
 from .._base.rows import BLOCK
-from ..snapshot import _body_in_copy, _copy_counts
 from . import bonded, histories
 from .loading import Share
 from .outline import Outline
@@ -32,7 +32,7 @@ def replicate(
     histories in `contacts`.
     """
     ranks, old, label = system.ranks, system.outline, f"replicate({nx}, {ny}, {nz})"
-    counts = _copy_counts(system.box, old.particles, nx, ny, nz)
+    counts = snapshots.copy_counts(system.box.dimensions, old.particles, nx, ny, nz)
     copies = math.prod(counts)
     ranks.on_root(label, lambda: check_size(copies * old.particles, ranks.num_ranks))
     names = list(dict.fromkeys(["position", "image", "velocity", *old.arrays]))
@@ -49,7 +49,7 @@ def replicate(
     )
     cells = {}
     if contacts:
-        unwrapped = system.box._fractions(mine.arrays["position"]) + mine.arrays["image"]
+        unwrapped = geometry.fractions(system.box, mine.arrays["position"]) + mine.arrays["image"]
         cells = histories.partner_cells(ranks, contacts, mine.arrays["tag"], unwrapped)
         mine.arrays.update(contacts | {f"cells of {name}": rows for name, rows in cells.items()})
     made = _spread_copies(system, label, outline, counts, mine)
@@ -90,7 +90,9 @@ def _moved(ranks: Ranks, label: str, share: Share, destinations: _Array) -> Shar
 
 
 def _owners(system: System, outline: Outline, position: _Array) -> _Array:
-    return system.engine.domains.owners(system.module.Box(outline.box._values), position)
+    return system.engine.domains.owners(
+        system.module.Box(geometry.parameters(outline.box)), position
+    )
 
 
 def _cells_near_domain(system: System, counts: _Array) -> _Array:
@@ -124,7 +126,7 @@ def _copies(
         arrays["position"], arrays["image"] = position[here], (-image[here]).astype(np.int32)
         arrays["tag"] += (n * copy[here]).astype(np.uint32)
         if "body" in arrays:
-            arrays["body"] = _body_in_copy(arrays["body"], n * copy[here])
+            arrays["body"] = snapshots.body_in_copy(arrays["body"], n * copy[here])
         cell, record = np.nonzero(here[:, owner_of_record])
         copy_of_record = copy[cell, owner_of_record[record]]
         yield Share(arrays, system.topology.in_copies(source.records[record], copy_of_record, n))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import numpy.typing as npt
 
+from .._base import geometry
 from .._engine import Bound
 from ..box import Box
 from .access import Access
@@ -67,7 +68,7 @@ class System(Bound):
         """Replaces the particles. The arrays that go to the engine are removed from `share`."""
         self.activate()
         owned = len(share.arrays["tag"])
-        self.engine.reset_particles(outline.box._values, outline.particles, owned)
+        self.engine.reset_particles(geometry.parameters(outline.box), outline.particles, owned)
         if "mass" not in outline.arrays:
             self.particles.use("mass").upload(np.ones(owned))
         for name in ("tag", *outline.arrays):

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from .._base import schema
+from .._base import geometry, schema, snapshots
 from .._base.rows import BLOCK, blocks
+from ..box import Box
 from ..snapshot import Snapshot
 from . import bonded
 
@@ -19,21 +20,21 @@ _LEAST_BYTES_PER_PARTICLE = 250
 
 def validate(snapshot: Snapshot, ranks: int) -> None:
     """Raises an exception that names the first fault."""
-    box, particles = snapshot.configuration._box, snapshot.particles
-    box._require_volume()
+    box, particles = Box(*snapshot.configuration.box), snapshot.particles
+    geometry.require_volume(box)
     check_size(particles.N, ranks)
     for name in schema.TYPED_SECTIONS:
         schema.check_types(name, getattr(snapshot, name).types)
     for name in bonded.SECTIONS:
         section = getattr(snapshot, name)
-        columns = (blocks(section._rows_of(column)) for column in bonded.columns_of(name))
+        columns = (blocks(snapshots.rows_of(section, column)) for column in bonded.columns_of(name))
         for k, (group, typeid) in enumerate(zip(*columns, strict=True)):
             bonded.check_groups(name, group, typeid, particles.N, section.types, k * BLOCK)
     if particles.N and not particles.types:
         raise ValueError("particles.types is empty. Name at least one type.")
 
     def require(name: str, test: Callable[[Any], npt.NDArray[np.bool_]], fault: str) -> None:
-        for k, block in enumerate(blocks(particles._arrays.get(name, ()))):
+        for k, block in enumerate(blocks(snapshots.held_arrays(particles).get(name, ()))):
             if not (passed := test(block)).all():
                 row = int(np.argwhere(~passed)[0][0])
                 raise ValueError(
@@ -47,7 +48,7 @@ def validate(snapshot: Snapshot, ranks: int) -> None:
     require("moment_inertia", lambda i: i >= 0, "which is negative")
     require(
         "position",
-        lambda r: np.abs(box._fractions(r)) <= 0.5 + _BOX_TOLERANCE,
+        lambda r: np.abs(geometry.fractions(box, r)) <= 0.5 + _BOX_TOLERANCE,
         f"which is outside the box {box}. The box is centred on the origin; see Snapshot.wrap",
     )
     if box.is2D:

@@ -12,6 +12,7 @@ from .. import units
 from .._base import converters
 from .._base.elements import SYMBOLS
 from .._base.optional import require
+from ..box import Box
 from ..communicator import Communicator
 from ..snapshot import Snapshot
 
@@ -97,7 +98,7 @@ def to_ase(system: Any, elements: Mapping[str, str] | None = None) -> Any:
     made = []
 
     def make() -> None:
-        p, box = snapshot.particles, snapshot.configuration._box
+        p, box = snapshot.particles, Box(*snapshot.configuration.box)
         symbols = [(elements or {}).get(name, name) for name in p.types]
         if unknown := [symbol for symbol in symbols if symbol not in SYMBOLS]:
             raise ValueError(f"{unknown} are no chemical symbols. Map them with `elements`.")

@@ -7,29 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from .._base import converters, schema
+from .._base import converters, schema, snapshots
 from .._formats.text_file import Floats, Integers, Rows, number, quoted
 from ..communicator import Communicator
-from ..snapshot import Snapshot, _on_root_only
+from ..snapshot import Snapshot
 from ._lammps_layout import BONDED, COEFFICIENTS, KINDS, Layout
 from ._lammps_styles import COLUMNS, IMAGES, foreign_style, inferred_style, stated_style
 from ._placement import MOST_IMAGES, checked_box, place, require_distinct
 
 
-def _on_every_rank(name: str) -> Any:
-    return property(lambda snapshot: snapshot._parts[name])
-
-
 class LammpsSnapshot(Snapshot):
     """A snapshot with the rest of what a data file says. See `read_lammps_data`."""
 
-    title = _on_every_rank("title")
-    atom_style = _on_every_rank("atom_style")
-    origin = _on_every_rank("origin")
-    coefficients = _on_every_rank("coefficients")
-    coefficient_styles = _on_every_rank("coefficient_styles")
-    ids = _on_root_only("ids")
-    molecule = _on_root_only("molecule")
+    title = snapshots.on_every_rank("title")
+    atom_style = snapshots.on_every_rank("atom_style")
+    origin = snapshots.on_every_rank("origin")
+    coefficients = snapshots.on_every_rank("coefficients")
+    coefficient_styles = snapshots.on_every_rank("coefficient_styles")
+    ids = snapshots.on_root_only("ids")
+    molecule = snapshots.on_root_only("molecule")
 
     def replicate(self, nx: int, ny: int, nz: int = 1) -> Snapshot:
         """Each copy's atoms and molecules get ids above those of the copy before."""
@@ -83,7 +79,7 @@ def read_lammps_data(
         with np.errstate(all="ignore"):  # what overflows is refused with its line
             return _Reader(layout, snapshot).read(style, dimensions)
 
-    snapshot._parts.update(snapshot.communicator._ranks.on_root("read_lammps_data", read))
+    snapshots.attach(snapshot, **snapshot.communicator._ranks.on_root("read_lammps_data", read))
     return snapshot
 
 
@@ -107,9 +103,10 @@ class _Reader:
         ids, molecule = self._read_atoms(style, origin)
 
         order = _order(self._rows("Atoms"), ids, "the atom id")
-        particles._arrays = {name: array[order] for name, array in particles._arrays.items()}
+        held = snapshots.held_arrays(particles)
+        snapshots.adopt_arrays(particles, {name: array[order] for name, array in held.items()})
         self.ids = ids[order]
-        self.snapshot._parts.update(ids=self.ids, molecule=molecule[order])
+        snapshots.attach(self.snapshot, ids=self.ids, molecule=molecule[order])
 
         self._read_masses(style)
         self._read_velocities(style)

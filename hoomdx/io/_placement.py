@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base import geometry
 from .._formats.text_file import Floats, Rows, fail
 from ..box import Box
 from ..snapshot import Snapshot
@@ -14,7 +15,7 @@ MOST_IMAGES = 2**31 - 1
 def checked_box(filename: str, line: int, values: Sequence[float]) -> Box:
     try:
         box = Box(*values)
-        box._require_volume()
+        geometry.require_volume(box)
     except ValueError as error:
         fail(filename, line, f"the box is impossible. {error}")
     return box
@@ -25,7 +26,7 @@ def place(snapshot: Snapshot, rows: Rows, positions: Floats) -> None:
 
     The snapshot must have its box and images already. `rows` gives line numbers for errors.
     """
-    box, particles = snapshot.configuration._box, snapshot.particles
+    box, particles = Box(*snapshot.configuration.box), snapshot.particles
     if box.is2D:
         rows.require(
             np.abs(positions[:, 2]) <= 1e-5 * max(box.Lx, box.Ly),
@@ -33,7 +34,7 @@ def place(snapshot: Snapshot, rows: Rows, positions: Floats) -> None:
             positions[:, 2],
         )
         positions[:, 2] = particles.image[:, 2] = 0
-    crossings = np.abs(box._fractions(positions)) + np.abs(particles.image)
+    crossings = np.abs(geometry.fractions(box, positions)) + np.abs(particles.image)
     rows.require(
         crossings < MOST_IMAGES,
         "this particle is {} box lengths away, which is more than an image flag can count.",

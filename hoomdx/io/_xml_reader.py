@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import converters, schema
+from .._base import converters, schema, snapshots
 from .._formats.text_file import Rows, quoted
 from ..communicator import Communicator
 from ..snapshot import Snapshot
@@ -62,7 +62,8 @@ def read_xml(
                 _read_topology(getattr(snapshot, section), elements[name], snapshot.particles.N)
         return _timestep(configuration), remarks
 
-    snapshot._parts["timestep"], remarks = snapshot.communicator._ranks.on_root("read_xml", read)
+    timestep, remarks = snapshot.communicator._ranks.on_root("read_xml", read)
+    snapshots.attach(snapshot, timestep=timestep)
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
     return snapshot
@@ -174,7 +175,8 @@ def _set_types(section: Any, element: Element, names: list[str]) -> None:
 
 def _read_topology(section: Any, element: Element, particles: int) -> None:
     """A row is a type and the members, or for a constraint the members and their distance."""
-    (members,), what = section._fields["group"].shape, f"a row of <{element.name}>"
+    (members,) = schema.TOPOLOGY[TOPOLOGY_ELEMENTS[element.name]]["group"].shape
+    what = f"a row of <{element.name}>"
     rows = _rows(element, members + 1)
     section.N = len(rows)
     if element.name == "constraint":

@@ -12,7 +12,8 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._base import converters, schema
+from .._base import converters, geometry, schema, snapshots
+from ..box import Box
 from ..snapshot import Snapshot
 from ._xml_format import PARTICLE_ELEMENTS, TOPOLOGY_ELEMENTS
 from ._xml_reader import XmlSnapshot
@@ -68,12 +69,12 @@ def write_xml(
 
 def _check(snapshot: Snapshot) -> None:
     """Refuses what could not be read again."""
-    snapshot.configuration._box._require_volume()
+    geometry.require_volume(Box(*snapshot.configuration.box))
     if snapshot.compounds.N:
         raise ValueError("HOOMD's XML has no place for compounds.")
     for name in schema.SECTIONS:
         section = getattr(snapshot, name)
-        for field, array in section._arrays.items():
+        for field, array in snapshots.held_arrays(section).items():
             _require(np.isfinite(array), name, field, array, "which is not finite")
         if name in schema.TOPOLOGY:
             tags = section.group
@@ -110,7 +111,7 @@ def _document(snapshot: Snapshot, step: int) -> Iterator[str]:
     yield from _typed_element("type", particles)
     for name in PARTICLE_ELEMENTS:
         default = schema.PARTICLES[name].default
-        array = particles._arrays.get(name, default)
+        array = snapshots.held_arrays(particles).get(name, default)
         if name != "position" and np.any(array != default):
             yield from _element(name, [array])
     for name, section_name in TOPOLOGY_ELEMENTS.items():

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from .._base import converters, schema
-from .._component import Defaulted
+from .._component import Defaulted, type_tables
 from .._component.type_parameter import TypeParameter
 from .._system.bonded import MEMBERS
 from .._system.listeners import FollowsCopies
@@ -48,7 +48,7 @@ class _GroupParameter(TypeParameter):
 
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is not None and self.name not in vars(instance):
-            rules = TypeParameter(_listing, section=instance.params._rules.section)
+            rules = TypeParameter(_listing, section=type_tables.section(instance.params))
             vars(instance)[f"_rules_of_{self.name}"] = rules
         return super().__get__(instance, owner)
 
@@ -75,8 +75,8 @@ class OnGroups(Force, FollowsCopies):
 
     _native: api.BondedForce
 
-    def _listings(self) -> dict[str, Any]:
-        return self.group_params._entries if "group_params" in vars(self) else {}
+    def _listings(self) -> Mapping[str, Any]:
+        return type_tables.entries(self.group_params) if "group_params" in vars(self) else {}
 
     def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
         copies, count = math.prod(counts), system.particle_count
@@ -94,12 +94,13 @@ class OnGroups(Force, FollowsCopies):
     def _install(self, system: System, by_type: Rows, members: int, *leading: float) -> None:
         """Gives the engine the types' rows, and then a row for each listed group, which has the
         `leading` numbers before its parameters."""
-        types, width = self.params._types(), MEMBERS[self.params._rules.section]
+        types = type_tables.type_names(self.params)
+        width = MEMBERS[type_tables.section(self.params)]
         index = {name: k for k, name in enumerate(types)} if self._listings() else {}
         is_listed = np.zeros(len(index), np.uint8)
         keys, rows = [np.empty((0, width + 1), np.uint32)], [by_type[:0]]
         for name, listing in self._listings().items():
-            label, group = self.group_params._label(name), listing["group"]
+            label, group = type_tables.label(self.group_params, name), listing["group"]
             if name not in index:
                 raise ValueError(f"{label} is set, but the state has no such type.")
             if group.shape[1] != members or group.max(initial=0) >= max(system.particle_count, 1):
@@ -114,7 +115,7 @@ class OnGroups(Force, FollowsCopies):
         key = key[order]
         if len(twice := key[1:][(key[1:] == key[:-1]).all(axis=1)]):
             raise ValueError(
-                f"{self.group_params._label(types[twice[0, -1]])} lists the group "
+                f"{type_tables.label(self.group_params, types[twice[0, -1]])} lists the group "
                 f"{twice[0, :members]} twice. Give the second another type."
             )
         self._native.configure(np.concatenate([by_type, np.concatenate(rows)[order]]))
@@ -124,7 +125,7 @@ class OnGroups(Force, FollowsCopies):
         )
 
     def _columns(self, label: str, listing: dict[str, Any]) -> list[Any]:
-        rules = self.params._rules.rule
+        rules = type_tables.fields(self.params)
         if "group" in rules or listing.keys() != {"group", *rules}:
             raise ValueError(f"{label} must have 'group' and, beside it, {list(rules)}.")
         for name, rule in rules.items():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import converters
+from .._base import converters, geometry
 from .._component import Parameter
 from .._system import boxes
 from ..error import SimulationDefinitionError, TypeConversionError
@@ -187,7 +187,7 @@ class MonteCarloBarostat(Updater):
         mobility = _mobility_of(self)
         groups = system.groups.native(mobility.movers), system.groups.native(mobility.followers)
         trial = system.box.scale(np.exp(growth * scaled / scaled.sum()))
-        molecules = system.engine.scale_molecules(trial._values, *groups)
+        molecules = system.engine.scale_molecules(geometry.parameters(trial), *groups)
         work = (
             _integrator_of(self)._energy(system)
             - before
@@ -197,7 +197,7 @@ class MonteCarloBarostat(Updater):
         if accepted:
             boxes.follow(system)
         else:
-            system.engine.scale_molecules(old._values, *groups)
+            system.engine.scale_molecules(geometry.parameters(old), *groups)
         tally["tried"], tally["accepted"] = tally["tried"] + 1, tally["accepted"] + int(accepted)
         tally["reach"] = min(
             0.3, tally["reach"] * math.exp((accepted - 0.5) * tally["tried"] ** -0.6)

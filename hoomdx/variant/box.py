@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._base import converters, records
+from .._base import converters, geometry, records
 from ..box import Box
 from .scalar import Ramp, Variant, _to_variant
 
@@ -23,7 +23,7 @@ class BoxVariant:
 
 def _to_box(value: Any) -> Box:
     box = Box.from_box(value)
-    box._require_volume()
+    geometry.require_volume(box)
     return box
 
 
@@ -37,7 +37,7 @@ class Constant(records.Record, BoxVariant):
         self._start(box)
 
     def __call__(self, timestep: int) -> list[float]:
-        return list(self.box._values)
+        return list(geometry.parameters(self.box))
 
 
 class Interpolate(records.Record, BoxVariant):
@@ -62,7 +62,9 @@ class Interpolate(records.Record, BoxVariant):
         self._require_same_dimensions()
         low, high = self.variant.min, self.variant.max
         share = (self.variant(timestep) - low) / (high - low) if high != low else 0.0
-        ends = zip(self.initial_box._values, self.final_box._values, strict=True)
+        ends = zip(
+            geometry.parameters(self.initial_box), geometry.parameters(self.final_box), strict=True
+        )
         return [a if a == b else (1 - share) * a + share * b for a, b in ends]
 
     def _require_same_dimensions(self) -> None:
@@ -98,4 +100,4 @@ class InverseVolumeRamp(records.Record, BoxVariant):
         box = Box.from_box(self.initial_box)
         share = Ramp(0, 1, self.t_start, self.t_ramp)(timestep)
         compression = 1 - share + share * box.volume / self.final_volume
-        return list(box.scale(compression ** (-1 / box.dimensions))._values)
+        return list(geometry.parameters(box.scale(compression ** (-1 / box.dimensions))))

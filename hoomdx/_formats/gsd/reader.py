@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import converters, schema
+from ..._base import converters, geometry, schema, snapshots
 from ..._base.rows import BLOCK, DiskArray, Rows
 from ...snapshot import Snapshot
 
@@ -129,7 +129,9 @@ def fill(reader: FrameReader, snapshot: Snapshot) -> int:
     """Fills the snapshot from a frame, and returns the frame's time step."""
     box = reader.chunk("configuration/box")
     dimensions = reader.number("configuration/dimensions", 3)
-    snapshot._set_stored_box((1, 1, 1, 0, 0, 0) if box is None else box, dimensions)
+    snapshot.configuration.box = geometry.from_file(
+        (1, 1, 1, 0, 0, 0) if box is None else box, dimensions
+    )
     snapshot.particles.types = ["A"]
     for name, fields in schema.SECTIONS.items():
         section = getattr(snapshot, name)
@@ -138,5 +140,5 @@ def fill(reader: FrameReader, snapshot: Snapshot) -> int:
             section.types = types
         for field in fields:
             if (rows := reader.rows(name, field)) is not None:
-                section._arrays[field] = rows
+                snapshots.adopt_arrays(section, {field: rows})
     return reader.number("configuration/step", 0)

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ... import version
-from ..._base import schema
+from ..._base import geometry, schema
 from ..._base.rows import DiskArray, Rows, blocks, is_uniform
 from ...box import Box
 from ..lock import lock_file
@@ -174,7 +174,7 @@ class GSDFile:
         chunks: dict[str, Any] = {
             "configuration/step": np.array([frame.step], np.uint64),
             "configuration/dimensions": np.array([frame.box.dimensions], np.uint8),
-            "configuration/box": np.array(frame.box._values, self._real),
+            "configuration/box": np.array(geometry.parameters(frame.box), self._real),
             "particles/N": np.array([frame.particles], np.uint32),
         }
         if frame.types["particles"] and (dynamic is None or "particles/types" in dynamic):

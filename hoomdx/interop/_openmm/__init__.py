@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import md
-from ..._base import converters
+from ..._base import converters, simulations
 from ..._base.optional import require
 from ...device import Device, auto_select
 from ...filter import Tags
@@ -70,8 +70,8 @@ def from_openmm(
             snapshot.particles.velocity = velocities
     simulation.create_state_from_snapshot(snapshot)
     if snapshot.communicator.rank == 0:
-        simulation._assembly.made_up_typeid = snapshot.particles.typeid.copy()
-    simulation._assembly.watch_placement(Review(model.has_cuts))
+        simulations.declare_types_made_up(simulation, snapshot.particles.typeid.copy())
+    simulations.watch_placement(simulation, Review(model.has_cuts))
     dt = 0.002 if system.getNumConstraints() else 0.001
     simulation.operations += md.Integrator(dt, forces=model.forces, constraints=model.constraints)
     simulation.operations.updaters.extend(model.updaters)

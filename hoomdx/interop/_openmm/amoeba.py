@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import md, units
+from ..._base import tables
 from .bonded import add_maps
 from .layout import BOUNDED, Layout
 from .model import Model, plain, refuse, rows
@@ -125,7 +126,9 @@ def _multipoles(model: Model, force: Any) -> None:
     def assign(names: list[str], examples: Any) -> None:
         for name, row in zip(names, values[examples], strict=True):
             made.atoms[name] = dict(
-                zip(made.atoms._rules.rule, (row[0], row[1:4], row[4:10], *row[10:]), strict=True)
+                zip(
+                    tables.fields(made.atoms), (row[0], row[1:4], row[4:10], *row[10:]), strict=True
+                )
             )
 
     model.once_typed.append(assign)

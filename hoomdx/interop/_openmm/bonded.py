@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import md
+from ..._base import tables
 from .formulas import OF_MEMBERS, Formula
 from .groups import distinct_rows
 from .layout import CHEMICAL
@@ -72,7 +73,7 @@ def _read(model: Model, force: Any, term: str, kind: _Kind, *names: str) -> _Ter
 
 
 def _built_in(model: Model, terms: _Terms, made: Any, columns: Any) -> None:
-    made.params.default = dict.fromkeys(made.params._rules.rule, 0)  # for other forces' types
+    made.params.default = dict.fromkeys(tables.fields(made.params), 0)  # for other forces' types
     _add(model, terms, made, columns)
 
 

@@ -133,7 +133,7 @@ def _vacant_lennard_jones(model: Model, reach: dict[str, Any]) -> Any:
     """
     for force in model.forces:
         if isinstance(force, md.pair.LJCoulomb) and force.r_cut == reach["r_cut"]:
-            if force.params._entries or any(atom["epsilon"] for atom in force.atoms.values()):
+            if len(force.params) or any(atom["epsilon"] for atom in force.atoms.values()):
                 return None
             force.r_on, force.mode = reach["r_on"], reach["mode"]
             return force

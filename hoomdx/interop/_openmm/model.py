@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ... import md
-from ..._base import schema
+from ..._base import schema, tables
 from ...device import Device
 from ...snapshot import Snapshot
 from .groups import Groups
@@ -128,7 +128,7 @@ class Model:
     def add_force(self, force: Any, members: Any, columns: Mapping[str, Any]) -> None:
         """Each of the force's parameters has a value for each row of members, or one for all."""
         if len(members):
-            self._groups[force.params._rules.section].add_for(force, members, columns)
+            self._groups[tables.section(force.params)].add_for(force, members, columns)
             self.forces.append(force)
 
     def separate(self, source: Any, force: Any, members: Any, short: float = np.inf) -> None:

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ... import md
+from ..._base import tables
 from ...box import Box
 from ...simulation import Simulation
 from ...snapshot import Snapshot
@@ -63,8 +64,8 @@ def _groups(snapshot: Snapshot, section: str, types: Iterable[str]) -> Any:
 
 
 def _terms(snapshot: Snapshot, force: Any) -> Any:
-    types = [*force.params._entries, *force._listings()]
-    return _groups(snapshot, force.params._rules.section, types)
+    types = [*tables.entries(force.params), *force._listings()]
+    return _groups(snapshot, tables.section(force.params), types)
 
 
 def _long(layout: Layout, members: Any) -> Any:
@@ -98,7 +99,7 @@ def _lay_out(snapshot: Snapshot, forces: list[Any]) -> Layout:
     edges = Box(*snapshot.configuration.box).to_matrix().T
     layout = Layout(snapshot.particles.position + snapshot.particles.image @ edges, edges)
     sites = next((f for f in forces if isinstance(f, md.constrain.VirtualSites)), None)
-    weights = {} if sites is None else sites.weights._entries
+    weights = {} if sites is None else tables.entries(sites.weights)
     members = _groups(snapshot, "compounds", weights)[:, :4]
     bonds = np.concatenate([snapshot.bonds.group, members[:, :2]]).astype(int)
     rest = _rest_lengths(snapshot.bonds.types, forces)[snapshot.bonds.typeid]
@@ -120,14 +121,14 @@ def _rest_lengths(types: list[str], forces: list[Any]) -> Any:
     known: dict[str, float] = {}
     for force in forces:
         if isinstance(force, md.bond.Harmonic):
-            entries = force.params._entries | force._listings()
+            entries = {**tables.entries(force.params), **force._listings()}
             known |= {name: np.mean(entry.get("r0", np.nan)) for name, entry in entries.items()}
     return np.array([known.get(name, np.nan) for name in types])
 
 
 def _check_frames(snapshot: Snapshot, layout: Layout, force: Any) -> None:
     table = force.frames if isinstance(force, md.amoeba.Multipoles) else force.reductions
-    members = _groups(snapshot, "compounds", table._entries)
+    members = _groups(snapshot, "compounds", tables.entries(table))
     if len(long := _long(layout, members[:, [[0, 1], [0, 2], [0, 3]]].reshape(-1, 2))):
         _refuse(force, "a frame or a reduced site that spans half of the box", long[0])
 

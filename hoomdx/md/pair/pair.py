@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import numpy.typing as npt
 
-from ..._base import converters
+from ..._base import converters, geometry
 from ..._component import Parameter, type_tables
 from ..._component.type_parameter import TypeParameter, real_fields
 from ...filter import Tags
@@ -76,7 +76,7 @@ class Pair(Listed):
             for i in first:
                 j = second[second != i]
                 d = arrays["position"][j] - arrays["position"][i]
-                d -= np.round(box._fractions(d)) @ box.to_matrix().T
+                d -= np.round(geometry.fractions(box, d)) @ box.to_matrix().T
                 pair = kind[i] * len(self._cutoffs) + kind[j]
                 energy += self._native.energy((d * d).sum(axis=1), pair, charge[i] * charge[j])
             return energy

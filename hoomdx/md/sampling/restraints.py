@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._base import converters
+from ..._base import converters, geometry
 from ..._component import Parameter, Variable
 from ..._system.listeners import RemembersParticles
 from ..._system.succession import GONE
@@ -206,9 +206,8 @@ class PositionRestraint(Force, RemembersParticles):
 
     def _replicate(self, system: System, counts: tuple[int, int, int]) -> None:
         tags, fractions = self._known()
-        unwrapped = system.box._fractions(system.arrays.local("position")) + system.arrays.local(
-            "image"
-        )
+        unwrapped = geometry.fractions(system.box, system.arrays.local("position"))
+        unwrapped += system.arrays.local("image")
         found, places = _on_all_ranks(system, np.isin(system.arrays.local("tag"), tags), unwrapped)
         fractions = fractions[np.isin(tags, found)]
         fractions += np.round(places - fractions)  # the image that is nearest to the particle
@@ -231,7 +230,7 @@ class PositionRestraint(Force, RemembersParticles):
                         f"There are {len(self.reference)} references for {len(members)} particles."
                     )
                 places = np.reshape(self.reference, (-1, 3))
-            added = system.box._fractions(places[new])
+            added = geometry.fractions(system.box, places[new])
             self._keep(np.append(tags, members[new]), np.vstack([fractions, added]))
         return members
 
