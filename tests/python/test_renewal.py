@@ -93,6 +93,8 @@ def test_a_mesh_keeps_to_its_spacing(exact):
     assert mesh.settings["resolution"] == [9, 9, 9]
     simulation.state.replicate(2, 1, 1)
     assert mesh.settings["resolution"] == [18, 9, 9]
+    mesh.resolution = (6, 6, 6)  # a third coarser than was asked for at first
+    assert mesh.settings["resolution"] == [12, 6, 6]
 
 
 @pytest.mark.parametrize("kind", ["NonbondedForce", "AmoebaMultipoleForce"])

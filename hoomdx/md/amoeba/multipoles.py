@@ -73,7 +73,7 @@ class Multipoles(Scaled, FittedToBox):
     r_cut = Parameter(converters.positive)
     r_on = Parameter(converters.optional(converters.nonnegative))
     kappa = Parameter(converters.nonnegative)
-    resolution = Parameter(converters.optional(_resolution))
+    resolution = _fit.Resolution(converters.optional(_resolution))
     max_spacing = Defaulted(converters.optional(converters.positive), None)
     polarization = Parameter(converters.one_of("mutual", "direct"))
     tolerance = Parameter(converters.positive)

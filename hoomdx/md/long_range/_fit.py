@@ -7,11 +7,26 @@ is about the margin of its accuracy, or has shrunk by so much that the mesh is w
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
+from ..._component import Parameter
 from ...box import Box
 from ._error import edges_of, smooth_size
 
 GROWTH, SHRINKAGE = 1.04, 0.8
+
+
+class Resolution(Parameter[Any]):
+    """A mesh's points along each edge. Fewer than before widen its `max_spacing` in proportion,
+    which would otherwise undo the choice."""
+
+    def store(self, instance: Any, value: Any) -> None:
+        before, spacing = vars(instance).get(self.name), instance.max_spacing
+        super().store(instance, value)
+        if before is not None and value is not None and spacing is not None:
+            instance.max_spacing = spacing * max(
+                1, *(old / new for old, new in zip(before, value, strict=True))
+            )
 
 
 def edge_range(edges: Sequence[float]) -> tuple[list[float], list[float]]:

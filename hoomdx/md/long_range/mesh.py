@@ -149,7 +149,7 @@ class MeshEwald(_Mesh):
     """
 
     accuracy = Parameter(converters.between(1e-12, 1))
-    resolution = Parameter(converters.optional(_resolution))
+    resolution = _fit.Resolution(converters.optional(_resolution))
     order = Parameter(converters.optional(converters.integer(3, 7)))
     kappa = Parameter(converters.optional(converters.positive))
     max_spacing = Defaulted(converters.optional(converters.positive), None)
