@@ -15,8 +15,8 @@ class Fft {
     virtual void backward(void* waves, void* space) = 0;
 };
 
-/// Transforms `batch` real arrays that lie one after another. Along the last axis the result has
-/// size / 2 + 1 complex numbers.
+/// Transforms one real mesh of three `sizes`, or a `batch` of planes of two that lie one after
+/// another. Along the last axis the result has size / 2 + 1 complex numbers.
 std::unique_ptr<Fft> make_real_fft(const std::vector<int>& sizes, int batch, bool doubles);
 
 /// Transforms each column of a complex matrix in place.

@@ -1,9 +1,11 @@
 // The back end's interface against the standard library and brute force.
 #include <gtest/gtest.h>
 
+#include <complex>
 #include <numeric>
 #include <random>
 
+#include "base/fft.hpp"
 #include "force/pair/pair_force.hpp"
 #include "primitives.hpp"
 
@@ -131,6 +133,42 @@ TEST(Backend, PairLoopAgainstBruteForce) {
         // Single pair forces reach 500 here.
         const double tolerance = 500 * (precision == Precision::mixed ? 1e-5 : 1e-12);
         for (int i = 0; i < n; ++i) EXPECT_LT(norm(found[i] - expected[i]), tolerance);
+    }
+}
+
+/// The discrete Fourier transform of a real mesh at one mode, by its definition.
+std::complex<double> mode_of(const std::vector<double>& points, Int3 size, Int3 mode) {
+    std::complex<double> sum = 0;
+    for (int n = 0; n < std::ssize(points); ++n) {
+        const Int3 at{n / size.z / size.y, n / size.z % size.y, n % size.z};
+        double turns = 0;
+        for (int a = 0; a < 3; ++a) turns += 1.0 * at[a] * mode[a] / size[a];
+        sum += std::polar(1.0, -2 * std::numbers::pi * turns) * points[n];
+    }
+    return sum;
+}
+
+TEST(Backend, FourierTransforms) {
+    // Odd and even sides, primes, and products of lengths with no common factor.
+    for (const Int3 size : {Int3{1, 1, 1}, Int3{2, 3, 2}, Int3{5, 7, 3}, Int3{21, 4, 9},
+                            Int3{3, 56, 6}, Int3{40, 19, 4}, Int3{2, 45, 37}, Int3{6, 6, 72}}) {
+        const int count = size.x * size.y * size.z, half = size.z / 2 + 1;
+        const auto points = random_values<double>(count, 1000);
+        Array<double> space = uploaded(points), waves;
+        waves.overwrite(std::size_t{2} * size.x * size.y * half);
+        const auto fft = backend::make_real_fft({size.x, size.y, size.z}, 1, true);
+        fft->forward(space.data(), waves.data());
+        const std::vector<double> found = waves.download();
+        const double tolerance = 1e-13 * 1000 * count;
+        for (int n = 0; n < size.x * size.y * half; ++n) {
+            const auto expected =
+                mode_of(points, size, {n / half / size.y, n / half % size.y, n % half});
+            EXPECT_LT(std::abs(expected - std::complex(found[2L * n], found[2L * n + 1])),
+                      tolerance);
+        }
+        fft->backward(waves.data(), space.data());
+        const std::vector<double> back = space.download();
+        for (int n = 0; n < count; ++n) EXPECT_NEAR(back[n], count * points[n], tolerance);
     }
 }
 
