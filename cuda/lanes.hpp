@@ -37,6 +37,10 @@ struct Lanes {
     HX_DEVICE static T sum(T a) { return a; }
     HX_DEVICE static T largest(T a) { return a; }
     HX_DEVICE static unsigned bits(bool mask) { return mask ? 1 : 0; }
+    template <class Value>
+    HX_DEVICE static T generate(const Value& value) {
+        return value(0);
+    }
     HX_DEVICE static T gather(const Real* table, const int* index) { return table[*index]; }
     HX_DEVICE static void prefetch(const void*) {}
     HX_DEVICE static T pick(T from, const int*) { return from; }

@@ -53,9 +53,14 @@ struct MeshRow {
     }
 };
 
+template <class Work>
+HX_DEVICE auto with_order(int order, const Work& work) {
+    return work(order);
+}
+
 template <class Kernel>
 void spread_each(int particles, int planes, const Kernel& kernel) {
-    for_each(particles, [=] HX_KERNEL(int i) { kernel(i, 0, planes); });
+    for_each(particles, [=] HX_KERNEL(int i) { kernel(i, i + 1, 0, planes); });
 }
 
 }  // namespace hx::backend

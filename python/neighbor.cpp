@@ -46,12 +46,12 @@ void bind_neighbor(py::module_& m) {
             "configure",
             [](NeighborList& list, const Input<double>& cutoffs, double buffer,
                std::optional<std::uint64_t> period, const std::vector<GroupKind>& kinds,
-               bool bodies) {
+               bool bodies, const Input<std::uint8_t>& only_charged) {
                 list.configure(view(cutoffs), static_cast<int>(cutoffs.shape(0)), buffer,
-                               period.value_or(0), {bits_of(kinds), bodies});
+                               period.value_or(0), {bits_of(kinds), bodies}, view(only_charged));
             },
             "cutoffs"_a, py::kw_only(), "buffer"_a, "rebuild_period"_a, "excluded_kinds"_a,
-            "exclude_bodies"_a)
+            "exclude_bodies"_a, "only_charged"_a)
         .def(
             "limit_extent",
             [](NeighborList& list, std::optional<double> extent) {

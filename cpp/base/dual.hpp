@@ -10,6 +10,7 @@
 namespace hx {
 
 // The functions that formulas may use. SIMD packs and duals have their own.
+using std::atan2;
 using std::cos;
 using std::erfc;
 using std::exp;

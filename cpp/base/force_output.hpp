@@ -20,6 +20,9 @@ struct ForceOutput {
     /// The time since this force last drove a step. It is 0 if no time has passed, as when the
     /// force is only read. A force with a memory, such as friction, must then leave that alone.
     double elapsed = 0;
+    /// Of what is observed, only the virial's sum over all ranks will be read, as by most pistons.
+    /// A force may then give its virial to any particles, and need not add its energy.
+    bool only_total_virial = false;
 
     HX_INLINE bool observed() const { return observing; }
 

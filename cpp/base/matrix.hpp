@@ -13,8 +13,9 @@ struct Triangular {
     static Triangular scaling(double s) { return {s, 0, 0, s, 0, s}; }
     bool operator==(const Triangular&) const = default;
 
-    HX_INLINE Vec3 operator*(Vec3 v) const {
-        return {xx * v.x + xy * v.y + xz * v.z, yy * v.y + yz * v.z, zz * v.z};
+    template <class T = double>
+    HX_INLINE Vector3<T> operator*(Vector3<T> v) const {
+        return {T(xx) * v.x + T(xy) * v.y + T(xz) * v.z, T(yy) * v.y + T(yz) * v.z, T(zz) * v.z};
     }
     Triangular operator*(const Triangular& m) const {
         return {xx * m.xx, xx * m.xy + xy * m.yy, xx * m.xz + xy * m.yz + xz * m.zz,

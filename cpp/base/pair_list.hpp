@@ -91,7 +91,8 @@ class PairList {
     /// Lists every pair within reach, and perhaps some that rounding puts just beyond it.
     virtual void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) = 0;
 
-    /// Takes new positions of the sites it was built for.
+    /// Takes new positions of the sites it was built for, and their types if those are in another
+    /// array.
     virtual void refresh(const Sites& sites) = 0;
 
     // The rest lets a NeighborTable write the list out. The rank must own particles.

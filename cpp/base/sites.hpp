@@ -1,6 +1,7 @@
 // What a neighbour list searches, how far, and which pairs it leaves out.
 #pragma once
 
+#include <array>
 #include <cfloat>
 #include <cstdint>
 #include <vector>
@@ -27,6 +28,16 @@ struct Site {
     }
 };
 
+/// The lattice vectors by which ghosts were shifted on their way, for the host.
+struct GhostShifts {
+    std::array<int, 28> first{};  // where the ghosts from each direction begin
+    std::array<Int3, 27> shift{};
+
+    Int3 operator()(int ghost) const {
+        return shift[std::ranges::upper_bound(first, ghost) - first.begin() - 1];
+    }
+};
+
 /// Everything a list searches: the particles, then the images that periodic faces call for.
 struct Sites {
     Box box;
@@ -34,6 +45,7 @@ struct Sites {
     Span<const Vec3> position;  // owned particles, then ghosts
     Span<const int> type;
     Span<const Site> images;
+    const GhostShifts* ghost_shifts = nullptr;  // null without ghosts
 
     HX_INLINE int count() const { return static_cast<int>(position.size + images.size); }
     HX_DEVICE Site operator[](int s) const {
@@ -56,6 +68,9 @@ struct Reach {
     /// Types of very unlike size are put in classes, each searched on a grid of its own.
     int classes = 1;
     std::vector<int> size_class;  // by type
+    /// By type: whether it has nothing but a charge in the formulas that add Coulomb's term to
+    /// another, as the hydrogens of most water models do. A list may put such sites together.
+    std::vector<std::uint8_t> only_charged;
 
     bool uniform() const {
         return std::ranges::all_of(by_pair, [&](double r) { return r == longest; });

@@ -1,5 +1,6 @@
 // Tells small clusters of distance constraints from networks.
 #include "constrain/distances.hpp"
+#include "constrain/waters.hpp"
 #include "primitives.hpp"
 
 namespace hx {
@@ -27,6 +28,25 @@ HX_DEVICE bool leads_cluster(const ConstraintNode* node, int i, const Link* link
     return mine < rank_in_triangle(b, me, c) && mine < rank_in_triangle(c, me, b);
 }
 
+HX_DEVICE Cluster cluster_led_by(const ConstraintNode* node, int i, const Link* link) {
+    Cluster c{node[i].degree, false, {i}, {node[i].inverse_mass}, {}, {}};
+    for (int k = 0; k < c.edges; ++k) {
+        c.member[k + 1] = link[k].partner;
+        c.inverse_mass[k + 1] = node[link[k].partner].inverse_mass;
+        c.length[k] = link[k].length;
+    }
+    if (const ConstraintNode& second = node[c.member[1]]; second.degree == 2) {
+        c.triangle = true;
+        c.length[c.edges++] = second.length[second.partner[0] == node[i].tag ? 1 : 0];
+    }
+    return c;
+}
+
+HX_INLINE bool is_water(const Cluster& c) {
+    return c.triangle && c.length[0] == c.length[1] && c.inverse_mass[1] == c.inverse_mass[2] &&
+           c.inverse_mass[0] * c.inverse_mass[1] > 0;
+}
+
 bool Distances::classify(const State& state) {
     const Particles& p = state.particles;
     if ((p.group_kinds() & needs().groups) == 0) return false;
@@ -41,7 +61,9 @@ bool Distances::classify(const State& state) {
     const Selection moves = p.selection(movers_);
     const Span<Link> link = links_.overwrite(terms.term.size);
     const Span<Node> own = nodes_.overwrite(n);
+    const Span<double> own_inverse_mass = own_inverse_mass_.overwrite(n);
     first_ = terms.first;
+    shift_.resize(0);
     backend::for_each(n, [=] HX_KERNEL(int i) {
         Node node{0, tag[i], {}, {}, moves.contains(i) && mass[i] > 0 ? 1 / mass[i] : 0};
         for (int m = range[i].first; m < range[i].end(); ++m) {
@@ -53,6 +75,7 @@ bool Distances::classify(const State& state) {
             node.length[slot] = group.length();
         }
         own[i] = node;
+        own_inverse_mass[i] = node.inverse_mass;
     });
     state.spread(nodes_);
     const Node* node = nodes_.span().data;
@@ -60,7 +83,6 @@ bool Distances::classify(const State& state) {
     backend::for_each(n, [=] HX_KERNEL(int i) {
         own_leads[i] = leads_cluster(node, i, link.data + terms.first[i]) ? 1 : 0;
     });
-    backend::select(own_leads, leading_);
     state.spread(leads_);
 
     const Span<const std::uint32_t> leads = leads_.span();
@@ -81,22 +103,31 @@ bool Distances::classify(const State& state) {
     state.ranks->reduce("the constraints", {}, networked.value);
     has_networks_ = networked.value[0] > 0;
 
+    const Span<std::uint32_t> chosen = chosen_.overwrite(n);
+    backend::for_each(n, [=] HX_KERNEL(int i) {
+        chosen[i] =
+            leads[i] != 0 && is_water(cluster_led_by(node, i, link.data + terms.first[i])) ? 1 : 0;
+    });
+    backend::select(chosen, leading_);
+    const Span<const int> apex = leading_.span();
+    const int count = water_count_ = static_cast<int>(apex.size);
+    const Span<Water> waters = waters_.overwrite(Waters::padded(count));
+    for (Array<Vec3>& side : waters_before_) side.overwrite(waters.size);
+    backend::for_each(static_cast<int>(waters.size), [=] HX_KERNEL(int index) {
+        const int i = apex[index < count ? index : count - 1];
+        const Cluster c = cluster_led_by(node, i, link.data + terms.first[i]);
+        waters[index] = {{i, c.member[1], c.member[2]},
+                         {c.inverse_mass[0], c.inverse_mass[1]},
+                         {c.length[0], c.length[2]}};
+    });
+
+    backend::for_each(n, [=] HX_KERNEL(int i) { chosen[i] = leads[i] - chosen[i]; });
+    backend::select(chosen, leading_);
     const Span<const int> leading = leading_.span();
     const Span<Cluster> clusters = clusters_.overwrite(leading.size);
     backend::for_each(static_cast<int>(leading.size), [=] HX_KERNEL(int index) {
         const int i = leading[index];
-        Cluster c{node[i].degree, false, {i}, {node[i].inverse_mass}, {}, {}};
-        for (int k = 0; k < c.edges; ++k) {
-            const Link& l = link[terms.first[i] + k];
-            c.member[k + 1] = l.partner;
-            c.inverse_mass[k + 1] = node[l.partner].inverse_mass;
-            c.length[k] = l.length;
-        }
-        if (const Node& second = node[c.member[1]]; second.degree == 2) {
-            c.triangle = true;
-            c.length[c.edges++] = second.length[second.partner[0] == node[i].tag ? 1 : 0];
-        }
-        clusters[index] = c;
+        clusters[index] = cluster_led_by(node, i, link.data + terms.first[i]);
     });
     return true;
 }

@@ -8,6 +8,8 @@
 
 namespace hx {
 
+struct Waters;
+
 /// A small cluster is solved by the rank that owns its leader, which sends the others their parts.
 class Distances final : public Constraint {
   public:
@@ -50,6 +52,8 @@ class Distances final : public Constraint {
     };
 
   private:
+    Waters waters();
+    void clear_shifts(const State& state);
     Network network() const { return {first_, links_.as<Link>(), inverse_mass_.span()}; }
 
     Group movers_, deformed_;
@@ -58,10 +62,14 @@ class Distances final : public Constraint {
     Span<const int> first_;
     Array<Node> nodes_;
     Array<Link> links_;
-    Array<Cluster> clusters_;
-    Array<std::uint32_t> leads_;
+    Array<Cluster> clusters_;  // those that are not waters
+    Array<Water> waters_;
+    Array<Vec3> waters_before_[2];
+    int water_count_ = 0;
+    Array<std::uint32_t> leads_, chosen_;
     Array<int> leading_, leader_;
-    Array<double> inverse_mass_;
+    /// By owned particle. The second is zero outside networks.
+    Array<double> own_inverse_mass_, inverse_mass_;
     Array<Vec3> shift_, rate_, velocity_, scratch_;
 };
 

@@ -45,15 +45,35 @@ void release(void* memory) noexcept { std::free(memory); }
 
 std::shared_ptr<void> allocate_mailbox(std::size_t bytes) { return {allocate(bytes), release}; }
 
+namespace {
+
+/// Calls work(begin, length) for parts of a range of bytes, one for each thread if it is long. The
+/// parts are those that the same threads take in a loop over the array, and so are in their caches.
+template <class Work>
+void in_parts(std::size_t bytes, const Work& work) {
+    if (bytes == 0) return;
+    const int parts = static_cast<int>(std::clamp<std::size_t>(bytes >> 16, 1, cpu::threads()));
+    cpu::for_even_tasks(parts, [&](std::size_t part) {
+        const std::size_t begin = bytes * part / parts;
+        work(begin, bytes * (part + 1) / parts - begin);
+    });
+}
+
+}  // namespace
+
 void copy(void* to, const void* from, std::size_t bytes) {
-    if (bytes > 0) std::memcpy(to, from, bytes);
+    in_parts(bytes, [=](std::size_t begin, std::size_t length) {
+        std::memcpy(static_cast<char*>(to) + begin, static_cast<const char*>(from) + begin, length);
+    });
 }
 
 void upload(void* device, const void* host, std::size_t bytes) { copy(device, host, bytes); }
 void download(void* host, const void* device, std::size_t bytes) { copy(host, device, bytes); }
 
 void zero(void* device, std::size_t bytes) {
-    if (bytes > 0) std::memset(device, 0, bytes);
+    in_parts(bytes, [=](std::size_t begin, std::size_t length) {
+        std::memset(static_cast<char*>(device) + begin, 0, length);
+    });
 }
 
 std::size_t memory_size() {

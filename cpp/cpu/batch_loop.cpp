@@ -2,6 +2,8 @@
 // and adding their results to the particles.
 #include "cpu/batch_loop.hpp"
 
+#include <numeric>
+
 #include "cpu/lanes.hpp"
 #include "cpu/primitives.hpp"
 #include "cpu/quad_sums.hpp"
@@ -54,6 +56,8 @@ class BatchLoop {
         }
         ring_[ring_size_] = {};
     }
+
+    Virial total_virial() const { return unit_ * unit_ * total_virial_; }
 
   private:
     /// This bit in `mine_` marks a pair of a one-sided entry, whose force acts on the home's
@@ -135,6 +139,36 @@ class BatchLoop {
         fetch_inputs(padded);
         formula_.evaluate(batch_, table_);
         scatter(count);
+        if (out_.only_total_virial) add_total_virial(count);
+    }
+
+    /// The forces that count in the virial.
+    const Column<Real>& in_virial() const {
+        const bool apart = (formula_.inputs & needs::motion) != 0 && !table_.sources.thermal_virial;
+        return apart ? batch_.conservative_over_r : batch_.force_over_r;
+    }
+
+    /// Half of a pair's virial goes with each end that gets its force here.
+    void add_total_virial(int count) {
+        Column<Real> weighted;
+        const Column<Real>& force = in_virial();
+        const Site* slots = list_.slots().data;
+        const auto owned = [slots, n = list_.owned()](int slot) {
+            return slots[slot].image == 0 && slots[slot].particle < n ? 1 : 0;
+        };
+        for (int k = 0; k < count; ++k) {
+            const int ends = owned(i_.at[k]) + (mine_.at[k] < 0 ? 0 : owned(j_.at[k]));
+            weighted.at[k] = static_cast<Real>(0.5 * ends) * force.at[k];
+        }
+        std::fill_n(weighted.at + count, T::width, 0);
+        Symmetric<Pack<Real>> w{};
+        for (int k = 0; k < count; k += T::width) {
+            const Vector3<Pack<Real>> s = separation_at(k);
+            w = w + outer(s, load(weighted, k) * s);
+        }
+        const auto sum = [](Pack<Real> lanes) { return backend::Lanes<Real>::sum(lanes); };
+        total_virial_ = total_virial_ +
+                        Virial{sum(w.xx), sum(w.xy), sum(w.xz), sum(w.yy), sum(w.yz), sum(w.zz)};
     }
 
     /// Computes the pairs' separations again, which costs less than storing those of every tile
@@ -234,8 +268,6 @@ class BatchLoop {
     /// Adds each pair's force, energy and virial to the sums of its ends in the ring.
     void scatter(int count) {
         const Tag<Real> d;
-        const bool apart = (formula_.inputs & needs::motion) != 0 && !table_.sources.thermal_virial;
-        const Column<Real>& in_virial = apart ? batch_.conservative_over_r : batch_.force_over_r;
         alignas(64) Real terms[quads][PairBatch<Real>::capacity + 32][4];
         Pack<Real> size(0);
         for (int k = 0; k < count; k += T::width) {
@@ -252,7 +284,7 @@ class BatchLoop {
             const Vector3<Pack<Real>> s = separation_at(k), f = load(batch_.force_over_r, k) * s;
             put(0, f.x, f.y, f.z, f.z);
             if constexpr (Observed) {
-                const Symmetric<Pack<Real>> w = outer(s, load(in_virial, k) * s);
+                const Symmetric<Pack<Real>> w = outer(s, load(in_virial(), k) * s);
                 put(1, load(batch_.energy, k), w.xx, w.xy, w.xz);
                 put(2, w.yy, w.yz, w.zz, w.zz);
             }
@@ -302,6 +334,7 @@ class BatchLoop {
     /// reactions of one-sided pairs.
     Sum* ring_;
     std::uint32_t ring_size_;
+    Virial total_virial_{};
 
     Column<std::conditional_t<Fixed, Real, Coordinate>> x_, y_, z_;  // in multiples of the unit
     std::vector<std::uint16_t> near_;
@@ -315,8 +348,8 @@ class BatchLoop {
 }  // namespace
 
 template <class Real>
-void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-                    BatchFormula<Real> formula) {
+Virial sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
+                      BatchFormula<Real> formula) {
     // Pack each slot's velocity with the bits of its tag, so that one load fetches both.
     thread_local Array<Quad<Real>> by_slot;
     const Span<const Site> slots = list.slots();
@@ -328,6 +361,7 @@ void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const
         const auto tag = static_cast<hwy::MakeSigned<Real>>(sources.tag[slots[s].particle]);
         motion[s] = {v.x, v.y, v.z, std::bit_cast<Real>(tag)};
     });
+    std::vector<Virial> virials(list.shares());
     for_even_tasks(list.shares(), [&](int share) {
         const auto run = [&]<bool Fixed>() {
             if (out.observed()) {
@@ -336,16 +370,18 @@ void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const
             } else {
                 const BatchLoop<Real, false, Fixed> loop(list, table, out, formula, motion.data,
                                                          share);
+                virials[share] = loop.total_virial();
             }
         };
         if (list.precision() != Precision::fixed) return run.template operator()<false>();
         run.template operator()<std::is_same_v<Real, float>>();
     });
+    return std::accumulate(virials.begin(), virials.end(), Virial{});
 }
 
-template void sum_in_batches(const ClusterList&, const PairTable<float>&, const ForceOutput&,
-                             BatchFormula<float>);
-template void sum_in_batches(const ClusterList&, const PairTable<double>&, const ForceOutput&,
-                             BatchFormula<double>);
+template Virial sum_in_batches(const ClusterList&, const PairTable<float>&, const ForceOutput&,
+                               BatchFormula<float>);
+template Virial sum_in_batches(const ClusterList&, const PairTable<double>&, const ForceOutput&,
+                               BatchFormula<double>);
 
 }  // namespace hx::cpu

@@ -67,8 +67,9 @@ void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
     }
 }
 
+/// Returns the virial, if `out` asks only for its total.
 template <class Real>
-void sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-                    BatchFormula<Real> formula);
+Virial sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
+                      BatchFormula<Real> formula);
 
 }  // namespace hx::cpu

@@ -52,7 +52,7 @@ void ClusterGrid::build(const Sites& sites, const Reach& reach) {
         begin = static_cast<int>(end - points);
         columns += sheets[c].columns();
     }
-    cut_into_clusters(sites);
+    cut_into_clusters(sites, reach);
 }
 
 /// Bins the points [begin, end), which are of one size class, into the columns of `sheet`, and
@@ -190,7 +190,7 @@ double ClusterGrid::better_width(const Sheet& sheet, int dimensions) const {
 }
 
 /// Numbers the clusters and the homes of every column, and then fills them in.
-void ClusterGrid::cut_into_clusters(const Sites& sites) {
+void ClusterGrid::cut_into_clusters(const Sites& sites, const Reach& reach) {
     const int columns = static_cast<int>(first_point_.size()) - 1;
     const Span<const Point> points = binned_.span();
     const auto clusters_for = [](int count) { return (count + cluster_size - 1) / cluster_size; };
@@ -214,7 +214,34 @@ void ClusterGrid::cut_into_clusters(const Sites& sites) {
     slots.overwrite(count * cluster_size);
     bottom.resize(count + lanes<float>);
     top.resize(count + lanes<float>);
-    for_columns(columns, [&](int column) { fill_column(sites, column, first_owned[column]); });
+    for_columns(columns, [&](int column) {
+        // Only homes are taken in pairs.
+        if (first_home[column + 1] > first_home[column])
+            pair_up(sites, reach, column, first_owned[column]);
+        fill_column(sites, column, first_owned[column]);
+    });
+}
+
+/// Orders the points of each of a column's full clusters as two pairs, since the tile loop takes or
+/// leaves a pair together. Best is a pair that needs only Coulomb's term, and next a short one.
+void ClusterGrid::pair_up(const Sites& sites, const Reach& reach, int column, int first_owned) {
+    Point* points = binned_.span().data + first_point_[column];
+    const int n = first_point_[column + 1] - first_point_[column];
+    const auto saving = static_cast<float>(reach.longest * reach.longest);
+    for (int first = first_owned % cluster_size; first + cluster_size <= n; first += cluster_size) {
+        Point* p = points + first;
+        float only[cluster_size];
+        for (int k = 0; k < cluster_size; ++k)
+            only[k] = reach.only_charged[sites.type[sites[p[k].site].particle]];
+        const auto cost = [&](int a, int b) {
+            const Vector3<float> d{p[a].x - p[b].x, p[a].y - p[b].y, p[a].z - p[b].z};
+            return dot(d, d) - saving * only[a] * only[b];
+        };
+        const float costs[] = {cost(0, 1) + cost(2, 3), cost(0, 2) + cost(1, 3),
+                               cost(0, 3) + cost(1, 2)};
+        const int better = costs[1] < costs[0] ? 1 : 0;
+        std::swap(p[1], p[1 + (costs[2] < costs[better] ? 2 : better)]);
+    }
 }
 
 /// Writes one column's clusters, slots, homes and bounds along z.

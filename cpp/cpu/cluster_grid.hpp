@@ -103,8 +103,9 @@ class ClusterGrid {
     void bin_into_columns(const Sheet& sheet, int begin, int end);
     void order_column(int column);
     double better_width(const Sheet& sheet, int dimensions) const;
-    void cut_into_clusters(const Sites& sites);
+    void cut_into_clusters(const Sites& sites, const Reach& reach);
     void fill_column(const Sites& sites, int column, int first_owned);
+    void pair_up(const Sites& sites, const Reach& reach, int column, int first_owned);
 
     Extent all_{}, owned_{};
     Array<Point> points_, binned_;

@@ -60,31 +60,6 @@ HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots, con
     hn::Store(z, four, cluster.z);
 }
 
-/// A reduction for the largest displacement of any site between two versions of a cluster. It keeps
-/// squared distances, one in each SIMD lane.
-template <class Real>
-struct Farthest {
-    using Four = hn::CappedTag<Real, cluster_size>;
-    hn::Vec<Four> squared;
-
-    static Farthest identity() { return {hn::Zero(Four{})}; }
-    static Farthest merge(Farthest a, Farthest b) { return {hn::Max(a.squared, b.squared)}; }
-
-    HX_INLINE static Farthest between(const ForceCluster<Real>& a, const ForceCluster<Real>& b) {
-        Farthest result = identity();
-        for (std::size_t k = 0; k < cluster_size; k += hn::MaxLanes(Four{})) {
-            const auto along = [&]<class Coordinate>(const Coordinate* from, const Coordinate* to) {
-                const hn::Rebind<Coordinate, Four> d;
-                return as_real(Four{}, hn::Load(d, to + k) - hn::Load(d, from + k));
-            };
-            const auto x = along(a.x, b.x), y = along(a.y, b.y), z = along(a.z, b.z);
-            result = merge(result, {x * x + y * y + z * z});
-        }
-        return result;
-    }
-    double distance() const { return std::sqrt(hn::GetLane(hn::MaxOfLanes(Four{}, squared))); }
-};
-
 }  // namespace
 
 void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) {
@@ -102,7 +77,8 @@ void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions
     std::atomic<std::size_t> entries = 0;
     const int blocks = static_cast<int>(blocks_.size());
     shares_ = std::clamp(blocks, 1, threads());
-    owned_ = sites.owned;
+    only_charged_ = reach.only_charged;
+    reactions_.resize(shares_);
     for_uneven_tasks(blocks, [&](int b) {
         if (entries > most_entries) return;
         const auto share = static_cast<int>(((b + std::int64_t{1}) * shares_ - 1) / blocks);
@@ -131,20 +107,22 @@ void ClusterList::refresh(const Sites& sites) {
 /// Copies the sites' positions into the clusters, and their types too after a build (`fresh`).
 template <class Real>
 void ClusterList::load(const Sites& sites, bool fresh) {
+    const bool retyped = std::exchange(sites_, sites).type.data != sites.type.data;
     const CoordinateGrid coordinates = coordinates_ = CoordinateGrid(sites.box, reach_);
     const Span<ForceCluster<Real>> clusters = clusters_.as<ForceCluster<Real>>();
     const Span<const Site> slots = grid_.slots.span();
     const Span<const SearchCluster> searched = grid_.clusters.span();
-    const auto moved = backend::reduce<Farthest<Real>>(static_cast<int>(clusters.size), [=](int c) {
-        ForceCluster<Real>& cluster = clusters[c];
-        const ForceCluster<Real> before = fresh ? ForceCluster<Real>{} : cluster;
-        load_cluster(cluster, &slots[std::ptrdiff_t{c} * cluster_size], sites, coordinates);
-        if (fresh) std::ranges::copy(searched[c].type, cluster.type);
-        return Farthest<Real>::between(before, cluster);
+    backend::for_each(static_cast<int>(clusters.size), [=](int c) {
+        load_cluster(clusters[c], &slots[std::ptrdiff_t{c} * cluster_size], sites, coordinates);
+        if (fresh) {
+            std::ranges::copy(searched[c].type, clusters[c].type);
+        } else if (retyped) {
+            for (int k = 0; k < cluster_size; ++k)
+                clusters[c].type[k] =
+                    sites.type[slots[std::ptrdiff_t{c} * cluster_size + k].particle];
+        }
     });
-    // The largest displacement includes images and ghosts, so it also accounts for a change of the
-    // box.
-    pruned_.follow(unit() * moved.distance());
+    pruned_.sites_moved();
     const Span<Quad<double>> exact =
         exact_.overwrite(precision() == Precision::fixed ? slots.size : 0);
     backend::for_each(static_cast<int>(exact.size), [=](int s) {

@@ -53,7 +53,13 @@ class ClusterList final : public PairList {
     int first_block(int share) const {
         return static_cast<int>(std::ssize(blocks_) * share / shares_);
     }
+    int owned() const { return sites_.owned; }
+    /// As the last build or refresh gave them.
+    const Sites& sites() const { return sites_; }
+    /// By type: see Reach.
+    std::span<const std::uint8_t> only_charged() const { return only_charged_; }
     double reach() const { return reach_; }
+    double quantum() const { return coordinates_.quantum(); }
     /// The length that a difference of 1 between the clusters' coordinates stands for.
     double unit() const { return precision() != Precision::double_ ? coordinates_.quantum() : 1; }
     /// Positions by slot, in fixed precision only. There the clusters' rounded coordinates serve
@@ -83,6 +89,8 @@ class ClusterList final : public PairList {
         pruned_.update<Real>(*this, cutoff);
         return pruned_;
     }
+    /// Where the tile loop sums a share's reactions.
+    Array<std::byte>& reaction_memory(int share) const { return reactions_[share]; }
 
   private:
     template <class Real>
@@ -91,7 +99,10 @@ class ClusterList final : public PairList {
     ClusterGrid grid_;
     std::vector<RowBlock> blocks_;
     mutable PrunedRows pruned_;
-    int shares_ = 1, owned_ = 0;
+    mutable std::vector<Array<std::byte>> reactions_;
+    std::vector<std::uint8_t> only_charged_;
+    Sites sites_{};
+    int shares_ = 1;
     bool dense_ = false;
     Array<Quad<double>> exact_;
     Array<std::uint32_t> tags_;  // by slot, if there are exclusions

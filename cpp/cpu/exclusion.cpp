@@ -40,8 +40,17 @@ void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const Sl
             windows[k] = odd ? 0 : window;
             farthest[k] = particle < by.sites.owned ? by.rules.farthest[particle] : INT32_MAX;
         }
-        Words::Vector window[Words::parts], lowest[Words::parts];
+        // Few tiles have a tag near enough to one of the home's, and those are found first.
+        alignas(16) std::uint32_t least[cluster_size], span[cluster_size];
+        for (int k = 0; k < cluster_size; ++k) {
+            least[k] = by.tags[first_slot + k] - farthest[k];
+            span[k] = 2 * farthest[k];
+        }
+        Words::Vector window[Words::parts], lowest[Words::parts], from[Words::parts],
+            most[Words::parts];
         HX_UNROLL for (int p = 0; p < Words::parts; ++p) {
+            from[p] = Words::rows(least, p);
+            most[p] = Words::rows(span, p);
             window[p] = Words::rows(windows, p);
             lowest[p] = Words::rows(&by.tags[first_slot], p) - hn::Set(d, Exclusions::centre);
         }
@@ -51,6 +60,10 @@ void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const Sl
         for (int e = 0; e < row.mutual + row.one_sided; ++e) {
             const std::ptrdiff_t other = std::ptrdiff_t{RowBlock::index(handle[e])} * cluster_size;
             const auto tags = Words::columns(&by.tags[other], 0);
+            auto near = hn::FirstN(d, 0);
+            HX_UNROLL for (int p = 0; p < Words::parts; ++p) near =
+                hn::Or(near, hn::Min(tags - from[p], most[p]) == tags - from[p]);
+            if (hn::AllFalse(d, near)) continue;
             unsigned excluded = 0;
             HX_UNROLL for (int p = 0; p < Words::parts; ++p) {
                 const auto bit = hn::Min(tags - lowest[p], hn::Set(d, Exclusions::irregular));

@@ -112,7 +112,7 @@ void ClusterList::count_neighbors(Span<int> count) const {
             });
     });
     for (std::size_t s = 0; s < slots.size; ++s) {
-        if (slots.data[s].image == 0 && slots.data[s].particle < owned_)
+        if (slots.data[s].image == 0 && slots.data[s].particle < owned())
             count[slots.data[s].particle] += by_slot[s];
     }
 }

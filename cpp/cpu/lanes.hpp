@@ -68,10 +68,15 @@ struct Lanes {
     /// A bit for each lane.
     HX_INLINE static unsigned bits(typename T::Mask mask) { return cpu::bits_of<Real>(mask.m[0]); }
 
-    HX_INLINE static T gather(const Real* table, const int* index) {
+    /// Each lane takes value(lane).
+    template <class Value>
+    HX_INLINE static T generate(const Value& value) {
         Real values[width];
-        for (int lane = 0; lane < width; ++lane) values[lane] = table[index[lane]];
+        HX_UNROLL for (int lane = 0; lane < width; ++lane) values[lane] = value(lane);
         return T(cpu::hn::LoadU(D{}, values));
+    }
+    HX_INLINE static T gather(const Real* table, const int* index) {
+        return generate([&](int lane) { return table[index[lane]]; });
     }
 
     /// Each lane takes the lane that its index names.
@@ -161,11 +166,9 @@ struct Lanes {
 /// Calls kernel(first) for each run of `width` particles.
 template <class Real, class Kernel>
 void for_each_lane(int particles, const Kernel& kernel) {
-    constexpr int chunk = 128;
-    cpu::for_even_tasks((particles + chunk - 1) / chunk, [&](int task) __attribute__((flatten)) {
+    cpu::for_even_parts(particles, 128, [&](int begin, int end) __attribute__((flatten)) {
         const Kernel local = kernel;
-        const int end = std::min(particles, (task + 1) * chunk);
-        for (int first = task * chunk; first < end; first += Lanes<Real>::width) local(first);
+        for (int first = begin; first < end; first += Lanes<Real>::width) local(first);
     });
 }
 

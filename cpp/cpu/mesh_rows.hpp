@@ -22,7 +22,13 @@ struct MeshRow {
     /// The charge that a Cell holding 1 stands for, given the largest charge `magnitude`.
     static double unit(double /*magnitude*/) { return 1; }
 
-    HX_INLINE static MeshRow load(const Real* from, int /*order*/ = 8) {
+    /// Loads mesh points once. The compiler would repeat the load for each use, and half of these
+    /// loads straddle two cache lines.
+    HX_INLINE static MeshRow load(const Real* from, int /*order*/) {
+        using Unaligned [[gnu::vector_size(8 * sizeof(Real)), gnu::aligned(sizeof(Real))]] = Real;
+        return {*reinterpret_cast<const volatile Unaligned*>(from)};
+    }
+    HX_INLINE static MeshRow load(const Real* from) {
         MeshRow row;
         std::memcpy(&row.v, from, sizeof row.v);
         return row;
@@ -38,19 +44,27 @@ struct MeshRow {
         const Vector p = v * b.v;
         const auto half =
             __builtin_shufflevector(p, p, 0, 1, 2, 3) + __builtin_shufflevector(p, p, 4, 5, 6, 7);
-        return (half[0] + half[2]) + (half[1] + half[3]);
+        const auto quarter = half + __builtin_shufflevector(half, half, 2, 3, 2, 3);
+        return quarter[0] + quarter[1];
     }
 };
 
-/// Divides the planes into a range [low, high) for each thread, and calls kernel(i, low, high) for
-/// every particle and range. The kernel must write only within its range.
+/// Calls work(order). The usual orders are constants there, so that its loops are unrolled.
+template <class Work>
+HX_INLINE auto with_order(int order, const Work& work) {
+    return order == 5 ? work(5) : order == 4 ? work(4) : order == 6 ? work(6) : work(order);
+}
+
+/// Divides the planes into a range [low, high) for each thread, and calls kernel(begin, end, low,
+/// high) for every batch of particles and range. The kernel must write only within its range.
 template <class Kernel>
 void spread_each(int particles, int planes, const Kernel& kernel) {
     const int shares = std::min(cpu::threads(), planes);
     cpu::for_even_tasks(shares, [&](int share) __attribute__((flatten)) {
         const Kernel local = kernel;
         const int low = planes * share / shares, high = planes * (share + 1) / shares;
-        for (int i = 0; i < particles; ++i) local(i, low, high);
+        for (int i = 0; i < particles; i += Kernel::batch)
+            local(i, std::min(i + Kernel::batch, particles), low, high);
     });
 }
 

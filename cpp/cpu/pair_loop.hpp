@@ -7,22 +7,47 @@
 
 namespace hx::backend {
 
-/// Sums a formula over the neighbours of every owned particle.
+/// Sums a formula by the loop that suits it. If `out` asks only for the total virial, it must not
+/// be observed, and that total is returned.
+template <class Formula, class Real>
+Virial sum_pairs(const cpu::ClusterList& list, const PairTable<Real>& table,
+                 const ForceOutput& out) {
+    if constexpr (Formula::cheap) {
+        if (list.dense() && list.precision() != Precision::fixed) {
+            Virial total{};
+            with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
+                if constexpr (requires { typename Formula::OnlyCharged; } && sizeof(Real) == 4 &&
+                              !Flavour::observed) {
+                    if (table.types <= cpu::most_types_in_rows) {
+                        return Formula::specialize(table.samples, [&]<class Form>() {
+                            total = cpu::sum_in_tiles<Form, Real, Flavour, true>(list, table, out);
+                        });
+                    }
+                }
+                total = cpu::sum_in_tiles<Formula, Real, Flavour>(list, table, out);
+            });
+            return total;
+        }
+    }
+    return cpu::sum_in_batches(list, table, out,
+                               {Formula::inputs, cpu::evaluate_batch<Formula, Real>});
+}
+
+/// Sums a formula over the neighbours of every owned particle, of which there must be one.
 template <class Formula, class Real>
 void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out,
                Autotuner*) {
-    const auto& list = static_cast<const cpu::ClusterList&>(pairs);
-    if constexpr (Formula::cheap) {
-        if (list.dense() && list.precision() != Precision::fixed) {
-            const cpu::PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2));
-            return with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
-                cpu::for_even_tasks(list.shares(), [&](int share) {
-                    cpu::RowKernel<Formula, Real, Flavour>(list, table, out).run(list, rows, share);
-                });
-            });
-        }
+    ForceOutput wanted = out;
+    wanted.only_total_virial = out.only_total_virial && !out.force.empty();
+    wanted.observing = out.observing && !wanted.only_total_virial;
+    const Virial total =
+        sum_pairs<Formula>(static_cast<const cpu::ClusterList&>(pairs), table, wanted);
+    if (!wanted.only_total_virial) return;
+    if (!out.accumulate) {
+        zero(out.energy.data, out.energy.size * sizeof(double));
+        zero(out.virial.data, out.virial.size * sizeof(Virial));
     }
-    cpu::sum_in_batches(list, table, out, {Formula::inputs, cpu::evaluate_batch<Formula, Real>});
+    out.virial[0] = out.virial[0] + total;
 }
 
 }  // namespace hx::backend

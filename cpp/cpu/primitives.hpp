@@ -17,10 +17,8 @@ inline int chunk_count(int n) { return n / chunk_size + (n % chunk_size > 0 ? 1 
 /// Calls kernel(i) for i in [0, n), in any order.
 template <class Kernel>
 void for_each(int n, const Kernel& kernel) {
-    cpu::for_even_tasks(chunk_count(n), [&](int chunk) __attribute__((flatten)) {
+    cpu::for_even_parts(n, chunk_size, [&](int begin, int end) __attribute__((flatten)) {
         const Kernel local = kernel;  // a copy cannot alias the arrays, so it stays in registers
-        const int begin = chunk * chunk_size;
-        const int end = begin + std::min(chunk_size, n - begin);
         for (int i = begin; i < end; ++i) local(i);
     });
 }

@@ -157,8 +157,9 @@ class TileTest {
             mask[k] =
                 static_cast<std::uint16_t>(near(RowBlock::at(clusters_, candidates[k])) & wanted);
         }
-        return keep_entries<1>(candidates.data(), mask, static_cast<int>(candidates.size()), 0,
-                               cluster, mask);
+        const auto masks = [=](int e) { return load_masks(mask + e); };
+        return keep_entries(candidates.data(), masks, static_cast<int>(candidates.size()), cluster,
+                            mask);
     }
 
   private:
@@ -216,10 +217,6 @@ class RowSearch {
                 size += kept;
                 return kept;
             };
-            unsigned owned_rows = 0;
-            for (int k = 0; k < cluster_size; ++k) {
-                owned_rows |= (home.owned >> k & 1) * 0xFU << (cluster_size * k);
-            }
             // Within the home cluster itself, each pair i < j is listed once.
             constexpr unsigned all = 0xFFFF, upper_triangle = 0x08CE;
             RowBlock::Row& row = block.row[r];
@@ -230,7 +227,7 @@ class RowSearch {
                 block.farthest_ahead =
                     std::max(block.farthest_ahead, RowBlock::index(cluster_[size - 1] - self));
             }
-            row.one_sided = keep({middle, last}, owned_rows);
+            row.one_sided = keep({middle, last}, tile_rows(home.owned));
         }
         assign_with_room(block.cluster, {cluster_.data(), size});
         assign_with_room(block.mask, {mask_.data(), size});

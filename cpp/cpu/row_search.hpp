@@ -34,30 +34,48 @@ struct RowBlock {
     int farthest_ahead = 0;  // the most clusters by which a mutual entry is ahead of its home
 };
 
-/// Divides each mask into `Parts` equal parts, and copies the entries that have a pair in the given
-/// `part`, with only that part's bits. Returns their number. It reads and writes up to one register
-/// past the ends of the arrays.
-template <int Parts>
-HX_INLINE int keep_entries(const RowBlock::Handle* cluster, const std::uint16_t* mask, int count,
-                           int part, RowBlock::Handle* kept_cluster, std::uint16_t* kept_mask) {
-    constexpr int bits = cluster_size * cluster_size / Parts;
+/// The mask of a tile's pairs whose home end is in one of these slots.
+constexpr unsigned tile_rows(unsigned slots) {
+    return ((slots & 1) | (slots & 2) << 3 | (slots & 4) << 6 | (slots & 8) << 9) * 0xF;
+}
+
+/// Loads the masks of a register's worth of entries.
+HX_INLINE hn::Vec<Tag<std::int32_t>> load_masks(const std::uint16_t* mask) {
+    const Tag<std::int32_t> d;
+    return hn::PromoteTo(d, hn::LoadU(hn::Rebind<std::uint16_t, Tag<std::int32_t>>{}, mask));
+}
+
+/// Copies the entries whose masks are not empty, and returns their number. masks(e) gives those of
+/// a register's worth of entries. It reads and writes up to one register past the ends of the
+/// arrays.
+template <class Masks>
+HX_INLINE int keep_entries(const RowBlock::Handle* cluster, const Masks& masks, int count,
+                           RowBlock::Handle* kept_cluster, std::uint16_t* kept_mask) {
     const Tag<std::int32_t> d;
     const hn::Rebind<std::uint16_t, Tag<std::int32_t>> narrow;
     const auto* from = reinterpret_cast<const std::int32_t*>(cluster);
     auto* to = reinterpret_cast<std::int32_t*>(kept_cluster);
-    int kept = 0;
-    for (int e = 0; e < count; e += lanes<std::int32_t>) {
-        const auto whole = hn::PromoteTo(d, hn::LoadU(narrow, mask + e));
-        const auto pairs = hn::ShiftRightSame(whole, part * bits) & hn::Set(d, (1 << bits) - 1);
-        const unsigned wanted =
-            bits_of<std::int32_t>(hn::And(pairs > hn::Zero(d), hn::FirstN(d, count - e)));
+    std::size_t kept = 0;
+    const auto keep = [&](int e, unsigned valid) {
+        const auto pairs = masks(e);
+        const unsigned wanted = bits_of<std::int32_t>(pairs > hn::Zero(d)) & valid;
         const auto order = hn::IndicesFromVec(d, Tile<std::int32_t>::lanes_of(wanted));
         hn::StoreU(hn::TableLookupLanes(hn::LoadU(d, from + e), order), d, to + kept);
         hn::StoreU(hn::DemoteTo(narrow, hn::TableLookupLanes(pairs, order)), narrow,
                    kept_mask + kept);
         kept += std::popcount(wanted);
-    }
-    return kept;
+    };
+    int e = 0;
+    for (; e + lanes<std::int32_t> < count; e += lanes<std::int32_t>) keep(e, ~0U);
+    keep(e, (1U << (count - e)) - 1);
+    return static_cast<int>(kept);
+}
+
+/// Lengthens an array to `size` and a little more. Doubling would waste memory.
+template <class T>
+void grow_a_little(std::vector<T>& array, std::size_t size) {
+    array.reserve(size + size / 8);
+    array.resize(size + size / 8);
 }
 
 /// Copies `from` into `to`, with capacity to load a register from any element. It reserves only a

@@ -23,7 +23,17 @@ HX_ELEMENTARY(exp, Exp)
 HX_ELEMENTARY(log, Log)
 HX_ELEMENTARY(sin, Sin)
 HX_ELEMENTARY(cos, Cos)
+HX_ELEMENTARY(atan, Atan)
 #undef HX_ELEMENTARY
+
+/// The angle of the point (x, y), from -pi to pi. It is 0 at the origin.
+template <class T>
+HX_INLINE Pack<T> atan2(Pack<T> y, Pack<T> x) {
+    using P = Pack<T>;
+    const P height(hn::Abs(y.v[0])), width(hn::Abs(x.v[0]));
+    const P acute = atan(where(height <= P(0), height, height / width));
+    return P(hn::CopySign(where(x < P(0), P(std::numbers::pi_v<T>) - acute, acute).v[0], y.v[0]));
+}
 
 /// exp(x) = 2^n exp(r), where n is the integer nearest to x / ln 2, and exp(r) is a least-squares
 /// polynomial that is short enough to inline. It returns 0 below x = -70, to keep later products

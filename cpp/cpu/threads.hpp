@@ -1,6 +1,10 @@
 // OpenMP threads over independent tasks.
 #pragma once
 
+#include <omp.h>
+
+#include <algorithm>
+#include <cstdint>
 #include <exception>
 
 namespace hx::cpu {
@@ -12,7 +16,7 @@ void set_threads(int count);
 template <bool Even, class Task>
 void run_tasks(int count, const Task& task) {
     const int team = threads();
-    if (team == 1 || count <= 1) {
+    if (team == 1 || count <= 1 || omp_in_parallel() != 0) {
         for (int t = 0; t < count; ++t) task(t);
         return;
     }
@@ -40,6 +44,17 @@ void run_tasks(int count, const Task& task) {
 template <class Task>
 void for_even_tasks(int count, const Task& task) {
     run_tasks<true>(count, task);
+}
+
+/// Divides [0, n) evenly among the threads, and calls task(begin, end) for each part. Parts begin
+/// at multiples of 16, the most lanes. There is no more than one for each `grain` items.
+template <class Task>
+void for_even_parts(int n, int grain, const Task& task) {
+    const std::int64_t parts = std::min(n / grain + (n % grain > 0 ? 1 : 0), threads());
+    const auto edge = [&](std::int64_t k) {
+        return k == parts ? n : static_cast<int>(n * k / parts) & ~15;
+    };
+    for_even_tasks(static_cast<int>(parts), [&](int part) { task(edge(part), edge(part + 1)); });
 }
 
 /// Runs tasks of unequal cost, which threads take as they become free.

@@ -2,14 +2,21 @@
 // range. It reads the pruned rows, and serves cheap formulas in dense systems.
 #pragma once
 
+#include <numeric>
+
 #include "base/pair_term.hpp"
 #include "cpu/cluster_list.hpp"
-#include "cpu/threads.hpp"
+#include "cpu/reactions.hpp"
+#include "cpu/type_rows.hpp"
 
 namespace hx::cpu {
 
-/// Sums the pairs in one thread's share of the rows. `Flavour` is a PairFlavour.
-template <class Formula, class Real, class Flavour>
+/// With more types than this, making TypeRows costs more than gathering coefficients.
+inline constexpr int most_types_in_rows = 128;
+
+/// Sums the pairs in one thread's share of the rows. `Flavour` is a PairFlavour. `FewTypes`
+/// promises that TypeRows serve, so that no other loop is compiled.
+template <class Formula, class Real, class Flavour, bool FewTypes>
 class RowKernel {
     static constexpr bool mixed = std::is_same_v<Real, float>;
     using P = Pack<Real>;
@@ -18,27 +25,21 @@ class RowKernel {
     using Coordinate = std::conditional_t<mixed, std::uint32_t, double>;
     using Handle = RowBlock::Handle;
     using Cluster = ForceCluster<Real>;
+    using Sums = Reaction<Real, Flavour::observed>;
     static constexpr int coefficients = int{truncation::count} + int{Formula::count};
+    static constexpr int quantities = Sums::quantities;
     static constexpr bool charged = (Formula::inputs & needs::charges) != 0;
+    /// A long formula needs more entries in flight to hide its latency, even if registers spill.
     static constexpr int interleave =
-        Flavour::uniform && !Flavour::observed ? PrunedRows::group : 2;
-    /// The sums for each particle: three for the force and, if observed, one for the energy and six
-    /// for the virial.
-    static constexpr int quantities = Flavour::observed ? 10 : 3;
+        !Flavour::observed && (Formula::one_range || (Flavour::uniform && vector_registers >= 32))
+            ? PrunedRows::group
+            : 2;
 
-    /// The terms that a cluster has received from the mutual entries of earlier rows. They stay
-    /// spread over the lanes of a register, since adding a whole register costs less than reducing
-    /// it first.
-    struct alignas(sizeof(P)) Reaction {
-        static constexpr int width = std::max(T::width, cluster_size);
-        Real value[quantities][width];
-    };
-
-    /// With too many types for a table in one register, a row first expands its home's coefficients
-    /// with every type. An entry then blends those of its four types, which is far quicker than
-    /// gathering. This is the most types for which that is done.
-    static constexpr int most_blended = Formula::one_range ? 64 : 0;
-    using Blended = P[Formula::count];
+    /// The first coefficient that may differ between pairs of types. From it on, they are taken in
+    /// twos for TypeRows, whose cost grows with the number of types.
+    static constexpr int first_varying = Formula::one_range ? truncation::count : 0;
+    static constexpr int twos = (coefficients - first_varying + 1) / 2;
+    using TypeRows = TypeRow<Real>[twos];
 
     /// The home's data and running sums for one register-sized part of its tiles.
     struct Part {
@@ -47,145 +48,175 @@ class RowKernel {
         typename Tile<Index>::Vector table_row;
         P common[coefficients], unit2, charge;
         P sum[quantities];
-        const Blended* by_type;  // or null
+        const TypeRows* by_type;
+    };
+    /// A pruned row.
+    struct Entries {
+        const Handle* cluster;
+        const std::uint16_t* mask;
+        int count;
     };
 
   public:
     RowKernel(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out)
         : clusters_(list.clusters<Real>()),
           slots_(list.grid().slots.span()),
+          only_charged_(list.only_charged().data()),
           table_(table),
           out_(out),
           unit_(list.unit()) {}
 
-    void run(const ClusterList& list, const PrunedRows& rows, int share) {
-        const int begin = list.first_block(share), end = list.first_block(share + 1);
-        // A cluster's reaction is complete once its own row is done. A ring buffer that reaches to
-        // the farthest mutual entry therefore holds all unfinished ones, and stays in the cache.
-        unsigned farthest = 0;
-        for (int b = begin; b < end; ++b)
-            farthest = std::max<unsigned>(farthest, list.blocks()[b].farthest_ahead);
-        const std::size_t length = std::bit_ceil(farthest + 1);
-        ring_mask_ = RowBlock::handle(static_cast<int>(length - 1));
-        ring_ = static_cast<Reaction*>(zeroed_scratch(length * sizeof(Reaction)));
-        for (int b = begin; b < end; ++b) run_block(*this, rows.block(b), list.homes_of(b));
+    /// `reactions` has a zeroed element for each of the share's places.
+    /// Unless `moment` is null, the owned homes' positions times their forces are added to it.
+    void run(const ClusterList& list, const PrunedRows& rows, int share, Sums* reactions,
+             Virial* moment) {
+        moment_ = moment;
+        position_ = list.sites().position;
+        const HalfList::Places& places = rows.half().places(share);
+        reactions_ = reactions;
+        places_ = reinterpret_cast<std::uintptr_t>(places.of_cluster.data()) -
+                  RowBlock::handle(places.first_cluster);
+        past_ring_ = reactions + places.ring;
+        for (int b = list.first_block(share); b < list.first_block(share + 1); ++b)
+            run_block(*this, rows.block(b), list.homes_of(b));
     }
 
   private:
-    /// The kernel is passed by value, so the compiler knows that stores to the ring cannot change
+    /// The kernel is passed by value, so the compiler knows that stores of reactions cannot change
     /// it.
     [[gnu::flatten, gnu::noinline]] static void run_block(
         const RowKernel kernel, const PrunedRows::Block& block,
         std::span<const ClusterGrid::Home> homes) {
-        const PrunedRows::Block::Row* row = block.row.data();
-        const Handle* cluster = block.cluster.data();
-        const std::uint16_t* mask = block.mask.data();
-        for (std::size_t r = 0; r < homes.size(); ++r) {
+        const int* length = block.length.data();
+        Entries row{block.cluster.data(), block.mask.data(), 0};
+        for (const ClusterGrid::Home& home : homes) {
             alignas(64) Real sums[quantities][cluster_size * cluster_size];
             for (int number = 0; number < T::parts; ++number) {
-                Part part = kernel.start(kernel.clusters_[homes[r].cluster], number);
-                Blended by_type[most_blended + 1];
-                part.by_type =
-                    kernel.spread_coefficients(kernel.clusters_[homes[r].cluster], number, by_type);
-                if (charged) part.charge = P(T::rows(kernel.charges_of(homes[r].cluster), number));
-                const auto [mutual, one_sided] = *row++;
-                kernel.template add_entries<true>(part, cluster, mask, mutual);
-                kernel.template add_entries<false>(part, cluster, mask, one_sided);
+                const int stored = PrunedRows::padded(row.count);
+                row = {row.cluster + stored, row.mask + stored, *length++};
+                Part part = kernel.start(home.cluster, number);
+                kernel.add_row(part, kernel.clusters_[home.cluster], row);
                 HX_UNROLL for (int q = 0; q < quantities; ++q) {
                     hn::Store(part.sum[q].v[0], Tag<Real>{}, &sums[q][number * T::width]);
                 }
             }
-            kernel.finish(homes[r], sums);
+            kernel.finish(home, sums);
         }
     }
 
-    HX_INLINE const Real* charges_of(std::size_t cluster) const {
-        return table_.charges + cluster * cluster_size;
+    HX_INLINE const Real* charges_of(Handle cluster) const {
+        using Four = Real[cluster_size];
+        return RowBlock::at(reinterpret_cast<const Four*>(table_.charges), cluster);
+    }
+    HX_INLINE Sums* reaction_of(Handle cluster) const {
+        // NOLINTNEXTLINE(performance-no-int-to-ptr): no pointer may lie before its array
+        return Sums::at(reactions_, *reinterpret_cast<const std::uint64_t*>(places_ + cluster));
     }
 
-    HX_INLINE const Blended* spread_coefficients(const Cluster& home, int number,
-                                                 Blended* to) const {
-        const int types = table_.types;
-        if (types > most_blended || types * types <= T::width) return nullptr;
-        for (int n = 0; n < Formula::count; ++n) {
-            const Real* column = table_.column(truncation::count + n);
-            alignas(32) Real values[most_blended + 1][cluster_size];
-            for (int i = 0; i < cluster_size; ++i) {
-                for (int t = 0; t < types; ++t) values[t][i] = column[home.type[i] * types + t];
-            }
-            for (int t = 0; t < types; ++t) to[t][n] = P(T::rows(values[t], number));
-        }
-        return to;
-    }
-
-    HX_INLINE static P blend(const Part& part, const Cluster& other, int n) {
-        alignas(32) static constexpr Real places[] = {0, 1, 2, 3};
-        const P place(T::columns(places, part.number));
-        const auto of = [&](int j) { return part.by_type[other.type[j]][n]; };
-        return where(place < P(1.5), where(place < P(0.5), of(0), of(1)),
-                     where(place < P(2.5), of(2), of(3)));
-    }
-
-    HX_INLINE Part start(const Cluster& home, int number) const {
+    HX_INLINE Part start(int cluster, int number) const {
         using C = Tile<Coordinate>;
+        const Cluster& home = clusters_[cluster];
         Part part;
         part.number = number;
         part.position = {C::rows(home.x, number), C::rows(home.y, number), C::rows(home.z, number)};
-        alignas(32) Index offsets[cluster_size];
-        for (int k = 0; k < cluster_size; ++k) offsets[k] = home.type[k] * table_.types;
-        part.table_row = Tile<Index>::rows(offsets, number);
+        part.table_row =
+            hn::Mul(Tile<Index>::rows(home.type, number), hn::Set(Tag<Index>{}, table_.types));
+        if (charged) part.charge = P(T::rows(charges_of(RowBlock::handle(cluster)), number));
         HX_UNROLL for (int n = 0; n < coefficients; ++n) part.common[n] = P(*table_.column(n));
         part.unit2 = P(static_cast<Real>(unit_ * unit_));
         HX_UNROLL for (P& sum : part.sum) sum = P(Real{0});
         return part;
     }
 
-    template <bool Mutual>
-    HX_INLINE void add_entries(Part& part, const Handle*& cluster, const std::uint16_t*& mask,
-                               int count) const {
-        for (int e = 0; e < count; e += interleave)
-            add_tiles<Mutual, interleave>(part, cluster + e, mask + e);
-        cluster += count;
-        mask += count;
+    /// Whether none of the home's sites in this part has anything but a charge.
+    HX_INLINE bool only_charged(const Cluster& home, int number) const {
+        bool only = true;
+        HX_UNROLL for (int lane = 0; lane < T::width; lane += cluster_size) only &=
+            only_charged_[home.type[(number * T::width + lane) / cluster_size]] != 0;
+        return only;
+    }
+
+    /// Adds a row's pairs by the cheapest loop that serves.
+    HX_INLINE void add_row(Part& part, const Cluster& home, Entries row) const {
+        if constexpr (requires { typename Formula::OnlyCharged; }) {
+            if (only_charged(home, part.number))
+                return add_entries<typename Formula::OnlyCharged, false>(part, row);
+        }
+        const int types = table_.types;
+        if constexpr (!Flavour::uniform) {
+            if (FewTypes || (types * types > T::width && types <= most_types_in_rows)) {
+                int rows[cluster_size];
+                for (int i = 0; i < cluster_size; ++i) rows[i] = home.type[i] * types;
+                TypeRows by_type[most_types_in_rows];
+                for (int t = 0; t < types; ++t) {
+                    HX_UNROLL for (int k = 0; k < twos; ++k) {
+                        const int n = first_varying + 2 * k,
+                                  next = std::min(n + 1, coefficients - 1);
+                        by_type[t][k] = TypeRow<Real>::of(
+                            table_.column(n) + t, table_.column(next) + t, rows, part.number);
+                    }
+                }
+                part.by_type = by_type;
+                return add_entries<Formula, true>(part, row);
+            }
+        }
+        if constexpr (!FewTypes) add_entries<Formula, false>(part, row);
+    }
+
+    template <class Terms, bool ByType>
+    HX_INLINE void add_entries(Part& part, Entries row) const {
+        for (int e = 0; e < row.count; e += interleave)
+            add_tiles<Terms, ByType, interleave>(part, row.cluster + e, row.mask + e);
+    }
+
+    /// Puts the coefficients of one part of a tile into register k of `c`. The compiler drops those
+    /// that a formula does not read.
+    template <bool ByType, class Wide>
+    HX_INLINE void fetch_coefficients(const Part& part, const Cluster& other, Wide* c,
+                                      int k) const {
+        HX_UNROLL for (int n = 0; n < coefficients; ++n) {
+            if (Flavour::uniform || n < first_varying) {
+                c[n].v[k] = part.common[n].v[0];
+            } else if constexpr (ByType) {
+                const int varying = n - first_varying;
+                const auto [even, odd] = TypeRow<Real>::merge(
+                    [&](int j) {
+                        return part.by_type[static_cast<unsigned>(other.type[j])][varying / 2];
+                    },
+                    part.number);
+                c[n].v[k] = varying % 2 == 0 ? even : odd;
+            } else {
+                const auto pair = part.table_row + Tile<Index>::columns(other.type, part.number);
+                c[n].v[k] = look_up(table_.column(n), table_.types * table_.types, pair);
+            }
+        }
     }
 
     /// Evaluates one part of each of N tiles together, to hide the formula's latency.
-    template <bool Mutual, int N>
+    template <class Terms, bool ByType, int N>
     HX_INLINE void add_tiles(Part& part, const Handle* cluster, const std::uint16_t* mask) const {
         using Wide = Pack<Real, N>;
         Vector3<Wide> d;
+        Sums* reaction[N];  // found early, since later loads may wait to learn where stores go
         Wide c[coefficients];
-        Reaction* reaction[N];
         PairInputs<Wide, Real> in{{}, {}, {}, table_.samples};
         HX_UNROLL for (int k = 0; k < N; ++k) {
             const Cluster& other = RowBlock::at(clusters_, cluster[k]);
-            reaction[k] = &RowBlock::at(ring_, cluster[k] & ring_mask_);
+            reaction[k] = reaction_of(cluster[k]);
             d.x.v[k] = separation<Real>(part.position.x, other.x, part.number);
             d.y.v[k] = separation<Real>(part.position.y, other.y, part.number);
             d.z.v[k] = separation<Real>(part.position.z, other.z, part.number);
-            if constexpr (charged) {
+            if constexpr (charged)
                 in.charges.v[k] =
-                    hn::Mul(part.charge.v[0],
-                            T::columns(charges_of(RowBlock::index(cluster[k])), part.number));
-            }
-            const auto pair =
-                hn::Add(part.table_row, Tile<Index>::columns(other.type, part.number));
-            HX_UNROLL for (int n = 0; n < coefficients; ++n) {
-                if (Flavour::uniform || (Formula::one_range && n < truncation::count)) {
-                    c[n].v[k] = part.common[n].v[0];
-                } else if (Formula::one_range && part.by_type != nullptr) {
-                    c[n].v[k] = blend(part, other, n - truncation::count).v[0];
-                } else {
-                    c[n].v[k] = look_up(table_.column(n), table_.types * table_.types, pair);
-                }
-            }
+                    part.charge.v[0] * T::columns(charges_of(cluster[k]), part.number);
+            fetch_coefficients<ByType>(part, other, c, k);
         }
         Wide r2 = dot(d, d);
         HX_UNROLL for (int k = 0; k < N; ++k) {
             r2.v[k] = T::infinite_unless(mask[k], r2.v[k], part.unit2.v[0]);
         }
         const auto inside = r2 < c[truncation::cutoff2];
-        const PairTerm<Wide> term = truncated<Formula>(r2, c, in, Flavour::smooth);
+        const PairTerm<Wide> term = truncated<Terms>(r2, c, in, Flavour::smooth);
         const Wide force_over_r = zero_unless(inside, term.force_over_r);
         const Wide energy = zero_unless(inside, term.energy);
 
@@ -196,43 +227,81 @@ class RowKernel {
             const P terms[] = {f.x, f.y, f.z, energy[k], w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
             HX_UNROLL for (int q = 0; q < quantities; ++q) {
                 part.sum[q] = part.sum[q] + terms[q];
-                if constexpr (Mutual) {
-                    Real* theirs = reaction[k]->value[q] + part.number * T::width % Reaction::width;
-                    hn::Store((P(hn::Load(Tag<Real>{}, theirs)) + terms[q]).v[0], Tag<Real>{},
-                              theirs);
-                }
+                Real* theirs = reaction[k]->value[q] + part.number * T::width % Sums::width;
+                hn::Store((P(hn::Load(Tag<Real>{}, theirs)) + terms[q]).v[0], Tag<Real>{}, theirs);
             }
         }
     }
 
-    /// Adds a row's sums and its home's reaction, writes the results of the owned particles, and
-    /// clears the reaction.
+    /// Adds a row's sums to its home's reaction, and writes the results of the owned particles. The
+    /// place is cleared, except that a lasting one keeps the totals of the home's other sites.
     HX_INLINE void finish(const ClusterGrid::Home& home,
                           const Real (&sums)[quantities][cluster_size * cluster_size]) const {
-        Reaction& reaction = RowBlock::at(ring_, RowBlock::handle(home.cluster) & ring_mask_);
+        Sums& reaction = *reaction_of(RowBlock::handle(home.cluster));
         Real total[quantities][cluster_size];
-        HX_UNROLL for (int q = 0; q < quantities; ++q) {
-            T::fold(sums[q], reaction.value[q], q < 3 ? Real{-1} : Real{1}, total[q]);
-        }
-        HX_UNROLL for (Real* sums : reaction.value) {  // an assignment would be a slow string store
-            HX_UNROLL for (int k = 0; k < Reaction::width; k += T::width)
-                hn::Store(hn::Zero(Tag<Real>{}), Tag<Real>{}, sums + k);
-        }
+        HX_UNROLL for (int q = 0; q < quantities; ++q)
+            T::fold(sums[q], reaction.value[q], Sums::sign(q), total[q]);
+        reaction.clear();
+        if (moment_ != nullptr) add_moment(home, total);
         for (int i = 0; i < cluster_size; ++i) {
-            if ((home.owned >> i & 1) == 0) continue;
-            const int particle = slots_[std::ptrdiff_t{home.cluster} * cluster_size + i].particle;
-            put_pair_sums<Flavour::observed>(out_, particle, unit_,
-                                             [&](int q) { return total[q][i]; });
+            if ((home.owned >> i & 1) != 0) {
+                const int particle =
+                    slots_[std::ptrdiff_t{home.cluster} * cluster_size + i].particle;
+                put_pair_sums<Flavour::observed>(out_, particle, unit_,
+                                                 [&](int q) { return total[q][i]; });
+            } else if (&reaction >= past_ring_) {
+                for (int q = 0; q < quantities; ++q)
+                    reaction.value[q][i] = Sums::sign(q) * total[q][i];
+            }
         }
     }
 
+    HX_INLINE void add_moment(const ClusterGrid::Home& home,
+                              const Real (&total)[quantities][cluster_size]) const {
+        Virial sum = *moment_;
+        for (int i = 0; i < cluster_size; ++i) {
+            if ((home.owned >> i & 1) == 0) continue;
+            const int particle = slots_[std::ptrdiff_t{home.cluster} * cluster_size + i].particle;
+            sum = sum + outer(position_[particle], Vec3{total[0][i], total[1][i], total[2][i]});
+        }
+        *moment_ = sum;
+    }
+
     const Cluster* clusters_;
+    Span<const Vec3> position_;
+    Virial* moment_ = nullptr;
     Span<const Site> slots_;
+    const std::uint8_t* only_charged_;
     PairTable<Real> table_;
     ForceOutput out_;
     double unit_;
-    Reaction* ring_ = nullptr;
-    Handle ring_mask_ = 0;
+    Sums* reactions_ = nullptr;
+    const Sums* past_ring_ = nullptr;
+    std::uintptr_t places_ = 0;  // where the table of places would have the cluster 0
 };
+
+/// Sums a formula over the pairs of a dense list, and returns their virial if `out` wants only its
+/// total. That needs no work for each pair: it is the sum of position times force over all sites.
+template <class Formula, class Real, class Flavour, bool FewTypes = false>
+Virial sum_in_tiles(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out) {
+    using Sums = Reaction<Real, Flavour::observed>;
+    const PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2));
+    std::vector<const Sums*> reactions(list.shares());
+    std::vector<Virial> moments(list.shares());
+    for_even_tasks(list.shares(), [&](int share) {
+        Array<std::byte>& memory = list.reaction_memory(share);
+        memory.assign_zeros(rows.half().places(share).count * sizeof(Sums));
+        reactions[share] = memory.as<Sums>().data;
+        Virial moment{};
+        RowKernel<Formula, Real, Flavour, FewTypes>(list, table, out)
+            .run(list, rows, share, memory.as<Sums>().data,
+                 out.only_total_virial ? &moment : nullptr);
+        if (out.only_total_virial)
+            moments[share] =
+                moment + moment_of_reactions(list, rows.half().places(share), reactions[share]);
+    });
+    return_reactions(rows.half(), reactions, list.unit(), out);
+    return list.unit() * std::accumulate(moments.begin(), moments.end(), Virial{});
+}
 
 }  // namespace hx::cpu

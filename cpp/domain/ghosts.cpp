@@ -5,6 +5,16 @@
 
 namespace hx {
 
+/// The periodic shift of a ghost that leaves in this direction, given those at the domain's lower
+/// and upper faces. One that arrives from there has the opposite shift.
+HX_INLINE Int3 shift_towards(int heading, Int3 down, Int3 up) {
+    const Int3 step = direction::step(heading);
+    const auto along = [&](int axis) {
+        return step[axis] < 0 ? down[axis] : step[axis] > 0 ? up[axis] : 0;
+    };
+    return {along(0), along(1), along(2)};
+}
+
 struct MemberWalk {
     Span<const Range> range;
     Span<const Membership> membership;
@@ -90,6 +100,9 @@ void Ghosts::exchange(State& state, const Decomposition& domains, double width, 
     });
     if (needs.groups != 0) address_partners(state, domains, needs.groups);
     route_.plan(*state.ranks, domains, directions);
+    shifts.first = route_.arrivals();
+    for (int d = 0; d < direction::count; ++d)
+        shifts.shift[d] = -1 * shift_towards(d, domains.face_shifts()[0], domains.face_shifts()[1]);
     route_.append(*state.ranks, particles.carried_by_ghosts(), n);
     particles.position.resize(particles.tag.size());
     with_velocities_ = needs.velocities;
@@ -105,11 +118,8 @@ void Ghosts::update(State& state, const Decomposition& domains) {
     const Span<const std::uint32_t> heading = route_.direction();
     auto* packed = reinterpret_cast<Vec3*>(route_.begin(sizeof(Vec3) / sizeof(std::uint32_t)));
     backend::for_each(route_.outgoing(), [=] HX_KERNEL(int k) {
-        const Int3 step = direction::step(static_cast<int>(heading[k]));
-        const auto shift = [&](int axis) {
-            return step[axis] < 0 ? down[axis] : step[axis] > 0 ? up[axis] : 0;
-        };
-        packed[k] = position[particle[k]] + box.translation({shift(0), shift(1), shift(2)});
+        packed[k] = position[particle[k]] +
+                    box.translation(shift_towards(static_cast<int>(heading[k]), down, up));
     });
     const std::uint32_t* arrived = route_.deliver(*state.ranks);
     backend::copy(position.data + state.particles.owned(), arrived,

@@ -35,7 +35,9 @@ class Integrator {
     std::vector<std::shared_ptr<Method>> methods;
 
     bool needs_virial() const { return std::ranges::any_of(methods, &Method::needs_virial); }
-
+    bool needs_each_virial() const {
+        return std::ranges::any_of(methods, &Method::needs_each_virial);
+    }
     bool needs_sums() const { return std::ranges::any_of(methods, &Method::needs_sums); }
 
     bool turns() const {

@@ -39,6 +39,8 @@ class Method {
     double rotational_freedom = 0;
 
     virtual bool needs_virial() const { return false; }
+    /// Whether it also matters which particles the virial belongs to.
+    virtual bool needs_each_virial() const { return false; }
     virtual bool needs_sums() const { return false; }
 
     /// Calls the user's variants, which may fail, before any particle moves.
@@ -128,6 +130,7 @@ class ConstantPressure final : public Thermostatted {
     double bulk_modulus = 0;
 
     bool needs_virial() const override { return true; }
+    bool needs_each_virial() const override { return pressed.id != Group::everything; }
     void prepare(const State& state, const Pass& pass) override;
     Tally advance(State& state, const Pass& pass) override;
     double conclude(State& state, const Pass& pass, std::span<const double> sums) override;

@@ -54,13 +54,17 @@ void classify_by_size(Reach& reach) {
 }  // namespace
 
 void NeighborList::configure(std::span<const double> cutoffs, int types, double buffer,
-                             std::uint64_t period, ExclusionKinds excluded) {
-    Reach reach{types, {}, 0, 0, 1, std::vector<int>(types)};
+                             std::uint64_t period, ExclusionKinds excluded,
+                             std::span<const std::uint8_t> only_charged) {
+    Reach reach{
+        types, {}, 0, 0, 1, std::vector<int>(types), {only_charged.begin(), only_charged.end()}};
+    reach.only_charged.resize(types);
     for (const double cutoff : cutoffs) {
         reach.by_pair.push_back(cutoff > 0 ? cutoff + buffer : 0);
         reach.longest = std::max(reach.longest, reach.by_pair.back());
     }
-    if (reach.by_pair != reach_.by_pair || buffer != buffer_ || excluded != excluded_)
+    if (reach.by_pair != reach_.by_pair || reach.only_charged != reach_.only_charged ||
+        buffer != buffer_ || excluded != excluded_)
         settings_.raise();
     classify_by_size(reach);
     excluded_ = excluded;
@@ -132,7 +136,8 @@ void NeighborList::check_limits(const State& state) const {
 
 Sites NeighborList::sites(const State& state) const {
     const Particles& p = state.particles;
-    return {state.box, p.owned(), p.position.span(), p.type.span(), images_.span()};
+    return {state.box,     p.owned(),      p.position.span(),
+            p.type.span(), images_.span(), state.halo != nullptr ? &state.halo->shifts : nullptr};
 }
 
 void NeighborList::build(const State& state, Int3 split) {
@@ -184,6 +189,21 @@ void NeighborList::build(const State& state, Int3 split) {
 
 void NeighborList::refresh(const State& state) {
     if (active()) pairs_->refresh(sites(state));
+}
+
+void NeighborList::with_substitutes(const State& state, Span<const Vec3> position,
+                                    Span<const int> type, const std::function<void()>& work) const {
+    Sites others = sites(state);
+    others.position = position;
+    others.type = type;
+    pairs_->refresh(others);
+    try {
+        work();
+    } catch (...) {
+        pairs_->refresh(sites(state));
+        throw;
+    }
+    pairs_->refresh(sites(state));
 }
 
 void NeighborList::reset_statistics() {

@@ -2,6 +2,7 @@
 // end's list of pairs.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "neighbor/exclusion_list.hpp"
@@ -13,9 +14,9 @@ class NeighborList {
     explicit NeighborList(Precision precision) : pairs_(backend::make_pair_list(precision)) {}
 
     /// `cutoffs` is a square matrix by type, with 0 where types do not interact. A `period` other
-    /// than 0 asks for a build at least that often.
+    /// than 0 asks for a build at least that often. Reach explains `only_charged`.
     void configure(std::span<const double> cutoffs, int types, double buffer, std::uint64_t period,
-                   ExclusionKinds excluded = {});
+                   ExclusionKinds excluded = {}, std::span<const std::uint8_t> only_charged = {});
 
     double buffer() const { return buffer_; }
     double reach() const { return reach_.longest; }
@@ -40,6 +41,11 @@ class NeighborList {
     void build(const State& state, Int3 split);
     /// Takes new positions for the same pairs.
     void refresh(const State& state);
+
+    /// Calls `work` while the pairs have other positions and types, which cover the ghosts too. The
+    /// caller's cutoff must allow for the shifts.
+    void with_substitutes(const State& state, Span<const Vec3> position, Span<const int> type,
+                          const std::function<void()>& work) const;
 
     const PairList& pairs() const { return *pairs_; }
     ExclusionKinds excluded() const { return excluded_; }

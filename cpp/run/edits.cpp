@@ -72,9 +72,12 @@ void Engine::set_integrator(double dt, std::vector<std::shared_ptr<Method>> meth
     // The noise that goes with friction between pairs is proportional to 1 / sqrt(dt).
     const bool noise_changes = neighborhood_->needs().velocities && dt != state.dt;
     const bool starts_turning = integrator_.turns() && !methods_turned_;
-    if (noise_changes || starts_turning || had_virial != integrator_.needs_virial())
+    const bool needs_shares = integrator_.needs_each_virial() || minimizer != nullptr;
+    if (noise_changes || starts_turning || (had_virial && needs_shares && !needed_shares_) ||
+        had_virial != integrator_.needs_virial())
         changed(Source::forces);
     methods_turned_ = integrator_.turns();
+    needed_shares_ = needs_shares;
     state.dt = dt;
     minimizer_ = std::move(minimizer);
 }

@@ -244,9 +244,11 @@ void Engine::update_forces() {
     update_neighbors();
     const bool has_drifted = integrator_.owes_kick();
     if (!has_drifted) neighborhood_->share_velocities(state);
-    const auto with = integrator_.needs_virial() || minimizer_
-                          ? NetForce::With::energies_and_virials
-                          : NetForce::With::nothing_more;
+    using With = NetForce::With;
+    With with = integrator_.needs_virial() ? With::total_virial : With::nothing_more;
+    // Fixed precision sums exactly over particles, so each must have the same share on any ranks.
+    const bool exact = with == With::total_virial && state.precision == Precision::fixed;
+    if (minimizer_ || integrator_.needs_each_virial() || exact) with = With::energies_and_virials;
     const CallbackScope scope(integrator_.phase, *neighborhood_);
     net_force_.compute(state, integrator_, constraints_, with, has_drifted ? state.dt : 0);
 }

@@ -153,6 +153,7 @@ class Engine {
     Clock::time_point started_, last_step_ended_;
     /// Whether the methods turned particles when they were last set. They are changed in place.
     bool methods_turned_ = false;
+    bool needed_shares_ = false;  // whether the last methods read each particle's energy or virial
 
     Constraints constraints_;
     /// A new box counts because it stretches the molecules that straddle a face.

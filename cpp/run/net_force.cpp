@@ -14,14 +14,15 @@ void NetForce::compute(State& state, const Integrator& integrator, const Constra
                        With with, double elapsed) {
     const Profile::Scope timed(state.profile, Phase::forces);
     Particles& particles = state.particles;
-    const bool observing = with == With::energies_and_virials, restored = is_restored(state);
+    const bool observing = with != With::nothing_more, restored = is_restored(state);
     const int observed = observing ? particles.owned() : 0;
     ForceOutput out{.force = {},
                     .energy = energy_.overwrite(observed),
                     .virial = virial_.overwrite(observed),
                     .routine = true,
                     .observing = observing,
-                    .elapsed = elapsed};
+                    .elapsed = elapsed,
+                    .only_total_virial = with == With::total_virial};
     if (!restored) {
         out.force = particles.force.span();
         if (integrator.turns()) out.torque = particles.use("net_torque").as<Vec3>();

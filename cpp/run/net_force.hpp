@@ -47,7 +47,7 @@ class NetForce {
     }
 
     /// What `compute` finds besides forces and torques.
-    enum class With : std::uint8_t { nothing_more, energies_and_virials };
+    enum class With : std::uint8_t { nothing_more, total_virial, energies_and_virials };
     /// Sums the forces, and adds the constraints' answer to them. `elapsed` is the time step if a
     /// drift has just been made, whose closing kick is owed, and else 0.
     void compute(State& state, const Integrator& integrator, const Constraints& constraints,

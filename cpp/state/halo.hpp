@@ -3,6 +3,7 @@
 
 #include "base/array.hpp"
 #include "base/communicator.hpp"
+#include "base/sites.hpp"
 
 namespace hx {
 
@@ -29,6 +30,8 @@ class Halo {
 
     /// Sends a record for each ghost to its owner. Those that arrive last until the next exchange.
     virtual Returns send_back(const Communicator& ranks, const RawArray& by_ghost) = 0;
+
+    GhostShifts shifts;
 };
 
 }  // namespace hx

@@ -28,7 +28,8 @@ def wire(system: System, integrator: Component | None, components: Sequence[Comp
     for nlist in lists:
         own = [force for force in users if force.nlist is nlist]
         by_pair = any(force._corrects_exclusions for force in own)
-        nlist._cover(system, [force._cutoffs for force in own], by_pair)
+        flags = [force._only_charged for force in own if force._only_charged is not None]
+        nlist._cover(system, [force._cutoffs for force in own], by_pair, flags)
     integrator = _or_empty(integrator)
     forces, mobility = [p for p in components if isinstance(p, Force)], integrator._mobility(system)
     for force in forces:

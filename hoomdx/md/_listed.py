@@ -14,9 +14,11 @@ from .nlist import NeighborList
 class Listed(Force):
     nlist = Parameter(converters.instance(NeighborList), frozen=True)
 
-    _transient = (*Force._transient, "_cutoffs")
+    _transient = (*Force._transient, "_cutoffs", "_only_charged")
     #: The cutoff of each pair of types, which `_configure` sets and the list then covers.
     _cutoffs: npt.NDArray[np.float64]
+    #: If it adds Coulomb's term to another, a flag for each type that lacks the other.
+    _only_charged: npt.NDArray[np.bool_] | None = None
     #: Whether it acts on the pairs that the list leaves out.
     _corrects_exclusions = False
 

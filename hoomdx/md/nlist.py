@@ -132,11 +132,17 @@ class NeighborList(Compute):
     def _open(self, system: System) -> None:
         self._native = system.module.NeighborList(system.precision)
 
-    def _cover(self, system: System, cutoffs: list[npt.NDArray[np.float64]], by_pair: bool) -> None:
+    def _cover(
+        self,
+        system: System,
+        cutoffs: list[npt.NDArray[np.float64]],
+        by_pair: bool,
+        only_charged: list[npt.NDArray[np.bool_]],
+    ) -> None:
         """Configures the list to serve all these matrices of cutoffs.
 
         With `by_pair`, the pairs within bodies are also made as groups, since a mesh must visit
-        each excluded pair.
+        each excluded pair. `only_charged` has the flags of each force that gives them (see Listed).
         """
         kinds = {_EXCLUDED_GROUPS[name] for name in self.exclusions if name in _EXCLUDED_GROUPS}
         kinds |= {"body"} if by_pair and "body" in self.exclusions else set()
@@ -151,6 +157,7 @@ class NeighborList(Compute):
             rebuild_period=None if self.check_dist else max(1, self.rebuild_check_delay),
             excluded_kinds=[bonded.KINDS[name] for name in kinds],
             exclude_bodies="body" in self.exclusions,
+            only_charged=np.array(np.all(only_charged, axis=0) if only_charged else [], np.uint8),
         )
         self._native.limit_extent(self.max_extent)
 

@@ -21,6 +21,7 @@ struct MeshPoles {
         return pole;
     }
 
+    HX_DEVICE bool is_zero(int) const { return false; }
     HX_DEVICE Derivatives<Real, Rank> operator()(int i) const {
         const Pole<double> pole = cartesian(i);
         Derivatives<Real, Rank> c{};
@@ -108,10 +109,8 @@ struct Reciprocal {
     /// Adds the field of the permanent multipoles, and writes their reciprocal and self energy.
     void permanent_field(Span<Induced<double>> field, Span<Findings> findings) const {
         const Solution<2> s = solve<2>(nullptr, 0, 0, false);
-        const Span<const Vec3> position = state.particles.position.span();
         const double own = own_field(), k = kappa;
-        backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-            const auto phi = interpolate<2>(s.view, position[i]);
+        interpolate<2>(state, s.view, [=] HX_KERNEL(int i, const Derivatives<Real, 2>& phi) {
             const Pole<double> pole = s.poles.cartesian(i);
             const Vec3 e = own * pole.d - slope_of(phi, s.view.axis);
             field[i] = {field[i].d + e, field[i].p + e};
@@ -124,14 +123,12 @@ struct Reciprocal {
     }
 
     void dipole_field(Span<const Induced<double>> source, Span<Induced<double>> field) const {
-        const Span<const Vec3> position = state.particles.position.span();
         const double own = own_field();
         for (const double of_d : {1, 0}) {
             const Solution<1> s = solve<1>(source.data, of_d, 1 - of_d, false);
-            backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+            interpolate<1>(state, s.view, [=] HX_KERNEL(int i, const Derivatives<Real, 1>& phi) {
                 (of_d == 1 ? field[i].d : field[i].p) +=
-                    own * s.poles.cartesian(i).d -
-                    slope_of(interpolate<1>(s.view, position[i]), s.view.axis);
+                    own * s.poles.cartesian(i).d - slope_of(phi, s.view.axis);
             });
         }
     }
@@ -143,28 +140,27 @@ struct Reciprocal {
     void add_forces(Span<const Induced<double>> solved, double of_p, bool observed,
                     Span<Load<double>> loads) const {
         const Solution<Rank> s = solve<Rank>(solved.data, 0.5, of_p, observed);
-        const Span<const Vec3> position = state.particles.position.span();
         const double own = own_field(), share = 1 / static_cast<double>(state.total_particles);
-        backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-            constexpr double sign = Rank == 2 ? 1 : -1;
-            const auto phi = interpolate<Rank + 1>(s.view, position[i]);
-            const Derivatives<Real, Rank> coefficients = s.poles(i);
-            Load<double>& load = loads[i];
-            HX_UNROLL for (int a = 0; a < 3; ++a) load.force -=
-                sign * couple(coefficients, phi, a) * s.view.axis[a];
-            const Pole<double> pole = s.poles.cartesian(i);
-            const Vec3 slope = slope_of(phi, s.view.axis);
-            const Virial curvature = curvature_of(phi, s.view.axis);
-            // Mesh::solve's virial holds the multipoles fixed in mesh coordinates. This term
-            // corrects for their staying fixed in Cartesian ones under a strain.
-            const Tensor Q = Tensor::of(pole.Q), H = Tensor::of(curvature);
-            const Virial held = 0.5 * both_ways(pole.d, slope) + both_ways(Q.x, H.x) +
-                                both_ways(Q.y, H.y) + both_ways(Q.z, H.z);
-            load.virial = load.virial + sign * (held + share * s.virial);
-            if (Rank == 1) return;
-            load.slope += slope - own * pole.d;
-            load.curvature = load.curvature + curvature;
-        });
+        interpolate<Rank + 1>(
+            state, s.view, [=] HX_KERNEL(int i, const Derivatives<Real, Rank + 1>& phi) {
+                constexpr double sign = Rank == 2 ? 1 : -1;
+                const Derivatives<Real, Rank> coefficients = s.poles(i);
+                Load<double>& load = loads[i];
+                HX_UNROLL for (int a = 0; a < 3; ++a) load.force -=
+                    sign * couple(coefficients, phi, a) * s.view.axis[a];
+                const Pole<double> pole = s.poles.cartesian(i);
+                const Vec3 slope = slope_of(phi, s.view.axis);
+                const Virial curvature = curvature_of(phi, s.view.axis);
+                // Mesh::solve's virial holds the multipoles fixed in mesh coordinates. This term
+                // corrects for their staying fixed in Cartesian ones under a strain.
+                const Tensor Q = Tensor::of(pole.Q), H = Tensor::of(curvature);
+                const Virial held = 0.5 * both_ways(pole.d, slope) + both_ways(Q.x, H.x) +
+                                    both_ways(Q.y, H.y) + both_ways(Q.z, H.z);
+                load.virial = load.virial + sign * (held + share * s.virial);
+                if (Rank == 1) return;
+                load.slope += slope - own * pole.d;
+                load.curvature = load.curvature + curvature;
+            });
     }
 };
 

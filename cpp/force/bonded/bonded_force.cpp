@@ -1,68 +1,93 @@
 #include "force/bonded/bonded_force.hpp"
 
 #include "force/bonded/coupled.hpp"
-#include "force/bonded/pull_bonds.hpp"
-#include "force/bonded/sum_terms.hpp"
+#include "force/bonded/evaluate_groups.hpp"
 #include "force/registry.hpp"
 #include "primitives.hpp"
 
 namespace hx {
 
+/// Several forces may share one kind of group, and then each acts on only some of them.
 template <class Formula>
-void sum_bonded(const State& state, BondedParameters parameters, ForceOutput out) {
-    if (out.observed()) return sum_terms<Formula, true>(state, parameters, out);
-    constexpr int width = backend::Lanes<double>::width;
-    if constexpr (Formula::lanewise > 0 && width > 1) {
-        if (parameters.separations != ImageRule::unwrapped &&
-            parameters.separations != ImageRule::all_bounded) {
-            const Particles& p = state.particles;
-            return backend::for_each_lane<double>(
-                (p.owned() + width - 1) / width,
-                PullBonds<Formula>{state.topology.terms<2>(parameters.kind), p.position.span(),
-                                   p.tag.span(), parameters, state.box, BrickImage(state.box),
-                                   parameters.bound(state.box), state.alarm(), out});
-        }
-    }
-    sum_terms<Formula, false>(state, parameters, out);
+void find_acting(const State& state, BondedParameters parameters, Span<const int> rows,
+                 Array<std::uint32_t>& flags, ActingGroups& acting) {
+    constexpr int members = Formula::Shape::members;
+    const Terms<members> terms = state.topology.terms<members>(parameters.kind);
+    const Span<std::uint32_t> acts = flags.overwrite(terms.term.size);
+    backend::for_each(static_cast<int>(acts.size), [=] HX_KERNEL(int k) {
+        const std::ptrdiff_t row = rows.empty() ? terms.term[k].type : rows[k];
+        acts[k] = terms.term[k].place != members &&
+                  Formula::acts(&parameters.values[row * parameters.stride]);
+    });
+    acting.find(terms, acts, rows);
 }
 
+/// Raises a fault if any group of the kind nears half the box, whether or not the force acts on it.
 template <int Members>
-void sum_program(const State& state, BondedParameters parameters, ForceOutput out) {
-    with_registers(parameters.program, [&]<int Registers>() {
-        sum_bonded<bonded::Programmed<Members, Registers>>(state, parameters, out);
+void check_all_bounded(const State& state, BondedParameters parameters) {
+    const Span<const Term<Members>> terms = state.topology.terms<Members>(parameters.kind).term;
+    const GroupSeparations<Members> between(state, parameters);
+    backend::for_each(static_cast<int>(terms.size), [=] HX_KERNEL(int k) {
+        for (int m = 0; m < Members - 1; ++m) between(terms[k], m);
     });
 }
 
+template <class Formula>
+void evaluate_groups(const State& state, BondedParameters parameters, const ActingGroups& acting,
+                     const GroupResults& results) {
+    if (parameters.separations == ImageRule::all_bounded)
+        check_all_bounded<Formula::Shape::members>(state, parameters);
+    evaluate_with_charges<Formula>(state, parameters, state.particles.optional<double>("charge"),
+                                   acting, results);
+}
+
+template <int Members>
+void evaluate_program(const State& state, BondedParameters parameters, const ActingGroups& acting,
+                      const GroupResults& results) {
+    with_registers(parameters.program, [&]<int Registers>() {
+        evaluate_groups<bonded::Programmed<Members, Registers>>(state, parameters, acting, results);
+    });
+}
+
+template <class Formula>
+constexpr BondedFormula built_in{find_acting<Formula>, evaluate_groups<Formula>};
+template <int Members>
+constexpr BondedFormula programmed{find_acting<bonded::Programmed<Members, 1>>,
+                                   evaluate_program<Members>};
+
 BondedForce::BondedForce(std::string_view formula, int kind) : kind_(kind) {
     using namespace bonded;
-    static const Registry<decltype(sum_)> formulas{
-        {"bond.Harmonic", sum_bonded<HarmonicBond>},
-        {"bond.FENEWCA", sum_bonded<FENEWCA>},
-        {"bond.Tether", sum_bonded<Tether>},
-        {"bond.Table", sum_bonded<Table<geometry::SquaredLength>>},
-        {"pair.LJ", sum_bonded<SpecialLJ>},
-        {"pair.Coulomb", sum_bonded<SpecialCoulomb>},
-        {"pair.LJCoulomb", sum_bonded<SpecialLJCoulomb>},
-        {"angle.UreyBradley", sum_bonded<AngleWithEnds<UreyBradley>>},
-        {"angle.SPICA", sum_bonded<AngleWithEnds<RepellingEnds>>},
-        {"compound.TorsionMap", sum_bonded<TorsionMap>},
-        {"Program2", sum_program<2>},
-        {"Program3", sum_program<3>},
-        {"Program4", sum_program<4>},
-        {"Program6", sum_program<6>},
-        {"angle.Harmonic", sum_bonded<HarmonicAngle>},
-        {"angle.CosineSquared", sum_bonded<CosineSquared>},
-        {"angle.Table", sum_bonded<Table<geometry::Angle>>},
-        {"torsion.Periodic", sum_bonded<PeriodicTorsion>},
-        {"torsion.OPLS", sum_bonded<OPLS>},
-        {"torsion.Harmonic", sum_bonded<HarmonicImproper>},
-        {"torsion.Table", sum_bonded<Table<geometry::Torsion>>}};
-    sum_ = find_formula(formulas, formula);
+    static const Registry<BondedFormula> formulas{
+        {"bond.Harmonic", built_in<HarmonicBond>},
+        {"bond.FENEWCA", built_in<FENEWCA>},
+        {"bond.Tether", built_in<Tether>},
+        {"bond.Table", built_in<Table<geometry::SquaredLength>>},
+        {"pair.LJ", built_in<SpecialLJ>},
+        {"pair.Coulomb", built_in<SpecialCoulomb>},
+        {"pair.LJCoulomb", built_in<SpecialLJCoulomb>},
+        {"angle.UreyBradley", built_in<AngleWithEnds<UreyBradley>>},
+        {"angle.SPICA", built_in<AngleWithEnds<RepellingEnds>>},
+        {"compound.TorsionMap", built_in<TorsionMap>},
+        {"Program2", programmed<2>},
+        {"Program3", programmed<3>},
+        {"Program4", programmed<4>},
+        {"Program6", programmed<6>},
+        {"angle.Harmonic", built_in<HarmonicAngle>},
+        {"angle.CosineSquared", built_in<CosineSquared>},
+        {"angle.Table", built_in<Table<geometry::Angle>>},
+        {"torsion.Periodic", built_in<PeriodicTorsion>},
+        {"torsion.OPLS", built_in<OPLS>},
+        {"torsion.Harmonic", built_in<HarmonicImproper>},
+        {"torsion.Table", built_in<Table<geometry::Torsion>>}};
+    formula_ = find_formula(formulas, formula);
 }
 
 void BondedForce::configure(std::span<const double> values, int stride) {
+    if (values.size() > INT32_MAX)
+        throw std::invalid_argument("A bonded force has too many parameters.");
     values_.upload(values);
     stride_ = stride;
+    settings_.raise();
 }
 
 Span<const Int3> BondedForce::images_with_ghosts(const State& state) {
@@ -87,12 +112,20 @@ Span<const Int3> BondedForce::images_with_ghosts(const State& state) {
 
 void BondedForce::compute(const State& state, const ForceOutput& out) {
     if ((state.particles.group_kinds() >> kind_ & 1) == 0) return contribute_nothing(out);
-    const Span<const int> rows = listed.rows(state, kind_);
     const bool unwraps = separations == ImageRule::unwrapped ||
                          (separations != ImageRule::nearest && kind_ == group_kind::compound);
     const Span<const Int3> image =
         unwraps ? images_with_ghosts(state) : Span<const Int3>(state.particles.image.span());
-    sum_(state, {kind_, values_.span(), stride_, rows, program.view(), separations, image}, out);
+    const BondedParameters parameters{kind_,          values_.span(), stride_,
+                                      program.view(), separations,    image};
+    if (const Revision sources = state.particles.order() + settings_ + listed.revision();
+        !acting_found_.current(sources)) {
+        formula_.find_acting(state, parameters, listed.rows(state, kind_), flags_, acting_);
+        acting_found_.renew(sources);
+    }
+    const GroupResults results = acting_.prepare(out);
+    formula_.evaluate(state, parameters, acting_, results);
+    acting_.collect(results, out);
 }
 
 }  // namespace hx

@@ -1,6 +1,7 @@
 // A force on bonded groups of any kind.
 #pragma once
 
+#include "force/bonded/acting_groups.hpp"
 #include "force/bonded/listed_groups.hpp"
 #include "force/force.hpp"
 #include "force/formula/program.hpp"
@@ -20,7 +21,6 @@ struct BondedParameters {
     int kind;
     Span<const double> values;  // in rows: by type, and then by listed group
     int stride;
-    Span<const int> rows;  // by term; empty if every term takes its type's
     Program::View program;
     ImageRule separations;
     Span<const Int3> image;  // of ghosts too, if the force needs theirs
@@ -34,11 +34,14 @@ struct BondedParameters {
     static constexpr const char* too_long =
         "nears half the box, where its nearest image would be another. If it is meant to be so "
         "long, set its force's separations to 'unwrapped'";
+};
 
-    template <int Members>
-    HX_DEVICE int row_of(const Terms<Members>& terms, int k) const {
-        return rows.empty() ? terms.term[k].type : rows[k];
-    }
+/// The loops that are compiled for a formula.
+struct BondedFormula {
+    /// Takes each term's row of parameters, if those are not their types', and memory for flags.
+    void (*find_acting)(const State&, BondedParameters, Span<const int>, Array<std::uint32_t>&,
+                        ActingGroups&);
+    void (*evaluate)(const State&, BondedParameters, const ActingGroups&, const GroupResults&);
 };
 
 class BondedForce final : public Force {
@@ -57,9 +60,13 @@ class BondedForce final : public Force {
     Span<const Int3> images_with_ghosts(const State& state);
 
   private:
-    void (*sum_)(const State&, BondedParameters, ForceOutput);
+    BondedFormula formula_;
     int kind_, stride_ = 0;
     Array<double> values_;
+    Revision settings_;
+    ActingGroups acting_;
+    Array<std::uint32_t> flags_;
+    Derived acting_found_;  // from the particles' order, the settings and the listed groups
     Array<Vec3> unwrapped_;
     Array<Int3> images_;
     Derived images_spread_;  // from the particles' order

@@ -19,10 +19,13 @@ struct Whole : Over<Size<Members>> {
     static constexpr bool whole = true;
     static constexpr const char* complaint = "has not as many members as its force needs";
 
-    HX_INLINE static Number energy(Number u, const double*) { return u; }
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> u, const T*) {
+        return u;
+    }
 };
 
-/// A user's formula, which SumTerms runs through a ProgramBatch.
+/// A user's formula, which EvaluateGroups runs through a ProgramBatch.
 template <int Members, int Registers>
 struct Programmed : Whole<Members> {
     static constexpr int registers = Registers;
@@ -34,12 +37,15 @@ struct Programmed : Whole<Members> {
 /// come first.
 template <class Ends>
 struct AngleWithEnds : Whole<3> {
-    HX_DEVICE static Result whole_group(const Vec3* b, const double* c) {
-        const Result theta = geometry::Angle::of(b);
-        const Vec3 across = b[0] + b[1];
-        const Number bend = HarmonicAngle::energy({theta.value, 1}, c);
-        const Number ends = Ends::energy({dot(across, across), 1}, c + 2);
-        const Vec3 pull = 2 * ends.slope * across;
+    static constexpr int lanewise = 2 + Ends::lanewise;
+
+    template <class T>
+    HX_DEVICE static geometry::Coordinate<3, T> whole_group(const Vector3<T>* b, const T* c) {
+        const auto theta = geometry::Angle::of(b);
+        const Vector3<T> across = b[0] + b[1];
+        const Dual<T> bend = HarmonicAngle::energy(Dual<T>{theta.value, T(1)}, c);
+        const Dual<T> ends = Ends::energy(Dual<T>{dot(across, across), T(1)}, c + 2);
+        const Vector3<T> pull = T(2) * ends.slope * across;
         return {bend.value + ends.value,
                 {bend.slope * theta.gradient[0] - pull, bend.slope * theta.gradient[1],
                  bend.slope * theta.gradient[2] + pull}};
@@ -51,11 +57,16 @@ using UreyBradley = HarmonicBond;
 /// Mie's potential, cut and shifted at its minimum (Shinoda, DeVane and Klein, Mol. Simul. 33, 27).
 struct RepellingEnds {
     enum : int { epsilon, minimum2, n, m };
+    static constexpr int lanewise = 4;
 
-    HX_INLINE static Number energy(Number r2, const double* c) {
-        if (!(r2.value < c[minimum2])) return {0, 0};
-        const Number x = 0.5 * log(c[minimum2] / r2);
-        return c[epsilon] * (1 + 1 / (c[n] - c[m]) * (c[m] * exp(c[n] * x) - c[n] * exp(c[m] * x)));
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> r2, const T* c) {
+        const auto repels = r2.value < c[minimum2];
+        if (!any(repels)) return {T(0), T(0)};
+        const Dual<T> x = 0.5 * log(c[minimum2] / r2);
+        return zero_outside(
+            repels, c[epsilon] *
+                        (1 + T(1) / (c[n] - c[m]) * (c[m] * exp(c[n] * x) - c[n] * exp(c[m] * x))));
     }
 };
 

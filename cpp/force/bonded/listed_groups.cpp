@@ -50,8 +50,6 @@ struct FindListedGroups {
 Span<const int> ListedGroups::rows(const State& state, int kind) {
     if (is_listed_.empty()) return {};
     const Particles& p = state.particles;
-    if (rows_found_.current(p.order())) return rows_.span();
-    rows_found_.renew(p.order());
     const auto find = [&]<int Members>(Terms<Members> terms) {
         backend::for_each(
             static_cast<int>(terms.term.size),

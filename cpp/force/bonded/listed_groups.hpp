@@ -16,8 +16,9 @@ class ListedGroups {
         is_listed_.upload(is_listed);
         first_.upload(first);
         keys_.upload(keys);
-        rows_found_.discard();
+        revision_.raise();
     }
+    Revision revision() const { return revision_; }
 
     /// The row of parameters of each term, in a table that has the types' rows and then the listed
     /// groups'. It is empty if no type is listed.
@@ -27,7 +28,7 @@ class ListedGroups {
     Array<std::uint8_t> is_listed_;
     Array<int> first_, rows_;
     Array<std::uint32_t> keys_;
-    Derived rows_found_;  // from the particles' order
+    Revision revision_;
 };
 
 }  // namespace hx

@@ -9,9 +9,14 @@ namespace hx::bonded {
 
 using Number = Dual<double>;
 
-/// The base of every bonded potential, with the defaults of what SumTerms asks of it. `acts` says
-/// whether a type's parameters give any force, and `complaint` is the error for a coordinate that
-/// the potential `forbids`.
+template <class Mask, class T>
+HX_INLINE Dual<T> zero_outside(Mask inside, Dual<T> u) {
+    return {where(inside, u.value, T(0)), where(inside, u.slope, T(0))};
+}
+
+/// The base of every bonded potential, with the defaults of what EvaluateGroups asks of it. `acts`
+/// says whether a type's parameters give any force, and `complaint` is the error for a coordinate
+/// that the potential `forbids`.
 template <class Geometry>
 struct Over {
     using Shape = Geometry;
@@ -19,7 +24,7 @@ struct Over {
     static constexpr bool charged = false;  // scaled by the product of the charges
     static constexpr bool whole = false;    // see coupled.hpp
     static constexpr int registers = 0;     // of the program, if it is a user's formula
-    /// If not 0, this bond also works on SIMD lanes (see PullBonds), and has this many parameters.
+    /// If not 0, the formula works on SIMD lanes, and has this many parameters.
     static constexpr int lanewise = 0;
     HX_INLINE static bool acts(const double*) { return true; }
     template <class T>
@@ -92,64 +97,80 @@ struct Tether : Over<geometry::SquaredLength> {
 
 struct SpecialLJ : Over<geometry::SquaredLength> {
     enum : int { r_cut, epsilon, sigma };
+    static constexpr int lanewise = 3;
 
-    HX_INLINE static Number energy(Number r2, const double* c) {
-        const bool acts = r2.value < c[r_cut] * c[r_cut] && c[epsilon] != 0;
-        return acts ? pair::lennard_jones(r2, c[epsilon], c[sigma]) : Number{0, 0};
+    HX_INLINE static bool acts(const double* c) { return c[epsilon] != 0; }
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> r2, const T* c) {
+        return zero_outside(r2.value < c[r_cut] * c[r_cut],
+                            pair::lennard_jones(r2, c[epsilon], c[sigma]));
     }
 };
 
 struct SpecialCoulomb : Over<geometry::SquaredLength> {
     enum : int { r_cut, alpha };
+    static constexpr int lanewise = 2;
     static constexpr bool charged = true;
 
-    HX_INLINE static Number energy(Number r2, const double* c) {
-        return r2.value < c[r_cut] * c[r_cut] && c[alpha] != 0 ? c[alpha] / sqrt(r2) : Number{0, 0};
+    HX_INLINE static bool acts(const double* c) { return c[alpha] != 0; }
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> r2, const T* c) {
+        return zero_outside(r2.value < c[r_cut] * c[r_cut], c[alpha] / sqrt(r2));
     }
 };
 
 struct SpecialLJCoulomb : Over<geometry::SquaredLength> {
     enum : int { epsilon, sigma, charge_product };
+    static constexpr int lanewise = 3;
 
     HX_INLINE static bool acts(const double* c) {
         return c[epsilon] != 0 || c[charge_product] != 0;
     }
-    HX_INLINE static Number energy(Number r2, const double* c) {
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> r2, const T* c) {
         return pair::lennard_jones(r2, c[epsilon], c[sigma]) + c[charge_product] / sqrt(r2);
     }
 };
 
 struct HarmonicAngle : Over<geometry::Angle> {
     enum : int { k, t0 };
+    static constexpr int lanewise = 2;
 
     HX_INLINE static bool acts(const double* c) { return c[k] != 0; }
-    HX_INLINE static Number energy(Number theta, const double* c) {
-        return 0.5 * c[k] * square(theta - c[t0]);
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> theta, const T* c) {
+        return T(0.5) * c[k] * square(theta - c[t0]);
     }
 };
 
 struct CosineSquared : Over<geometry::Cosine> {
     enum : int { k, cos_t0 };
+    static constexpr int lanewise = 2;
 
-    HX_INLINE static Number energy(Number cosine, const double* c) {
-        return 0.5 * c[k] * square(cosine - c[cos_t0]);
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> cosine, const T* c) {
+        return T(0.5) * c[k] * square(cosine - c[cos_t0]);
     }
 };
 
 struct PeriodicTorsion : Over<geometry::Torsion> {
     enum : int { k, d, n, phi0 };
+    static constexpr int lanewise = 4;
 
     HX_INLINE static bool acts(const double* c) { return c[k] != 0; }
-    HX_INLINE static Number energy(Number phi, const double* c) {
-        return 0.5 * c[k] * (1 + c[d] * cos(c[n] * phi - c[phi0]));
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> phi, const T* c) {
+        return T(0.5) * c[k] * (1 + c[d] * cos(c[n] * phi - c[phi0]));
     }
 };
 
 struct OPLS : Over<geometry::Torsion> {
     enum : int { k1, k2, k3, k4 };
+    static constexpr int lanewise = 4;
 
-    HX_INLINE static Number energy(Number phi, const double* c) {
-        const Number c1 = cos(phi), c2 = 2 * square(c1) - 1;
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> phi, const T* c) {
+        const Dual<T> c1 = cos(phi), c2 = 2 * square(c1) - 1;
         return 0.5 * (c[k1] * (1 + c1) + c[k2] * (1 - c2) + c[k3] * (1 + c1 * (2 * c2 - 1)) +
                       c[k4] * (2 - 2 * square(c2)));
     }
@@ -158,9 +179,11 @@ struct OPLS : Over<geometry::Torsion> {
 /// Harmonic in the unsigned angle between the two planes.
 struct HarmonicImproper : Over<geometry::Torsion> {
     enum : int { k, chi0 };
+    static constexpr int lanewise = 2;
 
-    HX_INLINE static Number energy(Number phi, const double* c) {
-        return 0.5 * c[k] * square((phi.value < 0 ? -phi : phi) - c[chi0]);
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> phi, const T* c) {
+        return T(0.5) * c[k] * square(where(phi.value < T(0), T(-1), T(1)) * phi - c[chi0]);
     }
 };
 

@@ -6,6 +6,8 @@
 #include <utility>
 
 #include "force/ewald/mesh.hpp"
+#include "lanes.hpp"
+#include "mesh_rows.hpp"
 
 namespace hx {
 
@@ -72,11 +74,15 @@ inline std::vector<double> optimal_moduli(int order, int size) {
 /// The Fourier modes that one rank holds: all along x, `lines` of them along y, and the half along
 /// z that a real transform keeps.
 struct Waves {
+    using L = backend::Lanes<double>;
+    using T = L::T;
+
     Int3 size;
     int first_line, lines;
     Vec3 axis[3];
     double volume, width2, alpha2;  // the second is 1 / (4 kappa^2)
-    const double* moduli;
+    const double* moduli;           // along each axis in turn, and then padding for whole lanes
+    bool tilted;  // if not, the sign of a wave vector's component does not change its length
 
     Waves(const MeshSettings& mesh, const Box& box, int first, int count, const double* table)
         : size(mesh.size),
@@ -85,40 +91,64 @@ struct Waves {
           volume(box.volume()),
           width2(0.25 / (mesh.kappa * mesh.kappa)),
           alpha2(mesh.alpha * mesh.alpha),
-          moduli(table) {
+          moduli(table),
+          tilted(box.edge(1).x != 0 || box.edge(2).x != 0 || box.edge(2).y != 0) {
         for (int a = 0; a < 3; ++a) axis[a] = 2 * std::numbers::pi * box.reciprocal(a);
     }
 
     HX_INLINE int half() const { return size.z / 2 + 1; }
     HX_INLINE int count() const { return size.x * lines * half(); }
-    HX_INLINE Int3 index(int n) const {
-        return {n / half() / lines, first_line + n / half() % lines, n % half()};
-    }
-    HX_INLINE bool shortest(Int3 m) const {
-        return 2 * m.x == size.x || 2 * m.y == size.y || 2 * m.z == size.z;
-    }
 
-    /// Returns the wave vector of mode m. At the Nyquist frequency its sign is ambiguous, which
-    /// matters in a tilted box, and `other_way` picks the positive one.
-    HX_INLINE Vec3 vector(Int3 m, bool other_way) const {
-        Vec3 k{};
-        HX_UNROLL for (int a = 0; a < 3; ++a) k +=
-            1.0 * (2 * m[a] < size[a] + (other_way ? 1 : 0) ? m[a] : m[a] - size[a]) * axis[a];
-        return k;
+    /// The number of kernel calls that cover all modes.
+    HX_INLINE int calls() const { return size.x * lines * backend::line_team; }
+
+    /// A run of modes along z, one in each lane.
+    struct Modes {
+        int first, count;  // the lanes after these are idle
+        /// The wave vector. At the Nyquist frequency its sign is ambiguous, and `other` has the
+        /// positive one there. Both count for half.
+        Vector3<T> k, other;
+        T smoothing;
+        T copies;  // in the whole transform, over 2
+    };
+
+    /// Calls visit(modes) for one call's share of a line.
+    template <class Visit>
+    HX_DEVICE void for_modes(int call, const Visit& visit) const {
+        const int line = call / backend::line_team, m[] = {line / lines, first_line + line % lines};
+        Vec3 k{}, other{};
+        HX_UNROLL for (int a = 0; a < 2; ++a) {
+            k += 1.0 * (2 * m[a] < size[a] ? m[a] : m[a] - size[a]) * axis[a];
+            other += 1.0 * (2 * m[a] <= size[a] ? m[a] : m[a] - size[a]) * axis[a];
+        }
+        const auto in_lanes = [](Vec3 v) { return Vector3<T>{T(v.x), T(v.y), T(v.z)}; };
+        const T across(moduli[m[0]] * moduli[size.x + m[1]]);
+        for (int first = call % backend::line_team * L::width; first < half();
+             first += backend::line_team * L::width) {
+            const T z = T(first) + L::generate([](int lane) { return lane; });
+            const auto below_nyquist = z + z < T(size.z);
+            visit(Modes{line * half() + first,
+                        half() - first < L::width ? half() - first : L::width,
+                        in_lanes(k) + where(below_nyquist, z, -z) * in_lanes(axis[2]),
+                        in_lanes(other) + z * in_lanes(axis[2]),
+                        across * L::load(moduli + size.x + size.y + first),
+                        where(T(0) < z && below_nyquist, T(1), T(0.5))});
+        }
     }
 
     /// Without screening, k = 0 stands for the background that neutralises a net charge.
-    HX_DEVICE double influence(Int3 m, Vec3 k) const {
-        const double k2 = dot(k, k) + alpha2;
-        const double smoothing = moduli[m.x] * moduli[size.x + m.y] * moduli[size.x + size.y + m.z];
-        const double scale = 4 * std::numbers::pi / (volume * smoothing);
-        return k2 == 0 ? -scale * width2 : scale * std::exp(-k2 * width2) / k2;
+    HX_DEVICE T influence(Vector3<T> k, T smoothing) const {
+        const T k2 = dot(k, k) + T(alpha2), scale = T(4 * std::numbers::pi / volume);
+        const auto background = k2 <= T(0);
+        return where(background, T(-width2), exp(k2 * T(-width2))) * scale /
+               (smoothing * where(background, T(1), k2));
     }
 
-    /// Returns the virial of a mode, divided by its energy.
-    HX_INLINE Virial virial(Vec3 k) const {
-        const double k2 = dot(k, k) + alpha2;
-        return Virial{1, 0, 0, 1, 0, 1} + (k2 == 0 ? 0 : -2 * (1 / k2 + width2)) * outer(k, k);
+    /// Returns the virial of a mode with this energy.
+    HX_DEVICE Symmetric<T> virial(Vector3<T> k, T energy) const {
+        const T k2 = dot(k, k) + T(alpha2), zero(0);
+        const T slope = where(k2 <= zero, zero, T(-2) * energy * (T(1) / k2 + T(width2)));
+        return Symmetric<T>{energy, zero, zero, energy, zero, energy} + outer(slope * k, k);
     }
 };
 

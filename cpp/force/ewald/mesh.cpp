@@ -22,6 +22,7 @@ void Mesh<Real>::configure(const MeshSettings& settings) {
         std::ranges::copy(
             (settings.optimized ? optimal_moduli : spline_moduli)(settings.order, settings.size[a]),
             std::back_inserter(moduli));
+    moduli.resize(moduli.size() + Waves::L::width, 1);
     moduli_.upload(moduli);
     generation_ = solvers_ = 0;
     weighed_ = {};
@@ -70,8 +71,9 @@ void Mesh<Real>::plan(const State& state, double margin) {
             return (end + box.layer(margin)[a]) * settings_.size[a];
         };
         low[a] = static_cast<int>(std::floor(-point(ends.value[a])));
-        size[a] = static_cast<int>(std::floor(point(ends.value[3 + a]))) - low[a] +
-                  (a == 2 ? 8 : settings_.order);
+        const int corners = static_cast<int>(std::floor(point(ends.value[3 + a]))) - low[a] + 1;
+        if (corners >= settings_.size[a]) low[a] = 0;
+        size[a] = std::min(corners, settings_.size[a]) - 1 + (a == 2 ? 8 : settings_.order);
     }
     brick_ = {{low[0], low[1], low[2]}, {size[0], size[1], size[2]}};
 
@@ -119,7 +121,9 @@ MeshView<Real> Mesh<Real>::clear(const State& state, const NeighborList& list) {
                         density_.data(),
                         potential_.overwrite(points).data,
                         static_cast<Real>(1 / Row::unit(settings_.magnitude)),
-                        (settings_.optimized ? 0.5 : 0) * vector_cast<double>(settings_.size)};
+                        (settings_.optimized ? 0.5 : 0) * vector_cast<double>(settings_.size),
+                        settings_.size,
+                        {1.0 / settings_.size.x, 1.0 / settings_.size.y, 1.0 / settings_.size.z}};
     for (int a = 0; a < 3; ++a) view.axis[a] = 1.0 * settings_.size[a] * state.box.reciprocal(a);
     return view;
 }
@@ -208,14 +212,18 @@ template <class Real>
 void Mesh<Real>::weigh(const Box& box) {
     const Waves waves(settings_, box, lines_.first, lines_.count, moduli_.span().data);
     const Span<Real> influence = influence_.overwrite(waves.count());
-    backend::for_each(waves.count(), [=] HX_KERNEL(int n) {
-        const Int3 m = waves.index(n);
-        const double one = waves.influence(m, waves.vector(m, false));
-        const double mean =
-            waves.shortest(m) ? (one + waves.influence(m, waves.vector(m, true))) / 2 : one;
-        const bool negligible =
-            std::fabs(mean) * waves.volume < 1e-18 * waves.width2;  // avoids denormal numbers
-        influence[n] = negligible ? 0 : static_cast<Real>(mean);
+    backend::for_each(waves.calls(), [=] HX_KERNEL(int call) {
+        using T = Waves::T;
+        waves.for_modes(call, [&](const Waves::Modes& m) {
+            T mean = waves.influence(m.k, m.smoothing);
+            if (waves.tilted) mean = T(0.5) * (mean + waves.influence(m.other, m.smoothing));
+            const T least(1e-18 * waves.width2 / waves.volume);  // avoids denormal numbers
+            double values[Waves::L::width];
+            Waves::L::store(where(mean < least && -least < mean, T(0), mean), values);
+            HX_UNROLL for (int lane = 0; lane < Waves::L::width; ++lane) {
+                if (lane < m.count) influence[m.first + lane] = static_cast<Real>(values[lane]);
+            }
+        });
     });
     weighed_ = box.matrix();
 }
@@ -226,18 +234,25 @@ Virial Mesh<Real>::convolve(const Box& box, Span<Real> amplitude, bool with_viri
     const Waves waves(settings_, box, lines_.first, lines_.count, moduli_.span().data);
     const Span<const Real> influence = influence_.span();
     const auto sums =
-        backend::reduce<Sums<6>>(with_virial ? waves.count() : 0, [=] HX_KERNEL(int n) {
-            const Int3 m = waves.index(n);
-            const double re = amplitude[2L * n], im = amplitude[2L * n + 1];
-            const double power =
-                (m.z == 0 || 2 * m.z == waves.size.z ? 0.5 : 1) * (re * re + im * im);
-            const Vec3 k = waves.vector(m, false), other = waves.vector(m, true);
-            const Virial w = waves.shortest(m)
-                                 ? power / 2 *
-                                       (waves.influence(m, k) * waves.virial(k) +
-                                        waves.influence(m, other) * waves.virial(other))
-                                 : power * influence[n] * waves.virial(k);
-            return Sums<6>{{w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
+        backend::reduce<Sums<6>>(with_virial ? waves.calls() : 0, [=] HX_KERNEL(int call) {
+            using L = Waves::L;
+            using T = Waves::T;
+            Symmetric<T> w{};
+            waves.for_modes(call, [&](const Waves::Modes& m) {
+                const T energy = T(0.5) * m.copies * L::generate([&](int lane) {
+                                     if (lane >= m.count) return 0.0;
+                                     const std::ptrdiff_t n = m.first + lane;
+                                     const double re = amplitude[2 * n], im = amplitude[2 * n + 1];
+                                     return (re * re + im * im) * (waves.tilted ? 1 : influence[n]);
+                                 });
+                const auto of = [&](Vector3<T> k) {
+                    return waves.virial(
+                        k, waves.tilted ? energy * waves.influence(k, m.smoothing) : energy);
+                };
+                w = w + of(m.k) + of(m.other);
+            });
+            return Sums<6>{{L::sum(w.xx), L::sum(w.xy), L::sum(w.xz), L::sum(w.yy), L::sum(w.yz),
+                            L::sum(w.zz)}};
         });
     backend::for_each(waves.count(), [=] HX_KERNEL(int n) {
         amplitude[2L * n] *= influence[n];

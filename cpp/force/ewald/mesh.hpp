@@ -17,8 +17,8 @@ struct MeshSettings {
     bool optimized = false;
 };
 
-/// The block of mesh points that a rank's particles spread onto. It is not periodic, and may be
-/// longer than the mesh.
+/// The block of mesh points that a rank's particles spread onto. It is not periodic: a stencil
+/// begins within one period of its low corner, and may end beyond.
 struct Brick {
     Int3 low, size;
 
@@ -36,6 +36,8 @@ struct MeshView {
     const Real* potential;
     Real inverse_unit;
     Vec3 origin;  // the mesh coordinates of the box's centre
+    Int3 period;  // the size of the whole mesh
+    Vec3 inverse_period;
 };
 
 /// One solution is `clear`, `spread` (stencil.hpp), `send`, `solve` and `interpolate`. The ranks

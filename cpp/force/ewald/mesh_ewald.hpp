@@ -2,7 +2,7 @@
 // energy, and the correction for excluded pairs.
 #pragma once
 
-#include "force/ewald/mesh.hpp"
+#include "force/ewald/excluded_pairs.hpp"
 #include "force/force.hpp"
 
 namespace hx {
@@ -22,7 +22,6 @@ class MeshEwald final : public Force {
     GhostNeeds needs() const override { return {list_->excluded().groups, false}; }
 
     Span<const double> charges(const State& state);
-    void find_partners(const State& state);
 
   private:
     template <class Real>
@@ -37,8 +36,7 @@ class MeshEwald final : public Force {
     Span<const double> charges_;
     Solver<float> floats_;
     Solver<double> doubles_;
-    Array<int> partners_;  // the particle for each of the list's excluded tags; -1 for a repeat
-    std::uint64_t generation_ = 0;
+    ExcludedPairs excluded_;
 };
 
 }  // namespace hx

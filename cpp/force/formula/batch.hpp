@@ -4,7 +4,7 @@
 
 #include "base/box.hpp"
 #include "force/formula/program.hpp"
-#include "lanes.hpp"
+#include "force/stretches.hpp"
 
 namespace hx {
 
@@ -89,16 +89,6 @@ void with_registers(const Program::View& program, const Launch& launch) {
             return launch.template operator()<Program::few_registers>();
     }
     launch.template operator()<Program::most_registers>();
-}
-
-/// Calls kernel(begin, end) for stretches of particles that are long enough to fill batches.
-template <class Kernel>
-void for_each_stretch(int particles, const Kernel& kernel) {
-    constexpr int width = backend::Lanes<double>::width, each = width == 1 ? 1 : 128 / width;
-    backend::for_each_lane<double>((particles + each - 1) / each, [=] HX_KERNEL(int lane) {
-        const int begin = lane * each, left = particles - begin;
-        kernel(begin, begin + (left < each * width ? left : each * width));
-    });
 }
 
 }  // namespace hx

@@ -1,4 +1,5 @@
 // Compiles the back end's pair loop for each formula.
+#include "force/pair/buffered.hpp"
 #include "force/pair/dissipative.hpp"
 #include "force/pair/exponentials.hpp"
 #include "force/pair/nonbonded.hpp"
@@ -26,6 +27,7 @@ const PairFormula& find_pair_formula(std::string_view name) {
     }
     static const Registry<PairFormula> formulas{HX_PAIR(Buckingham),
                                                 HX_PAIR(BuckinghamCoulomb),
+                                                HX_PAIR(Buffered),
                                                 HX_PAIR(DLVO),
                                                 HX_PAIR(DPD),
                                                 HX_PAIR(DPDConservative),

@@ -81,8 +81,9 @@ template <class Real>
 PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) {
     const Particles& p = state.particles;
     const Span<const Site> slots = list_->pairs().slots();
-    charges_.overwrite((formula_.inputs & needs::charges) != 0 ? slots.size * sizeof(Real) : 0);
-    copy_to_slots(p.optional<double>("charge"), slots, charges_.as<Real>());
+    charges_.resize((formula_.inputs & needs::charges) != 0 ? slots.size * sizeof(Real) : 0);
+    if (std::exchange(charges_copied_for_, list_->generation()) != list_->generation())
+        copy_to_slots(p.optional<double>("charge"), slots, charges_.as<Real>());
     const double noise =
         kT && state.dt > 0 ? std::sqrt(2 * temperature_at(*kT, state.step) / state.dt) : 0;
     // Fixed precision counts forces in units of about 2^-28 of the typical force, a little finer

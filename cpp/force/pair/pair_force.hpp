@@ -56,7 +56,8 @@ class PairForce final : public Force {
     std::vector<double> host_;
     Array<float> floats_;
     Array<double> doubles_;
-    Array<std::byte> charges_;  // by slot
+    Array<std::byte> charges_;              // by slot
+    std::uint64_t charges_copied_for_ = 0;  // the list's generation, since edits rebuild it
     std::size_t first_sample_ = 0;
     int types_ = 0;
     bool uniform_ = true, smooth_ = false;

@@ -10,7 +10,7 @@ import numpy as np
 from ... import md
 from ..._base import converters, simulations
 from ..._base.optional import require
-from ...device import Device, auto_select
+from ...device import CPU, Device, auto_select
 from ...filter import Tags
 from ...simulation import Simulation
 from . import amoeba, bonded, constraints, custom_nonbonded, nonbonded
@@ -72,10 +72,28 @@ def from_openmm(
     if snapshot.communicator.rank == 0:
         simulations.declare_types_made_up(simulation, snapshot.particles.typeid.copy())
     simulations.watch_placement(simulation, Review(model.has_cuts))
+    _lengthen_buffer(simulation, model)
     dt = 0.002 if system.getNumConstraints() else 0.001
     simulation.operations += md.Integrator(dt, forces=model.forces, constraints=model.constraints)
     simulation.operations.updaters.extend(model.updaters)
     return simulation
+
+
+def _lengthen_buffer(simulation: Simulation, model: Model) -> None:
+    """Gives the list a long buffer where that saves searches and costs little else.
+
+    So it is on a CPU, where LJCoulomb reads a copy of the list that is pruned to the cutoff, unless
+    the domains are narrow. Other forces, a GPU and fixed precision go through the whole list.
+    """
+    device, state, buffer = simulation.device, simulation.state, 0.3
+    users = [force for force in model.forces if getattr(force, "nlist", None) is model.nlist]
+    pairs = [force for force in users if not isinstance(force, md.long_range.MeshEwald)]
+    if not (model.periodic and isinstance(device, CPU) and device.precision != "fixed"):
+        return
+    if len(pairs) == 1 and isinstance(pairs[0], md.pair.LJCoulomb):
+        widths = 1 / np.linalg.norm(np.linalg.inv(state.box.to_matrix()), axis=1)
+        if (widths / state.domain_decomposition).min() > 2.2 * ((pairs[0].r_cut or 0) + buffer):
+            model.nlist.buffer = buffer
 
 
 def _vectors(name: str, values: Any, system: Any) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,14 +12,12 @@ from ..._component import Component, Parameter, type_tables
 from ..._component.type_parameter import TypeParameter, TypeTable
 from .._listed import Couplable, Listed
 from ..nlist import NeighborList
-from . import _tail
+from . import _screening, _tail
 from .pair import _Array, _params
 
 if TYPE_CHECKING:
     from ..._engine import api
     from ..._system.system import System
-
-_DEGREE = 15
 
 
 def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
@@ -37,28 +34,6 @@ def override(table: _Array, params: TypeTable, types: list[str]) -> _Array:
     return table
 
 
-@functools.lru_cache(maxsize=8)
-def _smooth_part(kappa: float, r_cut: float, field: float, offset: float) -> Any:
-    """Fits polynomials to what Ewald's screening or a reaction field subtracts from Coulomb's law.
-
-    There is a column of coefficients for the force over r, and one for the energy. Their variable
-    is 2 r^2 / r_cut^2 - 1.
-    """
-    # erf(kappa r) / r is the integral of 2 exp(-k^2 r^2) / sqrt(pi) up to k = kappa.
-    nodes, weights = np.polynomial.legendre.leggauss(40)
-    k2, weights = (kappa * (nodes + 1) / 2) ** 2, weights * kappa / math.sqrt(math.pi)
-    t = np.polynomial.chebyshev.chebpts1(4 * _DEGREE)
-    r2 = (t + 1) * r_cut**2 / 2
-    gaussians = np.exp(-np.outer(r2, k2))
-    smooth = [
-        gaussians @ (2 * k2 * weights) + 2 * field,
-        gaussians @ weights - field * r2 + offset,
-    ]
-    return np.linalg.lstsq(
-        np.vander(t, _DEGREE + 1, increasing=True), np.transpose(smooth), rcond=None
-    )[0]
-
-
 class _WithCoulomb(Listed):
     """The base of the forces that compute a short-ranged potential and Coulomb's together."""
 
@@ -70,6 +45,8 @@ class _WithCoulomb(Listed):
     kappa = Parameter(converters.nonnegative)
 
     _formula: ClassVar[str] = "LJCoulomb"
+    #: The columns of the table that are all zero if a pair has only Coulomb's term.
+    _strengths: ClassVar[list[int]] = [0]
     _kernel = "pair"
 
     _native: api.PairForce
@@ -120,7 +97,9 @@ class _WithCoulomb(Listed):
         ):
             raise ValueError(f"{type(self).__name__} needs r_cut, unless a mesh chooses it.")
         if types and self.r_cut:
-            table, tail = self._softened(system, self._table(types)), _tail.Tail()
+            table, tail = self._table(types), _tail.Tail()
+            self._only_charged = np.count_nonzero(table[..., self._strengths], axis=(1, 2)) == 0
+            table = self._softened(system, table)
             mode = system.module.PairMode.none
             if self.tail_correction:
                 weights, columns = (
@@ -166,9 +145,9 @@ class _WithCoulomb(Listed):
             raise ValueError(
                 f"kappa r_cut is {self.kappa * r_cut:.3g}. Above 4.5, use double precision."
             )
-        series = _smooth_part(self.kappa, r_cut, field, offset)
-        shared = self.kappa, field, offset, 2 / r_cut**2, r_cut**power, window, power == 1, shift_at
-        return np.concatenate([shared, shape, np.arange(2, 6) * shape * window * power, *series.T])
+        fits = _screening.fits(self.kappa, r_cut, field, offset)
+        shared = self.kappa, field, offset, 1 / r_cut**2, r_cut**power, window, power == 1, shift_at
+        return np.concatenate([shared, shape, np.arange(2, 6) * shape * window * power, fits])
 
 
 class _SoftCored(_WithCoulomb, Couplable):
@@ -256,7 +235,7 @@ class LJCoulomb(_SoftCored):
 class BuckinghamCoulomb(_WithCoulomb):
     """A exp(-r / rho) - C / r^6 by pair of types, plus Coulomb. Arguments are as for LJCoulomb."""
 
-    _formula = "BuckinghamCoulomb"
+    _formula, _strengths = "BuckinghamCoulomb", [0, 2]
     params = _params("A", "rho", "C", rho=converters.positive)
 
     def _table(self, types: list[str]) -> _Array:

@@ -1,0 +1,252 @@
+// The loop that wraps every bonded formula.
+#pragma once
+
+#include "base/brick_image.hpp"
+#include "force/bonded/bonded_force.hpp"
+#include "force/bonded/geometry.hpp"
+#include "force/formula/batch.hpp"
+
+namespace hx {
+
+/// Finds the vectors between a group's members, by its force's rule for periodic images.
+template <int Members>
+struct GroupSeparations {
+    Span<const Vec3> position;
+    Span<const std::uint32_t> tag;
+    BondedParameters parameters;
+    Box box;
+    BrickImage brick;
+    double bound;
+    double safe;  // a shorter separation is its own nearest image, and within the bound
+    Alarm alarm;
+    const char* too_long = BondedParameters::too_long;
+
+    GroupSeparations(const State& state, const BondedParameters& given)
+        : position(state.particles.position.span()),
+          tag(state.particles.tag.span()),
+          parameters(given),
+          box(state.box),
+          brick(state.box),
+          bound(given.bound(state.box)),
+          safe(given.separations == ImageRule::unwrapped
+                   ? -1
+                   : std::min(0.49 * state.box.least_width(), bound)),
+          alarm(state.alarm()) {}
+
+    /// The vector from member m to the next.
+    HX_DEVICE Vec3 operator()(const Term<Members>& group, int m) const {
+        const int from = group.member[m], to = group.member[m + 1];
+        const Vec3 b = position[to] - position[from];
+        if (!(std::fabs(b.x) + std::fabs(b.y) + std::fabs(b.z) > safe)) return b;
+        if (parameters.separations == ImageRule::unwrapped)
+            return b + box.translation(parameters.image[to] - parameters.image[from]);
+        if (parameters.separations == ImageRule::brick) return brick(b);
+        const Vec3 nearest = box.shortest(b);
+        // Doubled, so that a compiler cannot share the square with a formula on this path alone.
+        // The two paths would then round differently.
+        if (dot(2.0 * nearest, 2.0 * nearest) > 4 * bound * bound)
+            complain(too_long, group, nearest);
+        return nearest;
+    }
+
+    HX_DEVICE void complain(const char* reason, const Term<Members>& group, Vec3 separation) const {
+        std::uint32_t tags[Membership::most_members]{};
+        for (int m = 0; m < Members; ++m) tags[m] = tag[group.member[m]];
+        alarm.raise(reason, parameters.kind, tags, norm(separation));
+    }
+};
+
+/// Works out the results of a stretch of groups. It goes through them in separate short loops
+/// (gather, evaluate, and share out), since one long loop would stall on its own results.
+template <class Formula>
+struct EvaluateGroups {
+    static constexpr int members = Formula::Shape::members;
+    using L = backend::Lanes<double>;
+    static constexpr int stretch = group_stretch;
+    /// b[m][k] leads from member m of the stretch's kth group to the next.
+    using Separations = Vec3[members - 1][stretch];
+
+    Span<const Term<members>> groups;
+    Span<const int> rows;
+    Span<const double> charge;
+    GroupSeparations<members> between;
+    const char* complaint;
+    GroupResults out;
+
+    HX_DEVICE void operator()(int begin, int end) const {
+        const int count = stretch == 1 ? 1 : end - begin;
+        Separations b;
+        int start[stretch];       // of each group's parameters
+        double charges[stretch];  // their product, if the formula is scaled by it
+        for (int k = 0; k < count; ++k) {
+            HX_UNROLL for (int m = 0; m < members - 1; ++m) b[m][k] = between(groups[begin + k], m);
+            start[k] = rows[begin + k] * between.parameters.stride;
+            const int* member = groups[begin + k].member;
+            if (Formula::charged)
+                charges[k] = charge.empty() ? 0 : charge[member[0]] * charge[member[1]];
+        }
+        for (int k = count; k % L::width != 0; ++k) {  // idle lanes repeat the first group
+            for (Vec3* each : b) each[k] = each[0];
+            start[k] = start[0];
+            charges[k] = 0;
+        }
+        Virial of_lattice[Formula::registers > 0 ? stretch : 1];  // from a formula's use of the box
+
+        if constexpr (Formula::registers > 0) {
+            run_program(begin, count, b, start, of_lattice);
+        } else if constexpr (Formula::lanewise > 0) {
+            for (int k = 0; k < count; k += L::width)
+                evaluate_lanes(begin, count, k, b, start, charges);
+        } else {
+            for (int k = 0; k < count; ++k) evaluate_one(begin, k, b, start);
+        }
+        const auto virial_of = [&](int k) {
+            const Virial of_forces = virial_of_forces(begin, k, b);
+            return Formula::registers > 0 ? of_forces + of_lattice[k] : of_forces;
+        };
+        for (int k = 0; k < count && !out.virial.empty(); ++k) share_out(begin, k, b, virial_of(k));
+        if (out.totals.empty()) return;
+        Virial total{};
+        for (int k = 0; k < count; ++k)
+            total = total + owned_share(groups[begin + k]) * virial_of(k);
+        out.totals[begin / stretch] = total;
+    }
+
+    /// The members that have a force of their own in the results.
+    static constexpr int stored = members == 2 ? 1 : members;
+
+    HX_DEVICE void evaluate_lanes(int begin, int count, int k, const Separations& b,
+                                  const int* start, const double* charges) const {
+        using T = L::T;
+        const Span<const double> values = between.parameters.values;
+        const bool one_row = values.size == static_cast<std::size_t>(between.parameters.stride);
+        T c[Formula::lanewise];
+        HX_UNROLL for (int n = 0; n < Formula::lanewise; ++n) c[n] =
+            one_row ? T(values[n]) : L::gather(&values[n], start + k);
+        Vector3<T> vectors[members - 1];
+        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = L::load(b[m] + k);
+
+        const auto q = coordinate_of(vectors, c);
+        const auto broken = Formula::forbids(q.value, c);
+        for (unsigned left = L::bits(broken); left != 0; left &= left - 1) {
+            if (const int at = k + lowest_bit(left); at < count)
+                between.complain(complaint, groups[begin + at], b[0][at]);
+        }
+        Dual<T> u = Formula::energy(Dual<T>{q.value, T(1)}, c);
+        if constexpr (Formula::charged) u = L::load(charges + k) * u;
+        const T pull = where(broken, T(0), -u.slope);
+        HX_UNROLL for (int m = 0; m < stored; ++m)
+            L::store(pull * q.gradient[m], &out.force[out.at(m, begin + k)]);
+        if (!out.energy.empty()) L::store(where(broken, T(0), u.value), &out.energy[begin + k]);
+    }
+
+    template <class T>
+    HX_DEVICE static geometry::Coordinate<members, T> coordinate_of(const Vector3<T>* b,
+                                                                    const T* c) {
+        if constexpr (Formula::whole) {
+            return Formula::whole_group(b, c);
+        } else {
+            return Formula::Shape::of(b);
+        }
+    }
+
+    HX_DEVICE void evaluate_one(int begin, int k, const Separations& b, const int* start) const {
+        Vec3 vectors[members - 1];
+        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b[m][k];
+        const double* c = &between.parameters.values[start[k]];
+        keep(begin + k, coordinate_of(vectors, c), c, b[0][k]);
+    }
+
+    /// Stores the energy and forces of one group, given its coordinate.
+    HX_DEVICE void keep(int g, const geometry::Coordinate<members>& q, const double* c,
+                        Vec3 first) const {
+        const bool broken = Formula::whole
+                                ? members == Membership::most_members && groups[g].size() != c[0]
+                                : Formula::forbids(q.value, c);
+        if (broken) between.complain(complaint, groups[g], first);
+        const Dual<double> u =
+            broken ? Dual<double>{0, 0} : Formula::energy(Dual<double>{q.value, 1}, c);
+        HX_UNROLL for (int m = 0; m < stored; ++m) out.force[out.at(m, g)] =
+            broken ? Vec3{} : -u.slope * q.gradient[m];
+        if (!out.energy.empty()) out.energy[g] = u.value;
+    }
+
+    HX_DEVICE void run_program(int begin, int count, const Separations& b, const int* start,
+                               Virial* of_lattice) const {
+        const BondedParameters& parameters = between.parameters;
+        const Box& box = between.box;
+        const bool inside = parameters.separations == ImageRule::nearest;
+        ProgramBatch<members, Formula::registers> batch(parameters.program, box);
+        for (int added = 0, taken = 0; taken < count;) {
+            for (bool room = true; room && added < count; ++added) {
+                const Term<members>& group = groups[begin + added];
+                Vec3 vectors[members - 1];
+                HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b[m][added];
+                const Vec3 first = between.position[group.member[0]];
+                const bool unwraps =
+                    members == Membership::most_members && (!inside || group.size() == 1);
+                const Vec3 unwrapped =
+                    unwraps ? first + box.translation(parameters.image[group.member[0]]) : first;
+                const Vec3 origin = unwraps && !inside ? unwrapped : box.wrapped(first);
+                room = batch.add(origin, unwrapped, vectors, &parameters.values[start[added]]);
+            }
+            batch.run();
+            for (; taken < added; ++taken) {
+                of_lattice[taken] =
+                    groups[begin + taken].size() > 1 ? batch.lattice_virial() : Virial{};
+                geometry::Coordinate<members> u;
+                u.value = batch.take(u.gradient);
+                keep(begin + taken, u, &parameters.values[start[taken]], b[0][taken]);
+            }
+        }
+    }
+
+    HX_DEVICE Virial virial_of_forces(int begin, int k, const Separations& b) const {
+        if constexpr (members == 2) return outer(-1.0 * out.force[begin + k], b[0][k]);
+        const int size = groups[begin + k].size();
+        Virial virial{};
+        Vec3 from_first{};
+        HX_UNROLL for (int m = 1; m < stored; ++m) {
+            from_first += b[m - 1][k];
+            if (m < size) virial = virial + outer(out.force[out.at(m, begin + k)], from_first);
+        }
+        return virial;
+    }
+
+    HX_DEVICE double owned_share(const Term<members>& group) const {
+        const int size = group.size();
+        int owned = 0;
+        HX_UNROLL for (int m = 0; m < members; ++m) owned +=
+            m < size && group.member[m] < out.owned ? 1 : 0;
+        return owned * (1.0 / size);
+    }
+
+    /// Divides a group's energy and virial among its members.
+    HX_DEVICE void share_out(int begin, int k, const Separations& b, const Virial& virial) const {
+        const int g = begin + k, size = groups[g].size();
+        const double share = 1.0 / size;
+        out.virial[g] = share * virial;
+        out.energy[g] *= share;
+        if (out.offset.empty()) return;
+        Vec3 from_first[members]{}, centre{};
+        HX_UNROLL for (int m = 1; m < members; ++m) {
+            from_first[m] = from_first[m - 1] + b[m - 1][k];
+            centre += (m < size ? share : 0) * from_first[m];
+        }
+        HX_UNROLL for (int m = 0; m < members; ++m) out.offset[out.at(m, g)] =
+            from_first[m] - centre;
+    }
+};
+
+template <class Formula>
+void evaluate_with_charges(const State& state, const BondedParameters& parameters,
+                           Span<const double> charge, const ActingGroups& acting,
+                           const GroupResults& results) {
+    using Kernel = EvaluateGroups<Formula>;
+    for_each_stretch<Kernel::stretch>(
+        acting.count(),
+        Kernel{acting.groups<Kernel::members>(), acting.rows(), charge,
+               GroupSeparations<Kernel::members>(state, parameters), Formula::complaint, results});
+}
+
+}  // namespace hx
