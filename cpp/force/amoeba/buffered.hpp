@@ -1,10 +1,10 @@
-// Halgren's buffered 14-7 potential (J. Am. Chem. Soc. 114, 7827), AMOEBA's van der Waals term. It
-// acts between interaction sites, each of which may be shifted from its atom towards a bonded
-// partner.
+// AMOEBA's van der Waals term, the buffered 14-7 potential. It acts between interaction sites, each
+// of which may be shifted from its atom towards a bonded partner.
 #pragma once
 
 #include "force/amoeba/groups.hpp"
 #include "force/manybody/many_body_force.hpp"
+#include "force/pair/pair_force.hpp"
 
 namespace hx {
 
@@ -12,12 +12,13 @@ namespace hx {
 /// site.
 class BufferedForce final : public ManyBodyForce {
   public:
-    using ManyBodyForce::ManyBodyForce;
+    explicit BufferedForce(const std::shared_ptr<const NeighborList>& list)
+        : ManyBodyForce(list), listed_("Buffered", list) {}
 
     /// `pairs` has four numbers for each pair of elements: 1 / r_min, epsilon, the soft-core term,
     /// and 0. `pulls` has, for each type of compound, the fraction of the way from its first member
     /// to its second at which the first's site lies. `scales` has a factor for each type of special
-    /// pair.
+    /// pair. The elements and both distances must have been set.
     void configure(std::span<const double> pairs, std::span<const double> pulls,
                    std::span<const double> scales);
     void compute(const State& state, const ForceOutput& out) override;
@@ -29,23 +30,15 @@ class BufferedForce final : public ManyBodyForce {
 
     /// Finds the offset of each particle's site, and copies it to the ghosts.
     void place_sites(const State& state);
-    template <class Real>
-    void sum_listed(const State& state);
+    void sum_listed(const State& state, const ForceOutput& out);
     /// Adds the special pairs, and divides the force on each site between its atom and the partner.
     void finish(const State& state, const ForceOutput& out);
 
-    struct Sum {
-        Vec3 force;
-        double energy;
-        Virial virial;
-    };
-
   private:
-    RealTable pairs_;
-    Array<double> exact_pairs_, pulls_, scales_;
-    Array<Vec3> offsets_, forces_;
-    Array<Sum> sums_;
-    Array<std::byte> slot_sites_;
+    PairForce listed_;
+    Array<double> pairs_, samples_, pulls_, scales_;
+    Array<Vec3> offsets_, sites_, forces_;
+    Array<int> elements_of_sites_;
 };
 
 }  // namespace hx

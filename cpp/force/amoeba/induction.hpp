@@ -1,10 +1,12 @@
 // Solves (1 / alpha - T) mu = E for both sets of induced dipoles mu, where alpha is the
 // polarisability, T gives the field of the dipoles, and E is that of the permanent multipoles. The
-// method is conjugate gradients, with alpha as the preconditioner.
+// method is conjugate gradients. Its preconditioner is alpha + w alpha T alpha, with T cut down to
+// the special pairs, which are bonded and so the most strongly coupled. With w = 1 those are the
+// first terms of the inverse's series; a lower w keeps it positive definite.
 #pragma once
 
 #include "base/errors.hpp"
-#include "force/amoeba/multipoles.hpp"
+#include "force/amoeba/special_pairs.hpp"
 #include "state/blame.hpp"
 #include "state/sums.hpp"
 
@@ -63,11 +65,36 @@ inline std::runtime_error diverged(const State& state, const Workspace& space, i
              ", and is worst, at ", worst.score, ", for the particle with tag ", worst.tag, "."));
 }
 
+/// Puts the preconditioned residual into `space.product`. For d and p, returns its product with the
+/// residual, and then the square of the dipoles that the residual alone would induce.
+inline std::array<double, 4> precondition_residual(const State& state, Workspace& space,
+                                                   const SpecialPairs& pairs) {
+    constexpr double weight = 0.5;
+    const SpecialPairs special = pairs;
+    const Span<const Atom> atoms = space.atoms.span();
+    const Span<const Induced<double>> residual = space.residual.span();
+    const Span<Induced<double>> own = space.induced.overwrite(residual.size),
+                                product = space.product.span();
+    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+        own[i] = {atoms[i].polarizability * residual[i].d, atoms[i].polarizability * residual[i].p};
+    });
+    state.spread(space.induced);
+    const Span<const Induced<double>> induced = space.induced.span();
+    return total_everywhere<4>(state, "the induced dipoles", [=] HX_KERNEL(int i) -> Totals<4> {
+        const Induced<double> mu = induced[i], field = special.dipole_field(i, induced);
+        const double scale = weight * atoms[i].polarizability;
+        const Induced<double> z = product[i] = {mu.d + scale * field.d, mu.p + scale * field.p};
+        return {
+            {},
+            {dot(z.d, residual[i].d), dot(z.p, residual[i].p), dot(mu.d, mu.d), dot(mu.p, mu.p)}};
+    });
+}
+
 /// Iterates from the guess in `space.dipoles` until the error is below `tolerance`, and returns the
 /// number of iterations. The last residual stays in `space.residual`. Throws after `most`
 /// iterations.
 inline int induce(const State& state, Workspace& space, const DipoleField& field_of,
-                  double tolerance, int most) {
+                  const SpecialPairs& pairs, double tolerance, int most) {
     constexpr std::string_view label = "the induced dipoles";
     const int n = state.particles.owned();
     const Span<const Atom> atoms = space.atoms.span();
@@ -76,19 +103,14 @@ inline int induce(const State& state, Workspace& space, const DipoleField& field
                                 product = space.product.overwrite(n);
     field_of(space.dipoles, product);
     const Span<Induced<double>> dipoles = space.dipoles.span();
-    const auto measure = [=] HX_KERNEL(int i) -> Totals<4> {
-        const double alpha = atoms[i].polarizability, d = alpha * dot(residual[i].d, residual[i].d),
-                     p = alpha * dot(residual[i].p, residual[i].p);
-        return {{}, {d, p, alpha * d, alpha * p}};
-    };
-    auto size = total_everywhere<4>(state, label, [=] HX_KERNEL(int i) {
+    backend::for_each(n, [=] HX_KERNEL(int i) {
         const double alpha = atoms[i].polarizability;
         residual[i] = alpha == 0
                           ? Induced<double>{}
                           : Induced<double>{field[i].d + product[i].d - 1 / alpha * dipoles[i].d,
                                             field[i].p + product[i].p - 1 / alpha * dipoles[i].p};
-        return measure(i);
     });
+    auto size = precondition_residual(state, space, pairs);
     const auto ratio = [](double top, double bottom) { return top == 0 ? 0 : top / bottom; };
     double memory_d = 0, memory_p = 0;
     space.direction.assign_zeros(n);
@@ -100,9 +122,7 @@ inline int induce(const State& state, Workspace& space, const DipoleField& field
             throw diverged(state, space, iteration, error, tolerance);
         const Span<Induced<double>> next = space.direction.span();
         backend::for_each(n, [=] HX_KERNEL(int i) {
-            const double alpha = atoms[i].polarizability;
-            next[i] = {alpha * residual[i].d + memory_d * next[i].d,
-                       alpha * residual[i].p + memory_p * next[i].p};
+            next[i] = {product[i].d + memory_d * next[i].d, product[i].p + memory_p * next[i].p};
         });
         field_of(space.direction, product);
         const Span<const Induced<double>> direction = space.direction.span();
@@ -114,13 +134,13 @@ inline int induce(const State& state, Workspace& space, const DipoleField& field
             return {{}, {dot(direction[i].d, product[i].d), dot(direction[i].p, product[i].p)}};
         });
         const double step_d = ratio(size[0], curvature[0]), step_p = ratio(size[1], curvature[1]);
-        const auto left = total_everywhere<4>(state, label, [=] HX_KERNEL(int i) {
+        backend::for_each(n, [=] HX_KERNEL(int i) {
             dipoles[i] = {dipoles[i].d + step_d * direction[i].d,
                           dipoles[i].p + step_p * direction[i].p};
             residual[i] = {residual[i].d - step_d * product[i].d,
                            residual[i].p - step_p * product[i].p};
-            return measure(i);
         });
+        const auto left = precondition_residual(state, space, pairs);
         memory_d = ratio(left[0], size[0]);
         memory_p = ratio(left[1], size[1]);
         size = left;

@@ -125,23 +125,26 @@ void Multipoles::evaluate(const State& state, Mesh<Real>& mesh, const ForceOutpu
     const int n = state.particles.owned();
     const Surroundings<Real> near = survey<Real>(state);
     turn_to_laboratory(state, atoms_.as<const Atom>().data, frames_.span(), space_.atoms);
-    const GroupWalk<2> special(state, group_kind::pair);
+    const GroupWalk<2> bonded(state, group_kind::pair);
+    const SpecialPairs special{bonded,
+                               n,
+                               scales_.as<const Scales>().data,
+                               space_.atoms.span().data,
+                               mesh_.kappa,
+                               r_on,
+                               cutoff(),
+                               space_.special_coupling.overwrite(bonded.terms.term.size).data};
     const std::size_t couplings = std::size_t{2} * table_.row_count() * near.rows.bundle;
     const bool cached = mutual && static_cast<double>(couplings * sizeof(Real)) <=
                                       cache_limit * static_cast<double>(backend::memory_size());
     const RealSpace<Real> pairs{near,
                                 special,
-                                scales_.as<const Scales>().data,
                                 space_.atoms.span().data,
-                                mesh_.kappa,
-                                r_on,
-                                cutoff(),
                                 static_cast<Real>(mesh_.kappa),
                                 static_cast<Real>(r_on),
                                 room_for<Quad<Real>>(space_.slot_poles, 3 * near.slots.size),
                                 room_for<Quad<Real>>(space_.slot_dipoles, 2 * near.slots.size),
                                 cached ? room_for<Real>(space_.coupling, couplings) : nullptr,
-                                space_.scaled_coupling.overwrite(2 * special.terms.term.size).data,
                                 space_.depth.overwrite(n).data};
     const Reciprocal<Real> waves{state, list(), mesh, pairs.atoms, mesh_.kappa};
     const bool periodic = mesh_.order > 0;
@@ -162,7 +165,8 @@ void Multipoles::evaluate(const State& state, Mesh<Real>& mesh, const ForceOutpu
         pairs.dipole_field(source.span(), field);
         if (periodic) waves.dipole_field(source.span(), field);
     };
-    const int taken = mutual ? induce(state, space_, field_of, tolerance, most_iterations) : 0;
+    const int taken =
+        mutual ? induce(state, space_, field_of, special, tolerance, most_iterations) : 0;
     if (out.routine) iterations = taken;
 
     state.spread(space_.dipoles);

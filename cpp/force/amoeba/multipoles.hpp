@@ -26,14 +26,21 @@ struct Findings {
     double polarization_energy, mesh_energy;
 };
 
+/// A dipole mu at `partner` gives the field b2 (mu . R) R - b1 mu. R is from there.
+struct SpecialCoupling {
+    Vec3 R;
+    double b1, b2;
+    int partner;
+};
+
 /// The arrays of one evaluation, by particle unless they say otherwise.
 struct Workspace {
     Array<Atom> atoms;
-    Array<Induced<double>> field, dipoles, residual, direction, product;
+    Array<Induced<double>> field, dipoles, residual, direction, product, induced;
     Array<Load<double>> loads;
     Array<Vec3> torques;
     Array<int> depth;
-    Array<double> scaled_coupling;                        // two for each end of a special pair
+    Array<SpecialCoupling> special_coupling;              // for each end of a special pair
     Array<std::byte> slot_poles, slot_dipoles, coupling;  // the last by entry
     Mesh<float> coarse;
     Mesh<double> fine;

@@ -1,7 +1,7 @@
 // Sums over nearby pairs of multipoles: an unscaled pass over the list, then the special pairs.
 #pragma once
 
-#include "force/amoeba/multipoles.hpp"
+#include "force/amoeba/special_pairs.hpp"
 #include "force/manybody/surroundings.hpp"
 
 namespace hx::amoeba {
@@ -13,14 +13,11 @@ struct RealSpace {
     using T = typename L::T;
 
     Surroundings<Real> near;
-    GroupWalk<2> special;
-    const Scales* scales;
+    SpecialPairs special;
     const Atom* atoms;
-    double kappa, r_on, r_cut;
     Real lane_kappa, lane_r_on;  // rounded once, as a GPU converts slowly
     Quad<Real>*poles, *dipoles;  // by slot: three for an atom, and two for its dipoles
     Real* coupling;              // by row, B_1 and then B_2 of each lane; null if not cached
-    double* scaled_coupling;
     int* depth;  // at the first particle of each run: how far its rows hold pairs in range
 
     struct Neighbor {
@@ -57,20 +54,6 @@ struct RealSpace {
     }
     HX_DEVICE Real* cached(int entry) const {
         return coupling + (2 * std::ptrdiff_t{entry} - entry % L::bundle);
-    }
-
-    /// Calls visit(j, R, kernels, taper, scales, index) for a particle's special pairs.
-    template <class Visit>
-    HX_DEVICE void for_special_pairs(int i, const Visit& visit) const {
-        special(i, [&](const Term<2>& term, int k) {
-            const int j = term.member[1 - term.place];
-            const Vec3 R = special.from_to(j, i);
-            const double r = norm(R), thole = std::fmin(atoms[i].thole, atoms[j].thole);
-            const Kernels<double> kernel(r, 1 / r, kappa,
-                                         thole * atoms[i].sharpness * atoms[j].sharpness);
-            visit(j, R, kernel, r < r_cut ? taper(r, r_on, r_cut) : Dual<double>{0, 0},
-                  scales[term.type], k);
-        });
     }
 
     /// Moves the pairs in range to the front of their rows, since many passes will read them. Doing
@@ -150,19 +133,7 @@ struct RealSpace {
                 field[i] = {{e(0), e(1), e(2)}, {e(0), e(1), e(2)}};
             });
         });
-        backend::for_each(near.owned, [=] HX_KERNEL(int i) {
-            s.for_special_pairs(i, [&](int j, Vec3 R, const Kernels<double>& kernel,
-                                       Dual<double> fade, Scales scale, int k) {
-                field[i].d -=
-                    fade.value *
-                    Source<true, double>(s.atoms[j].pole, R, kernel.polar(scale.d)).gradient();
-                field[i].p -=
-                    fade.value *
-                    Source<true, double>(s.atoms[j].pole, R, kernel.polar(scale.p)).gradient();
-                s.scaled_coupling[2L * k] = fade.value * kernel.polar()[1];
-                s.scaled_coupling[2L * k + 1] = fade.value * kernel.polar()[2];
-            });
-        });
+        special.add_permanent_field(field);
     }
 
     /// Writes the field of the dipoles in `source`, which must include those of the ghosts.
@@ -196,14 +167,10 @@ struct RealSpace {
                 field[i] = {{e(0), e(1), e(2)}, {e(3), e(4), e(5)}};
             });
         });
+        const SpecialPairs bonded = special;
         backend::for_each(near.owned, [=] HX_KERNEL(int i) {
-            s.special(i, [&](const Term<2>& term, int k) {
-                const int j = term.member[1 - term.place];
-                const Vec3 R = s.special.from_to(j, i);
-                const double b1 = s.scaled_coupling[2L * k], b2 = s.scaled_coupling[2L * k + 1];
-                field[i].d += b2 * dot(source[j].d, R) * R - b1 * source[j].d;
-                field[i].p += b2 * dot(source[j].p, R) * R - b1 * source[j].p;
-            });
+            const Induced<double> more = bonded.dipole_field(i, source);
+            field[i] = {field[i].d + more.d, field[i].p + more.p};
         });
     }
 
@@ -241,22 +208,7 @@ struct RealSpace {
                 std::memcpy(&loads[i], values, sizeof values);
             });
         });
-        backend::for_each(near.owned, [=] HX_KERNEL(int i) {
-            s.for_special_pairs(i, [&](int j, Vec3 R, const Kernels<double>& kernel,
-                                       Dual<double> fade, Scales scale, int) {
-                const Pole<double>&mine = s.atoms[i].pole, &other = s.atoms[j].pole;
-                Effect<double> pair{};
-                const double energy =
-                    pair.add<true, true>(mine, other, R, kernel.permanent(scale.m));
-                // Each set of dipoles feels the field that induced the other.
-                pair.add_polar(mine, 0.5 * solved[i].d, other, 0.5 * solved[j].d, R,
-                               kernel.polar(scale.p));
-                pair.add_polar(mine, 0.5 * solved[i].p, other, 0.5 * solved[j].p, R,
-                               kernel.polar(scale.d));
-                if (mutual) pair.add_mutual(solved[i], solved[j], R, kernel.polar());
-                loads[i].add(pair, energy, fade, kernel.bare[0], R);
-            });
-        });
+        special.add_forces(solved, mutual, loads);
     }
 };
 
