@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._base import converters
 from ._component import Component, Parameter
 from .error import DataAccessError, MutabilityError, _also, _also_runtime_error
 from .trigger import _to_trigger
+
+if TYPE_CHECKING:
+    from ._engine import api
 
 
 class AutotunedObject(Component):
@@ -76,12 +79,19 @@ class TriggeredOperation(Operation):
 
     trigger = Parameter(_to_trigger)
 
+    #: Whether `_act` may add, remove or change operations, filters or methods.
+    _may_rearrange = True
+
     def __init__(self, trigger: Any) -> None:
         self.trigger = trigger
 
     def _act(self, timestep: int) -> None:
         """Does the operation's work, on a step that its trigger has chosen."""
         raise NotImplementedError
+
+    def _engine_action(self) -> api.EngineAction | None:
+        """The same work in a form that the step loop does without Python, if there is one."""
+        return None
 
 
 class Tuner(TriggeredOperation):

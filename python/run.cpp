@@ -6,6 +6,7 @@
 #include "base/errors.hpp"
 #include "bindings.hpp"
 #include "force/pair/recipe.hpp"
+#include "integrate/adjustments.hpp"
 #include "run/box_trigger.hpp"
 #include "run/engine.hpp"
 
@@ -85,12 +86,20 @@ void run(Engine& engine, std::uint64_t steps, bool write_at_start,
     }
 }
 
-using Operations = std::vector<std::pair<std::shared_ptr<trigger::Trigger>, Action>>;
+/// An operation's work that the step loop can do without calling Python.
+struct EngineAction {
+    std::function<void(std::uint64_t)> act;
+};
+
+using Operations =
+    std::vector<std::pair<std::shared_ptr<trigger::Trigger>, std::variant<EngineAction, Action>>>;
 
 std::vector<Scheduled> scheduled(const Operations& operations) {
     std::vector<Scheduled> all;
     for (const auto& [trigger, act] : operations) {
-        all.push_back({trigger, as_action(act)});
+        const auto* direct = std::get_if<EngineAction>(&act);
+        all.push_back(
+            {trigger, direct != nullptr ? direct->act : as_action(std::get<Action>(act))});
     }
     return all;
 }
@@ -162,6 +171,7 @@ void bind_run(py::module_& m) {
     bind_sources(m);
 
     constexpr auto inside = py::return_value_policy::reference_internal;
+    engine_class<EngineAction>(m, "EngineAction");
     engine_class<Engine>(m, "Engine")
         .def(py::init<std::shared_ptr<Communicator>, Precision, Decomposition::Cuts,
                       std::vector<int>>(),
@@ -235,6 +245,13 @@ void bind_run(py::module_& m) {
         .def("settle", &Engine::settle)
         .def("update_neighbors", &Engine::update_neighbors, WithoutGil())
         .def("observe", &Engine::observe, "forces"_a, "wanted"_a, inside, WithoutGil())
+        .def(
+            "momentum_removal",
+            [](Engine& engine, Group group) {
+                return EngineAction{
+                    [&engine, group](std::uint64_t) { remove_momentum(engine.state, group); }};
+            },
+            "group"_a)
         .def(
             "set_schedule",
             [](Engine& engine, const Operations& before_step, const Operations& after_step,

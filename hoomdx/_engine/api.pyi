@@ -127,6 +127,7 @@ class NeighborList:
         rebuild_period: int | None,
         excluded_kinds: collections.abc.Sequence[hoomdx._engine._base.GroupKind],
         exclude_bodies: bool,
+        only_charged: numpy.typing.ArrayLike,
     ) -> None: ...
     def entries(self, state: State) -> ListEntries: ...
     def limit_extent(self, extent: float | None) -> None: ...
@@ -788,6 +789,9 @@ class Source:
     @property
     def value(self) -> int: ...
 
+class EngineAction:
+    pass
+
 class Engine:
     def __init__(
         self,
@@ -806,6 +810,7 @@ class Engine:
     def end_loan(self) -> None: ...
     def end_run(self) -> None: ...
     def keep_restored_net_force(self) -> None: ...
+    def momentum_removal(self, group: Group) -> EngineAction: ...
     def obey_constraints(self) -> None: ...
     def observe(self, forces: collections.abc.Sequence[Force], wanted: Observed) -> Observation: ...
     def parameters_changed(self, force: Force) -> None: ...
@@ -839,10 +844,16 @@ class Engine:
     def set_schedule(
         self,
         before_step: collections.abc.Sequence[
-            tuple[hoomdx._engine._base.Trigger, collections.abc.Callable[[int], typing.Any]]
+            tuple[
+                hoomdx._engine._base.Trigger,
+                EngineAction | collections.abc.Callable[[int], typing.Any],
+            ]
         ],
         after_step: collections.abc.Sequence[
-            tuple[hoomdx._engine._base.Trigger, collections.abc.Callable[[int], typing.Any]]
+            tuple[
+                hoomdx._engine._base.Trigger,
+                EngineAction | collections.abc.Callable[[int], typing.Any],
+            ]
         ],
         sort: hoomdx._engine._base.Trigger,
         after_forces: collections.abc.Callable[[int], typing.Any] | None,
@@ -939,6 +950,7 @@ class Module:
     PotentialSums: type[api.PotentialSums]
     HeatCurrent: type[api.HeatCurrent]
     Source: type[api.Source]
+    EngineAction: type[api.EngineAction]
     Engine: type[api.Engine]
 
     @staticmethod

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._component import Component
@@ -40,7 +41,7 @@ class Schedule:
         """Gives the engine the triggers and their callbacks, which it keeps until the run ends."""
         system, sorting = context.system, self._sorting
         # Most short runs have none of these, and an empty comprehension is not free.
-        before = [_entry(context, op) for op in self._before] if self._before else []
+        before = _entries_before_step(context, self._before) if self._before else []
         after = [_entry(context, op) for op in self._after] if self._after else []
         system.engine.set_schedule(
             before,
@@ -81,6 +82,19 @@ def _checkpoints_after_files(writers: list[Writer]) -> list[Writer]:
 
 def _entry(context: Context, operation: TriggeredOperation) -> tuple[Any, Any]:
     return operation.trigger._compile(), functools.partial(_perform, context, operation)
+
+
+def _entries_before_step(
+    context: Context, operations: Sequence[TriggeredOperation]
+) -> list[tuple[Any, Any]]:
+    """The engine does an operation's work itself if it can, and if no earlier one could outdate
+    that work within the step."""
+    entries, fixed = [], True
+    for operation in operations:
+        trigger, call = _entry(context, operation)
+        entries.append((trigger, (operation._engine_action() if fixed else None) or call))
+        fixed = fixed and not operation._may_rearrange
+    return entries
 
 
 def _perform(context: Context, operation: TriggeredOperation, step: int) -> None:

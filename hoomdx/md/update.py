@@ -19,6 +19,7 @@ from ._diffusion import ActiveRotationalDiffusion as ActiveRotationalDiffusion
 from .integrate import _integrator_of, _mobility_of
 
 if TYPE_CHECKING:
+    from .._engine import api
     from .._system.system import System
 
 _AXES = ("x", "y", "z")
@@ -31,11 +32,17 @@ class ZeroMomentum(Updater):
     longer counts among the degrees of freedom.
     """
 
+    _may_rearrange = False
+
+    def _movers(self) -> api.Group:
+        return self._current_system().groups.native(_mobility_of(self).movers)
+
     def _act(self, timestep: int) -> None:
         system = self._current_system()
-        system.module.remove_momentum(
-            system.native, system.groups.native(_mobility_of(self).movers)
-        )
+        system.module.remove_momentum(system.native, self._movers())
+
+    def _engine_action(self) -> api.EngineAction:
+        return self._current_system().engine.momentum_removal(self._movers())
 
 
 def _direction(value: Any) -> str:
@@ -156,7 +163,7 @@ class MonteCarloBarostat(Updater):
     kT = Parameter(_to_temperature)
     axes = Parameter(converters.one_of("x", "y", "z", "xy", "xz", "yz", "xyz"))
 
-    _checkpointed = True
+    _checkpointed, _may_rearrange = True, False
 
     def __init__(self, trigger: Any, P: Any, kT: Any, axes: str = "xyz") -> None:
         super().__init__(trigger)

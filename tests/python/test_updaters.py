@@ -57,6 +57,25 @@ def test_drift_and_momentum_are_removed(exact):
     assert_close(simulation.operations.integrator.linear_momentum, np.zeros(3), 1e-11)
 
 
+@pytest.mark.parametrize("first", [True, False], ids=["before", "after"])
+def test_a_momentum_remover_stops_when_an_updater_removes_it(exact, first):
+    """Gravity adds g dt to the mean velocity on each step, and the remover takes all of it away."""
+    system, remover = liquid(4, kT=0), md.update.ZeroMomentum(1)
+    pull = md.force.Constant(ALL)
+    pull.constant_force["A"] = (1, 0, 0)
+    simulation = system.start(exact, [pull], nve(), dt=0.01)
+
+    class Remove(hoomdx.custom.Action):
+        def act(self, timestep):
+            simulation.operations.updaters.remove(remover)
+
+    other = hoomdx.update.CustomUpdater(hoomdx.trigger.On(5), Remove())
+    simulation.operations.updaters.extend([other, remover] if first else [remover, other])
+    simulation.run(10)
+    steps = 6 if first else 5  # since the remover last acted
+    assert_close(read(simulation).velocity, [(0.01 * steps, 0, 0)] * 64, 1e-14)
+
+
 def test_filters_are_applied_again(exact):
     system, chosen = liquid(6, types=2), hoomdx.filter.Type(["A"])
     simulation = system.start(exact, [], [md.methods.ConstantVolume(chosen)])
