@@ -1,45 +1,65 @@
-"""AMOEBA water's energy drift at constant energy, in each precision. Usage: drift.py [steps]"""
+"""The drift of the energy at constant energy, in each precision."""
 
-import sys
+import argparse
+from collections.abc import Callable
 
+import molecular
 import numpy as np
-from molecular import water_box
 from openmm import app
 
 import hoomdx
 from hoomdx import md
 
 U, ALL = hoomdx.units.nm_kj_mol, hoomdx.filter.All()
+KT = 300 * U.kB
 
 
-def main(steps: int) -> None:
-    field, model = app.ForceField("amoeba2018.xml"), water_box()
+def amoeba_water(device: hoomdx.device.Device) -> hoomdx.Simulation:
+    """217 molecules, in RESPA steps of 1 fs."""
+    field, model = app.ForceField("amoeba2018.xml"), molecular.water_box()
     system = field.createSystem(model.topology, app.PME, 0.7, vdwCutoff=0.9, removeCMMotion=False)
-    kT, start = 300 * U.kB, None
-    for precision in ("mixed", "double", "fixed"):
-        device = hoomdx.device.CPU(notice_level=1, precision=precision, num_threads=1)
-        simulation = hoomdx.interop.from_openmm(system, model.positions, device)
+    simulation = hoomdx.interop.from_openmm(system, model.positions, device)
+    simulation.operations.integrator.dt = 1 * U.fs
+    md.amoeba.respa(simulation.operations.integrator, 4)
+    return simulation
+
+
+SYSTEMS: dict[str, Callable[[hoomdx.device.Device], hoomdx.Simulation]] = {
+    "amoeba": amoeba_water,
+    "protein": lambda device: molecular.protein(device, 0),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("system", choices=SYSTEMS)
+    parser.add_argument("--steps", type=int, default=2000)
+    parser.add_argument("--precisions", nargs="+", default=["mixed", "double", "fixed"])
+    args = parser.parse_args()
+    start, period = None, args.steps // 50
+    for precision in args.precisions:
+        simulation = SYSTEMS[args.system](
+            hoomdx.device.CPU(notice_level=1, precision=precision, num_threads=1)
+        )
         integrator = simulation.operations.integrator
         simulation.operations += (thermo := md.compute.ThermodynamicQuantities(ALL))
-        integrator.dt = 1 * U.fs
-        md.amoeba.respa(integrator, 4)
         if start is None:
-            integrator.methods = [md.methods.BAOAB(ALL, kT, 20 / U.ps)]
+            integrator.methods = [md.methods.BAOAB(ALL, KT, 20 / U.ps)]
             simulation.run(500)
             start = simulation.state.get_snapshot()
         simulation.state.set_snapshot(start)
         integrator.methods, energies = [md.methods.ConstantVolume(ALL)], []
         for _ in range(50):
-            simulation.run(steps // 50)
+            simulation.run(period)
             energies.append(thermo.kinetic_energy + thermo.potential_energy)
-        times = np.arange(50) * (steps // 50) * integrator.dt / U.ns
+        times = np.arange(50) * period * integrator.dt / U.ns
         fit, covariance = np.polyfit(
-            times, np.divide(energies, kT * thermo.degrees_of_freedom), 1, cov=True
+            times, np.divide(energies, KT * thermo.degrees_of_freedom), 1, cov=True
         )
         print(
-            f"{precision}: {fit[0]:.3f} +- {covariance[0, 0] ** 0.5:.3f} kT/ns a degree of freedom"
+            f"{precision}: {fit[0]:.4f} +- {covariance[0, 0] ** 0.5:.4f} kT/ns a degree of freedom"
         )
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+    main()

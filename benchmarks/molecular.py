@@ -10,6 +10,7 @@ import numpy as np
 
 import hoomdx
 from hoomdx import md
+from hoomdx._base import tables
 
 EVERYTHING = hoomdx.filter.All()
 PEPTIDE = "/usr/share/lammps/examples/peptide/data.peptide"
@@ -61,7 +62,7 @@ def peptide(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
     device.communicator._ranks.on_root("a benchmark", lambda: _constrain_hydrogens(data))
     simulation = hoomdx.Simulation(device, seed=11)
     simulation.create_state_from_snapshot(data)
-    nlist = md.nlist.Cell(1.4, ("bond", "constraint", "angle", "dihedral"))
+    nlist = md.nlist.Cell(2.6, ("bond", "constraint", "angle", "dihedral"))
     pair, bond = md.pair.LJCoulomb(nlist, 10.0, 8.0, "xplor"), md.bond.Harmonic()
     angle, dihedral = md.angle.UreyBradley(), md.dihedral.Periodic()
     improper, ends, rad = md.improper.Harmonic(), md.special_pair.LJCoulomb(), np.radians
@@ -73,7 +74,7 @@ def peptide(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
         ("Improper", improper.params, lambda k, chi: (2 * k, rad(chi))),
     ):
         for name, values in data.coefficients[f"{section} Coeffs"].items():
-            table[name] = dict(zip(table._rules.rule, convert(*values), strict=True))
+            table[name] = dict(zip(tables.fields(table), convert(*values), strict=True))
     for name in simulation.state.special_pair_types:
         ends.params[name] = dict(
             zip(("epsilon", "sigma", "charge_product"), json.loads(name), strict=True)
@@ -175,9 +176,7 @@ def _amber() -> tuple[Any, Any, Any]:
 
     pdb = solvated_protein()
     field = app.ForceField("amber14-all.xml", "amber14/tip3p.xml")
-    system = field.createSystem(
-        pdb.topology, app.PME, 0.9, constraints=app.HBonds, removeCMMotion=False
-    )
+    system = field.createSystem(pdb.topology, app.PME, 0.9, constraints=app.HBonds)
     mass = np.array([system.getParticleMass(k)._value for k in range(system.getNumParticles())])
     noise = np.random.default_rng(11).normal(size=(len(mass), 3))
     return system, pdb.positions, noise * np.sqrt(300 * hoomdx.units.nm_kj_mol.kB / mass)[:, None]
@@ -186,8 +185,8 @@ def _amber() -> tuple[Any, Any, Any]:
 def protein(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
     system, positions, velocities = _amber()
     simulation = hoomdx.interop.from_openmm(system, positions, device, velocities=velocities)
-    method = md.methods.BAOAB(EVERYTHING, 300 * hoomdx.units.nm_kj_mol.kB, friction=1)
-    simulation.operations.integrator.methods = [method]
+    bath = md.methods.thermostats.Bussi(300 * hoomdx.units.nm_kj_mol.kB, 0.1)
+    simulation.operations.integrator.methods = [md.methods.ConstantVolume(EVERYTHING, bath)]
     return simulation
 
 
@@ -197,7 +196,7 @@ def protein_in_openmm() -> Any:
 
     system, positions, velocities = _amber()
     platform = openmm.Platform.getPlatformByName("CPU")
-    context = openmm.Context(system, openmm.LangevinMiddleIntegrator(300, 1, 0.002), platform)
+    context = openmm.Context(system, openmm.LangevinMiddleIntegrator(300, 10, 0.002), platform)
     context.setPositions(positions)
     context.applyConstraints(1e-8)
     context.setVelocities(velocities)

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times hoomdx beside LAMMPS on the same physics. Run it with nothing else running."""
+"""Times hoomdx beside its peers on the same physics. Run it with nothing else running."""
 
 import argparse
 import json
@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import gromacs
 from workloads import WORKLOADS
 
 import hoomdx
@@ -93,16 +94,21 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
     """Prints a table, and says whether the physics agreed."""
     steps = args.steps or WORKLOADS[workload].steps
     ours = partial(time_hoomdx, workload, args.cells, steps)
-    in_openmm = WORKLOADS[workload].openmm is not None
-    rival = "OpenMM (CPU platform)" if in_openmm else "LAMMPS (lmp -sf opt)"
     runs: dict[str, Callable[[], Result]] = {
         f"hoomdx, {precision}": partial(ours, precision=precision) for precision in args.also
     }
-    runs[rival] = (
-        partial(ours, device="OpenMM")
-        if in_openmm
-        else partial(time_lammps, workload, args.cells, steps)
-    )
+    system = WORKLOADS[workload]
+    if system.gromacs is not None and gromacs.is_installed():
+        rival = "GROMACS"
+        runs[rival] = partial(system.gromacs, system.warm_up, steps)
+        if args.parallel > 1:
+            runs[f"GROMACS, {args.parallel} threads"] = partial(runs[rival], threads=args.parallel)
+    elif system.openmm is not None:
+        rival = "OpenMM (CPU platform)"
+        runs[rival] = partial(ours, device="OpenMM")
+    else:
+        rival = "LAMMPS (lmp -sf opt)"
+        runs[rival] = partial(time_lammps, workload, args.cells, steps)
     runs[ONE_CORE] = ours
     if workload == "amoeba":
         runs["hoomdx, BAOAB-RESPA1, 10 fs"] = partial(

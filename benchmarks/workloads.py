@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import gromacs
 import molecular
 import numpy as np
 
@@ -30,6 +31,8 @@ class Workload(NamedTuple):
     steps: int = 1000
     #: Makes an ``openmm.Context`` that is the peer in place of LAMMPS.
     openmm: Callable[[], Any] | None = None
+    #: Times GROMACS, given the warm-up, the steps and threads. If installed, it is the peer.
+    gromacs: Callable[..., dict[str, Any]] | None = None
     #: LAMMPS gives grains no potential energy, so that of their spin is compared.
     spins: bool = False
 
@@ -225,11 +228,12 @@ WORKLOADS = {
         steps=100,
     ),
     "dhfr": Workload(
-        "AMBER protein in water, PME, rigid hydrogens, Langevin, 2 fs",
+        "AMBER protein in water, PME, rigid hydrogens, 300 K, 2 fs",
         molecular.protein,
         "",
-        warm_up=20,
-        steps=100,
+        warm_up=200,
+        steps=400,
+        gromacs=gromacs.time_protein,
         openmm=molecular.protein_in_openmm,
     ),
     "amoeba": Workload(
