@@ -59,12 +59,24 @@ def _gmx(folder: Path, command: str, answer: str = "") -> None:
 
 
 def _write_protein(path: Path) -> None:
-    """OpenMM gives atoms and residues their standard names."""
+    """GROMACS adds the protein's hydrogens under its own names. Water keeps its own, since new ones
+    would point in random directions and heat the system."""
     from openmm import app
 
     pdb = molecular.solvated_protein()
+    model = app.Modeller(pdb.topology, pdb.positions)
+    model.delete(
+        [
+            atom
+            for atom in model.topology.atoms()
+            if atom.element.symbol == "H" and atom.residue.name != "HOH"
+        ]
+    )
+    for atom in model.topology.atoms():
+        if atom.residue.name == "HOH":
+            atom.name = {"O": "OW", "H1": "HW1", "H2": "HW2"}[atom.name]
     with path.open("w") as file:
-        app.PDBFile.writeFile(pdb.topology, pdb.positions, file)
+        app.PDBFile.writeFile(model.topology, model.positions, file)
 
 
 def time_protein(warm_up: int, steps: int, threads: int = 1) -> dict[str, Any]:
@@ -72,7 +84,7 @@ def time_protein(warm_up: int, steps: int, threads: int = 1) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
         folder, total = Path(name), warm_up + steps
         _write_protein(folder / "protein.pdb")
-        _gmx(folder, "pdb2gmx -f protein.pdb -ff amber14sb -water tip3p -ignh")
+        _gmx(folder, "pdb2gmx -f protein.pdb -ff amber14sb -water tip3p")
         lengths = f"nsteps = {total}\nnstcalcenergy = {total}\nnstenergy = {total}\n"
         (folder / "grompp.mdp").write_text(SETTINGS + lengths)
         _gmx(folder, "grompp -maxwarn 5")
