@@ -12,6 +12,10 @@
 #include "base/errors.hpp"
 #include "cpu/threads.hpp"
 
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
 namespace hx::cpu {
 namespace {
 thread_local int thread_count = 1;
@@ -19,6 +23,14 @@ thread_local int thread_count = 1;
 
 int threads() { return thread_count; }
 void set_threads(int count) { thread_count = count; }
+
+bool in_task() {
+#ifdef _OPENMP
+    return omp_in_parallel() != 0;
+#else
+    return false;
+#endif
+}
 
 }  // namespace hx::cpu
 

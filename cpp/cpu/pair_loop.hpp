@@ -7,6 +7,24 @@
 
 namespace hx::backend {
 
+/// Runs the tile loop, on a form of the formula without the terms that are not in use if it has
+/// one.
+template <class Formula, class Real, class Flavour>
+Virial sum_by_leanest_form(const cpu::ClusterList& list, const PairTable<Real>& table,
+                           const ForceOutput& out) {
+    if constexpr (requires { typename Formula::OnlyCharged; } && sizeof(Real) == 4 &&
+                  !Flavour::observed) {
+        if (table.types <= cpu::most_types_in_rows) {
+            Virial total{};
+            Formula::specialize(table.samples, [&]<class Form>() {
+                total = cpu::sum_in_tiles<Form, Real, Flavour, true>(list, table, out);
+            });
+            return total;
+        }
+    }
+    return cpu::sum_in_tiles<Formula, Real, Flavour>(list, table, out);
+}
+
 /// Sums a formula by the loop that suits it. If `out` asks only for the total virial, it must not
 /// be observed, and that total is returned.
 template <class Formula, class Real>
@@ -16,15 +34,7 @@ Virial sum_pairs(const cpu::ClusterList& list, const PairTable<Real>& table,
         if (list.dense() && list.precision() != Precision::fixed) {
             Virial total{};
             with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
-                if constexpr (requires { typename Formula::OnlyCharged; } && sizeof(Real) == 4 &&
-                              !Flavour::observed) {
-                    if (table.types <= cpu::most_types_in_rows) {
-                        return Formula::specialize(table.samples, [&]<class Form>() {
-                            total = cpu::sum_in_tiles<Form, Real, Flavour, true>(list, table, out);
-                        });
-                    }
-                }
-                total = cpu::sum_in_tiles<Formula, Real, Flavour>(list, table, out);
+                total = sum_by_leanest_form<Formula, Real, Flavour>(list, table, out);
             });
             return total;
         }

@@ -10,7 +10,7 @@ namespace {
 using Coarse = PrunedRows::Coarse;
 using Four = hn::Full128<std::int32_t>;
 using Integers = hn::Vec<Four>;
-using Floats = hn::Vec<hn::Full128<float>>;
+using FourFloats = hn::Vec<hn::Full128<float>>;
 
 /// A coarse unit is 2^15 quanta of the CoordinateGrid.
 constexpr int dropped_bits = 15;
@@ -30,13 +30,13 @@ HX_INLINE void store(Integers a, Coarse& c, int axis) {
     const hn::Full64<std::int16_t> d;
     hn::StoreU(hn::DemoteTo(d, wrapped(a)), d, c.axis[axis]);
 }
-HX_INLINE Vector3<Floats> between(const Coarse& from, const Coarse& to) {
+HX_INLINE Vector3<FourFloats> between(const Coarse& from, const Coarse& to) {
     const auto along = [&](int axis) {
         return hn::ConvertTo(hn::Full128<float>{}, wrapped(load(to, axis) - load(from, axis)));
     };
     return {along(0), along(1), along(2)};
 }
-HX_INLINE Floats product(const Vector3<Floats>& a, const Vector3<Floats>& b) {
+HX_INLINE FourFloats product(const Vector3<FourFloats>& a, const Vector3<FourFloats>& b) {
     return a.x * b.x + a.y * b.y + a.z * b.z;
 }
 
@@ -54,23 +54,23 @@ HX_INLINE Integers coarsened(const double* x, double units) {
 
 /// A reduction over the moves of sites, with one site of a cluster in each lane.
 struct Moves {
-    Floats longest2, squares, products;  // the last is with the move before
+    FourFloats longest2, squares, products;  // the last is with the move before
 
     static Moves identity() {
-        const Floats zero = hn::Zero(hn::Full128<float>{});
+        const FourFloats zero = hn::Zero(hn::Full128<float>{});
         return {zero, zero, zero};
     }
     static Moves merge(const Moves& a, const Moves& b) {
         return {hn::Max(a.longest2, b.longest2), a.squares + b.squares, a.products + b.products};
     }
-    static Moves of(const Vector3<Floats>& move, const Vector3<Floats>& before) {
+    static Moves of(const Vector3<FourFloats>& move, const Vector3<FourFloats>& before) {
         return {product(move, move), product(move, move), product(move, before)};
     }
     double longest() const {
         return std::sqrt(hn::GetLane(hn::MaxOfLanes(hn::Full128<float>{}, longest2)));
     }
     double correlation() const {
-        const auto sum = [](Floats a) {
+        const auto sum = [](FourFloats a) {
             return hn::GetLane(hn::SumOfLanes(hn::Full128<float>{}, a));
         };
         return sum(products) / (sum(squares) + 1);
@@ -79,7 +79,7 @@ struct Moves {
 
 /// Tests all 16 pairs between a home and another cluster.
 class CoarseTest {
-    using D = hn::CappedTag<std::int16_t, cluster_size * cluster_size>;
+    using D = hn::CappedTag<std::int16_t, std::size_t{cluster_size} * cluster_size>;
     using Vector = hn::Vec<D>;
     static constexpr int width = hn::MaxLanes(D{}), parts = cluster_size * cluster_size / width;
     static constexpr bool mask_registers = sizeof(hn::Mask<D>) < sizeof(Vector);
@@ -171,7 +171,7 @@ void PrunedRows::follow(const ClusterList& list) {
                     store(coarsened(clusters[used[c]].x, units), now[c], 0);
                     store(coarsened(clusters[used[c]].y, units), now[c], 1);
                     store(coarsened(clusters[used[c]].z, units), now[c], 2);
-                    const Vector3<Floats> away = between(reference[used[c]], now[c]);
+                    const Vector3<FourFloats> away = between(reference[used[c]], now[c]);
                     return Moves::of(away, away);
                 }).longest();
     known_ = std::min(known_ + 1, 3);
@@ -207,13 +207,13 @@ double PrunedRows::choose_references(double cutoff, double buffer) {
     const Span<Coarse> reference = reference_.span();
     farthest_ = backend::reduce<Moves>(count, [=](int c) {
                     const hn::Full128<float> d;
-                    const Vector3<Floats> ahead =
+                    const Vector3<FourFloats> ahead =
                         hn::Set(d, static_cast<float>(lead + bend)) * between(before[c], now[c]) -
                         hn::Set(d, static_cast<float>(bend)) * between(earlier[c], before[c]);
                     store(load(now[c], 0) + hn::NearestInt(ahead.x), reference[used[c]], 0);
                     store(load(now[c], 1) + hn::NearestInt(ahead.y), reference[used[c]], 1);
                     store(load(now[c], 2) + hn::NearestInt(ahead.z), reference[used[c]], 2);
-                    const Vector3<Floats> away = between(now[c], reference[used[c]]);
+                    const Vector3<FourFloats> away = between(now[c], reference[used[c]]);
                     return Moves::of(away, away);
                 }).longest();
     return std::max(margin, 2 * farthest_);

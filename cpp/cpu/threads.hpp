@@ -1,8 +1,6 @@
 // OpenMP threads over independent tasks.
 #pragma once
 
-#include <omp.h>
-
 #include <algorithm>
 #include <cstdint>
 #include <exception>
@@ -12,11 +10,13 @@ namespace hx::cpu {
 /// The threads that work started from this thread may use.
 int threads();
 void set_threads(int count);
+/// Whether the caller is one of several threads at work. It then does any further tasks itself.
+bool in_task();
 
 template <bool Even, class Task>
 void run_tasks(int count, const Task& task) {
     const int team = threads();
-    if (team == 1 || count <= 1 || omp_in_parallel() != 0) {
+    if (team == 1 || count <= 1 || in_task()) {
         for (int t = 0; t < count; ++t) task(t);
         return;
     }

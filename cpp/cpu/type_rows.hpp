@@ -31,8 +31,10 @@ struct TypeRow<float> {
             const Vector own =
                 hn::BitCast(d, hn::OddEven(hn::BitCast(Halves{}, hn::Set(d, b[row])),
                                            hn::BitCast(Halves{}, hn::Set(d, a[row]))));
-            all = i == sites - 1 ? own
-                                 : hn::IfThenElse(hn::FirstN(d, cluster_size * (i + 1)), own, all);
+            all =
+                i == sites - 1
+                    ? own
+                    : hn::IfThenElse(hn::FirstN(d, std::size_t{cluster_size} * (i + 1)), own, all);
         }
         return {all};
     }
