@@ -214,9 +214,10 @@ void ClusterGrid::cut_into_clusters(const Sites& sites, const Reach& reach) {
     slots.overwrite(count * cluster_size);
     bottom.resize(count + lanes<float>);
     top.resize(count + lanes<float>);
+    const bool pays = std::ranges::count(reach.only_charged, 0) < reach.types;
     for_columns(columns, [&](int column) {
         // Only homes are taken in pairs.
-        if (first_home[column + 1] > first_home[column])
+        if (pays && first_home[column + 1] > first_home[column])
             pair_up(sites, reach, column, first_owned[column]);
         fill_column(sites, column, first_owned[column]);
     });

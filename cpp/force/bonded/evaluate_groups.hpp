@@ -132,12 +132,14 @@ struct EvaluateGroups {
             if (const int at = k + lowest_bit(left); at < count)
                 between.complain(complaint, groups[begin + at], b[0][at]);
         }
-        Dual<T> u = Formula::energy(Dual<T>{q.value, T(1)}, c);
-        if constexpr (Formula::charged) u = L::load(charges + k) * u;
-        const T pull = where(broken, T(0), -u.slope);
+        const T scale = Formula::charged ? L::load(charges + k) : T(1);
+        const auto energy = [&] { return scale * Formula::energy(Dual<T>{q.value, T(1)}, c); };
+        const T pull = where(broken, T(0), -energy().slope);
         HX_UNROLL for (int m = 0; m < stored; ++m)
             L::store(pull * q.gradient[m], &out.force[out.at(m, begin + k)]);
-        if (!out.energy.empty()) L::store(where(broken, T(0), u.value), &out.energy[begin + k]);
+        // A second evaluation, or the compiler would compute the energy's logarithms on every step.
+        if (!out.energy.empty())
+            L::store(where(broken, T(0), energy().value), &out.energy[begin + k]);
     }
 
     template <class T>
