@@ -8,14 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-NUMBERS = r"([\d.]+)\N{EN DASH}([\d.]+) \| ([\d.]+) \| ([\d.]+)"
+NUMBERS = r"([\d.]+)\N{EN DASH}?([\d.]*) \| ([\d.]*) ?\| ([\d.]+)"
 ROW = re.compile(rf"^\| `(\w+)` \|[^|]+\| ([^|]+) \| {NUMBERS} \|$", re.MULTILINE)
 
 
 def main() -> None:
     rows = ROW.findall((DOCS / "performance.md").read_text())[::-1]
     labels = [f"{workload} / {peer.replace('`', '')}" for workload, peer, *_ in rows]
-    low, high, avx512, targets = np.array([row[2:] for row in rows], dtype=float).T
+    cells = [[cell or "nan" for cell in row[2:]] for row in rows]  # some are not measured
+    low, high, avx512, targets = np.array(cells, dtype=float).T
     matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "hoomdx"})
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes, y = figure.subplots(), np.arange(len(rows))
