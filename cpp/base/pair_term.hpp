@@ -74,12 +74,16 @@ struct PairSources {
 /// Coefficients by column, then by pair of types.
 template <class Real>
 struct PairTable {
-    static constexpr int padding = 16;  // lets a SIMD register be loaded from any column
+    static constexpr int padding = 16;       // lets a SIMD register be loaded from any column
+    static constexpr int most_types = 4096;  // so that a float can number their pairs
 
     Span<const Real> values;
     int types;
     bool uniform;  // all pairs of types are alike
-    bool smooth;   // some pair is switched off gradually
+    /// A bit for each column that differs between pairs of types that interact, and one such pair.
+    std::uint32_t varying;
+    int typical_pair;
+    bool smooth;  // some pair is switched off gradually
     Real longest_cutoff2, noise_amplitude;
     const Real* samples;
     const Real* charges;  // by slot of the list, if the formula needs them

@@ -71,6 +71,7 @@ struct Reach {
     /// By type: whether it has nothing but a charge in the formulas that add Coulomb's term to
     /// another, as the hydrogens of most water models do. A list may put such sites together.
     std::vector<std::uint8_t> only_charged;
+    double buffer = 0;
 
     bool uniform() const {
         return std::ranges::all_of(by_pair, [&](double r) { return r == longest; });

@@ -1,5 +1,8 @@
 // The stages of the batch loop that are the same for every formula: collecting the pairs in range,
 // and adding their results to the particles.
+//
+// Each stage is a short loop of its own. A processor may hold a load back until it knows where all
+// earlier stores go, and in one long loop that would make each pair wait for the one before.
 #include "cpu/batch_loop.hpp"
 
 #include <numeric>
@@ -12,33 +15,42 @@
 namespace hx::cpu {
 namespace {
 
+/// What the batch loop reads. The arrays are by slot.
+template <class Real, class Coordinate>
+struct BatchSources {
+    const ClusterList& list;
+    const FlatPairs& pairs;
+    const Quad<Coordinate>* points;
+    const Quad<Real>* motion;  // the velocity and the bits of the tag
+    const PairTable<Real>& table;
+    BatchFormula<Real> formula;
+};
+
 /// Sums the pairs in one thread's share of the rows; the constructor does all the work. `Observed`
-/// adds energies and virials, and `Fixed` sums in the integers of fixed precision.
-template <class Real, bool Observed, bool Fixed>
+/// adds energies and virials. Floats from coordinates in double are the fixed precision.
+template <class Real, class Coordinate, bool Observed>
 class BatchLoop {
-    using T = Tile<Real>;
-    using Cluster = ForceCluster<Real>;
-    using Coordinate = std::remove_extent_t<decltype(Cluster::x)>;
+    static constexpr bool fixed = sizeof(Real) < sizeof(Coordinate);
+    static constexpr int width = lanes<Real>, capacity = PairBatch<Real>::capacity;
+    using L = backend::Lanes<Real>;
+    using P = Pack<Real>;
+    using Four = typename FloatingQuad<Real>::Quad;
+    using Whole = hwy::MakeSigned<Real>;
+    using Integers = hn::Rebind<std::int32_t, Tag<Real>>;
     template <class Value>
     using Column = typename PairBatch<Real>::template Column<Value>;
 
     /// The groups of four sums that a particle needs: one for the force and, if observed, two for
     /// the energy and the virial.
     static constexpr int quads = Observed ? 3 : 1;
-    using QuadSum = std::conditional_t<Fixed, FixedQuad, FloatingQuad<Real>>;
     struct Sum {
-        QuadSum quad[quads];
+        std::conditional_t<fixed, FixedQuad, FloatingQuad<Real>> quad[quads];
     };
 
   public:
-    BatchLoop(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-              BatchFormula<Real> formula, const Quad<Real>* motion, int share)
-        : list_(list),
-          table_(table),
-          out_(out),
-          formula_(formula),
-          motion_(motion),
-          unit_(Fixed ? 1 : list.unit()) {
+    BatchLoop(const BatchSources<Real, Coordinate>& in, const ForceOutput& out, int share)
+        : in_(in), out_(out), unit_(in.list.unit()) {
+        const ClusterList& list = in.list;
         const int begin = list.first_block(share), end = list.first_block(share + 1);
         // Only the clusters from a block's first home to its farthest mutual entry have unfinished
         // sums. A ring buffer of that length holds them, and stays in the cache.
@@ -49,194 +61,185 @@ class BatchLoop {
                                                 list.blocks()[b].farthest_ahead);
         }
         ring_size_ = cluster_size * std::bit_ceil(span + 1);
-        ring_ = static_cast<Sum*>(zeroed_scratch((ring_size_ + 1) * sizeof(Sum)));
+        ring_ = static_cast<Sum*>(zeroed_scratch(ring_size_ * sizeof(Sum)));
         for (int b = begin; b < end; ++b) {
-            collect(b);
-            for (const ClusterGrid::Home& home : list.homes_of(b)) finish(home);
+            const FlatPairs::Block& block = in.pairs.block(b);
+            start(list.homes_of(b));
+            add_pairs<true>(block, 0, block.mutual);
+            add_pairs<false>(block, block.mutual, block.count);
+            finish(list.homes_of(b));
         }
-        ring_[ring_size_] = {};
     }
 
     Virial total_virial() const { return unit_ * unit_ * total_virial_; }
 
   private:
-    /// This bit in `mine_` marks a pair of a one-sided entry, whose force acts on the home's
-    /// particle only.
-    static constexpr int one_sided = INT32_MIN;
+    /// The element that twice its index names.
+    template <class T>
+    HX_INLINE static T& at_twice(T* array, std::size_t twice) {
+        using Byte = std::conditional_t<std::is_const_v<T>, const char, char>;
+        return *reinterpret_cast<T*>(reinterpret_cast<Byte*>(array) + twice * (sizeof(T) / 2));
+    }
+    HX_INLINE static P load(const Column<Real>& column, int k) {
+        return P(hn::Load(Tag<Real>{}, column.at + k));
+    }
+    bool needs(unsigned input) const { return (in_.formula.inputs & input) != 0; }
 
-    struct Place {
-        std::size_t row, entry;
-    };
-
-    /// Appends pairs of the block to the batch from `place` on, advances `place`, and returns the
-    /// size of the batch. It calls no function, so all that it needs stays in registers.
-    [[gnu::noinline]] int fill(const RowBlock& block, std::span<const ClusterGrid::Home> homes,
-                               Place& place) {
-        using Codes = Tile<std::int32_t>;
-        const Tag<std::int32_t> d;
-        const std::uint16_t* near = near_.data();
-        const RowBlock::Handle* handle = block.cluster.data();
-        std::size_t count = 0, r = place.row, e = place.entry;
-        const auto take = [&](int home, std::size_t end) {
-            const auto mine = hn::Set(d, home);
-            for (; e < end && count < PairBatch<Real>::capacity; ++e) {
-                const auto listed = hn::Set(d, static_cast<int>(handle[e]));
-                const auto theirs = listed + listed;  // 2 x handle = 16 x cluster
-                const unsigned bits = near[e];
-                HX_UNROLL for (int p = 0; p < Codes::parts; ++p) {
-                    const unsigned part = Codes::part_of(bits, p);
-                    hn::StoreU(mine, d, mine_.at + count);
-                    hn::StoreU(theirs + (Codes::lanes_of(part) + hn::Set(d, p * Codes::width)), d,
-                               theirs_.at + count);
-                    count += std::popcount(part);
-                }
+    /// Copies the block's home sites. Subtracting another site from one of these also gives the
+    /// number of their pair of types.
+    void start(std::span<const ClusterGrid::Home> homes) {
+        using Point [[gnu::vector_size(4 * sizeof(Coordinate))]] = Coordinate;
+        const Point factor{1, 1, 1, static_cast<Coordinate>(-in_.table.types)};
+        const auto* points = reinterpret_cast<const Point*>(in_.points);
+        for (std::size_t r = 0; r < homes.size(); ++r) {
+            first_slot_[r] = homes[r].cluster * cluster_size;
+            HX_UNROLL for (int i = 0; i < cluster_size; ++i) {
+                const Point point = factor * points[first_slot_[r] + i];
+                std::memcpy(&home_points_[r * cluster_size + i], &point, sizeof point);
             }
-        };
-        for (; r < homes.size(); ++r) {  // rows follow one another without gaps
-            const RowBlock::Row row = block.row[r];
-            const int first_slot = homes[r].cluster * cluster_size;
-            take(first_slot, row.begin + row.mutual);
-            take(first_slot | one_sided, row.begin + row.mutual + row.one_sided);
-            if (count >= PairBatch<Real>::capacity) break;
-        }
-        place = {r, e};
-        return static_cast<int>(count);
-    }
-
-    /// Evaluates all pairs of block b that are in range, a batch at a time.
-    void collect(int b) {
-        const RowBlock& block = list_.blocks()[b];
-        const auto homes = list_.homes_of(b);
-        // The distance is slightly generous, since `evaluate_batch` applies the exact cutoff of
-        // each pair of types.
-        list_.sift<Real>(b, 1.0005 * std::sqrt(table_.longest_cutoff2), near_);
-        for (Place place{}; place.row < homes.size();) {
-            if (const int count = fill(block, homes, place); count > 0) process(count);
         }
     }
 
-    /// Decodes the slots of the batch's pairs, evaluates the formula, and adds up the results.
-    [[gnu::noinline]] void process(int count) {
-        batch_.count = count;
-        const int padded = (count + T::width - 1) / T::width * T::width;
-        std::fill(mine_.at + count, mine_.at + padded, mine_.at[0]);
-        std::fill(theirs_.at + count, theirs_.at + padded, theirs_.at[0]);
-        const auto unit2 = static_cast<Real>(unit_ * unit_);
-        const std::uint32_t ring_size = ring_size_;
-        for (int k = 0; k < padded; ++k) {
-            const auto home = static_cast<std::uint32_t>(mine_.at[k]);
-            const auto code = static_cast<std::uint32_t>(theirs_.at[k]);
-            const std::uint32_t i = i_.at[k] = (home & INT32_MAX) | (code >> 2 & 3);
-            const std::uint32_t j = j_.at[k] = (code >> 2 & ~3U) | (code & 3);
-            ring_i_.at[k] = i & (ring_size - 1);
-            ring_j_.at[k] = home >> 31 != 0 ? ring_size : j & (ring_size - 1);
+    template <bool Mutual>
+    void add_pairs(const FlatPairs::Block& block, std::size_t begin, std::size_t end) {
+        for (; begin < end; begin += capacity) {
+            const int listed = static_cast<int>(std::min<std::size_t>(end - begin, capacity));
+            subtract(&block.home[begin], &block.other[begin], listed);
+            measure(listed);
+            compact(&block.home[begin], &block.other[begin], listed);
+            if (batch_.count == 0) continue;
+            if (Observed || out_.only_total_virial || in_.formula.inputs != 0) decode();
+            if (needs(needs::charges)) fetch_charges();
+            if (needs(needs::motion)) fetch_motion();
+            in_.formula.evaluate(batch_, in_.table);
+            scatter<Mutual>();
+            if (out_.only_total_virial) add_total_virial(Mutual);
         }
-        fetch_separations(padded);
-        for (int k = 0; k < padded; k += T::width) {
-            const Vector3<Pack<Real>> s = separation_at(k);
-            hn::Store((dot(s, s) * Pack<Real>(unit2)).v[0], Tag<Real>{}, batch_.r2.at + k);
-        }
-        fetch_inputs(padded);
-        formula_.evaluate(batch_, table_);
-        scatter(count);
-        if (out_.only_total_virial) add_total_virial(count);
     }
 
-    /// The forces that count in the virial.
-    const Column<Real>& in_virial() const {
-        const bool apart = (formula_.inputs & needs::motion) != 0 && !table_.sources.thermal_virial;
-        return apart ? batch_.conservative_over_r : batch_.force_over_r;
-    }
-
-    /// Half of a pair's virial goes with each end that gets its force here.
-    void add_total_virial(int count) {
-        Column<Real> weighted;
-        const Column<Real>& force = in_virial();
-        const Site* slots = list_.slots().data;
-        const auto owned = [slots, n = list_.owned()](int slot) {
-            return slots[slot].image == 0 && slots[slot].particle < n ? 1 : 0;
-        };
-        for (int k = 0; k < count; ++k) {
-            const int ends = owned(i_.at[k]) + (mine_.at[k] < 0 ? 0 : owned(j_.at[k]));
-            weighted.at[k] = static_cast<Real>(0.5 * ends) * force.at[k];
-        }
-        std::fill_n(weighted.at + count, T::width, 0);
-        Symmetric<Pack<Real>> w{};
-        for (int k = 0; k < count; k += T::width) {
-            const Vector3<Pack<Real>> s = separation_at(k);
-            w = w + outer(s, load(weighted, k) * s);
-        }
-        const auto sum = [](Pack<Real> lanes) { return backend::Lanes<Real>::sum(lanes); };
-        total_virial_ = total_virial_ +
-                        Virial{sum(w.xx), sum(w.xy), sum(w.xz), sum(w.yy), sum(w.yz), sum(w.zz)};
-    }
-
-    /// Computes the pairs' separations again, which costs less than storing those of every tile
-    /// while sifting.
-    HX_INLINE void fetch_separations(int count) {
-        if constexpr (Fixed) {
-            using Doubles = backend::Lanes<double>;
-            const hn::Rebind<float, Tag<double>> d;
-            const Quad<double>* exact = list_.exact_positions().data;
-            for (int k = 0; k < count; k += Doubles::width) {
-                const auto a = Doubles::gather(exact, i_.at + k),
-                           b = Doubles::gather(exact, j_.at + k);
-                hn::Store(hn::DemoteTo(d, (a.x - b.x).v[0]), d, x_.at + k);
-                hn::Store(hn::DemoteTo(d, (a.y - b.y).v[0]), d, y_.at + k);
-                hn::Store(hn::DemoteTo(d, (a.z - b.z).v[0]), d, z_.at + k);
+    /// Finds the separations of some listed pairs. They are exact until they are rounded to Reals.
+    [[gnu::noinline]] void subtract(const std::uint8_t* home, const std::uint32_t* other,
+                                    int count) {
+        using Point [[gnu::vector_size(4 * sizeof(Coordinate))]] = Coordinate;
+        using Signed [[gnu::vector_size(4 * sizeof(Coordinate))]] =
+            std::conditional_t<std::is_integral_v<Coordinate>, std::int32_t, double>;
+        const auto* mine = reinterpret_cast<const Point*>(home_points_);
+        const auto* theirs = reinterpret_cast<const Point*>(in_.points);
+        for (std::ptrdiff_t first = 0; first < count; first += width) {
+            HX_UNROLL for (int lane = 0; lane < width; ++lane) {
+                const std::ptrdiff_t k = first + lane;
+                const auto d = Signed(at_twice(mine, home[k]) - at_twice(theirs, other[k]));
+                const Four rounded{static_cast<Real>(d[0]), static_cast<Real>(d[1]),
+                                   static_cast<Real>(d[2]), static_cast<Real>(d[3])};
+                *reinterpret_cast<Four*>(&apart_[k]) = rounded;
             }
+        }
+    }
+
+    /// Finds the squared distances and the pairs of types, and marks the pairs that are in range.
+    [[gnu::noinline]] void measure(int count) {
+        const PairTable<Real>& table = in_.table;
+        const Tag<Real> d;
+        const P unit2(static_cast<Real>(unit_ * unit_));
+        const bool typed = !table.uniform,
+                   one_cutoff = (table.varying >> truncation::cutoff2 & 1) == 0;
+        const Real* cutoffs2 = table.column(truncation::cutoff2);
+        const int pairs_of_types = table.types * table.types;
+        P cutoff2(table.longest_cutoff2);
+        for (int k = 0; k < count; k += width) {
+            const Quad<P> s = L::load(apart_ + k);
+            const P r2 = (s.x * s.x + s.y * s.y + s.z * s.z) * unit2;
+            hn::Store(r2.v[0], d, batch_.r2.at + k);
+            if (typed) {
+                const auto pair = whole_numbers(s.w);
+                hn::Store(pair, Tag<Whole>{}, batch_.pair_of_types.at + k);
+                if (!one_cutoff) cutoff2 = P(look_up(cutoffs2, pairs_of_types, pair));
+            }
+            in_range_[k / width] = L::bits(r2 < cutoff2);
+        }
+        if (count % width != 0) in_range_[count / width] &= (1U << count % width) - 1;
+    }
+
+    HX_INLINE static auto whole_numbers(P x) {
+        if constexpr (sizeof(Real) == 4) {
+            return hn::ConvertTo(Tag<Whole>{}, x.v[0]);
         } else {
-            const Coordinate* words = list_.clusters<Real>()->x;
-            const auto at = [&](std::size_t slot) { return words + (slot * 4 - slot % 4 * 3); };
-            constexpr std::ptrdiff_t y = cluster_size, z = 2 * y;
-            for (int k = 0; k < count; ++k) {
-                const Coordinate *a = at(i_.at[k]), *b = at(j_.at[k]);
-                x_.at[k] = a[0] - b[0];
-                y_.at[k] = a[y] - b[y];
-                z_.at[k] = a[z] - b[z];
-            }
+            return hn::PromoteTo(Tag<Whole>{}, hn::DemoteTo(Integers{}, x.v[0]));
         }
     }
 
-    HX_INLINE static Pack<Real> load(const Column<Real>& column, int k) {
-        return Pack<Real>(hn::Load(Tag<Real>{}, column.at + k));
-    }
-    HX_INLINE Vector3<Pack<Real>> separation_at(int k) const {
-        if constexpr (Fixed) {
-            return {load(x_, k), load(y_, k), load(z_, k)};
-        } else {
-            const auto along = [&](const Column<Coordinate>& column) {
-                return Pack<Real>(as_real(Tag<Real>{}, hn::Load(Tag<Coordinate>{}, column.at + k)));
-            };
-            return {along(x_), along(y_), along(z_)};
+    /// Makes the batch of the pairs that are in range.
+    [[gnu::noinline]] void compact(const std::uint8_t* home, const std::uint32_t* other,
+                                   int listed) {
+        const Tag<Real> d;
+        const Tag<Whole> wide;
+        const hn::Rebind<std::uint8_t, Integers> bytes;
+        const bool typed = !in_.table.uniform;
+        const auto* others = reinterpret_cast<const std::int32_t*>(other);
+        auto place = hn::ShiftLeft<17>(hn::Iota(Integers{}, 0));
+        std::ptrdiff_t count = 0;
+        for (int k = 0; k < listed; k += width) {
+            const unsigned bits = in_range_[k / width];
+            const auto order = Tile<Real>::lanes_of(bits);
+            const auto narrow = hn::IndicesFromVec(Integers{}, Tile<Real>::narrow_lanes_of(bits));
+            const auto r2 =
+                hn::TableLookupLanes(load(batch_.r2, k).v[0], hn::IndicesFromVec(d, order));
+            const auto mine = hn::PromoteTo(Integers{}, hn::LoadU(bytes, home + k)) | place;
+            const auto theirs = hn::LoadU(Integers{}, others + k);
+            if (typed) {
+                hn::StoreU(hn::TableLookupLanes(hn::Load(wide, batch_.pair_of_types.at + k),
+                                                hn::IndicesFromVec(wide, order)),
+                           wide, batch_.pair_of_types.at + count);
+            }
+            hn::StoreU(r2, d, batch_.r2.at + count);
+            hn::StoreU(hn::TableLookupLanes(mine, narrow), Integers{}, mine_.at + count);
+            hn::StoreU(hn::TableLookupLanes(theirs, narrow), Integers{}, theirs_.at + count);
+            place = place + hn::Set(Integers{}, width << 17);
+            count += std::popcount(bits);
         }
+        batch_.count = static_cast<int>(count);
+        // Idle lanes repeat the first pair.
+        hn::StoreU(hn::Set(d, batch_.r2.at[0]), d, batch_.r2.at + count);
+        if (typed)
+            hn::StoreU(hn::Set(wide, batch_.pair_of_types.at[0]), wide,
+                       batch_.pair_of_types.at + count);
+        hn::StoreU(hn::Set(Integers{}, mine_.at[0]), Integers{}, mine_.at + count);
+        hn::StoreU(hn::Set(Integers{}, theirs_.at[0]), Integers{}, theirs_.at + count);
     }
 
-    /// Fetches what the formula needs besides distances: types, charges, velocities and noise.
-    void fetch_inputs(int count) {
-        if (!table_.uniform) {
-            const Cluster* clusters = list_.clusters<Real>();
-            const auto type = [=](std::uint32_t slot) { return clusters[slot / 4].type[slot % 4]; };
-            for (int k = 0, types = table_.types; k < count; ++k) {
-                batch_.pair_of_types.at[k] = type(i_.at[k]) * types + type(j_.at[k]);
-            }
+    int padded() const { return (batch_.count + width - 1) / width * width; }
+
+    /// Finds each pair's two slots, and its place in `apart_`.
+    void decode() {
+        for (int k = 0, end = padded(); k < end; ++k) {
+            place_.at[k] = mine_.at[k] >> 17;
+            j_.at[k] = theirs_.at[k] >> 1;
         }
-        const PairSources sources = table_.sources;
-        if ((formula_.inputs & needs::charges) != 0) {
-            const Real* charges = table_.charges;
-            for (int k = 0; k < count; ++k)
-                batch_.charges.at[k] = charges[i_.at[k]] * charges[j_.at[k]];
-        }
-        if ((formula_.inputs & needs::motion) == 0) return;
+        for (int k = 0, end = padded(); k < end; ++k)
+            i_.at[k] = first_slot_[(mine_.at[k] & 0xFF) >> 3] + (mine_.at[k] >> 1 & 3);
+    }
+
+    HX_INLINE Vector3<P> separation_at(int k) const {
+        const Quad<P> s = L::gather(apart_, place_.at + k);
+        return {s.x, s.y, s.z};
+    }
+
+    void fetch_charges() {
+        const Real* charges = in_.table.charges;
+        for (int k = 0, end = padded(); k < end; ++k)
+            batch_.charges.at[k] = charges[i_.at[k]] * charges[j_.at[k]];
+    }
+
+    /// Finds each pair's rate of approach and its noise.
+    [[gnu::noinline]] void fetch_motion() {
+        const int count = padded();
         Column<std::uint64_t> low, high;
-        using Whole = hwy::MakeSigned<Real>;
         Column<Whole> first, second;
-        for (int k = 0; k < count; k += T::width) {
-            const auto a = backend::Lanes<Real>::gather(motion_, i_.at + k),
-                       b = backend::Lanes<Real>::gather(motion_, j_.at + k);
-            const Vector3<Pack<Real>> v{a.x - b.x, a.y - b.y, a.z - b.z};
-            hn::Store((dot(separation_at(k), v) * Pack<Real>(static_cast<Real>(unit_))).v[0],
-                      Tag<Real>{}, batch_.r_dot_v.at + k);
+        for (int k = 0; k < count; k += width) {
+            const auto a = L::gather(in_.motion, i_.at + k), b = L::gather(in_.motion, j_.at + k);
+            const Vector3<P> v{a.x - b.x, a.y - b.y, a.z - b.z};
+            hn::Store((dot(separation_at(k), v) * P(static_cast<Real>(unit_))).v[0], Tag<Real>{},
+                      batch_.r_dot_v.at + k);
             const Tag<Whole> d;
             const auto mine = hn::BitCast(d, a.w.v[0]), theirs = hn::BitCast(d, b.w.v[0]);
             hn::Store(hn::Min(mine, theirs), d, first.at + k);
@@ -247,136 +250,211 @@ class BatchLoop {
         // Draw the noise from each pair's two tags, the lower first, so that both ends agree. Four
         // registers are scrambled at once, since each is a long chain of multiplications.
         using Words = Pack<std::uint64_t, 4>;
-        constexpr int width = lanes<std::uint64_t>;
+        constexpr int words = lanes<std::uint64_t>;
         const Tag<std::uint64_t> d;
-        for (int k = 0; k < count; k += 4 * width) {
+        const NoiseKey random = in_.table.sources.random;
+        for (int k = 0; k < count; k += 4 * words) {
             Words a, b;
             HX_UNROLL for (int r = 0; r < 4; ++r) {
-                a.v[r] = hn::Load(d, low.at + (k + r * width));
-                b.v[r] = hn::Load(d, high.at + (k + r * width));
+                a.v[r] = hn::Load(d, low.at + (k + r * words));
+                b.v[r] = hn::Load(d, high.at + (k + r * words));
             }
-            sources.random.scramble(a, b);
-            HX_UNROLL for (int r = 0; r < 4; ++r) hn::Store(a.v[r], d, low.at + (k + r * width));
+            random.scramble(a, b);
+            HX_UNROLL for (int r = 0; r < 4; ++r) hn::Store(a.v[r], d, low.at + (k + r * words));
         }
-        const Real amplitude = table_.noise_amplitude;
+        const Real amplitude = in_.table.noise_amplitude;
         for (int k = 0; k < count; ++k) {
             batch_.noise.at[k] =
                 amplitude * unit_noise<Real>(static_cast<std::uint32_t>(low.at[k]));
         }
     }
 
-    /// Adds each pair's force, energy and virial to the sums of its ends in the ring.
-    void scatter(int count) {
+    /// The forces that count in the virial.
+    const Column<Real>& in_virial() const {
+        const bool apart = needs(needs::motion) && !in_.table.sources.thermal_virial;
+        return apart ? batch_.conservative_over_r : batch_.force_over_r;
+    }
+
+    /// Half of a pair's virial goes with each end that gets its force here.
+    void add_total_virial(bool mutual) {
+        const int count = batch_.count;
+        Column<Real> weighted;
+        const Column<Real>& force = in_virial();
+        const Site* slots = in_.list.slots().data;
+        const auto owned = [slots, n = in_.list.owned()](int slot) {
+            return static_cast<int>(slots[slot].image == 0) & (slots[slot].particle < n ? 1 : 0);
+        };
+        for (int k = 0; k < count; ++k) {
+            const int ends = owned(i_.at[k]) + (mutual ? owned(j_.at[k]) : 0);
+            weighted.at[k] = static_cast<Real>(0.5F * static_cast<float>(ends)) * force.at[k];
+        }
+        std::fill_n(weighted.at + count, width, 0);
+        Symmetric<P> w{};
+        for (int k = 0; k < count; k += width) {
+            const Vector3<P> s = separation_at(k);
+            w = w + outer(s, load(weighted, k) * s);
+        }
+        total_virial_ = total_virial_ + Virial{L::sum(w.xx), L::sum(w.xy), L::sum(w.xz),
+                                               L::sum(w.yy), L::sum(w.yz), L::sum(w.zz)};
+    }
+
+    /// Adds each pair's force, energy and virial to the sums of its ends.
+    template <bool Mutual>
+    [[gnu::noinline]] void scatter() {
+        const int count = batch_.count;
         const Tag<Real> d;
-        alignas(64) Real terms[quads][PairBatch<Real>::capacity + 32][4];
-        Pack<Real> size(0);
-        for (int k = 0; k < count; k += T::width) {
-            const auto put = [&](int q, Pack<Real> a, Pack<Real> b, Pack<Real> c, Pack<Real> e) {
-                if constexpr (Fixed) {
-                    const Pack<Real> scale(q == 0 ? table_.force_scale : table_.energy_scale);
-                    for (Pack<Real>* x : {&a, &b, &c, &e}) {
-                        *x = *x * scale;
-                        size = size + Pack<Real>(hn::Abs(x->v[0]));
-                    }
-                }
-                hn::StoreInterleaved4(a.v[0], b.v[0], c.v[0], e.v[0], d, terms[q][k]);
-            };
-            const Vector3<Pack<Real>> s = separation_at(k), f = load(batch_.force_over_r, k) * s;
-            put(0, f.x, f.y, f.z, f.z);
+        Four observed[Observed ? 2 : 1][Observed ? capacity : 1];
+        P size(0);  // bounds the square of any term
+        for (int k = 0; (Observed || fixed) && k < count; k += width) {
             if constexpr (Observed) {
-                const Symmetric<Pack<Real>> w = outer(s, load(in_virial(), k) * s);
-                put(1, load(batch_.energy, k), w.xx, w.xy, w.xz);
-                put(2, w.yy, w.yz, w.zz, w.zz);
+                const auto put = [&](int q, Quad<P> terms) {
+                    if constexpr (fixed) {
+                        for (P* x : {&terms.x, &terms.y, &terms.z, &terms.w}) {
+                            *x = *x * P(in_.table.energy_scale);
+                            size = size + *x * *x;
+                        }
+                    }
+                    L::store(terms, reinterpret_cast<Quad<Real>*>(&observed[q][k]));
+                };
+                const Vector3<P> s = separation_at(k);
+                const Symmetric<P> w = outer(s, load(in_virial(), k) * s);
+                put(0, {load(batch_.energy, k), w.xx, w.xy, w.xz});
+                put(1, {w.yy, w.yz, w.zz, w.zz});
+            }
+            if constexpr (fixed) {
+                const P scaled = load(batch_.force_over_r, k) * P(in_.table.force_scale);
+                hn::Store(scaled.v[0], d, batch_.force_over_r.at + k);
+                size = size + scaled * scaled * load(batch_.r2, k);
             }
         }
         const auto add_all = [&]<bool Small>() {
-            const auto add = [&, ring = ring_](int k) {
-                Sum &mine = ring[ring_i_.at[k]], &theirs = ring[ring_j_.at[k]];
+            Sum* const ring = ring_;
+            const std::uint32_t in_ring = 2 * ring_size_ - 1;
+            const auto add = [&](std::ptrdiff_t k, std::uint32_t mine, std::uint32_t theirs) {
+                const Four force = batch_.force_over_r.at[k] *
+                                   at_twice(reinterpret_cast<const Four*>(apart_), mine >> 16);
                 HX_UNROLL for (int q = 0; q < quads; ++q) {
-                    QuadSum::template add<Small>(terms[q][k], mine.quad[q], theirs.quad[q], q == 0);
+                    const Four term = q == 0 ? force : observed[q == 2 ? 1 : 0][k];
+                    at_twice(home_sums_, mine & 0xFF).quad[q].template add<Small>(term, false);
+                    if (Mutual)
+                        at_twice(ring, theirs & in_ring).quad[q].template add<Small>(term, q == 0);
                 }
             };
             // Consecutive pairs share particles and would wait for each other's stores, so four
             // distant parts of the batch are interleaved.
             constexpr int streams = 4;
-            const int length = count / streams;
-            for (int k = 0; k < length; ++k) {
-                HX_UNROLL for (int s = 0; s < streams; ++s) add(k + s * length);
+            const std::ptrdiff_t length = count / streams;
+            for (std::ptrdiff_t k = 0; k < length; ++k) {
+                std::uint32_t mine[streams], theirs[streams];
+                HX_UNROLL for (int s = 0; s < streams; ++s) {
+                    mine[s] = mine_.at[k + s * length];
+                    theirs[s] = theirs_.at[k + s * length];
+                }
+                HX_UNROLL for (int s = 0; s < streams; ++s) add(k + s * length, mine[s], theirs[s]);
             }
-            for (int k = streams * length; k < count; ++k) add(k);
+            for (std::ptrdiff_t k = streams * length; k < count; ++k)
+                add(k, mine_.at[k], theirs_.at[k]);
         };
-        const bool small = !Fixed || hn::AllTrue(d, (size < Pack<Real>(FixedSum::large)).m[0]);
-        small ? add_all.template operator()<true>() : add_all.template operator()<false>();
+        if constexpr (fixed) {
+            if (!hn::AllTrue(d, (size < P(FixedSum::large * FixedSum::large / 2)).m[0]))
+                return add_all.template operator()<false>();
+        }
+        add_all.template operator()<true>();
     }
 
-    /// Writes out the completed sums of a home's owned particles, and clears them in the ring.
-    HX_INLINE void finish(const ClusterGrid::Home& home) {
-        const std::uint32_t first_slot = home.cluster * cluster_size;
-        Sum* sums = ring_ + (first_slot & (ring_size_ - 1));
-        const Site* sites = list_.grid().slots.span().data + first_slot;
-        for (int i = 0; i < cluster_size; ++i) {
-            const Sum sum = std::exchange(sums[i], {});
-            if ((home.owned >> i & 1) == 0) continue;
-            put_pair_sums<Observed>(out_, sites[i].particle, unit_, [&](int k) {
-                const double value = k < 3 ? sum.quad[0][k] : sum.quad[(k + 1) / 4][(k + 1) % 4];
-                return Fixed ? value / (k < 3 ? table_.force_scale : table_.energy_scale) : value;
-            });
+    /// Writes out the completed sums of the homes' owned particles, and clears them.
+    [[gnu::noinline]] void finish(std::span<const ClusterGrid::Home> homes) {
+        const ForceOutput out = out_;
+        const double unit = unit_, per_force = 1 / in_.table.force_scale,
+                     per_energy = 1 / in_.table.energy_scale;
+        for (std::size_t r = 0; r < homes.size(); ++r) {
+            Sum* reactions = ring_ + (first_slot_[r] & (ring_size_ - 1));
+            const Site* sites = in_.list.grid().slots.span().data + first_slot_[r];
+            const unsigned owned = homes[r].owned;
+            int particle[cluster_size];
+            HX_UNROLL for (int i = 0; i < cluster_size; ++i) particle[i] = sites[i].particle;
+            HX_UNROLL for (int i = 0; i < cluster_size; ++i) {
+                Sum sum = std::exchange(home_sums_[r * cluster_size + i], {});
+                HX_UNROLL for (int q = 0; q < quads; ++q) sum.quad[q] += reactions[i].quad[q];
+                reactions[i] = {};
+                if ((owned >> i & 1) == 0) continue;
+                put_pair_sums<Observed>(out, particle[i], unit, [&](int k) {
+                    const double value =
+                        k < 3 ? sum.quad[0][k] : sum.quad[(k + 1) / 4][(k + 1) % 4];
+                    return fixed ? value * (k < 3 ? per_force : per_energy) : value;
+                });
+            }
         }
     }
 
-    const ClusterList& list_;
-    const PairTable<Real>& table_;
+    const BatchSources<Real, Coordinate> in_;
     const ForceOutput out_;
-    const BatchFormula<Real> formula_;
-    const Quad<Real>* motion_;  // by slot
     const double unit_;
-    /// The unfinished sums, by slot modulo `ring_size_`. One extra element absorbs the unwanted
-    /// reactions of one-sided pairs.
-    Sum* ring_;
+    Sum* ring_;  // the reactions so far, by slot modulo `ring_size_`
     std::uint32_t ring_size_;
     Virial total_virial_{};
 
-    Column<std::conditional_t<Fixed, Real, Coordinate>> x_, y_, z_;  // in multiples of the unit
-    std::vector<std::uint16_t> near_;
-    /// By pair: the home's first slot, and 16 times the other cluster plus the lane in the tile.
+    // By home of the block, or by its site.
+    int first_slot_[RowBlock::rows];
+    alignas(64) Quad<Coordinate> home_points_[FlatPairs::Block::home_sites];
+    alignas(64) Sum home_sums_[FlatPairs::Block::home_sites]{};
+
+    // By listed pair: the separation in multiples of the unit, with the pair of types.
+    alignas(64) Quad<Real> apart_[capacity];
+    std::uint16_t in_range_[capacity / width];
+
+    // By pair of the batch. The first two are the numbers of FlatPairs, but the upper half of
+    // `mine_` is twice the pair's place in `apart_`.
     Column<std::int32_t> mine_, theirs_;
-    Column<int> i_, j_;  // by pair: the slots of its two ends
-    Column<std::uint32_t> ring_i_, ring_j_;
+    Column<int> i_, j_, place_;
     PairBatch<Real> batch_;
 };
+
+/// Packs each slot's velocity with the bits of its tag, so that one load fetches both.
+template <class Real>
+const Quad<Real>* motion_by_slot(Span<const Site> slots, PairSources sources) {
+    thread_local Array<Quad<Real>> by_slot;
+    const Span<Quad<Real>> motion = by_slot.overwrite(slots.size);
+    backend::for_each(static_cast<int>(motion.size), [=](int s) {
+        const auto v = vector_cast<Real>(sources.velocity[slots[s].particle]);
+        const auto tag = static_cast<hwy::MakeSigned<Real>>(sources.tag[slots[s].particle]);
+        motion[s] = {v.x, v.y, v.z, std::bit_cast<Real>(tag)};
+    });
+    return motion.data;
+}
+
+template <class Real, class Coordinate>
+Virial sum_from(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
+                BatchFormula<Real> formula) {
+    const bool moving = (formula.inputs & needs::motion) != 0;
+    const BatchSources<Real, Coordinate> in{
+        list,
+        list.flat<Real>({table.column(truncation::cutoff2), table.column(truncation::cutoff2 + 1)}),
+        list.coordinates().points<Coordinate>(),
+        moving ? motion_by_slot<Real>(list.slots(), table.sources) : nullptr,
+        table,
+        formula};
+    std::vector<Virial> virials(list.shares());
+    for_even_tasks(list.shares(), [&](int share) {
+        if (out.observed()) {
+            const BatchLoop<Real, Coordinate, true> loop(in, out, share);
+        } else {
+            virials[share] = BatchLoop<Real, Coordinate, false>(in, out, share).total_virial();
+        }
+    });
+    return std::accumulate(virials.begin(), virials.end(), Virial{});
+}
 
 }  // namespace
 
 template <class Real>
 Virial sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
                       BatchFormula<Real> formula) {
-    // Pack each slot's velocity with the bits of its tag, so that one load fetches both.
-    thread_local Array<Quad<Real>> by_slot;
-    const Span<const Site> slots = list.slots();
-    const Span<Quad<Real>> motion =
-        by_slot.overwrite((formula.inputs & needs::motion) != 0 ? slots.size : 0);
-    const PairSources sources = table.sources;
-    backend::for_each(static_cast<int>(motion.size), [=](int s) {
-        const auto v = vector_cast<Real>(sources.velocity[slots[s].particle]);
-        const auto tag = static_cast<hwy::MakeSigned<Real>>(sources.tag[slots[s].particle]);
-        motion[s] = {v.x, v.y, v.z, std::bit_cast<Real>(tag)};
-    });
-    std::vector<Virial> virials(list.shares());
-    for_even_tasks(list.shares(), [&](int share) {
-        const auto run = [&]<bool Fixed>() {
-            if (out.observed()) {
-                const BatchLoop<Real, true, Fixed> loop(list, table, out, formula, motion.data,
-                                                        share);
-            } else {
-                const BatchLoop<Real, false, Fixed> loop(list, table, out, formula, motion.data,
-                                                         share);
-                virials[share] = loop.total_virial();
-            }
-        };
-        if (list.precision() != Precision::fixed) return run.template operator()<false>();
-        run.template operator()<std::is_same_v<Real, float>>();
-    });
-    return std::accumulate(virials.begin(), virials.end(), Virial{});
+    if constexpr (std::is_same_v<Real, float>) {
+        if (list.precision() == Precision::mixed)
+            return sum_from<float, std::uint32_t>(list, table, out, formula);
+    }
+    return sum_from<Real, double>(list, table, out, formula);
 }
 
 template Virial sum_in_batches(const ClusterList&, const PairTable<float>&, const ForceOutput&,

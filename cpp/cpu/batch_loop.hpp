@@ -9,10 +9,10 @@
 namespace hx::cpu {
 
 /// The inputs and results of a batch of pairs, as one array for each quantity. The arrays are
-/// padded, because whole tiles and whole registers are written past `capacity`.
+/// padded, because whole registers are written past `capacity`.
 template <class Real>
 struct PairBatch {
-    static constexpr int capacity = 256;
+    static constexpr int capacity = 512;
     template <class T>
     struct alignas(64) Column {
         T at[capacity + 32];
@@ -37,14 +37,18 @@ void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
     using P = Pack<Real>;
     const Tag<Real> d;
     constexpr int coefficients = int{truncation::count} + int{Formula::count};
-    const bool uniform = table.uniform, smooth = table.smooth;
+    static_assert(coefficients <= 32, "each needs a bit of PairTable::varying");
+    const bool smooth = table.smooth;
+    // The cutoff also tells which pairs of types do not interact.
+    const std::uint32_t varying = table.uniform ? 0 : table.varying | 1U << truncation::cutoff2;
     P c[coefficients];
-    HX_UNROLL for (int n = 0; n < coefficients; ++n) c[n] = P(*table.column(n));
+    HX_UNROLL for (int n = 0; n < coefficients; ++n) c[n] = P(table.column(n)[table.typical_pair]);
     for (int k = 0, count = batch.count; k < count; k += lanes<Real>) {
-        if (!uniform) {
+        if (varying != 0) {
             const auto pair = hn::Load(Tag<hwy::MakeSigned<Real>>{}, batch.pair_of_types.at + k);
             HX_UNROLL for (int n = 0; n < coefficients; ++n) {
-                c[n] = P(look_up(table.column(n), table.types * table.types, pair));
+                if ((varying >> n & 1) != 0)
+                    c[n] = P(look_up(table.column(n), table.types * table.types, pair));
             }
         }
         const auto load = [&](const auto& column) { return P(hn::Load(d, column.at + k)); };

@@ -1,35 +1,11 @@
 // The CPU's neighbour list: for each cluster, the clusters near it, each with a mask of pairs.
 #pragma once
 
+#include "cpu/flat_pairs.hpp"
 #include "cpu/pruned_rows.hpp"
+#include "cpu/site_coordinates.hpp"
 
 namespace hx::cpu {
-
-/// A cluster as the pair loop of each precision reads it.
-template <class Real>
-struct ForceCluster;
-template <>
-struct ForceCluster<float> : Cluster<std::uint32_t, std::int32_t> {};
-template <>
-struct ForceCluster<double> : Cluster<double, std::int64_t> {};
-
-/// Converts a difference of coordinates to floating point. For floats, the difference is an integer
-/// modulo 2^32 (see CoordinateGrid).
-template <class D, class Vector>
-HX_INLINE hn::Vec<D> as_real(D d, Vector exact) {
-    if constexpr (std::is_same_v<hn::TFromD<D>, float>) {
-        return hn::ConvertTo(d, hn::BitCast(hn::RebindToSigned<D>{}, exact));
-    } else {
-        return exact;
-    }
-}
-
-/// One part of a tile's separations along one axis, in multiples of the list's unit.
-template <class Real, class Coordinate>
-HX_INLINE hn::Vec<Tag<Real>> separation(hn::Vec<Tag<Coordinate>> from, const Coordinate* to,
-                                        int part) {
-    return as_real(Tag<Real>{}, hn::Sub(from, Tile<Coordinate>::columns(to, part)));
-}
 
 /// Rows are stored in blocks, and each thread works on a share of consecutive blocks. RowBlock
 /// describes the entries.
@@ -53,35 +29,30 @@ class ClusterList final : public PairList {
     int first_block(int share) const {
         return static_cast<int>(std::ssize(blocks_) * share / shares_);
     }
-    int owned() const { return sites_.owned; }
+    int owned() const { return searched_.owned; }
     /// As the last build or refresh gave them.
-    const Sites& sites() const { return sites_; }
-    /// By type: see Reach.
-    std::span<const std::uint8_t> only_charged() const { return only_charged_; }
+    const Sites& sites() const { return coordinates_.sites(); }
+    SiteCoordinates& coordinates() const { return coordinates_; }
+    /// What the last build was asked for.
+    const Reach& wanted() const { return wanted_; }
+    /// The longest reach, with an allowance for rounding.
     double reach() const { return reach_; }
     double quantum() const { return coordinates_.quantum(); }
-    /// The length that a difference of 1 between the clusters' coordinates stands for.
-    double unit() const { return precision() != Precision::double_ ? coordinates_.quantum() : 1; }
-    /// Positions by slot, in fixed precision only. There the clusters' rounded coordinates serve
-    /// only to select pairs, and separations come from these.
-    Span<const Quad<double>> exact_positions() const { return exact_.span(); }
-    /// Whether rows are long, and so their tiles well filled.
-    bool dense() const { return dense_; }
+    /// The length that a difference of 1 between the pair loops' coordinates stands for.
+    double unit() const { return precision() == Precision::mixed ? quantum() : 1; }
+    /// Whether the rows that a force with this cutoff needs are long, and so their tiles well
+    /// filled.
+    bool dense(double cutoff) const;
 
     std::span<const ClusterGrid::Home> homes_of(int block) const {
         const auto rest = std::span(grid_.homes).subspan(std::size_t{RowBlock::rows} * block);
         return rest.first(std::min<std::size_t>(rest.size(), RowBlock::rows));
     }
 
+    /// The listed pairs that may come within these cutoffs, whose squares are given by pair of
+    /// types. Forces with the same cutoffs share them.
     template <class Real>
-    const ForceCluster<Real>* clusters() const {
-        return static_cast<const ForceCluster<Real>*>(clusters_.data());
-    }
-
-    /// Returns, for each entry of a block, the mask of its pairs that are now within `distance`.
-    /// The masks are stored in `room`.
-    template <class Real>
-    const std::uint16_t* sift(int block, double distance, std::vector<std::uint16_t>& room) const;
+    const FlatPairs& flat(std::span<const Real> cutoffs2) const;
 
     /// Rows that hold every listed pair that is now within `cutoff`.
     template <class Real>
@@ -93,23 +64,28 @@ class ClusterList final : public PairList {
     Array<std::byte>& reaction_memory(int share) const { return reactions_[share]; }
 
   private:
-    template <class Real>
-    void load(const Sites& sites, bool fresh);
+    /// Whether the sites stand in for those that were searched, so that a force's cutoffs say
+    /// nothing of which pairs it needs.
+    bool substituted() const {
+        return sites().position.data != searched_.position.data ||
+               sites().type.data != searched_.type.data;
+    }
 
     ClusterGrid grid_;
     std::vector<RowBlock> blocks_;
+    Sites searched_{};
+    Reach wanted_;
+    double reach_ = 0;
+    int shares_ = 1;
+    std::size_t entries_ = 0;
+    Array<std::uint32_t> tags_;  // by slot, if there are exclusions
+
+    // These are made when a loop asks for them.
+    mutable SiteCoordinates coordinates_;
     mutable PrunedRows pruned_;
     mutable std::vector<Array<std::byte>> reactions_;
-    std::vector<std::uint8_t> only_charged_;
-    Sites sites_{};
-    int shares_ = 1;
-    bool dense_ = false;
-    Array<Quad<double>> exact_;
-    Array<std::uint32_t> tags_;  // by slot, if there are exclusions
-    double reach_ = 0;
-    CoordinateGrid coordinates_;
-    RawArray clusters_{precision() != Precision::double_ ? sizeof(ForceCluster<float>)
-                                                         : sizeof(ForceCluster<double>)};
+    mutable std::vector<FlatPairs> flat_;
+    mutable std::size_t flat_in_use_ = 0;  // the others only keep their memory
 };
 
 /// Returns zeroed memory that belongs to the calling thread. It is not cleared between calls, so

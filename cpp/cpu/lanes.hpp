@@ -87,14 +87,20 @@ struct Lanes {
         return T(cpu::hn::TableLookupLanes(from.v[0], cpu::hn::IndicesFromVec(D{}, wide)));
     }
 
-    /// Loads a Quad for each lane and transposes them, which is faster than four gather
-    /// instructions.
+    HX_INLINE static Quad<T> load(const Quad<Real>* from) {
+        return transposed([=](int lane) { return from + lane; });
+    }
+    /// Loading whole Quads is faster than four gather instructions.
     HX_INLINE static Quad<T> gather(const Quad<Real>* table, const int* index) {
+        return transposed([=](int lane) { return table + static_cast<std::size_t>(index[lane]); });
+    }
+
+    /// Each lane takes the Quad at address(lane).
+    template <class Address>
+    HX_INLINE static Quad<T> transposed(const Address& address) {
         namespace hn = cpu::hn;
         const D d;
-        const auto rows = [&](int lane, int part) {
-            return blocks<D>(&table->x + part, index + lane);
-        };
+        const auto rows = [&](int lane, int part) { return blocks<D>(address, lane, part); };
         if constexpr (sizeof(Real) == 4) {
             const auto a = rows(0, 0), b = rows(1, 0), c = rows(2, 0), e = rows(3, 0);
             const auto xy0 = hn::InterleaveLower(d, a, c), zw0 = hn::InterleaveUpper(d, a, c);
@@ -149,16 +155,16 @@ struct Lanes {
   private:
     using D = cpu::Tag<Real>;
 
-    /// Fills each 128-bit block from the quad that the block's first index names.
-    template <class Part>
-    HX_INLINE static auto blocks(const Real* words, const int* index) {
+    /// Fills each 128-bit block from the Quad of the block's first lane, from its word `part` on.
+    template <class Part, class Address>
+    HX_INLINE static auto blocks(const Address& address, int lane, int part) {
         constexpr int count = cpu::hn::MaxLanes(Part{});
         if constexpr (count * sizeof(Real) == 16) {
-            return cpu::hn::Load(Part{}, words + 4 * static_cast<std::size_t>(*index));
+            return cpu::hn::Load(Part{}, &address(lane)->x + part);
         } else {
             using Half = cpu::hn::Half<Part>;
-            return cpu::hn::Combine(Part{}, blocks<Half>(words, index + count / 2),
-                                    blocks<Half>(words, index));
+            return cpu::hn::Combine(Part{}, blocks<Half>(address, lane + count / 2, part),
+                                    blocks<Half>(address, lane, part));
         }
     }
 };

@@ -31,7 +31,7 @@ template <class Formula, class Real>
 Virial sum_pairs(const cpu::ClusterList& list, const PairTable<Real>& table,
                  const ForceOutput& out) {
     if constexpr (Formula::cheap) {
-        if (list.dense() && list.precision() != Precision::fixed) {
+        if (list.precision() != Precision::fixed && list.dense(std::sqrt(table.longest_cutoff2))) {
             Virial total{};
             with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
                 total = sum_by_leanest_form<Formula, Real, Flavour>(list, table, out);

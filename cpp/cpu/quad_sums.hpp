@@ -10,49 +10,48 @@ struct FloatingQuad {
     using Quad [[gnu::vector_size(4 * sizeof(Real))]] = Real;
     Quad sum;
 
-    /// Adds the terms to `mine`. Adds them to `theirs` too, or subtracts them if `opposite`, as for
-    /// a force.
-    template <bool>
-    HX_INLINE static void add(const Real* terms, FloatingQuad& mine, FloatingQuad& theirs,
-                              bool opposite) {
-        Quad term;
-        std::memcpy(&term, terms, sizeof term);
-        mine.sum += term;
-        theirs.sum += opposite ? -term : term;
+    /// `Small` means nothing here: see FixedQuad.
+    template <bool Small>
+    HX_INLINE void add(const Quad& term, bool opposite) {
+        sum += opposite ? -term : term;
     }
+    HX_INLINE void operator+=(const FloatingQuad& other) { sum += other.sum; }
     HX_INLINE double operator[](int k) const { return sum[k]; }
 };
 
 /// Four FixedSums side by side, for fixed precision.
 struct FixedQuad {
-    using Integers [[gnu::vector_size(32)]] = std::int64_t;
+    using Words [[gnu::vector_size(32)]] = std::uint64_t;  // they may wrap around
     using Doubles [[gnu::vector_size(32)]] = double;
-    Integers low;
+    Words low;
     Doubles high;
 
-    /// As FloatingQuad::add. `Small` promises that every term is below FixedSum::large.
+    /// Adds the terms, or subtracts them if `opposite`. `Small` promises that those which will be
+    /// read are below FixedSum::large.
     template <bool Small>
-    HX_INLINE static void add(const float* terms, FixedQuad& mine, FixedQuad& theirs,
-                              bool opposite) {
-        Integers low{};
+    HX_INLINE void add(const FloatingQuad<float>::Quad& term, bool opposite) {
         if constexpr (Small) {
             // Adding this leaves the nearest integer in the low bits.
             constexpr Doubles rounder{0x1.8p52, 0x1.8p52, 0x1.8p52, 0x1.8p52};
-            low = Integers(Doubles{terms[0], terms[1], terms[2], terms[3]} + rounder) -
-                  Integers(rounder);
+            const Words whole =
+                Words(Doubles{term[0], term[1], term[2], term[3]} + rounder) - Words(rounder);
+            low += opposite ? -whole : whole;
         } else {
             for (int k = 0; k < 4; ++k) {
-                FixedSum term{};
-                term += terms[k];
-                low[k] = term.low;
-                mine.high[k] += term.high;
-                theirs.high[k] += opposite ? -term.high : term.high;
+                FixedSum one{};
+                one += opposite ? -term[k] : term[k];
+                low[k] += one.low;
+                high[k] += one.high;
             }
         }
-        mine.low += low;
-        theirs.low += opposite ? -low : low;
     }
-    HX_INLINE double operator[](int k) const { return FixedSum{low[k], high[k]}.value(); }
+    HX_INLINE void operator+=(const FixedQuad& other) {
+        low += other.low;
+        high += other.high;
+    }
+    HX_INLINE double operator[](int k) const {
+        return FixedSum{static_cast<std::int64_t>(low[k]), high[k]}.value();
+    }
 };
 
 }  // namespace hx::cpu

@@ -4,6 +4,8 @@
 
 #include <cfloat>
 
+#include "cpu/tile_test.hpp"
+
 namespace hx::cpu {
 namespace {
 
@@ -128,69 +130,10 @@ class Stretches {
     std::vector<float> corner_x_, corner_y_, height_;
 };
 
-/// Measures all 16 distances from a home cluster to another.
-template <bool Uniform>
-class TileTest {
-    using T = Tile<float>;
-
-  public:
-    TileTest(const ClusterGrid& grid, const Home& home, const SearchRadii& radii)
-        : clusters_(grid.clusters.span().data),
-          table_(radii.squared.data()),
-          table_size_(radii.types * radii.types),
-          limit_(radii.longest * radii.longest) {
-        const SearchCluster& mine = clusters_[home.cluster];
-        const Tag<int> d;
-        for (int p = 0; p < T::parts; ++p) {
-            position_[p] = {Floats(T::rows(mine.x, p)), Floats(T::rows(mine.y, p)),
-                            Floats(T::rows(mine.z, p))};
-            table_row_[p] = hn::Mul(Tile<int>::rows(mine.type, p), hn::Set(d, radii.types));
-        }
-    }
-
-    /// Appends the candidates that have one of the `wanted` pairs in reach, and counts them.
-    HX_INLINE int keep(std::span<const Handle> candidates, unsigned wanted, Handle* cluster,
-                       std::uint16_t* mask) const {
-        // Testing and compacting are separate passes. Otherwise each tile's loads would wait to
-        // learn where the previous tile was stored.
-        for (std::size_t k = 0; k < candidates.size(); ++k) {
-            mask[k] =
-                static_cast<std::uint16_t>(near(RowBlock::at(clusters_, candidates[k])) & wanted);
-        }
-        const auto masks = [=](int e) { return load_masks(mask + e); };
-        return keep_entries(candidates.data(), masks, static_cast<int>(candidates.size()), cluster,
-                            mask);
-    }
-
-  private:
-    HX_INLINE unsigned near(const SearchCluster& other) const {
-        const Vector3<Floats> r{Floats(T::columns(other.x, 0)), Floats(T::columns(other.y, 0)),
-                                Floats(T::columns(other.z, 0))};
-        unsigned bits = 0;
-        HX_UNROLL for (int p = 0; p < T::parts; ++p) {
-            Floats limit = limit_;
-            if constexpr (!Uniform) {
-                const auto pair = hn::Add(table_row_[p], Tile<int>::columns(other.type, 0));
-                limit = Floats(look_up(table_, table_size_, pair));
-            }
-            const Vector3<Floats> d = position_[p] - r;
-            bits |= bits_of<float>((dot(d, d) < limit).m[0]) << (p * width);
-        }
-        return bits;
-    }
-
-    const SearchCluster* clusters_;
-    const float* table_;
-    int table_size_;
-    Floats limit_;
-    Vector3<Floats> position_[T::parts];
-    Tile<int>::Vector table_row_[T::parts];
-};
-
 /// Fills the rows of a block. Each thread keeps one, so that its buffers are reused.
 class RowSearch {
   public:
-    template <bool Uniform>
+    template <Lookup How>
     void fill(RowBlock& block, std::span<const Home> homes, Share share, const ClusterGrid& grid,
               const SearchRadii& radii) {
         std::size_t size = 0;
@@ -211,9 +154,16 @@ class RowSearch {
             }
 
             const Handle self = first[-1] = RowBlock::handle(home.cluster);
-            const TileTest<Uniform> test(grid, home, radii);
+            const TileTest<How> test(grid, home.cluster, radii);
             const auto keep = [&](std::span<const Handle> candidates, unsigned wanted) {
-                const int kept = test.keep(candidates, wanted, &cluster_[size], &mask_[size]);
+                // Testing and compacting are separate passes. Otherwise each tile's loads would
+                // wait to learn where the previous tile was stored.
+                std::uint16_t* mask = &mask_[size];
+                for (std::size_t k = 0; k < candidates.size(); ++k)
+                    mask[k] = static_cast<std::uint16_t>(test.near(candidates[k]) & wanted);
+                const int kept = keep_entries(
+                    candidates.data(), [=](int e) { return load_masks(mask + e); },
+                    static_cast<int>(candidates.size()), &cluster_[size], mask);
                 size += kept;
                 return kept;
             };
@@ -295,8 +245,7 @@ void find_rows(RowBlock& block, std::span<const Home> homes, Share share, const 
                const SearchRadii& radii) {
     // Behind a pointer, or the compiler would look up this thread's copy at every use.
     thread_local const auto search = std::make_unique<RowSearch>();
-    radii.squared.empty() ? search->fill<true>(block, homes, share, grid, radii)
-                          : search->fill<false>(block, homes, share, grid, radii);
+    with_lookup(radii, [&]<Lookup How>() { search->fill<How>(block, homes, share, grid, radii); });
 }
 
 }  // namespace hx::cpu

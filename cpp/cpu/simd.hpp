@@ -181,6 +181,16 @@ struct Tile {
         }
     }
 
+    /// The same, as 32-bit numbers.
+    HX_INLINE static auto narrow_lanes_of(unsigned bits) {
+        if constexpr (sizeof(T) == 4) {
+            return lanes_of(bits);
+        } else {
+            alignas(64) static constexpr auto table = lanes_by_mask<std::int32_t, width>();
+            return hn::Load(hn::Rebind<std::int32_t, Tag<T>>{}, &table[std::size_t{bits} * width]);
+        }
+    }
+
     /// `value` times `scale` in the lanes whose bit is set, and infinity in the others.
     HX_INLINE static Vector infinite_unless(unsigned bits, Vector value, Vector scale) {
         const Tag<T> d;
@@ -215,12 +225,19 @@ HX_INLINE unsigned bits_of(hn::Mask<Tag<T>> mask) {
     return bits;
 }
 
-/// Reads table[index] in each lane: by a shuffle if the table fits a register, else by a gather.
+/// Reads table[index] in each lane: by shuffles if the table fits two registers, else by a gather.
 template <class T, class Indices>
 HX_INLINE hn::Vec<Tag<T>> look_up(const T* table, int table_size, Indices index) {
     const Tag<T> d;
     if (table_size <= lanes<T>) {
         return hn::TableLookupLanes(hn::LoadU(d, table), hn::IndicesFromVec(d, index));
+    }
+    if (table_size <= 2 * lanes<T>) {
+        const hn::RebindToSigned<Tag<T>> whole;
+        const auto lane = hn::IndicesFromVec(d, index & hn::Set(whole, lanes<T> - 1));
+        return hn::IfThenElse(hn::RebindMask(d, index < hn::Set(whole, lanes<T>)),
+                              hn::TableLookupLanes(hn::LoadU(d, table), lane),
+                              hn::TableLookupLanes(hn::LoadU(d, table + lanes<T>), lane));
     }
     return hn::GatherIndex(d, table, index);
 }

@@ -11,9 +11,6 @@
 
 namespace hx::cpu {
 
-/// With more types than this, making TypeRows costs more than gathering coefficients.
-inline constexpr int most_types_in_rows = 128;
-
 /// Sums the pairs in one thread's share of the rows. `Flavour` is a PairFlavour. `FewTypes`
 /// promises that TypeRows serve, so that no other loop is compiled.
 template <class Formula, class Real, class Flavour, bool FewTypes>
@@ -49,6 +46,7 @@ class RowKernel {
         P common[coefficients], unit2, charge;
         P sum[quantities];
         const TypeRows* by_type;
+        P by_four[coefficients];
     };
     /// A pruned row.
     struct Entries {
@@ -58,10 +56,11 @@ class RowKernel {
     };
 
   public:
-    RowKernel(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out)
-        : clusters_(list.clusters<Real>()),
+    RowKernel(const ClusterList& list, const Cluster* clusters, const PairTable<Real>& table,
+              const ForceOutput& out)
+        : clusters_(clusters),
           slots_(list.grid().slots.span()),
-          only_charged_(list.only_charged().data()),
+          only_charged_(list.wanted().only_charged.data()),
           table_(table),
           out_(out),
           unit_(list.unit()) {}
@@ -140,13 +139,22 @@ class RowKernel {
     HX_INLINE void add_row(Part& part, const Cluster& home, Entries row) const {
         if constexpr (requires { typename Formula::OnlyCharged; }) {
             if (only_charged(home, part.number))
-                return add_entries<typename Formula::OnlyCharged, false>(part, row);
+                return add_entries<typename Formula::OnlyCharged, Lookup::none>(part, row);
         }
         const int types = table_.types;
-        if constexpr (!Flavour::uniform) {
-            if (FewTypes || (types * types > T::width && types <= most_types_in_rows)) {
-                int rows[cluster_size];
-                for (int i = 0; i < cluster_size; ++i) rows[i] = home.type[i] * types;
+        if constexpr (Flavour::uniform) {
+            add_entries<Formula, Lookup::none>(part, row);
+        } else {
+            int rows[cluster_size];
+            for (int i = 0; i < cluster_size; ++i) rows[i] = home.type[i] * types;
+            if constexpr (mixed && !Flavour::observed) {
+                if (types <= FourTypes::most) {
+                    HX_UNROLL for (int n = first_varying; n < coefficients; ++n) part.by_four[n] =
+                        P(FourTypes::of(table_.column(n), rows, part.number));
+                    return add_entries<Formula, Lookup::four_types>(part, row);
+                }
+            }
+            if (FewTypes || types <= most_types_in_rows) {
                 TypeRows by_type[most_types_in_rows];
                 for (int t = 0; t < types; ++t) {
                     HX_UNROLL for (int k = 0; k < twos; ++k) {
@@ -157,27 +165,29 @@ class RowKernel {
                     }
                 }
                 part.by_type = by_type;
-                return add_entries<Formula, true>(part, row);
+                return add_entries<Formula, Lookup::type_rows>(part, row);
             }
+            if constexpr (!FewTypes) add_entries<Formula, Lookup::gather>(part, row);
         }
-        if constexpr (!FewTypes) add_entries<Formula, false>(part, row);
     }
 
-    template <class Terms, bool ByType>
+    template <class Terms, Lookup How>
     HX_INLINE void add_entries(Part& part, Entries row) const {
         for (int e = 0; e < row.count; e += interleave)
-            add_tiles<Terms, ByType, interleave>(part, row.cluster + e, row.mask + e);
+            add_tiles<Terms, How, interleave>(part, row.cluster + e, row.mask + e);
     }
 
     /// Puts the coefficients of one part of a tile into register k of `c`. The compiler drops those
     /// that a formula does not read.
-    template <bool ByType, class Wide>
+    template <Lookup How, class Wide>
     HX_INLINE void fetch_coefficients(const Part& part, const Cluster& other, Wide* c,
                                       int k) const {
         HX_UNROLL for (int n = 0; n < coefficients; ++n) {
-            if (Flavour::uniform || n < first_varying) {
+            if (How == Lookup::none || n < first_varying) {
                 c[n].v[k] = part.common[n].v[0];
-            } else if constexpr (ByType) {
+            } else if constexpr (How == Lookup::four_types) {
+                c[n].v[k] = FourTypes::pick(part.by_four[n].v[0], other.type);
+            } else if constexpr (How == Lookup::type_rows) {
                 const int varying = n - first_varying;
                 const auto [even, odd] = TypeRow<Real>::merge(
                     [&](int j) {
@@ -187,13 +197,13 @@ class RowKernel {
                 c[n].v[k] = varying % 2 == 0 ? even : odd;
             } else {
                 const auto pair = part.table_row + Tile<Index>::columns(other.type, part.number);
-                c[n].v[k] = look_up(table_.column(n), table_.types * table_.types, pair);
+                c[n].v[k] = hn::GatherIndex(Tag<Real>{}, table_.column(n), pair);
             }
         }
     }
 
     /// Evaluates one part of each of N tiles together, to hide the formula's latency.
-    template <class Terms, bool ByType, int N>
+    template <class Terms, Lookup How, int N>
     HX_INLINE void add_tiles(Part& part, const Handle* cluster, const std::uint16_t* mask) const {
         using Wide = Pack<Real, N>;
         Vector3<Wide> d;
@@ -209,7 +219,7 @@ class RowKernel {
             if constexpr (charged)
                 in.charges.v[k] =
                     part.charge.v[0] * T::columns(charges_of(cluster[k]), part.number);
-            fetch_coefficients<ByType>(part, other, c, k);
+            fetch_coefficients<How>(part, other, c, k);
         }
         Wide r2 = dot(d, d);
         HX_UNROLL for (int k = 0; k < N; ++k) {
@@ -286,6 +296,7 @@ template <class Formula, class Real, class Flavour, bool FewTypes = false>
 Virial sum_in_tiles(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out) {
     using Sums = Reaction<Real, Flavour::observed>;
     const PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2));
+    const ForceCluster<Real>* clusters = list.coordinates().clusters<Real>();
     std::vector<const Sums*> reactions(list.shares());
     std::vector<Virial> moments(list.shares());
     for_even_tasks(list.shares(), [&](int share) {
@@ -293,7 +304,7 @@ Virial sum_in_tiles(const ClusterList& list, const PairTable<Real>& table, const
         memory.assign_zeros(rows.half().places(share).count * sizeof(Sums));
         reactions[share] = memory.as<Sums>().data;
         Virial moment{};
-        RowKernel<Formula, Real, Flavour, FewTypes>(list, table, out)
+        RowKernel<Formula, Real, Flavour, FewTypes>(list, clusters, table, out)
             .run(list, rows, share, memory.as<Sums>().data,
                  out.only_total_virial ? &moment : nullptr);
         if (out.only_total_virial)

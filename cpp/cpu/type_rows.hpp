@@ -1,10 +1,45 @@
-// A tile's coefficients, when there are too many pairs of types for a table in one register.
+// Ways to give each lane of a tile the coefficient of its pair of types.
 #pragma once
 
 #include "base/pair_term.hpp"
 #include "cpu/simd.hpp"
 
 namespace hx::cpu {
+
+/// From the quickest to the most general. `none` serves if all pairs of types are alike.
+enum class Lookup : std::uint8_t { none, four_types, type_rows, gather };
+
+/// With more types than this, making TypeRows costs more than gathering coefficients.
+inline constexpr int most_types_in_rows = 128;
+
+/// Each of a home's sites has 128 bits of a register of floats. Those hold its whole row of a table
+/// for up to four types, from which one shuffle picks the neighbours' coefficients.
+struct FourTypes {
+    using Vector = Pack<float>::Vector;
+    static constexpr int most = 4;
+
+    /// `rows` says where each of the home's types begins in the column, which must be padded.
+    template <class D = Tag<float>>
+    HX_INLINE static hn::Vec<D> of(const float* column, const int* rows, int part) {
+        if constexpr (hn::MaxLanes(D{}) == most) {
+            return hn::LoadU(D{}, column + rows[part]);
+        } else {
+            return hn::Combine(D{}, of<hn::Half<D>>(column, rows, 2 * part + 1),
+                               of<hn::Half<D>>(column, rows, 2 * part));
+        }
+    }
+
+    HX_INLINE static Vector pick(Vector from, const std::int32_t* types) {
+        const auto type = Tile<std::int32_t>::columns(types, 0);
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3
+        return Vector{_mm512_permutevar_ps(from.raw, type.raw)};
+#elif HWY_ARCH_X86 && HWY_TARGET == HWY_AVX2
+        return Vector{_mm256_permutevar_ps(from.raw, type.raw)};
+#else
+        return hn::TableLookupLanes(from, hn::IndicesFromVec(Tag<float>{}, type));
+#endif
+    }
+};
 
 /// Two columns of a pair table, for one register-sized part of a home and one type of neighbour.
 /// A row first makes one of these for every type. Each entry then merges those of its four types,

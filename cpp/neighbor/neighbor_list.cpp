@@ -57,7 +57,8 @@ void NeighborList::configure(std::span<const double> cutoffs, int types, double 
                              std::uint64_t period, ExclusionKinds excluded,
                              std::span<const std::uint8_t> only_charged) {
     Reach reach{
-        types, {}, 0, 0, 1, std::vector<int>(types), {only_charged.begin(), only_charged.end()}};
+        types, {}, 0, 0, 1, std::vector<int>(types), {only_charged.begin(), only_charged.end()},
+        buffer};
     reach.only_charged.resize(types);
     for (const double cutoff : cutoffs) {
         reach.by_pair.push_back(cutoff > 0 ? cutoff + buffer : 0);

@@ -1,6 +1,7 @@
 // Builds the table of coefficients for each pair of types, and hands it to the back end's loop.
 #include "force/pair/pair_force.hpp"
 
+#include "base/errors.hpp"
 #include "primitives.hpp"
 
 namespace hx {
@@ -43,6 +44,11 @@ void PairForce::configure(const PairSettings& settings) {
     if (pairs == 0 || settings.r_cut.size() != pairs || settings.r_on.size() != pairs) {
         throw std::invalid_argument("The pair tables have the wrong shape.");
     }
+    if (settings.types > PairTable<double>::most_types) {
+        throw std::invalid_argument(text("A pair force has ", settings.types,
+                                         " particle types, and the limit is ",
+                                         PairTable<double>::most_types, "."));
+    }
     const std::size_t given = settings.parameters.size() / pairs;
     const auto row_for = [&](std::size_t pair) {
         return formula_.row(settings.parameters.subspan(pair * given, given), settings.r_cut[pair],
@@ -52,12 +58,16 @@ void PairForce::configure(const PairSettings& settings) {
     std::vector<double> table(first.size() * pairs + PairTable<double>::padding);
     uniform_ = true;
     smooth_ = false;
+    varying_ = typical_pair_ = 0;
     longest_cutoff2_ = typical_force_ = 0;
     const bool fixed = list_->pairs().precision() == Precision::fixed;
     for (std::size_t pair = 0; pair < pairs; ++pair) {
         const std::vector<double> row = row_for(pair);
         for (std::size_t k = 0; k < row.size(); ++k) table[k * pairs + pair] = row[k];
         uniform_ = uniform_ && row == first;
+        if (longest_cutoff2_ == 0) typical_pair_ = static_cast<int>(pair);
+        for (std::size_t k = 0; row[truncation::cutoff2] > 0 && k < row.size(); ++k)
+            varying_ |= (row[k] != table[k * pairs + typical_pair_] ? 1U : 0U) << k;
         smooth_ = smooth_ || row[truncation::inverse_window] != 0;
         longest_cutoff2_ = std::max(longest_cutoff2_, row[truncation::cutoff2]);
         if (fixed)
@@ -92,6 +102,8 @@ PairTable<Real> PairForce::table(const State& state, const Array<Real>& values) 
     return {values.span(),
             types_,
             uniform_,
+            varying_,
+            typical_pair_,
             smooth_,
             static_cast<Real>(longest_cutoff2_),
             static_cast<Real>(noise),

@@ -59,7 +59,8 @@ class PairForce final : public Force {
     Array<std::byte> charges_;              // by slot
     std::uint64_t charges_copied_for_ = 0;  // the list's generation, since edits rebuild it
     std::size_t first_sample_ = 0;
-    int types_ = 0;
+    int types_ = 0, typical_pair_ = 0;
+    std::uint32_t varying_ = 0;
     bool uniform_ = true, smooth_ = false;
     double typical_force_ = 0;
     double longest_cutoff2_ = 0, tail_energy_ = 0, tail_virial_ = 0;

@@ -8,14 +8,13 @@ namespace hx::pair {
 
 /// U = 4 epsilon [(sigma/r)^12 - (sigma/r)^6], with the force simplified by hand.
 struct LJ : PairFormulaDefaults {
-    enum : int { epsilon, sigma, sigma2, repulsion, attraction, count };
+    enum : int { epsilon, sigma, sigma2, repulsion, count };
     static constexpr bool cheap = true;
 
     static void prepare(double* c, double) {
         if (c[sigma] == 0) c[epsilon] = 0;
         c[sigma2] = c[sigma] * c[sigma];
         c[repulsion] = 48 * c[epsilon] / c[sigma2];
-        c[attraction] = 24 * c[epsilon] / c[sigma2];
     }
 
     template <class T, class Real>
@@ -24,7 +23,7 @@ struct LJ : PairFormulaDefaults {
         const T s4 = s2 * s2;
         const T s6 = s4 * s2;
         return {T(4) * c[epsilon] * s6 * (s6 - T(1)),
-                s4 * s4 * (c[repulsion] * s6 - c[attraction])};
+                s4 * s4 * (c[repulsion] * s6 - T(0.5) * c[repulsion])};
     }
 };
 

@@ -1,0 +1,55 @@
+// The sites' positions in the list's order, laid out as each pair loop reads them.
+#pragma once
+
+#include "cpu/cluster_grid.hpp"
+
+namespace hx::cpu {
+
+/// A cluster as the tile loop of each precision reads it.
+template <class Real>
+struct ForceCluster;
+template <>
+struct ForceCluster<float> : Cluster<std::uint32_t, std::int32_t> {};
+template <>
+struct ForceCluster<double> : Cluster<double, std::int64_t> {};
+
+/// One part of a tile's separations along one axis, in multiples of the list's unit. For floats,
+/// the difference is an integer modulo 2^32 (see CoordinateGrid).
+template <class Real, class Coordinate>
+HX_INLINE hn::Vec<Tag<Real>> separation(hn::Vec<Tag<Coordinate>> from, const Coordinate* to,
+                                        int part) {
+    const auto exact = hn::Sub(from, Tile<Coordinate>::columns(to, part));
+    if constexpr (std::is_same_v<Real, float>) {
+        return hn::ConvertTo(Tag<float>{}, hn::BitCast(Tag<std::int32_t>{}, exact));
+    } else {
+        return exact;
+    }
+}
+
+/// Each layout is filled when a loop first asks for it, since most runs need only one, or none.
+/// Asking is not safe from within a parallel task.
+class SiteCoordinates {
+  public:
+    /// Takes note of the sites after a build (`fresh`), or of their new positions.
+    void follow(const Sites& sites, Span<const Site> slots, double reach, bool fresh);
+
+    const Sites& sites() const { return sites_; }
+    double quantum() const { return grid_.quantum(); }
+
+    template <class Real>
+    const ForceCluster<Real>* clusters();
+
+    /// By slot: x, y, z and minus the type. A Coordinate is a double, or an integer on the grid.
+    template <class Coordinate>
+    const Quad<Coordinate>* points();
+
+  private:
+    Sites sites_{};
+    Span<const Site> slots_;
+    CoordinateGrid grid_;
+    Array<std::byte> clusters_, points_;
+    bool has_clusters_ = false, has_points_ = false;
+    const int* types_in_clusters_ = nullptr;  // the array that they were copied from
+};
+
+}  // namespace hx::cpu
