@@ -2,6 +2,7 @@
 // thread, and a bundle is a warp. cpp/cpu/lanes.hpp documents the interface.
 #pragma once
 
+#include "base/vector.hpp"
 #include "primitives.hpp"
 #include "team.hpp"
 
@@ -41,14 +42,27 @@ struct Lanes {
     HX_DEVICE static T generate(const Value& value) {
         return value(0);
     }
-    HX_DEVICE static T gather(const Real* table, const int* index) { return table[*index]; }
+    template <class Value>
+    HX_DEVICE static Value broadcast(Value value) {
+        return value;
+    }
+    template <class At>
+    HX_DEVICE static auto fetch(const At& at) {
+        return *at(0);
+    }
+    template <class Value>
+    HX_DEVICE static Value gather(const Value* table, const int* index) {
+        return table[*index];
+    }
     HX_DEVICE static void prefetch(const void*) {}
     HX_DEVICE static T pick(T from, const int*) { return from; }
     HX_DEVICE static Quad<T> gather(const Quad<Real>* table, const int* index) {
         return gpu::read_only(table + *index);
     }
-    HX_DEVICE static void scatter(const Quad<T>& q, Quad<Real>* table, const int* index) {
-        table[*index] = q;
+    template <class Value>
+    HX_DEVICE static void scatter(const std::type_identity_t<Value>& value, Value* table,
+                                  const int* index) {
+        table[*index] = value;
     }
     HX_DEVICE static void add(const Quad<Real>& term, Quad<Real>& sum) {
         sum = {sum.x + term.x, sum.y + term.y, sum.z + term.z, sum.w + term.w};
@@ -61,6 +75,14 @@ struct Lanes {
             return a - b;
         }
     }
+};
+
+class VectorSum {
+    Vec3 sum_{};
+
+  public:
+    HX_DEVICE void add(const Vec3& term, double factor = 1) { sum_ += factor * term; }
+    HX_DEVICE Vec3 value() const { return sum_; }
 };
 
 template <class Real, class Kernel>

@@ -100,9 +100,7 @@ class Box {
         return {centred({1, 0, 0})[axis], centred({0, 1, 0})[axis], centred({0, 0, 1})[axis]};
     }
 
-  private:
-    static constexpr double face_tie = 4e-15;
-
+    /// `translation`, `image_of` and `nearest_image` with the whole numbers in floating point.
     template <class T>
     HX_INLINE Vector3<T> along_edges(Vector3<T> n) const {
         return {n.x * T(a_.x) + n.y * T(b_.x) + n.z * T(c_.x), n.y * T(b_.y) + n.z * T(c_.y),
@@ -110,11 +108,14 @@ class Box {
     }
 
     template <class T>
-    HX_INLINE Vector3<T> whole_edges(Vector3<T> r, double tie) const {
+    HX_INLINE Vector3<T> whole_edges(Vector3<T> r, double tie = face_tie) const {
         Vector3<T> s = fraction(r);
         if (tie != 0) s += {T(tie), T(tie), T(tie)};
         return {floor(s.x), floor(s.y), floor(s.z)};
     }
+
+  private:
+    static constexpr double face_tie = 4e-15;
 
     Vec3 a_{}, b_{}, c_{}, inverse_length_{};
     double rounder_ = 0;
@@ -125,11 +126,11 @@ struct BoxChange {
     Box from, to;
     Triangular deformation;
 
-    HX_INLINE Vec3 operator()(Vec3 r, bool deformed) const {
+    template <class T>
+    HX_INLINE Vector3<T> operator()(Vector3<T> r, bool deformed) const {
         if (deformed && !to.on_grid()) return deformation * r;
-        const Int3 n = from.image_of(r);
-        const Vec3 inside = r - from.translation(n);
-        return to.snap(deformed ? deformation * inside : inside) + to.translation(n);
+        const Vector3<T> n = from.whole_edges(r), inside = r - from.along_edges(n);
+        return to.snap(deformed ? deformation * inside : inside) + to.along_edges(n);
     }
 };
 

@@ -100,16 +100,6 @@ HX_INLINE Real unit_noise(std::uint32_t bits) {
     return centred_noise<16>(static_cast<Real>(static_cast<int>(bits & 0xFFFF)));
 }
 
-/// Three normal variates, by Box and Muller's transform.
-HX_INLINE Vec3 normal_vector(RandomBits bits) {
-    const auto radius = [&](int k) {
-        return std::sqrt(-2 * std::log((bits.word[k] + 0.5) * 0x1p-32));
-    };
-    const auto angle = [&](int k) { return bits.word[k] * (2 * std::numbers::pi * 0x1p-32); };
-    return {radius(0) * std::cos(angle(1)), radius(0) * std::sin(angle(1)),
-            radius(2) * std::cos(angle(3))};
-}
-
 /// A stream of variates of any length, which belongs to one particle or one method.
 class RandomSequence {
   public:

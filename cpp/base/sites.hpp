@@ -118,13 +118,18 @@ struct Exclusions {
     Span<const std::uint32_t> partners;
     Span<const std::uint32_t> farthest;  // no excluded tag differs from a particle's own by more
     Span<const int> body;                // empty unless pairs within a body are excluded
+    /// Whether several images of one particle may be in reach. Particles in bodies are then
+    /// irregular.
+    bool thin = false;
 
     HX_DEVICE bool apply(const Sites& sites, Site owned, Site other) const {
         const int i = owned.particle, j = other.particle;
         const std::uint32_t bits = window[i], offset = tag[j] - tag[i] + centre;
+        const bool one_body = !body.empty() && body[i] != -1 && body[i] == body[j];
+        if (one_body && !thin) return true;
         if (bits >> irregular == 0) return offset < irregular && (bits >> offset & 1) != 0;
         if ((tag[j] > tag[i] ? tag[j] - tag[i] : tag[i] - tag[j]) > farthest[i]) return false;
-        bool found = !body.empty() && body[i] != -1 && body[i] == body[j];
+        bool found = one_body;
         for (int k = first[i]; k < first[i + 1]; ++k) found = found || partners[k] == tag[j];
         if (!found) return false;
         const Int3 n = sites.box.nearest_image(sites.position_of(owned) - sites.position_of(other));

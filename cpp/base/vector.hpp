@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <limits>
+#include <type_traits>
 
 #include "base/dual.hpp"
 
@@ -67,7 +68,21 @@ HX_INLINE Vector3<T> rotate(T s, Vector3<T> u, Vector3<T> x) {
     const Vector3<T> twice = T(2) * cross(u, x);
     return x + s * twice + cross(u, twice);
 }
-HX_INLINE Vec3 rotate(const Quaternion& q, Vec3 x) { return rotate(q.s, q.v, x); }
+template <class T>
+HX_INLINE Vector3<T> rotate(const QuaternionOf<T>& q, std::type_identity_t<Vector3<T>> x) {
+    return rotate(q.s, q.v, x);
+}
+
+/// `where` for vectors and quaternions of SIMD packs.
+template <class T>
+HX_INLINE Vector3<T> where(typename T::Mask mask, Vector3<T> yes, Vector3<T> no) {
+    return {where(mask, yes.x, no.x), where(mask, yes.y, no.y), where(mask, yes.z, no.z)};
+}
+template <class T>
+HX_INLINE QuaternionOf<T> where(typename T::Mask mask, const QuaternionOf<T>& yes,
+                                const QuaternionOf<T>& no) {
+    return {where(mask, yes.s, no.s), where(mask, yes.v, no.v)};
+}
 
 /// The upper triangle of a symmetric tensor, in the order users see.
 template <class T>

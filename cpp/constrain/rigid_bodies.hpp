@@ -27,6 +27,7 @@ class RigidBodies final : public Constraint {
     // Public because nvcc allows no kernels in private functions.
     enum class Follow : std::uint8_t { velocities, places_and_velocities };
     void follow_centres(State& state, Follow what);
+    void find_members(const State& state);
 
     struct Centre {
         Quaternion orientation;
@@ -35,17 +36,19 @@ class RigidBodies final : public Constraint {
         int type;
         Vec3 position;  // on its own rank, where the image applies
     };
-    struct Felt {
-        Vec3 force, torque;
-        double energy;
-        Virial virial;
-    };
 
   private:
     Array<int> first_;
     Array<double> parts_;
     Array<Centre> centres_;
-    Array<Felt> felt_;
+    /// The owned particles that are centres, and those that are parts.
+    Array<int> owned_centres_, owned_parts_;
+    Derived members_found_;
+    Array<std::uint32_t> flags_;
+    /// What the owned particles and the ghosts feel, if there are ghosts.
+    Array<Vec3> force_, torque_;
+    Array<double> energy_;
+    Array<Virial> virial_;
 };
 
 }  // namespace hx

@@ -22,17 +22,13 @@ struct Waters {
 
     /// The values of one member of the triangles from `first` on.
     HX_DEVICE Number gather(Span<const Vec3> values, int first, int member) const {
-        const auto along = [&](int axis) {
-            return L::generate(
-                [&](int lane) { return values[water[first + lane].member[member]][axis]; });
-        };
-        return {along(0), along(1), along(2)};
+        return L::fetch([&](int lane) { return &values[water[first + lane].member[member]]; });
     }
     HX_DEVICE void scatter(const Number& lanes, Span<Vec3> values, int first, int member) const {
-        Vec3 each[L::width];
-        L::store(lanes, each);
-        HX_UNROLL for (int lane = 0; lane < L::width; ++lane)
-            values[water[first + lane].member[member]] = each[lane];
+        int index[L::width];
+        HX_UNROLL for (int lane = 0; lane < L::width; ++lane) index[lane] =
+            water[first + lane].member[member];
+        L::scatter(lanes, values.data, index);
     }
     HX_DEVICE T inverse_mass(int first, int which) const {
         return L::generate([&](int lane) { return water[first + lane].inverse_mass[which]; });

@@ -39,7 +39,9 @@ namespace hx::backend {
 void* allocate(std::size_t bytes) {
     constexpr std::size_t cache_line = 64, huge_page = std::size_t{2} << 20;
     void* memory = nullptr;
-    if (posix_memalign(&memory, cache_line, bytes) != 0) {
+    // A vector of three numbers is read as four, so there must be something after the last.
+    if (bytes + sizeof(double) < bytes ||
+        posix_memalign(&memory, cache_line, bytes + sizeof(double)) != 0) {
         throw OutOfMemory(text("Cannot allocate ", bytes, " bytes of host memory."));
     }
     // Ask for transparent huge pages on the aligned part of a large array, to save TLB misses.

@@ -63,10 +63,11 @@ class BatchLoop {
         ring_size_ = cluster_size * std::bit_ceil(span + 1);
         ring_ = static_cast<Sum*>(zeroed_scratch(ring_size_ * sizeof(Sum)));
         for (int b = begin; b < end; ++b) {
-            const FlatPairs::Block& block = in.pairs.block(b);
+            const FlatPairs::Block &block = in.pairs.block(b),
+                                   &next = in.pairs.block(std::min(b + 1, end - 1));
             start(list.homes_of(b));
-            add_pairs<true>(block, 0, block.mutual);
-            add_pairs<false>(block, block.mutual, block.count);
+            add_pairs<true>(block, next);
+            add_pairs<false>(block, next);
             finish(list.homes_of(b));
         }
     }
@@ -101,10 +102,15 @@ class BatchLoop {
     }
 
     template <bool Mutual>
-    void add_pairs(const FlatPairs::Block& block, std::size_t begin, std::size_t end) {
-        for (; begin < end; begin += capacity) {
+    void add_pairs(const FlatPairs::Block& block, const FlatPairs::Block& next) {
+        const std::size_t end = Mutual ? block.mutual : block.count;
+        for (std::size_t begin = Mutual ? 0 : block.mutual; begin < end; begin += capacity) {
             const int listed = static_cast<int>(std::min<std::size_t>(end - begin, capacity));
-            subtract(&block.home[begin], &block.other[begin], listed);
+            const bool last = begin + listed == end;
+            const FlatPairs::Block& ahead = last ? next : block;
+            const std::size_t from = last ? 0 : begin + listed;
+            subtract(&block.home[begin], &block.other[begin], listed, &ahead.home[from],
+                     &ahead.other[from]);
             measure(listed);
             compact(&block.home[begin], &block.other[begin], listed);
             if (batch_.count == 0) continue;
@@ -117,15 +123,19 @@ class BatchLoop {
         }
     }
 
-    /// Finds the separations of some listed pairs. They are exact until they are rounded to Reals.
-    [[gnu::noinline]] void subtract(const std::uint8_t* home, const std::uint32_t* other,
-                                    int count) {
+    /// Finds the separations of some listed pairs, which are exact until they are rounded to Reals.
+    /// Meanwhile it brings the next pairs into the cache.
+    [[gnu::noinline]] void subtract(const std::uint8_t* home, const std::uint32_t* other, int count,
+                                    const std::uint8_t* ahead_home,
+                                    const std::uint32_t* ahead_other) {
         using Point [[gnu::vector_size(4 * sizeof(Coordinate))]] = Coordinate;
         using Signed [[gnu::vector_size(4 * sizeof(Coordinate))]] =
             std::conditional_t<std::is_integral_v<Coordinate>, std::int32_t, double>;
         const auto* mine = reinterpret_cast<const Point*>(home_points_);
         const auto* theirs = reinterpret_cast<const Point*>(in_.points);
         for (std::ptrdiff_t first = 0; first < count; first += width) {
+            __builtin_prefetch(ahead_home + first);
+            __builtin_prefetch(ahead_other + first);
             HX_UNROLL for (int lane = 0; lane < width; ++lane) {
                 const std::ptrdiff_t k = first + lane;
                 const auto d = Signed(at_twice(mine, home[k]) - at_twice(theirs, other[k]));

@@ -17,6 +17,10 @@ void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions
     const Span<std::uint32_t> tags = tags_.overwrite(exclusions.window.empty() ? 0 : slots.size);
     backend::for_each(static_cast<int>(tags.size),
                       [=](int s) { tags[s] = exclusions.tag[slots[s].particle]; });
+    const Span<std::uint32_t> bodies =
+        bodies_.overwrite(exclusions.body.empty() || exclusions.thin ? 0 : slots.size);
+    backend::for_each(static_cast<int>(bodies.size),
+                      [=](int s) { bodies[s] = exclusions.body[slots[s].particle]; });
     const SearchRadii radii(reach, grid_.extent);
     reach_ = radii.longest;
     blocks_.resize((grid_.homes.size() + RowBlock::rows - 1) / RowBlock::rows);
@@ -33,7 +37,8 @@ void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions
         const Share homes{homes_of(first_block(share)).front().cluster,
                           homes_of(first_block(share + 1) - 1).back().cluster + 1};
         find_rows(blocks_[b], homes_of(b), homes, grid_, radii);
-        if (!tags.empty()) exclude(blocks_[b], homes_of(b), {sites, exclusions, slots, tags});
+        if (!tags.empty())
+            exclude(blocks_[b], homes_of(b), {sites, exclusions, slots, tags, bodies});
         entries += blocks_[b].cluster.size();
     });
     if (entries > most_entries) {

@@ -78,7 +78,7 @@ class ClusterList final : public PairList {
     double reach_ = 0;
     int shares_ = 1;
     std::size_t entries_ = 0;
-    Array<std::uint32_t> tags_;  // by slot, if there are exclusions
+    Array<std::uint32_t> tags_, bodies_;  // by slot, if exclusions need them
 
     // These are made when a loop asks for them.
     mutable SiteCoordinates coordinates_;

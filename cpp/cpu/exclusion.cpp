@@ -22,6 +22,37 @@ unsigned excluded_one_by_one(unsigned pairs, const Site* mine, const Site* their
     return excluded;
 }
 
+/// Takes the pairs within one body out of a home's row.
+void exclude_bodies(const std::uint32_t* bodies, std::ptrdiff_t first_slot,
+                    const RowBlock::Handle* handle, std::uint16_t* mask, int entries) {
+    unsigned in_bodies = 0;
+    for (int k = 0; k < cluster_size; ++k)
+        in_bodies |= (bodies[first_slot + k] != ~0U ? 1U : 0U) << k;
+    if (in_bodies == 0) return;
+    const unsigned rows = tile_rows(in_bodies);
+    Words::Vector mine[Words::parts];
+    HX_UNROLL for (int p = 0; p < Words::parts; ++p) mine[p] = Words::rows(bodies + first_slot, p);
+    for (int e = 0; e < entries; ++e) {
+        const auto theirs = Words::columns(bodies + handle[e] / 2, 0);
+        unsigned same = 0;
+        HX_UNROLL for (int p = 0; p < Words::parts; ++p) same |=
+            bits_of<std::uint32_t>(mine[p] == theirs) << (p * Words::width);
+        mask[e] &= ~(same & rows);
+    }
+}
+
+/// Calls work(k) for each k below `count` that passes the test. A branch on each test would often
+/// be mispredicted, so their results are collected first.
+template <class Test, class Work>
+HX_INLINE void for_each_such(int count, const Test& test, const Work& work) {
+    for (int first = 0; first < count; first += 64) {
+        std::uint64_t passed = 0;
+        for (int k = std::min(count, first + 64) - 1; k >= first; --k)
+            passed = 2 * passed + (test(k) ? 1 : 0);
+        for (; passed != 0; passed &= passed - 1) work(first + std::countr_zero(passed));
+    }
+}
+
 }  // namespace
 
 void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const SlotExclusions& by) {
@@ -57,13 +88,24 @@ void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const Sl
         const RowBlock::Row row = block.row[r];
         const RowBlock::Handle* handle = block.cluster.data() + row.begin;
         std::uint16_t* mask = block.mask.data() + row.begin;
-        for (int e = 0; e < row.mutual + row.one_sided; ++e) {
-            const std::ptrdiff_t other = std::ptrdiff_t{RowBlock::index(handle[e])} * cluster_size;
-            const auto tags = Words::columns(&by.tags[other], 0);
+        const int entries = row.mutual + row.one_sided;
+        if (!by.bodies.empty()) exclude_bodies(by.bodies.data, first_slot, handle, mask, entries);
+        if (std::ranges::all_of(farthest, [](std::uint32_t gap) { return gap == 0; }) &&
+            irregular == 0)
+            continue;
+        const auto tags_of = [&](int e) {
+            return Words::columns(&by.tags[std::ptrdiff_t{handle[e]} / 2], 0);
+        };
+        const auto is_near = [&](int e) {
+            const auto tags = tags_of(e);
             auto near = hn::FirstN(d, 0);
             HX_UNROLL for (int p = 0; p < Words::parts; ++p) near =
                 hn::Or(near, hn::Min(tags - from[p], most[p]) == tags - from[p]);
-            if (hn::AllFalse(d, near)) continue;
+            return !hn::AllFalse(d, near);
+        };
+        for_each_such(entries, is_near, [&](int e) {
+            const std::ptrdiff_t other = std::ptrdiff_t{RowBlock::index(handle[e])} * cluster_size;
+            const auto tags = tags_of(e);
             unsigned excluded = 0;
             HX_UNROLL for (int p = 0; p < Words::parts; ++p) {
                 const auto bit = hn::Min(tags - lowest[p], hn::Set(d, Exclusions::irregular));
@@ -81,7 +123,7 @@ void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const Sl
                 excluded |= excluded_one_by_one(doubtful, mine, &by.slots[other], by);
             }
             mask[e] &= ~excluded;
-        }
+        });
     }
 }
 

@@ -11,6 +11,8 @@ struct SlotExclusions {
     const Exclusions& rules;
     Span<const Site> slots;
     Span<const std::uint32_t> tags;  // by slot
+    /// By slot. It is empty unless all pairs within a body are excluded, whatever their images.
+    Span<const std::uint32_t> bodies;
 };
 
 void exclude(RowBlock& block, std::span<const ClusterGrid::Home> homes, const SlotExclusions& by);

@@ -82,6 +82,15 @@ std::pair<Real*, Real*> buffers(std::size_t numbers) {
     return {memory.span().data, memory.span().data + each};
 }
 
+/// Copies a row. Rows are so short that calling memcpy would cost more than the copying.
+template <class Real>
+HX_INLINE void copy_row(const Real* from, std::size_t count, Real* to) {
+    constexpr std::size_t chunk = 32 / sizeof(Real);
+    if (count < chunk) return static_cast<void>(std::copy_n(from, count, to));
+    for (std::size_t k = 0; k + chunk < count; k += chunk) std::memcpy(to + k, from + k, 32);
+    std::memcpy(to + count - chunk, from + count - chunk, 32);
+}
+
 /// Transforms the columns of a buffer whose rows hold `width` complex numbers.
 ///
 /// If the number of rows is a product of two short lengths without a common factor, the transform
@@ -112,13 +121,15 @@ class Columns {
                         Real* buffer) const {
         for (std::size_t row = 0; row < output_.size(); ++row) {
             Real* to = input(buffer, row);
-            std::memcpy(to, matrix + 2 * row * step, 2 * count * sizeof(Real));
-            std::fill(to + 2 * count, to + 2 * width_, Real{0});
+            // The width is a multiple of four.
+            for (std::size_t end = width_; end > count; end -= 4)
+                std::memset(to + 2 * (end - 4), 0, 8 * sizeof(Real));
+            copy_row(matrix + 2 * row * step, 2 * count, to);
         }
     }
     HX_INLINE void store(Real* buffer, Real* matrix, std::size_t step, std::size_t count) const {
         for (std::size_t row = 0; row < output_.size(); ++row)
-            std::memcpy(matrix + 2 * row * step, output(buffer, row), 2 * count * sizeof(Real));
+            copy_row(output(buffer, row), 2 * count, matrix + 2 * row * step);
     }
     void operator()(bool forward, Real* from, Real* to) const { transforms_(forward, from, to); }
 
@@ -258,6 +269,8 @@ class RealFft final : public Fft {
     /// From the transform z of a pair of lines, finds the first halves of their own.
     void untangle(Real* z, Real* a, Real* b) const {
         constexpr Real half = 0.5;
+        for (Real* line : {a, b})  // the padding after the modes
+            std::memset(line + 2 * std::ptrdiff_t{pitch_ - 4}, 0, 8 * sizeof(Real));
         std::ptrdiff_t k = 1;
         for (; k + 1 < half_; k += 2) {
             const Two up = two(z, k) * half,
@@ -276,8 +289,6 @@ class RealFft final : public Fft {
         };
         single(0, 0);
         if (k < half_) single(k, length_ - k);
-        for (Real* line : {a, b})
-            std::fill(line + 2 * std::ptrdiff_t{half_}, line + 2 * std::ptrdiff_t{pitch_}, Real{0});
     }
 
     /// The reverse. The modes that are their own opposites are taken to be real.

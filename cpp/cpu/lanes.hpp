@@ -52,6 +52,11 @@ struct Lanes {
         const cpu::hn::Rebind<std::uint32_t, D> d;
         return Word(cpu::hn::PromoteTo(cpu::hn::RebindToUnsigned<D>{}, cpu::hn::LoadU(d, from)));
     }
+    HX_INLINE static Word gather(const std::uint32_t* table, const int* index) {
+        hwy::MakeUnsigned<Real> words[width];
+        HX_UNROLL for (int lane = 0; lane < width; ++lane) words[lane] = table[index[lane]];
+        return Word(cpu::hn::LoadU(cpu::hn::RebindToUnsigned<D>{}, words));
+    }
     /// Converts the lowest `count` bits of each word to floating point. They are placed in a
     /// mantissa, because AVX2 cannot convert 64-bit integers.
     HX_INLINE static T low_bits(Word word, int count) {
@@ -67,6 +72,9 @@ struct Lanes {
 
     /// A bit for each lane.
     HX_INLINE static unsigned bits(typename T::Mask mask) { return cpu::bits_of<Real>(mask.m[0]); }
+
+    HX_INLINE static T broadcast(Real x) { return T(x); }
+    HX_INLINE static Vector3<T> broadcast(Vector3<Real> a) { return {T(a.x), T(a.y), T(a.z)}; }
 
     /// Each lane takes value(lane).
     template <class Value>
@@ -88,14 +96,32 @@ struct Lanes {
     }
 
     HX_INLINE static Quad<T> load(const Quad<Real>* from) {
-        return transposed([=](int lane) { return from + lane; });
-    }
-    /// Loading whole Quads is faster than four gather instructions.
-    HX_INLINE static Quad<T> gather(const Quad<Real>* table, const int* index) {
-        return transposed([=](int lane) { return table + static_cast<std::size_t>(index[lane]); });
+        return transposed([=](int lane) { return &from[lane].x; });
     }
 
-    /// Each lane takes the Quad at address(lane).
+    /// Each lane takes the Quad, quaternion or vector that at(lane) points to, which must be in an
+    /// Array. Loading and transposing those is faster than a gather instruction for each number.
+    template <class At>
+    HX_INLINE static auto fetch(const At& at) {
+        using Value = std::remove_cvref_t<decltype(*at(0))>;
+        const Quad<T> q =
+            transposed([&](int lane) { return reinterpret_cast<const Real*>(at(lane)); });
+        if constexpr (std::is_same_v<Value, Quad<Real>>) {
+            return q;
+        } else if constexpr (std::is_same_v<Value, QuaternionOf<Real>>) {
+            return QuaternionOf<T>{q.x, {q.y, q.z, q.w}};
+        } else {
+            static_assert(std::is_same_v<Value, Vector3<Real>>);
+            return Vector3<T>{q.x, q.y, q.z};
+        }
+    }
+    template <class Value>
+        requires std::is_class_v<Value>
+    HX_INLINE static auto gather(const Value* table, const int* index) {
+        return fetch([=](int lane) { return table + static_cast<std::size_t>(index[lane]); });
+    }
+
+    /// Each lane takes the four numbers from address(lane) on.
     template <class Address>
     HX_INLINE static Quad<T> transposed(const Address& address) {
         namespace hn = cpu::hn;
@@ -116,10 +142,25 @@ struct Lanes {
 
     HX_INLINE static void prefetch(const void* address) { __builtin_prefetch(address); }
 
-    HX_INLINE static void scatter(const Quad<T>& q, Quad<Real>* table, const int* index) {
+    /// Stores the first numbers of each lane's Quad, as many as make a Value.
+    template <class Value>
+    HX_INLINE static void scatter(const Quad<T>& q, Value* table, const int* index) {
         Quad<Real> quads[width];
         store(q, quads);
-        HX_UNROLL for (int lane = 0; lane < width; ++lane) table[index[lane]] = quads[lane];
+        HX_UNROLL for (int lane = 0; lane < width; ++lane)
+            std::memcpy(static_cast<void*>(table + index[lane]), &quads[lane], sizeof(Value));
+    }
+    HX_INLINE static void scatter(const Vector3<T>& a, Vector3<Real>* table, const int* index) {
+        scatter(Quad<T>{a.x, a.y, a.z, a.z}, table, index);
+    }
+    HX_INLINE static void scatter(const QuaternionOf<T>& q, QuaternionOf<Real>* table,
+                                  const int* index) {
+        scatter(Quad<T>{q.s, q.v.x, q.v.y, q.v.z}, table, index);
+    }
+    HX_INLINE static void scatter(T a, Real* table, const int* index) {
+        Real values[width];
+        store(a, values);
+        HX_UNROLL for (int lane = 0; lane < width; ++lane) table[index[lane]] = values[lane];
     }
 
     HX_INLINE static void add(const Quad<Real>& term, Quad<Real>& sum) {
@@ -130,7 +171,7 @@ struct Lanes {
         }
     }
 
-    /// Rounds down to integers. The values must not be negative.
+    /// Rounds towards zero, to integers.
     HX_INLINE static void truncate(T value, int* to) {
         const cpu::hn::Rebind<int, D> integers;
         if constexpr (sizeof(Real) == 4) {
@@ -155,18 +196,33 @@ struct Lanes {
   private:
     using D = cpu::Tag<Real>;
 
-    /// Fills each 128-bit block from the Quad of the block's first lane, from its word `part` on.
+    /// Fills each 128-bit block from the numbers of the block's first lane, from its word `part`
+    /// on.
     template <class Part, class Address>
     HX_INLINE static auto blocks(const Address& address, int lane, int part) {
         constexpr int count = cpu::hn::MaxLanes(Part{});
         if constexpr (count * sizeof(Real) == 16) {
-            return cpu::hn::Load(Part{}, &address(lane)->x + part);
+            return cpu::hn::LoadU(Part{}, address(lane) + part);
         } else {
             using Half = cpu::hn::Half<Part>;
             return cpu::hn::Combine(Part{}, blocks<Half>(address, lane + count / 2, part),
                                     blocks<Half>(address, lane, part));
         }
     }
+};
+
+/// Sums vectors that are in Arrays, with one instruction for all components.
+class VectorSum {
+    using Four
+        [[gnu::vector_size(4 * sizeof(double)), gnu::aligned(sizeof(double)), gnu::may_alias]] =
+            double;
+    Four sum_{};
+
+  public:
+    HX_INLINE void add(const Vec3& term, double factor = 1) {
+        sum_ += factor * *reinterpret_cast<const Four*>(&term);
+    }
+    HX_INLINE Vec3 value() const { return {sum_[0], sum_[1], sum_[2]}; }
 };
 
 /// Calls kernel(first) for each run of `width` particles.

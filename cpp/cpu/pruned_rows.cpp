@@ -263,7 +263,8 @@ void PrunedRows::prune(const ClusterList& list, int b, double reach) {
                 const auto found = hn::LoadU(d, near + begin + e) & hn::Set(d, in_part);
                 return hn::IfThenZeroElse(
                     found == hn::Zero(d),
-                    hn::ShiftRightSame(all, part * T::width) & hn::Set(d, (1 << T::width) - 1));
+                    hn::ShiftRightSame(hn::ShiftLeft<T::mask_shift>(all), part * T::width) &
+                        hn::Set(d, ((1 << T::width) - 1) << T::mask_shift));
             };
             const int kept =
                 keep_entries(listed + begin, pairs, count, cluster + size, mask + size);

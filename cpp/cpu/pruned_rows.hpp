@@ -20,7 +20,8 @@ class PrunedRows {
     static int padded(int length) { return (length + group - 1) / group * group; }
 
     /// The pruned copy of a RowBlock. Each home has one row for each register-sized part of a tile,
-    /// and a mask holds only the bits of that part. Rows follow one another without gaps.
+    /// and a mask holds only the bits of that part, as `Tile::infinite_unless` takes them. Rows
+    /// follow one another without gaps.
     struct Block {
         std::vector<int> length;
         std::vector<RowBlock::Handle> cluster;

@@ -38,6 +38,14 @@ struct Pack {
             HX_UNROLL for (int k = 0; k < N; ++k) a.m[k] = hn::And(a.m[k], b.m[k]);
             return a;
         }
+        HX_INLINE friend Mask operator||(Mask a, Mask b) {
+            HX_UNROLL for (int k = 0; k < N; ++k) a.m[k] = hn::Or(a.m[k], b.m[k]);
+            return a;
+        }
+        HX_INLINE friend Mask operator!(Mask a) {
+            HX_UNROLL for (int k = 0; k < N; ++k) a.m[k] = hn::Not(a.m[k]);
+            return a;
+        }
         HX_INLINE friend bool any(Mask a) {
             HX_UNROLL for (int k = 1; k < N; ++k) a.m[0] = hn::Or(a.m[0], a.m[k]);
             return !hn::AllFalse(Tag<T>{}, a.m[0]);
@@ -191,10 +199,15 @@ struct Tile {
         }
     }
 
+    static constexpr bool mask_registers = sizeof(hn::Mask<Tag<T>>) < sizeof(Vector);
+    /// `infinite_unless` takes its bits shifted up by this, which makes them an offset in its
+    /// table.
+    static constexpr int mask_shift = mask_registers ? 0 : std::countr_zero(sizeof(Vector));
+
     /// `value` times `scale` in the lanes whose bit is set, and infinity in the others.
     HX_INLINE static Vector infinite_unless(unsigned bits, Vector value, Vector scale) {
         const Tag<T> d;
-        if constexpr (sizeof(hn::Mask<Tag<T>>) < sizeof(Vector)) {  // there are mask registers
+        if constexpr (mask_registers) {
             std::uint8_t bytes[8];
             std::memcpy(bytes, &bits, sizeof bits);
             return hn::IfThenElse(hn::LoadMaskBits(d, bytes), hn::Mul(value, scale),
@@ -210,7 +223,8 @@ struct Tile {
                 }
                 return table;
             }();
-            return hn::MulAdd(value, scale, hn::Load(d, &penalties[std::size_t{bits} * width]));
+            const char* row = reinterpret_cast<const char*>(penalties.data()) + bits;
+            return hn::MulAdd(value, scale, hn::Load(d, reinterpret_cast<const T*>(row)));
         }
     }
 };

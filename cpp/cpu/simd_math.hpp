@@ -75,8 +75,12 @@ HX_INLINE Binary<Pack<T>> split(Pack<T> x) {
     constexpr int digits = std::numeric_limits<T>::digits - 1;
     const auto bits = hn::BitCast(words, x.v[0]), one = hn::BitCast(words, hn::Set(d, 1));
     const auto fraction = hn::And(bits, hn::Set(words, (Word{1} << digits) - 1));
+    // The exponent is placed in a mantissa, because AVX2 cannot convert 64-bit integers.
+    constexpr T power = 1 / std::numeric_limits<T>::epsilon(),
+                bias = std::numeric_limits<T>::max_exponent - 1;
+    const auto biased = hn::ShiftRight<digits>(hn::BitCast(hn::RebindToUnsigned<Tag<T>>{}, bits));
     return {Pack<T>(hn::BitCast(d, hn::Or(fraction, one))),
-            Pack<T>(hn::ConvertTo(d, hn::ShiftRight<digits>(hn::Sub(bits, one))))};
+            Pack<T>(hn::Or(hn::BitCast(d, biased), hn::Set(d, power))) - Pack<T>(power + bias)};
 }
 
 template <class T>

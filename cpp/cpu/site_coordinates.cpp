@@ -5,50 +5,74 @@
 namespace hx::cpu {
 namespace {
 
-HX_INLINE void load_cluster(ForceCluster<double>& cluster, const Site* slots, const Sites& sites,
-                            const CoordinateGrid&) {
+using Doubles [[gnu::vector_size(32), gnu::aligned(8), gnu::may_alias]] = double;
+using Words [[gnu::vector_size(16)]] = std::uint32_t;
+
+/// Gives a site's x, y and z in one register, whose fourth number means nothing.
+template <class Coordinate>
+struct Locator;
+
+template <>
+struct Locator<double> {
+    Sites sites;
+
+    Locator(const Sites& given, const CoordinateGrid&) : sites(given) {}
+
+    HX_INLINE Quad<double> operator()(Site site) const {
+        const Vec3 r = sites.position_of(site);
+        return {r.x, r.y, r.z, 0};
+    }
+};
+
+/// The same as CoordinateGrid::point.
+template <>
+struct Locator<std::uint32_t> {
+    const Vec3* position;
+    double scale;
+    Words edge[3];
+
+    Locator(const Sites& sites, const CoordinateGrid& grid)
+        : position(sites.position.data), scale(grid.scale()) {
+        for (int a = 0; a < 3; ++a) edge[a] = Words{grid.edge(a).x, grid.edge(a).y, grid.edge(a).z};
+    }
+
+    HX_INLINE Words operator()(Site site) const {
+        using Halves [[gnu::vector_size(32)]] = std::uint32_t;
+        const auto halves =
+            Halves(*reinterpret_cast<const Doubles*>(position + site.particle) * scale +
+                   CoordinateGrid::rounder);
+        const Words point = __builtin_shufflevector(halves, halves, 0, 2, 4, 6);
+        if (site.image == 0) [[likely]]
+            return point;
+        const auto n = vector_cast<std::uint32_t>(site.shift());
+        return point + n.x * edge[0] + n.y * edge[1] + n.z * edge[2];
+    }
+};
+
+HX_INLINE void load_cluster(ForceCluster<double>& cluster, const Site* slots,
+                            const Locator<double>& locate) {
     for (int k = 0; k < cluster_size; ++k) {
-        const Vec3 r = sites.position_of(slots[k]);
+        const Quad<double> r = locate(slots[k]);
         cluster.x[k] = r.x;
         cluster.y[k] = r.y;
         cluster.z[k] = r.z;
     }
 }
 
-/// CoordinateGrid::point for four sites at once.
-HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots, const Sites& sites,
-                            const CoordinateGrid& grid) {
-    const hn::Full128<double> two;
-    const hn::Full128<std::uint32_t> four;
-    // Two neighbouring components of two sites, taken from the low words of four doubles.
-    const auto snapped = [&](int slot, int axis) {
-        const auto one = [&](int k) {
-            const double* r = &sites.position[slots[k].particle].x + axis;
-            return hn::BitCast(four, hn::MulAdd(hn::LoadU(two, r), hn::Set(two, grid.scale()),
-                                                hn::Set(two, CoordinateGrid::rounder)));
-        };
-        return hn::ConcatEven(four, one(slot + 1), one(slot));
-    };
-    const auto first_xy = snapped(0, 0), last_xy = snapped(2, 0);
-    auto x = hn::ConcatEven(four, last_xy, first_xy);
-    auto y = hn::ConcatOdd(four, last_xy, first_xy);
-    auto z = hn::ConcatOdd(four, snapped(2, 1), snapped(0, 1));
-
-    const auto* words = reinterpret_cast<const std::uint32_t*>(slots);
-    const auto image = hn::ConcatOdd(four, hn::LoadU(four, words + 4), hn::LoadU(four, words));
-    if (!hn::AllTrue(four, hn::Eq(image, hn::Zero(four)))) {
-        const auto fields = hn::BitCast(hn::Full128<int>{}, image);
-        const auto times = [&](int axis, std::uint32_t length) {
-            const auto shift = hn::ShiftRight<22>(hn::ShiftLeftSame(fields, 22 - 10 * axis));
-            return hn::Mul(hn::BitCast(four, shift), hn::Set(four, length));
-        };
-        x += times(0, grid.edge(0).x) + times(1, grid.edge(1).x) + times(2, grid.edge(2).x);
-        y += times(1, grid.edge(1).y) + times(2, grid.edge(2).y);
-        z += times(2, grid.edge(2).z);
-    }
-    hn::Store(x, four, cluster.x);
-    hn::Store(y, four, cluster.y);
-    hn::Store(z, four, cluster.z);
+HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots,
+                            const Locator<std::uint32_t>& locate) {
+    const Words a = locate(slots[0]), b = locate(slots[1]), c = locate(slots[2]),
+                d = locate(slots[3]);
+    const Words xy0 = __builtin_shufflevector(a, b, 0, 4, 1, 5),
+                xy1 = __builtin_shufflevector(c, d, 0, 4, 1, 5);
+    const Words axes[] = {
+        __builtin_shufflevector(xy0, xy1, 0, 1, 4, 5),
+        __builtin_shufflevector(xy0, xy1, 2, 3, 6, 7),
+        __builtin_shufflevector(__builtin_shufflevector(a, b, 2, 6, 3, 7),
+                                __builtin_shufflevector(c, d, 2, 6, 3, 7), 0, 1, 4, 5)};
+    std::memcpy(cluster.x, &axes[0], sizeof(Words));
+    std::memcpy(cluster.y, &axes[1], sizeof(Words));
+    std::memcpy(cluster.z, &axes[2], sizeof(Words));
 }
 
 }  // namespace
@@ -69,11 +93,12 @@ const ForceCluster<Real>* SiteCoordinates::clusters() {
     if (has_clusters_) return clusters;
     has_clusters_ = true;
     const bool retyped = std::exchange(types_in_clusters_, sites_.type.data) != sites_.type.data;
-    backend::for_each(count, [=, sites = sites_, slots = slots_, grid = grid_](int c) {
+    const Locator<std::remove_extent_t<decltype(clusters->x)>> locate(sites_, grid_);
+    backend::for_each(count, [=, type = sites_.type, slots = slots_](int c) {
         const Site* four = &slots[std::ptrdiff_t{c} * cluster_size];
-        load_cluster(clusters[c], four, sites, grid);
+        load_cluster(clusters[c], four, locate);
         for (int k = 0; retyped && k < cluster_size; ++k)
-            clusters[c].type[k] = sites.type[four[k].particle];
+            clusters[c].type[k] = PackedType::of(type[four[k].particle]);
     });
     return clusters;
 }
@@ -83,26 +108,18 @@ const Quad<Coordinate>* SiteCoordinates::points() {
     points_.resize(slots_.size * sizeof(Quad<Coordinate>));
     Quad<Coordinate>* points = points_.as<Quad<Coordinate>>().data;
     if (std::exchange(has_points_, true)) return points;
-    const int count = static_cast<int>(slots_.size / cluster_size);
-    backend::for_each(count, [=, sites = sites_, slots = slots_, grid = grid_](int c) {
-        const Site* four = &slots[std::ptrdiff_t{c} * cluster_size];
-        Quad<Coordinate>* to = points + std::ptrdiff_t{c} * cluster_size;
-        if constexpr (std::is_same_v<Coordinate, double>) {
-            HX_UNROLL for (int k = 0; k < cluster_size; ++k) {
-                const Vec3 r = sites.position_of(four[k]);
-                to[k] = {r.x, r.y, r.z, static_cast<double>(-sites.type[four[k].particle])};
-            }
-        } else {
-            ForceCluster<float> cluster;
-            load_cluster(cluster, four, sites, grid);
-            const hn::Full128<std::uint32_t> d;
-            auto types = hn::Zero(d);
-            HX_UNROLL for (int k = 0; k < cluster_size; ++k) types =
-                hn::InsertLane(types, k, static_cast<std::uint32_t>(sites.type[four[k].particle]));
-            hn::StoreInterleaved4(hn::Load(d, cluster.x), hn::Load(d, cluster.y),
-                                  hn::Load(d, cluster.z), hn::Zero(d) - types, d, &to->x);
-        }
-    });
+    const Locator<Coordinate> locate(sites_, grid_);
+    backend::for_each(static_cast<int>(slots_.size),
+                      [=, type = sites_.type, slots = slots_](int s) {
+                          const Site site = slots[s];
+                          auto point = locate(site);
+                          if constexpr (std::is_same_v<Coordinate, double>) {
+                              point.w = -type[site.particle];
+                          } else {
+                              point[3] = -type[site.particle];
+                          }
+                          std::memcpy(static_cast<void*>(points + s), &point, sizeof point);
+                      });
     return points;
 }
 

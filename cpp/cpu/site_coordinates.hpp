@@ -5,6 +5,22 @@
 
 namespace hx::cpu {
 
+/// The tile loop's form of a type. The lower 16 bits are the type, and the next are four times
+/// that, which saves a shift when it indexes a table.
+struct PackedType {
+    static constexpr int mask = 0xFFFF;
+
+    static int of(int type) { return type * (1 + (4 << 16)); }
+    HX_INLINE static int unpacked(std::int64_t packed) { return static_cast<int>(packed & mask); }
+    template <class T, class Index>
+    HX_INLINE static const T& element(const T* table, const Index& packed) {
+        std::uint16_t times_four = 0;
+        std::memcpy(&times_four, reinterpret_cast<const char*>(&packed) + 2, sizeof times_four);
+        return *reinterpret_cast<const T*>(reinterpret_cast<const char*>(table) +
+                                           times_four * (sizeof(T) / 4));
+    }
+};
+
 /// A cluster as the tile loop of each precision reads it.
 template <class Real>
 struct ForceCluster;

@@ -36,7 +36,7 @@ class RowKernel {
     /// twos for TypeRows, whose cost grows with the number of types.
     static constexpr int first_varying = Formula::one_range ? truncation::count : 0;
     static constexpr int twos = (coefficients - first_varying + 1) / 2;
-    using TypeRows = TypeRow<Real>[twos];
+    using TypeRows = TypeRow<Real>[most_types_in_rows];
 
     /// The home's data and running sums for one register-sized part of its tiles.
     struct Part {
@@ -112,14 +112,18 @@ class RowKernel {
         return Sums::at(reactions_, *reinterpret_cast<const std::uint64_t*>(places_ + cluster));
     }
 
+    HX_INLINE static auto unpacked(typename Tile<Index>::Vector types) {
+        return types & hn::Set(Tag<Index>{}, PackedType::mask);
+    }
+
     HX_INLINE Part start(int cluster, int number) const {
         using C = Tile<Coordinate>;
         const Cluster& home = clusters_[cluster];
         Part part;
         part.number = number;
         part.position = {C::rows(home.x, number), C::rows(home.y, number), C::rows(home.z, number)};
-        part.table_row =
-            hn::Mul(Tile<Index>::rows(home.type, number), hn::Set(Tag<Index>{}, table_.types));
+        part.table_row = hn::Mul(unpacked(Tile<Index>::rows(home.type, number)),
+                                 hn::Set(Tag<Index>{}, table_.types));
         if (charged) part.charge = P(T::rows(charges_of(RowBlock::handle(cluster)), number));
         HX_UNROLL for (int n = 0; n < coefficients; ++n) part.common[n] = P(*table_.column(n));
         part.unit2 = P(static_cast<Real>(unit_ * unit_));
@@ -131,7 +135,8 @@ class RowKernel {
     HX_INLINE bool only_charged(const Cluster& home, int number) const {
         bool only = true;
         HX_UNROLL for (int lane = 0; lane < T::width; lane += cluster_size) only &=
-            only_charged_[home.type[(number * T::width + lane) / cluster_size]] != 0;
+            only_charged_[PackedType::unpacked(
+                home.type[(number * T::width + lane) / cluster_size])] != 0;
         return only;
     }
 
@@ -146,7 +151,8 @@ class RowKernel {
             add_entries<Formula, Lookup::none>(part, row);
         } else {
             int rows[cluster_size];
-            for (int i = 0; i < cluster_size; ++i) rows[i] = home.type[i] * types;
+            for (int i = 0; i < cluster_size; ++i)
+                rows[i] = PackedType::unpacked(home.type[i]) * types;
             if constexpr (mixed && !Flavour::observed) {
                 if (types <= FourTypes::most) {
                     HX_UNROLL for (int n = first_varying; n < coefficients; ++n) part.by_four[n] =
@@ -155,12 +161,12 @@ class RowKernel {
                 }
             }
             if (FewTypes || types <= most_types_in_rows) {
-                TypeRows by_type[most_types_in_rows];
+                TypeRows by_type[twos];
                 for (int t = 0; t < types; ++t) {
                     HX_UNROLL for (int k = 0; k < twos; ++k) {
                         const int n = first_varying + 2 * k,
                                   next = std::min(n + 1, coefficients - 1);
-                        by_type[t][k] = TypeRow<Real>::of(
+                        by_type[k][t] = TypeRow<Real>::of(
                             table_.column(n) + t, table_.column(next) + t, rows, part.number);
                     }
                 }
@@ -191,12 +197,13 @@ class RowKernel {
                 const int varying = n - first_varying;
                 const auto [even, odd] = TypeRow<Real>::merge(
                     [&](int j) {
-                        return part.by_type[static_cast<unsigned>(other.type[j])][varying / 2];
+                        return PackedType::element(part.by_type[varying / 2], other.type[j]);
                     },
                     part.number);
                 c[n].v[k] = varying % 2 == 0 ? even : odd;
             } else {
-                const auto pair = part.table_row + Tile<Index>::columns(other.type, part.number);
+                const auto pair =
+                    part.table_row + unpacked(Tile<Index>::columns(other.type, part.number));
                 c[n].v[k] = hn::GatherIndex(Tag<Real>{}, table_.column(n), pair);
             }
         }

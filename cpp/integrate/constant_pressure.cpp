@@ -77,23 +77,30 @@ Tally ConstantPressure::advance(State& state, const Pass& pass) {
     const Triangular damping = half_step_damping(state, closing_factor(state));
     const Selection counted = state.particles.selection(pressed);
     const bool closes = pass.closes, all = rescale_all;
-    const auto result = total_here<7>(state, [=] HX_KERNEL(int i) -> Totals<7> {
+    const auto kinetic =
+        total_of_runs<6>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<6> {
+            using T = ParticleRun::T;
+            Vector3<T> kick = p.half_kick(run), v = read(p.velocity, run);
+            if (closes) v = damping * p.in_plane(v + kick);
+            write(p.velocity, run, v = p.in_plane(v));
+            const Symmetric<T> w = outer(read(p.mass, run) * v, v);
+            return {{infinite_if_wrecked(v + kick), T(0)}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
+        });
+    const auto forces = total_here<6>(state, [=] HX_KERNEL(int i) -> Totals<6> {
+        Virial w = virial[i];
         if (!p.members.contains(i)) {
             if (!counted.contains(i)) return {};
             // A virial is the work done in a strain of all positions. A particle that stays where
             // it is does not do its part, which is its force times its place.
-            const Vec3 place = all ? Vec3{} : p.box.wrapped(p.position[i]);
-            const Virial w = virial[i] + outer(-1.0 * p.force[i], place);
-            return {{}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz, 0}};
+            if (!all) w = w + outer(-1.0 * p.force[i], p.box.wrapped(p.position[i]));
         }
-        Vec3 v = p.velocity[i];
-        if (closes) v = damping * p.in_plane(v + p.half_kick(i));
-        p.velocity[i] = v = p.in_plane(v);
-        const Virial w = outer(p.mass[i] * v, v) + virial[i];
-        return {{infinite_if_wrecked(v + p.half_kick(i)), 0},
-                {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz, p.mass[i] * dot(v, v)}};
+        return {{}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
     });
-    return {result.largest[0], 0, {std::begin(result.sum), std::end(result.sum)}};
+    // The sums are the pressure tensor times the volume, and twice the kinetic energy.
+    Tally tally{kinetic.largest[0], 0, std::vector<ExactSum>(7)};
+    for (int k = 0; k < 6; ++k) tally.sums[k] = kinetic.sum[k] + forces.sum[k];
+    for (const int k : diagonal_entries) tally.sums[6] = tally.sums[6] + kinetic.sum[k];
+    return tally;
 }
 
 void ConstantPressure::shake_piston(const State& state) {
@@ -143,13 +150,13 @@ double ConstantPressure::conclude(State& state, const Pass& pass, std::span<cons
     const BoxChange change{old_box, state.box, stretch};
     const Movers p(state, group, pass);
     const bool all = rescale_all;
-    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        const bool member = p.members.contains(i);
-        p.position[i] = change(p.position[i], member || all);
-        if (!member) return;
-        Vec3 v = p.in_plane(damping * p.velocity[i] + p.half_kick(i));
-        p.velocity[i] = v;
-        p.drift(i, travel * v);
+    backend::for_each(p.members.bit == 0 ? 0 : state.particles.owned(), [=] HX_KERNEL(int i) {
+        if (!p.members.contains(i)) p.position[i] = change(p.position[i], all);
+    });
+    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
+        const auto v = p.in_plane(damping * read(p.velocity, run) + p.half_kick(run));
+        write(p.velocity, run, v);
+        write(p.position, run, change(read(p.position, run), true) + p.box.snap(travel * v));
     });
     return 0;
 }

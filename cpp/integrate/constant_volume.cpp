@@ -39,7 +39,7 @@ Tally ConstantVolume::advance(State& state, const Pass& pass) {
     const bool closes = pass.closes, opens = pass.opens;
     const double factor = closing_factor(state);
     const auto result =
-        total_of_runs(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals {
+        total_of_runs(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
             using T = ParticleRun::T;
             Vector3<T> kick = p.half_kick(run), v = read(p.velocity, run);
             if (closes) v = T(factor) * (v + kick);
@@ -47,7 +47,7 @@ Tally ConstantVolume::advance(State& state, const Pass& pass) {
             const T ahead =
                 opens ? p.distance2(run, read(p.position, run) + T(p.dt) * p.in_plane(v + kick))
                       : infinite_if_wrecked(v);
-            return {{ahead, dot(v, v)}, read(p.mass, run) * dot(v, v)};
+            return {{ahead, dot(v, v)}, {read(p.mass, run) * dot(v, v)}};
         });
     return tally_of(result);
 }

@@ -1,4 +1,5 @@
 #include "integrate/verlet.hpp"
+#include "state/noise.hpp"
 
 namespace hx {
 
@@ -8,8 +9,7 @@ namespace hx {
 struct Friction {
     Span<const double> gamma;
     Span<const int> type;
-    Span<const std::uint32_t> tag;
-    NoiseKey random;
+    ParticleNoise random;
     double kT, dt;
     bool closes, opens, flat;
 
@@ -20,15 +20,14 @@ struct Friction {
         const T scale = T(1) / (T(1) + b);
         const T decay = (T(1) - b) * scale;
         const T spread = T(2) * scale * sqrt(b * T(kT) * inverse_mass);
-        L::Word closing = read(tag, run), opening(0);
-        random.scramble(closing, opening);
+        const ParticleNoise::Words words = random.words(run, 0);
         const auto noise = [&](L::Word bits) {
             const auto at = [&](int k) { return centred_noise<10>(L::low_bits(bits >> k, 10)); };
             return Vector3<T>{at(0), at(10), flat ? T(0) : at(20)};
         };
         const T before = dot(v, v);
-        if (closes) v = decay * v + spread * noise(closing);
-        if (opens) v = decay * v + spread * noise(opening);
+        if (closes) v = decay * v + spread * noise(words.first);
+        if (opens) v = decay * v + spread * noise(words.second);
         return T(0.5) * mass * (before - dot(v, v));
     }
 };
@@ -36,8 +35,7 @@ struct Friction {
 Tally Langevin::advance(State& state, const Pass& pass) {
     const Friction friction{gamma.span(),
                             state.particles.type.span(),
-                            state.particles.tag.span(),
-                            NoiseKey(state.random(Purpose::langevin)),
+                            ParticleNoise(state, Purpose::langevin),
                             kT_now_,
                             state.dt,
                             pass.closes,
@@ -50,21 +48,24 @@ Tally Langevin::advance(State& state, const Pass& pass) {
 
 Tally Baoab::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
-    const Span<const std::uint32_t> tag = state.particles.tag.span();
-    const RandomKey key = state.random(Purpose::langevin);
+    const ParticleNoise random(state, Purpose::langevin);
     const double decay = std::exp(-friction * state.dt), variance = (1 - decay * decay) * kT_now_;
     const bool closes = pass.closes, opens = pass.opens;
     const auto result =
-        backend::reduce<Totals<1>>(state.particles.owned(), [=] HX_KERNEL(int i) -> Totals<1> {
-            if (!p.members.contains(i)) return {};
-            const Vec3 kick = p.half_kick(i);
-            Vec3 v = p.in_plane(closes ? p.velocity[i] + kick : p.velocity[i]);
-            p.velocity[i] = v;
-            if (!opens) return {{infinite_if_wrecked(v), 0}, {}};
-            v += kick;
-            const Vec3 noise = std::sqrt(variance / p.mass[i]) * normal_vector(key.bits(tag[i]));
-            const Vec3 after = p.velocity[i] = p.in_plane(decay * v + noise);
-            return {{p.drift(i, p.dt / 2 * p.in_plane(v + after)), 0}, {}};
+        reduce_runs<double>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
+            using T = ParticleRun::T;
+            const T inverse_mass = T(1) / read(p.mass, run), half_step = T(p.dt / 2) * inverse_mass;
+            Vector3<T> f = read(p.force, run), v = read(p.velocity, run);
+            if (closes) v += half_step * f;
+            if (!opens) {
+                write(p.velocity, run, v = p.in_plane(v));
+                return {{infinite_if_wrecked(v), T(0)}, {}};
+            }
+            v = p.in_plane(v + half_step * f);
+            const Vector3<T> after =
+                T(decay) * v + sqrt(T(variance) * inverse_mass) * random.normal(run, 0, p.flat);
+            write(p.velocity, run, after);
+            return {{p.drift(run, T(p.dt / 2) * (v + after)), T(0)}, {}};
         });
     return {result.largest[0]};
 }

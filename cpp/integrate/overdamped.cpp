@@ -1,4 +1,5 @@
 #include "integrate/verlet.hpp"
+#include "state/noise.hpp"
 
 namespace hx {
 
@@ -8,25 +9,24 @@ Tally Overdamped::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
     const Span<const double> drag = gamma.span();
     const Span<const int> type = state.particles.type.span();
-    const Span<const std::uint32_t> tag = state.particles.tag.span();
-    const RandomKey key = state.random(Purpose::brownian);
+    const ParticleNoise noise(state, Purpose::brownian);
     const double temperature = kT_now_;
     const bool noisy = kT != nullptr;
-    const auto farthest = backend::reduce<Maxima<1>>(state.particles.owned(), [=] HX_KERNEL(int i) {
-        if (!p.members.contains(i)) return Maxima<1>{};
-        const double mobility = 1 / drag[type[i]];
-        Vec3 v = mobility * p.force[i], step = p.dt * v;
-        if (noisy) {
-            const RandomBits bits = key.bits(tag[i]), more = key.bits(tag[i], 1);
-            step +=
-                std::sqrt(2 * temperature * mobility * p.dt) *
-                Vec3{unit_noise(bits.word[0]), unit_noise(bits.word[1]), unit_noise(bits.word[2])};
-            v = (p.mass[i] > 0 ? std::sqrt(temperature / p.mass[i]) : 0) * normal_vector(more);
-        }
-        p.velocity[i] = p.in_plane(v);
-        return Maxima<1>{{p.drift(i, p.in_plane(step))}};
-    });
-    return {std::fmax(farthest.value[0], 0)};
+    const auto result =
+        reduce_runs<double>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
+            using T = ParticleRun::T;
+            const T mobility = T(1) / run.look_up(drag, type);
+            Vector3<T> v = mobility * read(p.force, run), step = T(p.dt) * v;
+            if (noisy) {
+                const T mass = read(p.mass, run);
+                step += sqrt(T(2 * temperature * p.dt) * mobility) * noise.uniform(run, 0);
+                v = where(T(0) < mass, sqrt(T(temperature) / mass), T(0)) *
+                    noise.normal(run, 1, p.flat);
+            }
+            write(p.velocity, run, p.in_plane(v));
+            return {{p.drift(run, p.in_plane(step)), T(0)}, {}};
+        });
+    return {result.largest[0]};
 }
 
 }  // namespace hx

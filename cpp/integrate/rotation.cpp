@@ -1,84 +1,97 @@
 // What each method does to orientations and angular momenta.
 #include "integrate/adjustments.hpp"
 #include "integrate/method.hpp"
+#include "state/noise.hpp"
 #include "state/rotors.hpp"
 
 namespace hx {
 
-HX_INLINE Vec3 roots(Vec3 v) { return {std::sqrt(v.x), std::sqrt(v.y), std::sqrt(v.z)}; }
+/// One number, vector or rotor for each particle of a run.
+using Lane = ParticleRun::T;
+using LaneVector = Vector3<Lane>;
+using LaneRotor = RotorOf<Lane>;
+
+HX_INLINE LaneVector roots(LaneVector v) { return {sqrt(v.x), sqrt(v.y), sqrt(v.z)}; }
 
 struct TurningPass {
     bool closes, opens;
     double closing_factor, opening_factor;
 };
 
+/// What a pass makes of some rotors: their stored quaternions, and a number to be summed.
+struct Turned {
+    QuaternionOf<Lane> q, p;
+    Lane sum;
+};
+
 /// Turns particles whose three moments of inertia are equal. Between kicks, the quaternion q and
-/// its momentum p go round a great circle, so no change of frame is needed. Returns the kinetic
-/// energy at the moment between the two steps.
-HX_DEVICE ParticleRun::T turn_balls(const Rotors& rotors, ParticleRun run, TurningPass pass,
-                                    double dt) {
-    using T = ParticleRun::T;
+/// its momentum p go round a great circle, so no change of frame is needed. Sums the kinetic energy
+/// at the moment between the two steps.
+HX_DEVICE Turned turn_balls(const Rotors& rotors, ParticleRun run, Lane moment, TurningPass pass,
+                            double dt) {
+    using T = Lane;
     using Q = QuaternionOf<T>;
     const auto inner = [](const Q& a, const Q& b) { return a.s * b.s + dot(a.v, b.v); };
     const auto mix = [](T x, const Q& a, T y, const Q& b) {
         return Q{x * a.s + y * b.s, x * a.v + y * b.v};
     };
-    const T zero(0), one(1), closing(pass.closing_factor);
+    const T zero(0), one(1), closing(pass.closing_factor), inverse = one / moment;
     const Q q = read(rotors.orientation, run);
     Q kick{zero, {zero, zero, zero}}, p = read(rotors.angmom, run);
     if (!rotors.torque.empty()) kick = Q{zero, T(dt) * read(rotors.torque, run)} * q;
-    const T inverse = one / read(rotors.inertia, run).z;
     if (pass.closes) p = mix(closing, p, closing, kick);
     const T energy = T(0.125) * inverse * inner(p, p);
-    if (pass.opens) {
-        p = mix(T(pass.opening_factor), p, one, kick);
-        p = mix(one, p, -inner(p, q), q);
-        const T size2 = inner(p, p), rate = T(dt / 2) * inverse;
-        const auto [cosine, sine] = half_turn(T(0.25) * rate * rate * size2);
-        const T unit = T(1.5) - T(0.5) * inner(q, q);
-        write(rotors.orientation, run, mix(unit * cosine, q, rate * sine, p));
-        p = mix(cosine, p, -rate * sine * size2, q);
-    }
-    write(rotors.angmom, run, p);
-    return energy;
+    if (!pass.opens) return {q, p, energy};
+    p = mix(T(pass.opening_factor), p, one, kick);
+    p = mix(one, p, -inner(p, q), q);
+    const T size2 = inner(p, p), rate = T(dt / 2) * inverse;
+    const auto [cosine, sine] = half_turn(T(0.25) * rate * rate * size2);
+    const T unit = T(1.5) - T(0.5) * inner(q, q);
+    return {mix(unit * cosine, q, rate * sine, p), mix(cosine, p, -rate * sine * size2, q), energy};
 }
 
 /// Velocity Verlet for rotation. `Bath` applies any friction and noise just before and after the
 /// moment between two steps, and makes the drift. At that moment momenta are converted to their
 /// stored form and back, so that the bits are the same whether or not a run stops there.
 template <class Bath>
-HX_DEVICE double turn_rotor(const Rotors& p, int i, TurningPass pass, double dt, const Bath& bath) {
-    Rotor rotor = p.load(i);
-    const Vec3 kick = dt / 2 * p.body_torque(i, rotor);
-    double sum = 0;
+HX_DEVICE Turned turn_rotors(const Rotors& p, ParticleRun run, TurningPass pass, double dt,
+                             const Bath& bath) {
+    LaneRotor rotor = p.load(run);
+    const LaneVector kick = Lane(dt / 2) * p.body_torque(run, rotor);
+    Turned turned{rotor.q, read(p.angmom, run), Lane(0)};
     if (pass.closes) {
-        rotor.L = pass.closing_factor * (rotor.L + kick);
-        sum += bath.rub(i, rotor, 0);
-        const Quaternion stored = p.angmom[i] = rotor.q * Quaternion{0, 2.0 * rotor.L};
-        rotor.L = rotor.where_free(0.5 * (rotor.q.conjugate() * stored).v);
+        rotor.L = Lane(pass.closing_factor) * (rotor.L + kick);
+        turned.sum = bath.rub(run, rotor, 0);
+        turned.p = rotor.momentum();
     }
-    if (Bath::reports_energy) sum = rotor.kinetic_energy();
-    if (pass.opens) {
-        sum += bath.rub(i, rotor, 1);
-        rotor.L = pass.opening_factor * rotor.L + kick;
-        bath.move(i, rotor, dt);
-        p.store(i, rotor);
-    }
-    return sum;
+    rotor.take_momentum(turned.p);
+    if (Bath::reports_energy) turned.sum = rotor.kinetic_energy();
+    if (!pass.opens) return turned;
+    const Lane sum = turned.sum + bath.rub(run, rotor, 1);
+    rotor.L = Lane(pass.opening_factor) * rotor.L + kick;
+    bath.move(run, rotor, dt);
+    rotor.normalize();
+    return {rotor.q, rotor.momentum(), sum};
 }
 
 template <class Bath>
 ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath) {
-    using L = ParticleRun::L;
     const Rotors p(state, group);
     const double dt = state.dt;
     const auto totals = total_of_runs(state, p.members, [=] HX_KERNEL(ParticleRun run) {
-        const ParticleRun balls{run.first, Bath::is_free ? p.balls(run) : 0};
-        const ParticleRun others{run.first, run.busy & ~balls.busy};
-        double sums[L::width]{};
-        if (balls.busy != 0) L::store(turn_balls(p, balls, pass, dt), sums);
-        others.for_each([&](int k) { sums[k] = turn_rotor(p, run.first + k, pass, dt, bath); });
-        return RunTotals{{L::T(0), L::T(0)}, L::load(sums)};
+        const LaneVector moment = read(p.inertia, run);
+        const auto ball = Lane(Bath::is_free && !p.flat ? 0 : infinity) < moment.z &&
+                          equal(moment.x, moment.z) && equal(moment.y, moment.z);
+        Turned turned{};
+        if (Bath::is_free && any(ball)) turned = turn_balls(p, run, moment.z, pass, dt);
+        if (any(!ball)) {
+            const Turned other = turn_rotors(p, run, pass, dt, bath);
+            turned = {where(ball, turned.q, other.q), where(ball, turned.p, other.p),
+                      where(ball, turned.sum, other.sum)};
+        }
+        if (pass.opens) write(p.orientation, run, turned.q);
+        write(p.angmom, run, turned.p);
+        return RunTotals<>{{}, {turned.sum}};
     });
     return totals.sum[0];
 }
@@ -86,15 +99,17 @@ ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath) {
 struct FreeTurning {
     static constexpr bool reports_energy = true, is_free = true;
 
-    HX_DEVICE double rub(int, Rotor&, int) const { return 0; }
-    HX_DEVICE void move(int, Rotor& rotor, double dt) const { rotor.drift(dt); }
+    HX_DEVICE Lane rub(ParticleRun, LaneRotor&, int) const { return Lane(0); }
+    HX_DEVICE void move(ParticleRun, LaneRotor& rotor, double dt) const { rotor.drift(dt); }
 };
 
 /// Keeps `decay` of each component, and adds the noise that holds the temperature.
-HX_INLINE void stir(Rotor& rotor, Vec3 inertia, Vec3 decay, double kT, RandomBits bits) {
-    const Vec3 variance = kT * by_axis(inertia, Vec3{1, 1, 1} - by_axis(decay, decay));
-    rotor.L =
-        rotor.where_free(by_axis(decay, rotor.L) + by_axis(roots(variance), normal_vector(bits)));
+HX_DEVICE void stir(LaneRotor& rotor, LaneVector inertia, LaneVector decay, double kT,
+                    LaneVector noise) {
+    const Lane one(1);
+    const LaneVector variance =
+        Lane(kT) * by_axis(inertia, LaneVector{one, one, one} - by_axis(decay, decay));
+    rotor.L = rotor.where_free(by_axis(decay, rotor.L) + by_axis(roots(variance), noise));
 }
 
 /// Reports the heat given to the bath.
@@ -104,30 +119,32 @@ struct RubbedTurning {
     Rotors p;
     Span<const Vec3> gamma;
     Span<const int> type;
-    RandomKey key;
+    ParticleNoise noise;
     double kT, dt;
 
-    HX_DEVICE double rub(int i, Rotor& rotor, int half) const {
-        const Vec3 b = dt / 4 * by_axis(gamma[type[i]], rotor.inverse_inertia);
-        const double before = rotor.kinetic_energy();
-        stir(rotor, p.inertia[i],
-             {(1 - b.x) / (1 + b.x), (1 - b.y) / (1 + b.y), (1 - b.z) / (1 + b.z)}, kT,
-             key.bits(p.tag[i], half));
+    HX_DEVICE Lane rub(ParticleRun run, LaneRotor& rotor, int half) const {
+        const LaneVector b =
+            Lane(dt / 4) * by_axis(run.look_up(gamma, type), rotor.inverse_inertia);
+        const auto decay = [](Lane x) { return (Lane(1) - x) / (Lane(1) + x); };
+        const Lane before = rotor.kinetic_energy();
+        stir(rotor, read(p.inertia, run), {decay(b.x), decay(b.y), decay(b.z)}, kT,
+             noise.normal(run, half));
         return before - rotor.kinetic_energy();
     }
-    HX_DEVICE void move(int, Rotor& rotor, double step) const { rotor.drift(step); }
+    HX_DEVICE void move(ParticleRun, LaneRotor& rotor, double step) const { rotor.drift(step); }
 };
 
 struct MidwayTurning {
     static constexpr bool reports_energy = true, is_free = false;
     Rotors p;
-    RandomKey key;
+    ParticleNoise noise;
     double kT, decay;
 
-    HX_DEVICE double rub(int, Rotor&, int) const { return 0; }
-    HX_DEVICE void move(int i, Rotor& rotor, double dt) const {
+    HX_DEVICE Lane rub(ParticleRun, LaneRotor&, int) const { return Lane(0); }
+    HX_DEVICE void move(ParticleRun run, LaneRotor& rotor, double dt) const {
         rotor.drift(dt / 2);
-        stir(rotor, p.inertia[i], {decay, decay, decay}, kT, key.bits(p.tag[i]));
+        stir(rotor, read(p.inertia, run), {Lane(decay), Lane(decay), Lane(decay)}, kT,
+             noise.normal(run, 0));
         rotor.drift(dt / 2);
     }
 };
@@ -148,7 +165,7 @@ ExactSum Langevin::turn(State& state, const Pass& pass) {
     const RubbedTurning bath{Rotors(state, group),
                              gamma_r.span(),
                              state.particles.type.span(),
-                             state.random(Purpose::rotation),
+                             ParticleNoise(state, Purpose::rotation),
                              kT_now_,
                              state.dt};
     const ExactSum given = turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath);
@@ -157,31 +174,32 @@ ExactSum Langevin::turn(State& state, const Pass& pass) {
 }
 
 ExactSum Baoab::turn(State& state, const Pass& pass) {
-    const MidwayTurning bath{Rotors(state, group), state.random(Purpose::rotation), kT_now_,
+    const MidwayTurning bath{Rotors(state, group), ParticleNoise(state, Purpose::rotation), kT_now_,
                              std::exp(-friction * state.dt)};
     return turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath);
 }
 
 ExactSum Overdamped::turn(State& state, const Pass& pass) {
+    if (!pass.opens) return {};
     const Rotors p(state, group);
     const Span<const Vec3> drag = gamma_r.span();
     const Span<const int> type = state.particles.type.span();
-    const RandomKey key = state.random(Purpose::rotation);
+    const ParticleNoise noise(state, Purpose::rotation);
     const double dt = state.dt, temperature = kT_now_;
     const bool noisy = kT != nullptr;
-    backend::for_each(pass.opens ? state.particles.owned() : 0, [=] HX_KERNEL(int i) {
-        if (!p.members.contains(i)) return;
-        Rotor rotor = p.load(i);
-        const Vec3 g = drag[type[i]];
-        const Vec3 mobility =
-            rotor.where_free({g.x > 0 ? 1 / g.x : 0, g.y > 0 ? 1 / g.y : 0, g.z > 0 ? 1 / g.z : 0});
-        const Vec3 rate = by_axis(mobility, p.body_torque(i, rotor));
-        const Vec3 jitter =
-            by_axis(roots(2 * temperature * dt * mobility), normal_vector(key.bits(p.tag[i])));
-        rotor.q = rotor.q * turn_by(dt * rate + jitter);
-        rotor.L = by_axis(p.inertia[i], rate);
-        if (noisy) stir(rotor, p.inertia[i], {}, temperature, key.bits(p.tag[i], 1));
-        p.store(i, rotor);
+    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
+        LaneRotor rotor = p.load(run);
+        const LaneVector mobility = rotor.where_free(inverses(run.look_up(drag, type)));
+        const LaneVector rate = by_axis(mobility, p.body_torque(run, rotor)),
+                         inertia = read(p.inertia, run);
+        LaneVector angle = Lane(dt) * rate;
+        rotor.L = by_axis(inertia, rate);
+        if (noisy) {
+            angle += by_axis(roots(Lane(2 * temperature * dt) * mobility), noise.normal(run, 0));
+            stir(rotor, inertia, {}, temperature, noise.normal(run, 1));
+        }
+        rotor.q = rotor.q * turn_by(angle);
+        p.store(run, rotor);
     });
     return {};
 }
@@ -189,12 +207,11 @@ ExactSum Overdamped::turn(State& state, const Pass& pass) {
 void thermalize_spins(State& state, Group group, double kT) {
     state.revisions.raise(Source::velocities);
     const Rotors p(state, group);
-    const RandomKey key = state.random(Purpose::spin);
-    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        if (!p.members.contains(i)) return;
-        Rotor rotor = p.load(i);
-        stir(rotor, p.inertia[i], {}, kT, key.bits(p.tag[i]));
-        p.store(i, rotor);
+    const ParticleNoise noise(state, Purpose::spin);
+    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
+        LaneRotor rotor = p.load(run);
+        stir(rotor, read(p.inertia, run), {}, kT, noise.normal(run, 0));
+        p.store(run, rotor);
     });
 }
 
@@ -215,15 +232,21 @@ void diffuse_headings(State& state, Group group, Span<const Vec3> heading, doubl
     state.revisions.raise(Source::shifts);
     const Rotors p(state, group);
     const Span<const int> type = state.particles.type.span();
-    const RandomKey key = state.random(Purpose::active);
-    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        if (!p.members.contains(i) || dot(heading[type[i]], heading[type[i]]) == 0) return;
-        const Vec3 across =
-            cross(rotate(p.orientation[i], heading[type[i]]), normal_vector(key.bits(p.tag[i])));
-        const double angle = spread * normal_vector(key.bits(p.tag[i], 1)).x;
-        const Quaternion turn = turn_by(p.flat ? Vec3{0, 0, angle} : angle / norm(across) * across);
-        p.orientation[i] = turn * p.orientation[i];
-        p.angmom[i] = turn * p.angmom[i];
+    const ParticleNoise noise(state, Purpose::active);
+    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
+        const LaneVector own = run.look_up(heading, type);
+        const QuaternionOf<Lane> q = read(p.orientation, run);
+        const ParticleNoise::Words bits = noise.words(run, 0);
+        const auto first = ParticleNoise::normal_pair(bits.first);
+        LaneVector angle{Lane(0), Lane(0), Lane(spread) * first.a};
+        if (!p.flat) {  // about a random axis across the heading
+            const auto second = ParticleNoise::normal_pair(bits.second);
+            const LaneVector across = cross(rotate(q, own), {first.b, second.a, second.b});
+            angle = angle.z / sqrt(dot(across, across)) * across;
+        }
+        const auto turn = turn_by(where(Lane(0) < dot(own, own), angle, LaneVector{}));
+        write(p.orientation, run, turn * q);
+        write(p.angmom, run, turn * read(p.angmom, run));
     });
 }
 

@@ -78,7 +78,7 @@ Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Li
     using T = ParticleRun::T;
     const Movers p(state, group, pass);
     const bool closes = pass.closes, opens = pass.opens;
-    return reduce_runs<double>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals {
+    return reduce_runs<double>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
         const T mass = read(p.mass, run), inverse_mass = T(1) / mass;
         const T half_step = T(0.5 * p.dt) * inverse_mass;
         Vector3<T> f = read(p.force, run), v = read(p.velocity, run);
@@ -86,7 +86,7 @@ Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Li
         const T sum = bath(run, mass, inverse_mass, v);
         if (opens) v = limit(v + half_step * f);
         write(p.velocity, run, v = p.in_plane(v));
-        return {{opens ? p.drift(run, T(p.dt) * v) : infinite_if_wrecked(v), T(0)}, sum};
+        return {{opens ? p.drift(run, T(p.dt) * v) : infinite_if_wrecked(v), T(0)}, {sum}};
     });
 }
 

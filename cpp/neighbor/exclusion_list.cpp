@@ -39,7 +39,8 @@ Exclusions ExclusionList::update(const Particles& particles, ExclusionKinds kind
         const Span<std::uint32_t> window = window_.overwrite(n);
         const Span<std::uint32_t> farthest = farthest_.overwrite(n);
         backend::for_each(n, [=] HX_KERNEL(int i) {
-            std::uint32_t bits = !body.empty() && body[i] != -1 ? 1U << Exclusions::irregular : 0;
+            std::uint32_t bits =
+                thin && !body.empty() && body[i] != -1 ? 1U << Exclusions::irregular : 0;
             std::uint32_t most = bits != 0 ? INT32_MAX : 0;
             int next = first[i];
             walk(i, [&](std::uint32_t partner) {
@@ -55,7 +56,7 @@ Exclusions ExclusionList::update(const Particles& particles, ExclusionKinds kind
         });
         made_for_ = wanted;
     }
-    return {window_.span(), tag, first_.span(), partners_.span(), farthest_.span(), body};
+    return {window_.span(), tag, first_.span(), partners_.span(), farthest_.span(), body, thin};
 }
 
 }  // namespace hx

@@ -2,6 +2,7 @@
 
 #include "base/errors.hpp"
 #include "domain/balance.hpp"
+#include "state/particle_run.hpp"
 
 namespace hx {
 
@@ -47,12 +48,12 @@ double Neighborhood::displacement(const State& state, double reported) const {
     if (!(reported < infinity) || only_drifted(state)) return reported;
     const Triangular deformation = state.box.matrix() * anchor_box_.inverse();
     const Span<const Vec3> position = state.particles.position.span(), anchor = anchors();
-    auto farthest = backend::reduce<Maxima<1>>(state.particles.owned(), [=] HX_KERNEL(int i) {
-        const Vec3 d = position[i] - deformation * anchor[i];
-        return Maxima<1>{{nan_to_infinity(dot(d, d))}};
+    auto farthest = reduce_runs<double>(state, {}, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
+        const auto d = read(position, run) - deformation * read(anchor, run);
+        return {{nan_to_infinity(dot(d, d)), ParticleRun::T(0)}, {}};
     });
-    state.ranks->reduce("a change of the box", farthest.value, {});
-    return std::sqrt(std::max(farthest.value[0], 0.0));
+    state.ranks->reduce("a change of the box", {farthest.largest, 1}, {});
+    return std::sqrt(farthest.largest[0]);
 }
 
 void Neighborhood::balance(const State& state, std::array<bool, 3> axes) {

@@ -2,52 +2,62 @@
 // the CPU, and one on the GPU.
 #pragma once
 
-#include "base/bits.hpp"
-#include "lanes.hpp"
+#include "state/stretches.hpp"
 #include "state/sums.hpp"
 
 namespace hx {
 
-/// A few consecutive particles, one in each lane. A lane is idle if its particle is not in the
-/// group. It then reads a busy lane's values, so that it cannot divide by zero or the like, and its
-/// results are neither stored nor summed.
+/// A few particles, one in each lane. If there are too few, the idle lanes repeat the last one. So
+/// they cannot divide by zero or the like, and they store what that one does. They are not summed.
 struct ParticleRun {
     using L = backend::Lanes<double>;
     using T = L::T;
-    static constexpr unsigned all = (1U << L::width) - 1;
+    /// Runs are made from this many consecutive particles, so that a sparse group fills them too.
+    static constexpr int stretch = L::width == 1 ? 1 : 256;
 
-    int first;
-    unsigned busy;  // a bit for each lane
+    const int* index;  // by lane, and rising
+    int busy;          // the lanes that are not idle
+    bool consecutive;
 
-    HX_DEVICE static ParticleRun of(Selection members, int first, int owned) {
-        unsigned busy = owned - first < L::width ? (1U << (owned - first)) - 1 : all;
-        for (int lane = 0; members.bit != 0 && lane < L::width; ++lane) {
-            if ((busy >> lane & 1) != 0 && !members.contains(first + lane)) busy ^= 1U << lane;
+    /// Calls visit(run) for the members among the particles [begin, end), which are one stretch.
+    template <class Visit>
+    HX_DEVICE static void visit_all(Selection members, int begin, int end, const Visit& visit) {
+        if constexpr (L::width == 1) {
+            if (members.contains(begin)) visit(ParticleRun{&begin, 1, true});
+        } else {
+            int index[stretch + L::width], count = 0;
+            if (members.bit == 0) {
+                for (; count < end - begin; ++count) index[count] = begin + count;
+            } else {
+                for (int i = begin; i < end; ++i) {
+                    index[count] = i;
+                    count += members.contains(i) ? 1 : 0;
+                }
+            }
+            for (int k = count; k % L::width != 0; ++k) index[k] = index[k - 1];
+            for (int k = 0; k < count; k += L::width) {
+                const int busy = count - k < L::width ? count - k : L::width;
+                visit(ParticleRun{
+                    index + k, busy,
+                    busy == L::width && index[k + L::width - 1] - index[k] == L::width - 1});
+            }
         }
-        return {first, busy};
     }
 
-    /// Visits the busy lanes.
+    /// Calls visit(lane) for the busy lanes.
     template <class Visit>
     HX_DEVICE void for_each(const Visit& visit) const {
-        for (unsigned left = busy; left != 0; left &= left - 1)
-            visit(L::width == 1 ? 0 : lowest_bit(left));
+        for (int lane = 0; lane < (L::width == 1 ? 1 : busy); ++lane) visit(lane);
     }
 
-    HX_DEVICE bool whole() const { return L::width == 1 || busy == all; }
-
-    /// The lanes' values side by side: where they lie, or else copied to `spare`.
+    /// Each lane takes table[stride * row + column], where `rows` has the row by particle.
     template <class Value>
-    HX_DEVICE const Value* row(const Value* values, Value* spare) const {
-        if (whole()) return values + first;
-        for (int lane = 0; lane < L::width; ++lane)
-            spare[lane] = values[first + ((busy >> lane & 1) != 0 ? lane : lowest_bit(busy))];
-        return spare;
-    }
-
-    HX_DEVICE T look_up(Span<const double> table, Span<const int> index) const {
-        int spare[L::width];
-        return table.size == 1 ? T(table[0]) : L::gather(table.data, row(index.data, spare));
+    HX_DEVICE auto look_up(Span<const Value> table, Span<const int> rows, int stride = 1,
+                           int column = 0) const {
+        if (table.size == static_cast<std::size_t>(stride)) return L::broadcast(table[column]);
+        int at[L::width];
+        HX_UNROLL for (int lane = 0; lane < L::width; ++lane) at[lane] = stride * rows[index[lane]];
+        return L::gather(table.data + column, at);
     }
 };
 
@@ -59,8 +69,8 @@ HX_DEVICE std::remove_const_t<Value> read(Span<Value> values, int i) {
 }
 template <class Value>
 HX_DEVICE auto read(Span<Value> values, ParticleRun run) {
-    std::remove_const_t<Value> spare[ParticleRun::L::width];
-    return ParticleRun::L::load(run.row(values.data, spare));
+    using L = ParticleRun::L;
+    return run.consecutive ? L::load(&values[run.index[0]]) : L::gather(values.data, run.index);
 }
 
 template <class Value>
@@ -69,74 +79,91 @@ HX_DEVICE void write(Span<Value> values, int i, const Value& value) {
 }
 template <class Value, class Lanewise>
 HX_DEVICE void write(Span<Value> values, ParticleRun run, const Lanewise& lanes) {
-    if (run.whole()) return ParticleRun::L::store(lanes, &values[run.first]);
-    Value spare[ParticleRun::L::width];
-    ParticleRun::L::store(lanes, spare);
-    run.for_each([&](int lane) { values[run.first + lane] = spare[lane]; });
+    using L = ParticleRun::L;
+    run.consecutive ? L::store(lanes, &values[run.index[0]])
+                    : L::scatter(lanes, values.data, run.index);
 }
 
-/// One sum and two maxima, like Totals<1>, kept for each lane.
+/// Two maxima and some sums, like Totals, kept for each lane.
+template <int N = 1>
 struct RunTotals {
-    ParticleRun::T largest[2], sum;
+    ParticleRun::T largest[2], sum[N];
 };
 
-template <class Sum, class Kernel>
-struct TotalOfRun {
+template <int N, class Sum, class Kernel>
+struct TotalOfStretch {
     using L = ParticleRun::L;
+    using T = L::T;
 
     Selection members;
     int owned;
     Kernel kernel;
 
-    HX_DEVICE Totals<1, Sum> operator()(int first) const {
-        const ParticleRun run = ParticleRun::of(members, first, owned);
-        if (run.busy == 0) return {};
-        const RunTotals lanes = kernel(run);
-        Totals<1, Sum> totals{{L::largest(lanes.largest[0]), L::largest(lanes.largest[1])}, {}};
-        double terms[L::width];
-        L::store(lanes.sum, terms);
-        if constexpr (std::is_same_v<Sum, ExactSum>) {
-            run.for_each([&](int k) { totals.sum[0] = totals.sum[0] + ExactSum::of(terms[k]); });
-        } else if (run.whole()) {
-            totals.sum[0] = L::sum(lanes.sum);
-        } else {
-            run.for_each([&](int k) { totals.sum[0] += terms[k]; });
+    HX_DEVICE Totals<N, Sum> operator()(int begin) const {
+        Totals<N, Sum> totals{};
+        RunTotals<N> so_far{};
+        const int end = owned - begin < ParticleRun::stretch ? owned : begin + ParticleRun::stretch;
+        ParticleRun::visit_all(members, begin, end, [&](ParticleRun run) {
+            const RunTotals<N> lanes = kernel(run);
+            HX_UNROLL for (int k = 0; k < 2; ++k) so_far.largest[k] =
+                where(lanes.largest[k] < so_far.largest[k], so_far.largest[k], lanes.largest[k]);
+            HX_UNROLL for (int n = 0; n < N; ++n) {
+                if (std::is_same_v<Sum, double> && run.busy == L::width) {
+                    so_far.sum[n] = so_far.sum[n] + lanes.sum[n];
+                    continue;
+                }
+                double terms[L::width];
+                L::store(lanes.sum[n], terms);
+                run.for_each([&](int lane) { totals.sum[n] = totals.sum[n] + term(terms[lane]); });
+            }
+        });
+        HX_UNROLL for (int k = 0; k < 2; ++k) totals.largest[k] = L::largest(so_far.largest[k]);
+        if constexpr (std::is_same_v<Sum, double>) {
+            HX_UNROLL for (int n = 0; n < N; ++n) totals.sum[n] += L::sum(so_far.sum[n]);
         }
         return totals;
     }
+
+    HX_DEVICE static Sum term(double x) {
+        if constexpr (std::is_same_v<Sum, double>) {
+            return x;
+        } else {
+            return ExactSum::of(x);
+        }
+    }
 };
 
-/// Merges kernel(run) over a group's particles on this rank, with sums of type double or ExactSum.
-template <class Sum, class Kernel>
-Totals<1, Sum> reduce_runs(const State& state, Selection members, const Kernel& kernel) {
+/// Merges the RunTotals<N> of kernel(run) over a group's particles on this rank, with sums of type
+/// double or ExactSum.
+template <class Sum, int N = 1, class Kernel>
+Totals<N, Sum> reduce_runs(const State& state, Selection members, const Kernel& kernel) {
     const int n = state.particles.owned();
-    return backend::reduce<Totals<1, Sum>, ParticleRun::L::width>(
-        n, TotalOfRun<Sum, Kernel>{members, n, kernel});
+    return backend::reduce<Totals<N, Sum>, ParticleRun::stretch>(
+        n, TotalOfStretch<N, Sum, Kernel>{members, n, kernel});
 }
 
 /// The same, with exact sums in fixed precision, as `total_here` has.
-template <class Kernel>
-Totals<1, ExactSum> total_of_runs(const State& state, Selection members, const Kernel& kernel) {
+template <int N = 1, class Kernel>
+Totals<N, ExactSum> total_of_runs(const State& state, Selection members, const Kernel& kernel) {
     return state.precision == Precision::fixed
-               ? reduce_runs<ExactSum>(state, members, kernel)
-               : made_exact(reduce_runs<double>(state, members, kernel));
+               ? reduce_runs<ExactSum, N>(state, members, kernel)
+               : made_exact(reduce_runs<double, N>(state, members, kernel));
 }
 
 template <class Kernel>
-struct VisitRun {
+struct VisitStretch {
     Selection members;
-    int owned;
     Kernel kernel;
 
-    HX_DEVICE void operator()(int first) const {
-        if (const auto run = ParticleRun::of(members, first, owned); run.busy != 0) kernel(run);
+    HX_DEVICE void operator()(int begin, int end) const {
+        ParticleRun::visit_all(members, begin, end, kernel);
     }
 };
 
 template <class Kernel>
 void for_each_run(const State& state, Selection members, const Kernel& kernel) {
-    const int n = state.particles.owned();
-    backend::for_each_lane<double>(n, VisitRun<Kernel>{members, n, kernel});
+    for_each_stretch<ParticleRun::stretch>(state.particles.owned(),
+                                           VisitStretch<Kernel>{members, kernel});
 }
 
 }  // namespace hx

@@ -1,11 +1,27 @@
 // Particles as rigid rotors. Their arrays hold q and p = 2 q L, with L in the body's frame.
+// T is a double or a pack of lanes.
 #pragma once
 
 #include "state/particle_run.hpp"
 
 namespace hx {
 
-HX_INLINE Vec3 by_axis(Vec3 a, Vec3 b) { return {a.x * b.x, a.y * b.y, a.z * b.z}; }
+template <class T>
+HX_INLINE Vector3<T> by_axis(Vector3<T> a, Vector3<T> b) {
+    return {a.x * b.x, a.y * b.y, a.z * b.z};
+}
+
+/// 1 / x for positive components, and 0 for the others.
+template <class T>
+HX_INLINE Vector3<T> inverses(Vector3<T> v) {
+    const auto of = [](T x) { return where(T(0) < x, T(1) / x, T(0)); };
+    return {of(v.x), of(v.y), of(v.z)};
+}
+
+template <class T>
+HX_INLINE auto equal(T a, T b) {
+    return a <= b && b <= a;
+}
 
 template <class T>
 struct HalfTurn {
@@ -27,45 +43,87 @@ HX_INLINE HalfTurn<T> half_turn(T x) {
 }
 
 /// The rotation whose axis is along this vector, and whose angle is its length.
-HX_INLINE Quaternion turn_by(Vec3 angle) {
-    const auto [cosine, sine] = half_turn(dot(angle, angle) / 4);
-    return {cosine, sine * angle};
+template <class T>
+HX_INLINE QuaternionOf<T> turn_by(Vector3<T> angle) {
+    const HalfTurn<T> half = half_turn(T(0.25) * dot(angle, angle));
+    return {half.cosine, half.sine * angle};
 }
 
-struct Rotor {
-    Quaternion q;
-    Vec3 L, inverse_inertia;  // both are 0 about an axis that is not free
+template <class T>
+struct RotorOf {
+    QuaternionOf<T> q;
+    Vector3<T> L, inverse_inertia;  // both are 0 about an axis that is not free
 
-    HX_INLINE Vec3 where_free(Vec3 v) const {
-        return {inverse_inertia.x > 0 ? v.x : 0, inverse_inertia.y > 0 ? v.y : 0,
-                inverse_inertia.z > 0 ? v.z : 0};
+    HX_INLINE Vector3<T> where_free(Vector3<T> v) const {
+        const auto along = [](T inverse, T x) { return where(T(0) < inverse, x, T(0)); };
+        return {along(inverse_inertia.x, v.x), along(inverse_inertia.y, v.y),
+                along(inverse_inertia.z, v.z)};
     }
-    HX_INLINE Vec3 angular_velocity() const { return by_axis(inverse_inertia, L); }
-    HX_INLINE double kinetic_energy() const { return dot(L, angular_velocity()) / 2; }
+    HX_INLINE Vector3<T> angular_velocity() const { return by_axis(inverse_inertia, L); }
+    HX_INLINE T kinetic_energy() const { return T(0.5) * dot(L, angular_velocity()); }
+
+    /// Converts the momentum to and from the form in which it is stored.
+    HX_INLINE QuaternionOf<T> momentum() const { return q * QuaternionOf<T>{T(0), T(2) * L}; }
+    HX_INLINE void take_momentum(const QuaternionOf<T>& p) {
+        L = where_free(T(0.5) * (q.conjugate() * p).v);
+    }
+
+    /// Takes the rounding out of the quaternion's length, or else keeps it from scaling L.
+    HX_INLINE void normalize() {
+        const T length2 = q.s * q.s + dot(q.v, q.v), excess = length2 - T(1);
+        const auto is_unit = excess * excess < T(1e-28);
+        L = where(is_unit, T(1) - excess, T(1)) * where_free(L);
+        if (!any(!is_unit)) return;
+        const T scale = where(is_unit, T(1), T(1) / sqrt(length2));
+        q = {scale * q.s, scale * q.v};
+    }
 
     /// Free motion: exact for a sphere or a disc, and else split by axes (Miller et al., J. Chem.
     /// Phys. 116, 8649).
     HX_INLINE void drift(double dt) {
-        if (inverse_inertia.x == inverse_inertia.y &&
-            (inverse_inertia.x == inverse_inertia.z || inverse_inertia.x == 0)) {
-            q = q * turn_by(dt * angular_velocity());
-            return;
+        const Vector3<T>& w = inverse_inertia;
+        const auto round = equal(w.x, w.y) && (equal(w.x, w.z) || w.x <= T(0));
+        RotorOf exact = *this;
+        if (any(round)) exact.q = q * turn_by(T(dt) * angular_velocity());
+        if (any(!round)) {
+            HX_UNROLL for (int k = 0; k < 5; ++k) {
+                if (k == 2) {
+                    turn_about(T(dt) * w.x * L.x, q.v.x, q.v.y, q.v.z, L.y, L.z);
+                } else if (k % 2 == 1) {
+                    turn_about(T(dt / 2) * w.y * L.y, q.v.y, q.v.z, q.v.x, L.z, L.x);
+                } else {
+                    turn_about(T(dt / 2) * w.z * L.z, q.v.z, q.v.x, q.v.y, L.x, L.y);
+                }
+            }
         }
-        HX_UNROLL for (int k = 0; k < 5; ++k) {
-            const Vec3 axis{k == 2 ? 1.0 : 0, k % 2 == 1 ? 0.5 : 0, k % 4 == 0 ? 0.5 : 0};
-            const Quaternion turn = turn_by(dt * by_axis(axis, angular_velocity()));
-            q = q * turn;
-            L = rotate(turn.conjugate(), L);
-        }
+        q = where(round, exact.q, q);
+        L = where(round, exact.L, L);
+    }
+
+  private:
+    /// Turns about one of the body's axes. The components are that axis's and the next two.
+    HX_INLINE void turn_about(T angle, T& q1, T& q2, T& q3, T& L2, T& L3) {
+        const HalfTurn<T> half = half_turn(T(0.25) * angle * angle);
+        const auto mix = [](T cosine, T sine, T& a, T& b) {
+            const T first = cosine * a + sine * b;
+            b = cosine * b - sine * a;
+            a = first;
+        };
+        const T c = half.cosine, s = half.sine * angle;
+        mix(c, s, q1, q.s);
+        mix(c, s, q2, q3);
+        mix(c * c - s * s, T(2) * c * s, L2, L3);
     }
 };
 
+using Rotor = RotorOf<double>;
+
 /// A group's rotors. The state must have orientations, angular momenta and moments of inertia.
+/// `who` is a particle's index or a ParticleRun.
 struct Rotors {
     Selection members;
     Span<Quaternion> orientation, angmom;
     Span<const Vec3> inertia, torque;
-    Span<const std::uint32_t> tag;
     bool flat;
 
     Rotors(State& state, Group group)
@@ -74,44 +132,27 @@ struct Rotors {
           angmom(state.particles.use("angmom").as<Quaternion>()),
           inertia(state.particles.optional<Vec3>("moment_inertia")),
           torque(state.particles.optional<Vec3>("net_torque")),
-          tag(state.particles.tag.span()),
           flat(state.box.dimensions() == 2) {}
 
-    /// A bit for each lane whose three moments of inertia are equal.
-    HX_DEVICE unsigned balls(ParticleRun run) const {
-        using L = ParticleRun::L;
-        const auto moment = read(inertia, run);
-        const auto unlike = [](L::T a, L::T b) { return L::bits(a < b) | L::bits(b < a); };
-        const unsigned others = unlike(moment.x, moment.z) | unlike(moment.y, moment.z);
-        return flat ? 0 : run.busy & L::bits(L::T(0) < moment.z) & ~others;
-    }
-
-    HX_DEVICE Rotor load(int i) const {
-        const Vec3 moment = inertia[i];
-        const auto inverse = [](double x) { return x > 0 ? 1 / x : 0; };
-        const double z = inverse(moment.z);
-        Rotor rotor{orientation[i],
-                    {},
-                    {flat                   ? 0
-                     : moment.x == moment.z ? z
-                                            : inverse(moment.x),
-                     flat                   ? 0
-                     : moment.y == moment.z ? z
-                                            : inverse(moment.y),
-                     z}};
-        rotor.L = rotor.where_free(0.5 * (rotor.q.conjugate() * angmom[i]).v);
+    template <class Who>
+    HX_DEVICE auto load(Who who) const {
+        auto moment = read(inertia, who);
+        using T = decltype(moment.x);
+        if (flat) moment.x = moment.y = T(0);
+        RotorOf<T> rotor{read(orientation, who), {}, inverses(moment)};
+        rotor.take_momentum(read(angmom, who));
         return rotor;
     }
-    HX_DEVICE Vec3 body_torque(int i, const Rotor& rotor) const {
-        return torque.empty() ? Vec3{} : rotor.where_free(rotate(rotor.q.conjugate(), torque[i]));
+    template <class Who, class T>
+    HX_DEVICE Vector3<T> body_torque(Who who, const RotorOf<T>& rotor) const {
+        if (torque.empty()) return {};
+        return rotor.where_free(rotate(rotor.q.conjugate(), read(torque, who)));
     }
-    /// Takes the rounding out of the quaternion's length, or else keeps it from scaling L.
-    HX_DEVICE void store(int i, const Rotor& rotor) const {
-        const double length2 = rotor.q.s * rotor.q.s + dot(rotor.q.v, rotor.q.v);
-        const bool is_unit = std::fabs(length2 - 1) < 1e-14;
-        const double scale = is_unit ? 1 : 1 / std::sqrt(length2);
-        const Quaternion q = orientation[i] = {scale * rotor.q.s, scale * rotor.q.v};
-        angmom[i] = q * Quaternion{0, (is_unit ? 4 - 2 * length2 : 2) * rotor.where_free(rotor.L)};
+    template <class Who, class T>
+    HX_DEVICE void store(Who who, RotorOf<T> rotor) const {
+        rotor.normalize();
+        write(orientation, who, rotor.q);
+        write(angmom, who, rotor.momentum());
     }
 };
 

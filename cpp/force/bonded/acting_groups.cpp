@@ -2,8 +2,8 @@
 
 #include "base/errors.hpp"
 #include "force/force.hpp"
-#include "force/stretches.hpp"
 #include "primitives.hpp"
+#include "state/stretches.hpp"
 
 namespace hx {
 
@@ -42,15 +42,16 @@ void ActingGroups::find(Terms<Members> terms, Span<const std::uint32_t> acts,
     const Span<const int> leading = selected_.span();
     if (leading.size >> 29 != 0)
         throw OutOfMemory("One rank has over 2^29 bonded groups. Use more ranks.");
-    groups_.overwrite(leading.size * (1 + Members));
+    const int count = count_ = static_cast<int>(leading.size);
+    groups_.overwrite(std::size_t{1 + Members} * padded_count());
     const Span<Term<Members>> group = groups_.as<Term<Members>>();
-    const Span<int> row = rows_.overwrite(leading.size);
+    const Span<int> row = rows_.overwrite(padded_count());
     const Span<std::uint32_t> group_of = leads;  // by leading term; the flags have served
-    backend::for_each(count(), [=] HX_KERNEL(int g) {
-        const int k = leading[g];
+    backend::for_each(padded_count(), [=] HX_KERNEL(int g) {
+        const int k = leading[g < count ? g : count - 1];
         group[g] = terms.term[k];
         row[g] = rows.empty() ? terms.term[k].type : rows[k];
-        group_of[k] = g;
+        if (g < count) group_of[k] = g;
     });
 
     const Span<int> first = first_part_.overwrite(owned + 1);
@@ -76,7 +77,7 @@ template void ActingGroups::find(Terms<4>, Span<const std::uint32_t>, Span<const
 template void ActingGroups::find(Terms<6>, Span<const std::uint32_t>, Span<const int>);
 
 GroupResults ActingGroups::prepare(const ForceOutput& out) {
-    const int stride = (count() + 7) / 8 * 8;  // whole registers are stored
+    const int stride = padded_count();
     const std::size_t vectors = std::size_t{1} * stride * (members_ == 2 ? 1 : members_);
     const int shared = out.observed() && !out.only_total_virial ? stride : 0;
     const int stretches = out.only_total_virial ? (count() + group_stretch - 1) / group_stretch : 0;
@@ -99,19 +100,18 @@ void ActingGroups::collect(const GroupResults& results, const ForceOutput& outpu
     if (members_ == 2) {
         backend::for_each(out.force.empty() ? 0 : receivers, [=] HX_KERNEL(int n) {
             const int i = receiver[n];
-            Vec3 force{};
+            backend::VectorSum force;
             for (int k = first[i]; k < first[i + 1]; ++k)
-                force += static_cast<double>(1 - 2 * static_cast<int>(parts[k].place)) *
-                         r.force[parts[k].group];
-            out.force[i] += force;
+                force.add(r.force[parts[k].group], 1 - 2 * static_cast<int>(parts[k].place));
+            out.force[i] += force.value();
         });
     } else {
         backend::for_each(out.force.empty() ? 0 : receivers, [=] HX_KERNEL(int n) {
             const int i = receiver[n];
-            Vec3 force{};
+            backend::VectorSum force;
             for (int k = first[i]; k < first[i + 1]; ++k)
-                force += r.force[r.at(parts[k].place, parts[k].group)];
-            out.force[i] += force;
+                force.add(r.force[r.at(parts[k].place, parts[k].group)]);
+            out.force[i] += force.value();
         });
     }
     const int totals = static_cast<int>(r.totals.size);

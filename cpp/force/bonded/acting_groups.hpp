@@ -38,7 +38,10 @@ class ActingGroups {
     template <int Members>
     void find(Terms<Members> terms, Span<const std::uint32_t> acts, Span<const int> rows);
 
-    int count() const { return static_cast<int>(rows_.size()); }
+    int count() const { return count_; }
+    /// The arrays by group are this long, so that whole registers can be read and written. The
+    /// extra groups repeat the last.
+    int padded_count() const { return (count_ + 7) / 8 * 8; }
     template <int Members>
     Span<const Term<Members>> groups() const {
         return groups_.as<const Term<Members>>();
@@ -57,7 +60,7 @@ class ActingGroups {
     };
 
   private:
-    int members_ = 0;
+    int members_ = 0, count_ = 0;
     Array<std::uint32_t> groups_, flags_;
     Array<int> rows_, leader_, selected_;
     /// The particles that have parts, and where each owned particle's parts begin.

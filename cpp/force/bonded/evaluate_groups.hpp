@@ -63,8 +63,18 @@ struct EvaluateGroups {
     static constexpr int members = Formula::Shape::members;
     using L = backend::Lanes<double>;
     static constexpr int stretch = group_stretch;
-    /// b[m][k] leads from member m of the stretch's kth group to the next.
-    using Separations = Vec3[members - 1][stretch];
+
+    /// Vector (m, k) leads from member m of the stretch's kth group to the next.
+    struct Separations {
+        double at[members - 1][3][stretch];
+
+        HX_DEVICE Vec3 operator()(int m, int k) const {
+            return {at[m][0][k], at[m][1][k], at[m][2][k]};
+        }
+        HX_DEVICE Vector3<L::T> lanes(int m, int k) const {
+            return {L::load(at[m][0] + k), L::load(at[m][1] + k), L::load(at[m][2] + k)};
+        }
+    };
 
     Span<const Term<members>> groups;
     Span<const int> rows;
@@ -78,17 +88,17 @@ struct EvaluateGroups {
         Separations b;
         int start[stretch];       // of each group's parameters
         double charges[stretch];  // their product, if the formula is scaled by it
-        for (int k = 0; k < count; ++k) {
-            HX_UNROLL for (int m = 0; m < members - 1; ++m) b[m][k] = between(groups[begin + k], m);
-            start[k] = rows[begin + k] * between.parameters.stride;
-            const int* member = groups[begin + k].member;
-            if (Formula::charged)
-                charges[k] = charge.empty() ? 0 : charge[member[0]] * charge[member[1]];
-        }
-        for (int k = count; k % L::width != 0; ++k) {  // idle lanes repeat the first group
-            for (Vec3* each : b) each[k] = each[0];
-            start[k] = start[0];
-            charges[k] = 0;
+        for (int k = 0; k < count; k += L::width) {  // ActingGroups pads its arrays for idle lanes
+            gather(&groups[begin + k], k, b);
+            HX_UNROLL for (int lane = k; lane < k + L::width; ++lane) start[lane] =
+                rows[begin + lane] * between.parameters.stride;
+            if constexpr (Formula::charged) {
+                const auto of = [&](int m) {
+                    return L::generate(
+                        [&](int lane) { return charge[groups[begin + k + lane].member[m]]; });
+                };
+                L::store(charge.empty() ? L::T(0) : of(0) * of(1), charges + k);
+            }
         }
         Virial of_lattice[Formula::registers > 0 ? stretch : 1];  // from a formula's use of the box
 
@@ -106,10 +116,30 @@ struct EvaluateGroups {
         };
         for (int k = 0; k < count && !out.virial.empty(); ++k) share_out(begin, k, b, virial_of(k));
         if (out.totals.empty()) return;
-        Virial total{};
-        for (int k = 0; k < count; ++k)
-            total = total + owned_share(groups[begin + k]) * virial_of(k);
+        Virial total = total_virial(begin, count, b);
+        for (int k = 0; Formula::registers > 0 && k < count; ++k)
+            total = total + owned_share(groups[begin + k]) * of_lattice[k];
         out.totals[begin / stretch] = total;
+    }
+
+    /// Finds the separations of a register's worth of groups, which are the kth on.
+    HX_DEVICE void gather(const Term<members>* group, int k, Separations& b) const {
+        const auto position = [&](int m) {
+            return L::fetch([&](int lane) { return &between.position[group[lane].member[m]]; });
+        };
+        const L::T safe2(between.safe < 0 ? -1 : between.safe * between.safe);
+        auto from = position(0);
+        HX_UNROLL for (int m = 0; m < members - 1; ++m) {
+            const auto to = position(m + 1), d = to - from;
+            from = to;
+            HX_UNROLL for (int axis = 0; axis < 3; ++axis) L::store(d[axis], b.at[m][axis] + k);
+            for (unsigned far = L::bits(safe2 < dot(d, d)); far != 0; far &= far - 1) {
+                const int lane = L::width == 1 ? 0 : lowest_bit(far);
+                const Vec3 image = between(group[lane], m);
+                HX_UNROLL for (int axis = 0; axis < 3; ++axis) b.at[m][axis][k + lane] =
+                    image[axis];
+            }
+        }
     }
 
     /// The members that have a force of their own in the results.
@@ -124,22 +154,23 @@ struct EvaluateGroups {
         HX_UNROLL for (int n = 0; n < Formula::lanewise; ++n) c[n] =
             one_row ? T(values[n]) : L::gather(&values[n], start + k);
         Vector3<T> vectors[members - 1];
-        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = L::load(b[m] + k);
+        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b.lanes(m, k);
 
         const auto q = coordinate_of(vectors, c);
         const auto broken = Formula::forbids(q.value, c);
         for (unsigned left = L::bits(broken); left != 0; left &= left - 1) {
             if (const int at = k + lowest_bit(left); at < count)
-                between.complain(complaint, groups[begin + at], b[0][at]);
+                between.complain(complaint, groups[begin + at], b(0, at));
         }
         const T scale = Formula::charged ? L::load(charges + k) : T(1);
-        const auto energy = [&] { return scale * Formula::energy(Dual<T>{q.value, T(1)}, c); };
-        const T pull = where(broken, T(0), -energy().slope);
+        const Dual<T> coordinate{q.value, T(1)};
+        const T pull = where(broken, T(0), -scale * Formula::energy(coordinate, c).slope);
         HX_UNROLL for (int m = 0; m < stored; ++m)
             L::store(pull * q.gradient[m], &out.force[out.at(m, begin + k)]);
         // A second evaluation, or the compiler would compute the energy's logarithms on every step.
         if (!out.energy.empty())
-            L::store(where(broken, T(0), energy().value), &out.energy[begin + k]);
+            L::store(where(broken, T(0), scale * Formula::energy(coordinate, c).value),
+                     &out.energy[begin + k]);
     }
 
     template <class T>
@@ -154,9 +185,9 @@ struct EvaluateGroups {
 
     HX_DEVICE void evaluate_one(int begin, int k, const Separations& b, const int* start) const {
         Vec3 vectors[members - 1];
-        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b[m][k];
+        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b(m, k);
         const double* c = &between.parameters.values[start[k]];
-        keep(begin + k, coordinate_of(vectors, c), c, b[0][k]);
+        keep(begin + k, coordinate_of(vectors, c), c, b(0, k));
     }
 
     /// Stores the energy and forces of one group, given its coordinate.
@@ -183,7 +214,7 @@ struct EvaluateGroups {
             for (bool room = true; room && added < count; ++added) {
                 const Term<members>& group = groups[begin + added];
                 Vec3 vectors[members - 1];
-                HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b[m][added];
+                HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b(m, added);
                 const Vec3 first = between.position[group.member[0]];
                 const bool unwraps =
                     members == Membership::most_members && (!inside || group.size() == 1);
@@ -198,21 +229,46 @@ struct EvaluateGroups {
                     groups[begin + taken].size() > 1 ? batch.lattice_virial() : Virial{};
                 geometry::Coordinate<members> u;
                 u.value = batch.take(u.gradient);
-                keep(begin + taken, u, &parameters.values[start[taken]], b[0][taken]);
+                keep(begin + taken, u, &parameters.values[start[taken]], b(0, taken));
             }
         }
     }
 
     HX_DEVICE Virial virial_of_forces(int begin, int k, const Separations& b) const {
-        if constexpr (members == 2) return outer(-1.0 * out.force[begin + k], b[0][k]);
+        if constexpr (members == 2) return outer(-1.0 * out.force[begin + k], b(0, k));
         const int size = groups[begin + k].size();
         Virial virial{};
         Vec3 from_first{};
         HX_UNROLL for (int m = 1; m < stored; ++m) {
-            from_first += b[m - 1][k];
+            from_first += b(m - 1, k);
             if (m < size) virial = virial + outer(out.force[out.at(m, begin + k)], from_first);
         }
         return virial;
+    }
+
+    /// The owned members' part of `virial_of_forces`, for the whole stretch.
+    HX_DEVICE Virial total_virial(int begin, int count, const Separations& b) const {
+        using T = L::T;
+        if constexpr (Formula::lanewise == 0 || members == Membership::most_members) {
+            Virial total{};
+            for (int k = 0; k < count; ++k)
+                total = total + owned_share(groups[begin + k]) * virial_of_forces(begin, k, b);
+            return total;
+        }
+        Symmetric<T> w{};
+        for (int k = 0; k < count; k += L::width) {
+            const bool all_owned = between.position.size == static_cast<std::size_t>(out.owned);
+            const T share = all_owned && k + L::width <= count ? T(1) : L::generate([&](int lane) {
+                return k + lane < count ? owned_share(groups[begin + k + lane]) : 0;
+            });
+            Vector3<T> from_first{};
+            HX_UNROLL for (int m = 1; m < members; ++m) {
+                from_first += b.lanes(m - 1, k);
+                const Vector3<T> force = L::load(&out.force[out.at(m % stored, begin + k)]);
+                w = w + outer((members == 2 ? -share : share) * force, from_first);
+            }
+        }
+        return {L::sum(w.xx), L::sum(w.xy), L::sum(w.xz), L::sum(w.yy), L::sum(w.yz), L::sum(w.zz)};
     }
 
     HX_DEVICE double owned_share(const Term<members>& group) const {
@@ -232,7 +288,7 @@ struct EvaluateGroups {
         if (out.offset.empty()) return;
         Vec3 from_first[members]{}, centre{};
         HX_UNROLL for (int m = 1; m < members; ++m) {
-            from_first[m] = from_first[m - 1] + b[m - 1][k];
+            from_first[m] = from_first[m - 1] + b(m - 1, k);
             centre += (m < size ? share : 0) * from_first[m];
         }
         HX_UNROLL for (int m = 0; m < members; ++m) out.offset[out.at(m, g)] =

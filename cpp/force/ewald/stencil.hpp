@@ -2,8 +2,8 @@
 #pragma once
 
 #include "force/ewald/mesh.hpp"
-#include "force/stretches.hpp"
 #include "mesh_rows.hpp"
+#include "state/stretches.hpp"
 
 namespace hx {
 

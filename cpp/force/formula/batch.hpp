@@ -4,7 +4,7 @@
 
 #include "base/box.hpp"
 #include "force/formula/program.hpp"
-#include "force/stretches.hpp"
+#include "state/stretches.hpp"
 
 namespace hx {
 

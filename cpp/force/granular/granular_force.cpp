@@ -34,8 +34,8 @@ void GranularForce::describe_grains(const State& state) {
         GrainLanes::store(Quad<T>{v.x, v.y, v.z, where(zero < m, T(1) / m, zero)}, moving);
         GrainLanes::store(Quad<T>{rim.x, rim.y, rim.z, zero}, rims);
         run.for_each([&](int k) {
-            grains[run.first + k] = {moving[k], rims[k]};
-            if (!yields.contains(run.first + k)) grains[run.first + k].moving.w = 0;
+            grains[run.index[k]] = {moving[k], rims[k]};
+            if (!yields.contains(run.index[k])) grains[run.index[k]].moving.w = 0;
         });
     });
     if (lopsided || state.topology.has(group_kind::constituent)) describe_bodies(state);
@@ -185,7 +185,10 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
             const auto distance = walls[w].gap(r).distance;
             close |= GrainLanes::bits(distance * distance < reach * reach);
         }
-        ParticleRun{run.first, run.busy & close}.for_each([&](int k) { touch(run.first + k); });
+        if (close == 0) return;
+        run.for_each([&](int k) {
+            if ((close >> k & 1) != 0) touch(run.index[k]);
+        });
     });
 }
 

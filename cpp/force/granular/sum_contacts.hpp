@@ -106,7 +106,8 @@ struct SumContacts {
         Vector3<T> shear = vector(was);
         const T pair = L::pick(own.element, lane) * T(near.elements) + near.element_of(slot);
         const auto [f, friction, energy] = contact.respond(law(pair), hertzian, out.elapsed, shear);
-        if (out.elapsed != 0) L::scatter({shear.x, shear.y, shear.z, was.w}, springs, spring);
+        if (out.elapsed != 0)
+            L::scatter(Quad<T>{shear.x, shear.y, shear.z, was.w}, springs, spring);
         const Vector3<T> torque = home.w * cross(friction, contact.normal);
         const Symmetric<T> w = outer(f, R);
         const Quad<T> terms[] = {{f.x, f.y, f.z, Observed ? energy : f.z},

@@ -1,24 +1,13 @@
-// Compiles the back end's pair loop for each formula.
+// The table of pair formulas.
 #include "force/pair/buffered.hpp"
+#include "force/pair/compile.hpp"
 #include "force/pair/dissipative.hpp"
 #include "force/pair/exponentials.hpp"
-#include "force/pair/nonbonded.hpp"
-#include "force/pair/pair_force.hpp"
 #include "force/pair/screened.hpp"
 #include "force/pair/tabulated.hpp"
 #include "force/registry.hpp"
-#include "pair_loop.hpp"
 
 namespace hx {
-namespace {
-
-template <class Formula>
-PairFormula compile_pair() {
-    return {PairRecipe::of<Formula>(), backend::pair_loop<Formula, float>,
-            backend::pair_loop<Formula, double>};
-}
-
-}  // namespace
 
 const PairFormula& find_pair_formula(std::string_view name) {
 #define HX_PAIR(Formula)                        \
