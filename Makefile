@@ -45,9 +45,10 @@ check-gpu: build  ## Test and time the CUDA back end on a real GPU
 	@tools/system-packages lammps
 	$(BIN)/python benchmarks/run.py lj --gpu --cells 40
 
-bench: build  ## Speed beside LAMMPS
+bench: build  ## Speed beside LAMMPS, and GROMACS and HOOMD-blue if they are installed
 	@tools/system-packages lammps lammps-examples
-	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr amoeba granular
+	$(BIN)/python benchmarks/run.py lj chain dpd eam tersoff sw peptide silica dhfr amoeba granular \
+	    glass droplet condensate melt alkanes active rods ellipsoids colloids electrolyte
 	$(BIN)/python benchmarks/overheads.py
 
 lint: build

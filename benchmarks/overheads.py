@@ -1,10 +1,13 @@
-"""What costs time besides the physics: start-up, small runs, formulas and unlike sizes."""
+"""What costs time besides the physics: start-up, small runs, formulas, unlike sizes and edits."""
 
 import subprocess
 import sys
 import time
 import timeit
+from collections.abc import Callable
 
+import numpy as np
+from soft_matter import Kit, snake
 from workloads import lennard_jones
 
 import hoomdx
@@ -48,6 +51,25 @@ def with_giant(device: hoomdx.device.Device) -> hoomdx.Simulation:
     return simulation
 
 
+def cost_of_a_bond(device: hoomdx.device.Device) -> tuple[float, float]:
+    """The extra time of a step after a bond is added to 64,000 beads, in steps and in rebuilds."""
+    kit = Kit(hoomdx, device)
+    kit.fill(snake([40] * 3, 1.05), [42] * 3, chain=40)
+    pair = kit.lennard_jones(2.5, ["bond", "1-3", "1-4"])
+    forces = [pair, kit.bonded(md.bond.Harmonic, k=100, r0=1.05)]
+    kit.start(0.002, forces, md.methods.Langevin(kit.all, 1), 1)
+    simulation, ends = kit.simulation, iter(range(39, 64000, 40))
+    simulation.run(20)
+
+    def step_after(edit: Callable[[], object]) -> float:
+        return sorted(timeit.repeat(lambda: (edit(), simulation.run(1)), number=1, repeat=9))[4]
+
+    step = step_after(lambda: None)
+    rebuild = step_after(lambda: setattr(pair.nlist, "buffer", pair.nlist.buffer + 1e-9)) - step
+    bond = step_after(lambda: simulation.state.add_bonds(next(ends) + np.arange(2))) - step
+    return bond / step, bond / rebuild
+
+
 def main() -> None:
     imports = [float(subprocess.check_output([sys.executable, "-c", IMPORT])) for _ in range(5)]
     print(f"import: {sorted(imports)[2]:.3f} s")
@@ -65,6 +87,7 @@ def main() -> None:
     slower = ratio(buckingham(device, False), buckingham(device, True))
     print(f"a typed formula takes {slower:.2f} times as long as the built-in one")
     print(f"cutoffs of 10:1 take {ratio(large, with_giant(device)):.2f} times as long as one")
+    print("adding a bond costs {:.1f} steps, or {:.2f} rebuilds".format(*cost_of_a_bond(device)))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Times hoomdx beside its peers on the same physics. Run it with nothing else running."""
+"""Times hoomdx beside its peers on the same physics. Run it with nothing else running.
+
+GMX names GROMACS's program, and HOOMD_PYTHON a Python that has HOOMD-blue.
+"""
 
 import argparse
 import json
@@ -75,6 +78,32 @@ def time_hoomdx(
     )
 
 
+def time_hoomd(workload: str, steps: int) -> Result:
+    command = [os.environ["HOOMD_PYTHON"], str(HERE / "soft_matter.py"), workload, str(steps)]
+    return json.loads(output_of(command).splitlines()[-1])
+
+
+def peers_of(
+    workload: str, args: argparse.Namespace, steps: int
+) -> dict[str, Callable[[], Result]]:
+    """The peers that are installed, the fastest first."""
+    system = WORKLOADS[workload]
+    peers: dict[str, Callable[[], Result]] = {}
+    if system.gromacs is not None and gromacs.is_installed():
+        run = partial(system.gromacs, args.cells, system.warm_up, steps)
+        peers["GROMACS"] = run
+        if args.parallel > 1:
+            peers[f"GROMACS, {args.parallel} threads"] = partial(run, args.parallel)
+    elif system.openmm is not None:
+        in_openmm = partial(time_hoomdx, workload, args.cells, steps, device="OpenMM")
+        peers["OpenMM (CPU platform)"] = in_openmm
+    if system.hoomd and "HOOMD_PYTHON" in os.environ:
+        peers["HOOMD-blue"] = partial(time_hoomd, workload, steps)
+    if system.lammps:
+        peers["LAMMPS (lmp -sf opt)"] = partial(time_lammps, workload, args.cells, steps)
+    return peers
+
+
 def disagreement(result: Result, peer: Result) -> str:
     """Compares two independent samples of one ensemble, allowing five standard deviations.
 
@@ -97,18 +126,12 @@ def compare(workload: str, args: argparse.Namespace) -> bool:
     runs: dict[str, Callable[[], Result]] = {
         f"hoomdx, {precision}": partial(ours, precision=precision) for precision in args.also
     }
-    system = WORKLOADS[workload]
-    if system.gromacs is not None and gromacs.is_installed():
-        rival = "GROMACS"
-        runs[rival] = partial(system.gromacs, system.warm_up, steps)
-        if args.parallel > 1:
-            runs[f"GROMACS, {args.parallel} threads"] = partial(runs[rival], threads=args.parallel)
-    elif system.openmm is not None:
-        rival = "OpenMM (CPU platform)"
-        runs[rival] = partial(ours, device="OpenMM")
-    else:
-        rival = "LAMMPS (lmp -sf opt)"
-        runs[rival] = partial(time_lammps, workload, args.cells, steps)
+    peers = peers_of(workload, args, steps)
+    if not peers:
+        print(f"{workload}: left out, since HOOMD_PYTHON names no Python that has HOOMD-blue.\n")
+        return True
+    rival = next(iter(peers))
+    runs |= peers
     runs[ONE_CORE] = ours
     if workload == "amoeba":
         runs["hoomdx, BAOAB-RESPA1, 10 fs"] = partial(

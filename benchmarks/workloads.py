@@ -1,4 +1,4 @@
-"""The benchmark systems, each as a hoomdx simulation and as the same system for LAMMPS."""
+"""The benchmark systems, each as a hoomdx simulation and as the same system for its peers."""
 
 import functools
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import gromacs
 import molecular
 import numpy as np
+import soft_matter
 
 import hoomdx
 from hoomdx import md
@@ -21,7 +22,7 @@ DIAMOND = np.concatenate([FCC - 1 / 8, FCC + 1 / 8])
 class Workload(NamedTuple):
     description: str
     build: Callable[[hoomdx.device.Device, int], hoomdx.Simulation]
-    #: Input up to the first run. ${cells} is the size.
+    #: Input up to the first run, or nothing if LAMMPS is no peer. ${cells} is the size.
     lammps: str
     #: Debian's LAMMPS cannot run this one, so its rate on another workload stands in.
     stand_in: bool = False
@@ -31,10 +32,12 @@ class Workload(NamedTuple):
     steps: int = 1000
     #: Makes an ``openmm.Context`` that is the peer in place of LAMMPS.
     openmm: Callable[[], Any] | None = None
-    #: Times GROMACS, given the warm-up, the steps and threads. If installed, it is the peer.
+    #: Times GROMACS, given the size, the warm-up, the steps and threads.
     gromacs: Callable[..., dict[str, Any]] | None = None
     #: LAMMPS gives grains no potential energy, so that of their spin is compared.
     spins: bool = False
+    #: Whether it is in soft_matter.py, and so has HOOMD-blue as its peer.
+    hoomd: bool = False
 
 
 def crystal(
@@ -74,6 +77,11 @@ def lennard_jones(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation
     return simulation
 
 
+def melt_in_gromacs(cells: int, *lengths: int) -> dict[str, Any]:
+    start = lennard_jones(hoomdx.device.CPU(notice_level=1), cells).state.get_snapshot()
+    return gromacs.time_melt(start, *lengths)
+
+
 def chain_melt(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
     """Always 32,000 beads."""
     simulation = hoomdx.Simulation(device, seed=11)
@@ -86,15 +94,6 @@ def chain_melt(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
     bond.params.default = {"k": 30, "r0": 1.5, "epsilon": 1, "sigma": 1, "delta": 0}
     method = md.methods.Langevin(hoomdx.filter.All(), kT=1.0, default_gamma=0.1)
     simulation.operations.integrator = md.Integrator(dt=0.01, forces=[pair, bond], methods=[method])
-    return simulation
-
-
-def dpd_fluid(device: hoomdx.device.Device, cells: int) -> hoomdx.Simulation:
-    simulation = crystal(device, cells, (4 / 3) ** (1 / 3), kT=1.0)
-    pair = md.pair.DPD(md.nlist.Cell(buffer=0.3), kT=1.0, default_r_cut=1.0)
-    pair.params["A", "A"] = {"A": 25, "gamma": 4.5}
-    method = md.methods.ConstantVolume(hoomdx.filter.All())
-    simulation.operations.integrator = md.Integrator(dt=0.005, forces=[pair], methods=[method])
     return simulation
 
 
@@ -209,6 +208,18 @@ def solid(
     return Workload(description, build, lammps, kB=METAL.kB, warm_up=50, steps=200)
 
 
+def everyday(name: str) -> Workload:
+    """These have one size each."""
+    return Workload(
+        str(soft_matter.SYSTEMS[name].__doc__),
+        lambda device, _: soft_matter.build(name, hoomdx, device),
+        "",
+        warm_up=soft_matter.WARM_UP,
+        steps=300,
+        hoomd=True,
+    )
+
+
 WORKLOADS = {
     "eam": solid("eam", md.materials.EAM, "Cu_u3.eam", 1600, 1.0, 5),
     "peptide": Workload(
@@ -233,7 +244,7 @@ WORKLOADS = {
         "",
         warm_up=200,
         steps=400,
-        gromacs=gromacs.time_protein,
+        gromacs=lambda _, *lengths: gromacs.time_protein(*lengths),
         openmm=molecular.protein_in_openmm,
     ),
     "amoeba": Workload(
@@ -265,10 +276,11 @@ WORKLOADS = {
     "tersoff": solid("tersoff", md.materials.Tersoff, "Si.tersoff", 600, 0.5, 1),
     "sw": solid("sw", md.materials.StillingerWeber, "Si.sw", 600, 0.5, 1),
     "lj": Workload(
-        "Lennard-Jones melt: density 0.8442, cutoff 2.5, buffer 0.45, NVE", lennard_jones, LJ_INPUT
+        "Lennard-Jones melt: density 0.8442, cutoff 2.5, buffer 0.45, NVE",
+        lennard_jones,
+        LJ_INPUT,
+        gromacs=melt_in_gromacs,
     ),
     "chain": Workload("Kremer-Grest melt of 100-bead chains, Langevin", chain_melt, CHAIN_INPUT),
-    "dpd": Workload(
-        "DPD fluid: density 3, A = 25. LAMMPS's row is its lj workload", dpd_fluid, LJ_INPUT, True
-    ),
+    **{name: everyday(name) for name in soft_matter.SYSTEMS},
 }

@@ -32,6 +32,10 @@ struct Lanes {
     HX_DEVICE static void store(const std::type_identity_t<Value>& value, Value* to) {
         *to = value;
     }
+    HX_DEVICE static void store(const Quad<T>& a, const Quad<T>& b, Quad<Real>* to) {
+        to[0] = a;
+        to[1] = b;
+    }
     HX_DEVICE static T low_bits(Word word, int count) {
         return static_cast<T>(static_cast<int>(word) & ((1 << count) - 1));
     }
@@ -54,8 +58,6 @@ struct Lanes {
     HX_DEVICE static Value gather(const Value* table, const int* index) {
         return table[*index];
     }
-    HX_DEVICE static void prefetch(const void*) {}
-    HX_DEVICE static T pick(T from, const int*) { return from; }
     HX_DEVICE static Quad<T> gather(const Quad<Real>* table, const int* index) {
         return gpu::read_only(table + *index);
     }
@@ -63,9 +65,6 @@ struct Lanes {
     HX_DEVICE static void scatter(const std::type_identity_t<Value>& value, Value* table,
                                   const int* index) {
         table[*index] = value;
-    }
-    HX_DEVICE static void add(const Quad<Real>& term, Quad<Real>& sum) {
-        sum = {sum.x + term.x, sum.y + term.y, sum.z + term.z, sum.w + term.w};
     }
     HX_DEVICE static void truncate(T value, int* to) { *to = static_cast<int>(value); }
     HX_DEVICE static T difference(T a, T b) {
@@ -75,7 +74,24 @@ struct Lanes {
             return a - b;
         }
     }
+    HX_DEVICE static T excess_square(const Quad<T>& a, const Quad<T>& b) {
+        if constexpr (sizeof(Real) == 4) {
+            const auto square = [](unsigned x) {
+                return std::int64_t{static_cast<int>(x)} * static_cast<int>(x);
+            };
+            const auto apart = [&](T x, T y) {
+                return square(__float_as_uint(x) - __float_as_uint(y));
+            };
+            return static_cast<float>(square(__float_as_uint(a.w) + __float_as_uint(b.w)) -
+                                      apart(a.x, b.x) - apart(a.y, b.y) - apart(a.z, b.z));
+        } else {
+            const Vec3 d{a.x - b.x, a.y - b.y, a.z - b.z};
+            return (a.w + b.w) * (a.w + b.w) - dot(d, d);
+        }
+    }
 };
+
+inline bool runs_in_turn() { return false; }
 
 class VectorSum {
     Vec3 sum_{};

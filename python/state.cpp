@@ -93,6 +93,23 @@ void bind_state(py::module_& m) {
                                   bits_of(kinds));
             },
             "records"_a, "counts"_a, "kinds"_a)
+        .def(
+            "memberships_of",
+            [](const Particles& p, const Input<int>& particles) {
+                const std::vector<Membership> records = p.memberships_of(view(particles));
+                return py::bytes(reinterpret_cast<const char*>(records.data()),
+                                 records.size() * sizeof(Membership));
+            },
+            "particles"_a)
+        .def(
+            "replace_memberships",
+            [](Particles& p, const Input<int>& particles, const Input<std::uint8_t>& bytes,
+               const Input<int>& counts, const std::vector<GroupKind>& kinds) {
+                const auto* records = reinterpret_cast<const Membership*>(bytes.data());
+                p.replace_memberships(view(particles), {records, bytes.size() / sizeof(Membership)},
+                                      view(counts), bits_of(kinds));
+            },
+            "particles"_a, "records"_a, "counts"_a, "kinds"_a)
         .def("history", &Particles::history, "name"_a, "element_bytes"_a, inside)
         .def(
             "forget_history",

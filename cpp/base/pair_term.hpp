@@ -74,8 +74,7 @@ struct PairSources {
 /// Coefficients by column, then by pair of types.
 template <class Real>
 struct PairTable {
-    static constexpr int padding = 16;       // lets a SIMD register be loaded from any column
-    static constexpr int most_types = 4096;  // so that a float can number their pairs
+    static constexpr int padding = 16;  // lets a SIMD register be loaded from any column
 
     Span<const Real> values;
     int types;

@@ -87,7 +87,7 @@ class BatchLoop {
     bool needs(unsigned input) const { return (in_.formula.inputs & input) != 0; }
 
     /// Copies the block's home sites. Subtracting another site from one of these also gives the
-    /// number of their pair of types.
+    /// number of their pair of types, which a float holds exactly for the 4,096 types allowed.
     void start(std::span<const ClusterGrid::Home> homes) {
         using Point [[gnu::vector_size(4 * sizeof(Coordinate))]] = Coordinate;
         const Point factor{1, 1, 1, static_cast<Coordinate>(-in_.table.types)};
@@ -98,6 +98,13 @@ class BatchLoop {
                 const Point point = factor * points[first_slot_[r] + i];
                 std::memcpy(&home_points_[r * cluster_size + i], &point, sizeof point);
             }
+            const std::size_t to = r * cluster_size;
+            if (needs(needs::charges))
+                std::memcpy(home_charges_ + to, in_.table.charges + first_slot_[r],
+                            cluster_size * sizeof(Real));
+            if (needs(needs::motion))
+                std::memcpy(home_motion_ + to, in_.motion + first_slot_[r],
+                            cluster_size * sizeof(Quad<Real>));
         }
     }
 
@@ -209,24 +216,23 @@ class BatchLoop {
         }
         batch_.count = static_cast<int>(count);
         // Idle lanes repeat the first pair.
-        hn::StoreU(hn::Set(d, batch_.r2.at[0]), d, batch_.r2.at + count);
+        const std::ptrdiff_t idle = std::ptrdiff_t{PairBatch<Real>::registers} * width;
+        std::fill_n(batch_.r2.at + count, idle, Real{batch_.r2.at[0]});
         if (typed)
-            hn::StoreU(hn::Set(wide, batch_.pair_of_types.at[0]), wide,
-                       batch_.pair_of_types.at + count);
-        hn::StoreU(hn::Set(Integers{}, mine_.at[0]), Integers{}, mine_.at + count);
-        hn::StoreU(hn::Set(Integers{}, theirs_.at[0]), Integers{}, theirs_.at + count);
+            std::fill_n(batch_.pair_of_types.at + count, idle, Whole{batch_.pair_of_types.at[0]});
+        std::fill_n(mine_.at + count, width, std::int32_t{mine_.at[0]});
+        std::fill_n(theirs_.at + count, width, std::int32_t{theirs_.at[0]});
     }
 
     int padded() const { return (batch_.count + width - 1) / width * width; }
 
-    /// Finds each pair's two slots, and its place in `apart_`.
+    /// Finds each pair's home site, its other slot, and its place in `apart_`.
     void decode() {
         for (int k = 0, end = padded(); k < end; ++k) {
             place_.at[k] = mine_.at[k] >> 17;
+            i_.at[k] = mine_.at[k] >> 1 & 0x7F;
             j_.at[k] = theirs_.at[k] >> 1;
         }
-        for (int k = 0, end = padded(); k < end; ++k)
-            i_.at[k] = first_slot_[(mine_.at[k] & 0xFF) >> 3] + (mine_.at[k] >> 1 & 3);
     }
 
     HX_INLINE Vector3<P> separation_at(int k) const {
@@ -236,8 +242,9 @@ class BatchLoop {
 
     void fetch_charges() {
         const Real* charges = in_.table.charges;
-        for (int k = 0, end = padded(); k < end; ++k)
-            batch_.charges.at[k] = charges[i_.at[k]] * charges[j_.at[k]];
+        for (int k = 0; k < batch_.count; k += width)
+            L::store(L::gather(home_charges_, i_.at + k) * L::gather(charges, j_.at + k),
+                     batch_.charges.at + k);
     }
 
     /// Finds each pair's rate of approach and its noise.
@@ -246,7 +253,7 @@ class BatchLoop {
         Column<std::uint64_t> low, high;
         Column<Whole> first, second;
         for (int k = 0; k < count; k += width) {
-            const auto a = L::gather(in_.motion, i_.at + k), b = L::gather(in_.motion, j_.at + k);
+            const auto a = L::gather(home_motion_, i_.at + k), b = L::gather(in_.motion, j_.at + k);
             const Vector3<P> v{a.x - b.x, a.y - b.y, a.z - b.z};
             hn::Store((dot(separation_at(k), v) * P(static_cast<Real>(unit_))).v[0], Tag<Real>{},
                       batch_.r_dot_v.at + k);
@@ -295,7 +302,8 @@ class BatchLoop {
             return static_cast<int>(slots[slot].image == 0) & (slots[slot].particle < n ? 1 : 0);
         };
         for (int k = 0; k < count; ++k) {
-            const int ends = owned(i_.at[k]) + (mutual ? owned(j_.at[k]) : 0);
+            const int ends = owned(first_slot_[i_.at[k] / cluster_size] + i_.at[k] % cluster_size) +
+                             (mutual ? owned(j_.at[k]) : 0);
             weighted.at[k] = static_cast<Real>(0.5F * static_cast<float>(ends)) * force.at[k];
         }
         std::fill_n(weighted.at + count, width, 0);
@@ -407,6 +415,8 @@ class BatchLoop {
     // By home of the block, or by its site.
     int first_slot_[RowBlock::rows];
     alignas(64) Quad<Coordinate> home_points_[FlatPairs::Block::home_sites];
+    Quad<Real> home_motion_[FlatPairs::Block::home_sites];
+    Real home_charges_[FlatPairs::Block::home_sites];
     alignas(64) Sum home_sums_[FlatPairs::Block::home_sites]{};
 
     // By listed pair: the separation in multiples of the unit, with the pair of types.
@@ -417,18 +427,25 @@ class BatchLoop {
     // `mine_` is twice the pair's place in `apart_`.
     Column<std::int32_t> mine_, theirs_;
     Column<int> i_, j_, place_;
-    PairBatch<Real> batch_;
+    PairBatch<Real> batch_{};
 };
 
 /// Packs each slot's velocity with the bits of its tag, so that one load fetches both.
 template <class Real>
-const Quad<Real>* motion_by_slot(Span<const Site> slots, PairSources sources) {
+const Quad<Real>* motion_by_slot(const ClusterList& list, PairSources sources) {
     thread_local Array<Quad<Real>> by_slot;
+    const Span<const Site> slots = list.slots();
     const Span<Quad<Real>> motion = by_slot.overwrite(slots.size);
-    backend::for_each(static_cast<int>(motion.size), [=](int s) {
-        const auto v = vector_cast<Real>(sources.velocity[slots[s].particle]);
-        const auto tag = static_cast<hwy::MakeSigned<Real>>(sources.tag[slots[s].particle]);
-        motion[s] = {v.x, v.y, v.z, std::bit_cast<Real>(tag)};
+    const std::span<const int> used = list.used();
+    backend::for_each(static_cast<int>(used.size()), [=](int n) {
+        const std::ptrdiff_t first = std::ptrdiff_t{used[n]} * cluster_size;
+        HX_UNROLL for (std::ptrdiff_t s = first; s < first + cluster_size; ++s) {
+            const int i = slots[s].particle;
+            auto four = __builtin_convertvector(backend::as_four(sources.velocity[i]),
+                                                typename FloatingQuad<Real>::Quad);
+            four[3] = std::bit_cast<Real>(static_cast<hwy::MakeSigned<Real>>(sources.tag[i]));
+            std::memcpy(static_cast<void*>(&motion[s]), &four, sizeof four);
+        }
     });
     return motion.data;
 }
@@ -440,8 +457,8 @@ Virial sum_from(const ClusterList& list, const PairTable<Real>& table, const For
     const BatchSources<Real, Coordinate> in{
         list,
         list.flat<Real>({table.column(truncation::cutoff2), table.column(truncation::cutoff2 + 1)}),
-        list.coordinates().points<Coordinate>(),
-        moving ? motion_by_slot<Real>(list.slots(), table.sources) : nullptr,
+        list.coordinates().points<Coordinate>(list.used()),
+        moving ? motion_by_slot<Real>(list, table.sources) : nullptr,
         table,
         formula};
     std::vector<Virial> virials(list.shares());

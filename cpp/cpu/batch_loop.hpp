@@ -13,6 +13,8 @@ namespace hx::cpu {
 template <class Real>
 struct PairBatch {
     static constexpr int capacity = 512;
+    /// A formula is evaluated for up to this many registers at once, to hide its latency.
+    static constexpr int registers = 2;
     template <class T>
     struct alignas(64) Column {
         T at[capacity + 32];
@@ -34,7 +36,8 @@ struct BatchFormula {
 /// Evaluates a formula for every pair of a batch. Pairs beyond their own cutoff get zeros.
 template <class Formula, class Real>
 void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
-    using P = Pack<Real>;
+    constexpr int registers = Formula::cheap || sizeof(Real) == 8 ? 1 : PairBatch<Real>::registers;
+    using P = Pack<Real, registers>;
     const Tag<Real> d;
     constexpr int coefficients = int{truncation::count} + int{Formula::count};
     static_assert(coefficients <= 32, "each needs a bit of PairTable::varying");
@@ -43,15 +46,21 @@ void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
     const std::uint32_t varying = table.uniform ? 0 : table.varying | 1U << truncation::cutoff2;
     P c[coefficients];
     HX_UNROLL for (int n = 0; n < coefficients; ++n) c[n] = P(table.column(n)[table.typical_pair]);
-    for (int k = 0, count = batch.count; k < count; k += lanes<Real>) {
-        if (varying != 0) {
-            const auto pair = hn::Load(Tag<hwy::MakeSigned<Real>>{}, batch.pair_of_types.at + k);
-            HX_UNROLL for (int n = 0; n < coefficients; ++n) {
-                if ((varying >> n & 1) != 0)
-                    c[n] = P(look_up(table.column(n), table.types * table.types, pair));
+    for (int k = 0, count = batch.count; k < count; k += registers * lanes<Real>) {
+        HX_UNROLL for (int n = 0; n < coefficients; ++n) {
+            if ((varying >> n & 1) == 0) continue;
+            HX_UNROLL for (int r = 0; r < registers; ++r) {
+                const auto* pair = batch.pair_of_types.at + (k + r * lanes<Real>);
+                c[n].v[r] = look_up(table.column(n), table.types * table.types,
+                                    hn::Load(Tag<hwy::MakeSigned<Real>>{}, pair));
             }
         }
-        const auto load = [&](const auto& column) { return P(hn::Load(d, column.at + k)); };
+        const auto load = [&](const auto& column) {
+            P values;
+            HX_UNROLL for (int r = 0; r < registers; ++r) values.v[r] =
+                hn::Load(d, column.at + (k + r * lanes<Real>));
+            return values;
+        };
         const P r2 = load(batch.r2);
         const PairTerm<P> term =
             truncated<Formula>(r2, c,
@@ -59,7 +68,9 @@ void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
                                                    load(batch.noise), table.samples},
                                smooth);
         const auto store = [&](P value, auto& column) {
-            hn::Store(zero_unless(r2 < c[truncation::cutoff2], value).v[0], d, column.at + k);
+            const P inside = zero_unless(r2 < c[truncation::cutoff2], value);
+            HX_UNROLL for (int r = 0; r < registers; ++r)
+                hn::Store(inside.v[r], d, column.at + (k + r * lanes<Real>));
         };
         store(term.energy, batch.energy);
         if constexpr ((Formula::inputs & needs::motion) != 0) {

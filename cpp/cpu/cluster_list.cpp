@@ -12,6 +12,7 @@ namespace hx::cpu {
 void ClusterList::build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) {
     pruned_.forget();
     flat_in_use_ = 0;
+    used_.clear();
     grid_.build(sites, reach);
     const Span<const Site> slots = grid_.slots.span();
     const Span<std::uint32_t> tags = tags_.overwrite(exclusions.window.empty() ? 0 : slots.size);
@@ -63,6 +64,22 @@ bool ClusterList::dense(double cutoff) const {
         substituted() ? 1 : std::min((cutoff + wanted_.buffer) / wanted_.longest, 1.0);
     return static_cast<double>(entries_) * std::pow(share, searched_.box.dimensions()) >
            dense_row * static_cast<double>(grid_.homes.size());
+}
+
+std::span<const int> ClusterList::used() const {
+    if (!used_.empty()) return used_;
+    std::vector<std::uint8_t> is_used(grid_.clusters.size());
+    for (const ClusterGrid::Home& home : grid_.homes) is_used[home.cluster] = 1;
+    for (std::size_t b = 0; b < blocks_.size(); ++b) {
+        const RowBlock& block = blocks_[b];
+        for (std::size_t r = 0; r < homes_of(static_cast<int>(b)).size(); ++r) {
+            const RowBlock::Row row = block.row[r];  // the mutual entries are homes
+            for (const RowBlock::Handle handle :
+                 std::span(block.cluster).subspan(row.begin + row.mutual, row.one_sided))
+                is_used[RowBlock::index(handle)] = 1;
+        }
+    }
+    return used_ = indices_of(is_used);
 }
 
 template <class Real>

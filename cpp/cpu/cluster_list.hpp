@@ -54,6 +54,9 @@ class ClusterList final : public PairList {
     template <class Real>
     const FlatPairs& flat(std::span<const Real> cutoffs2) const;
 
+    /// The homes, and the other clusters that are in any row.
+    std::span<const int> used() const;
+
     /// Rows that hold every listed pair that is now within `cutoff`.
     template <class Real>
     const PrunedRows& pruned(double cutoff) const {
@@ -84,6 +87,7 @@ class ClusterList final : public PairList {
     mutable SiteCoordinates coordinates_;
     mutable PrunedRows pruned_;
     mutable std::vector<Array<std::byte>> reactions_;
+    mutable std::vector<int> used_;
     mutable std::vector<FlatPairs> flat_;
     mutable std::size_t flat_in_use_ = 0;  // the others only keep their memory
 };

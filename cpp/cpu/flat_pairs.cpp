@@ -127,7 +127,7 @@ void FlatPairs::make(const ClusterList& list, std::vector<double> cutoffs2) {
                 append_pairs(r, handle + e, mask + e, tiles.row[r].one_sided, home, other, count);
         }
         std::fill_n(home + count, spare, 0);
-        std::fill_n(other + count, spare, 0);
+        std::fill_n(other + count, spare, RowBlock::handle(list.homes_of(b)[0].cluster));
     });
     if (pairs <= most_pairs) return;
     blocks_.clear();

@@ -25,6 +25,13 @@ void HalfList::make(const ClusterList& list) {
             halve_block(list, b, lasting.data());
         assign_places(list, share, lasting);
     });
+    // Any other cluster that a kept pair has is a home.
+    std::vector<std::uint8_t> is_used(roles_.size());
+    for (const ClusterGrid::Home& home : list.grid().homes) is_used[home.cluster] = 1;
+    for (const Places& places : places_) {
+        for (const int cluster : places.lasting) is_used[cluster] = 1;
+    }
+    used_ = indices_of(is_used);
 }
 
 void HalfList::classify_slots(const ClusterList& list) {
@@ -44,10 +51,6 @@ void HalfList::classify_slots(const ClusterList& list) {
             }
         }
     });
-    used_.clear();
-    for (int c = 0; c < std::ssize(roles_); ++c) {
-        if ((roles_[c].owned | roles_[c].partner) != 0) used_.push_back(c);
-    }
     backward_in_homes_ = std::ranges::any_of(
         list.grid().homes, [&](const auto& home) { return roles_[home.cluster].backward != 0; });
 }

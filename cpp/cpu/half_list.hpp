@@ -47,7 +47,7 @@ class HalfList {
 
     void make(const ClusterList& list);
 
-    /// The clusters that have a site of any kept pair.
+    /// The homes, and the other clusters that have a site of any kept pair.
     std::span<const int> used() const { return used_; }
     const Block& block(int b) const { return blocks_[b]; }
     const Places& places(int share) const { return places_[share]; }

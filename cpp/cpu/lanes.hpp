@@ -45,6 +45,17 @@ struct Lanes {
         cpu::hn::StoreInterleaved4(q.x.v[0], q.y.v[0], q.z.v[0], q.w.v[0], D{}, &to->x);
     }
 
+    /// Stores each lane's two Quads side by side.
+    HX_INLINE static void store(const Quad<T>& a, const Quad<T>& b, Quad<Real>* to) {
+        Quad<Real> first[width], second[width];
+        store(a, first);
+        store(b, second);
+        HX_UNROLL for (int lane = 0; lane < width; ++lane) {
+            *to++ = first[lane];
+            *to++ = second[lane];
+        }
+    }
+
     /// Whole numbers as wide as a T.
     using Word = cpu::Pack<hwy::MakeUnsigned<Real>>;
 
@@ -85,14 +96,6 @@ struct Lanes {
     }
     HX_INLINE static T gather(const Real* table, const int* index) {
         return generate([&](int lane) { return table[index[lane]]; });
-    }
-
-    /// Each lane takes the lane that its index names.
-    HX_INLINE static T pick(T from, const int* index) {
-        const cpu::hn::Rebind<int, D> d;
-        const auto wide =
-            cpu::hn::PromoteTo(cpu::hn::RebindToSigned<D>{}, cpu::hn::LoadU(d, index));
-        return T(cpu::hn::TableLookupLanes(from.v[0], cpu::hn::IndicesFromVec(D{}, wide)));
     }
 
     HX_INLINE static Quad<T> load(const Quad<Real>* from) {
@@ -140,8 +143,6 @@ struct Lanes {
         }
     }
 
-    HX_INLINE static void prefetch(const void* address) { __builtin_prefetch(address); }
-
     /// Stores the first numbers of each lane's Quad, as many as make a Value.
     template <class Value>
     HX_INLINE static void scatter(const Quad<T>& q, Value* table, const int* index) {
@@ -161,14 +162,6 @@ struct Lanes {
         Real values[width];
         store(a, values);
         HX_UNROLL for (int lane = 0; lane < width; ++lane) table[index[lane]] = values[lane];
-    }
-
-    HX_INLINE static void add(const Quad<Real>& term, Quad<Real>& sum) {
-        const cpu::hn::CappedTag<Real, 4> d;
-        for (std::size_t k = 0; k < 4; k += cpu::hn::MaxLanes(d)) {
-            cpu::hn::StoreU(cpu::hn::LoadU(d, &sum.x + k) + cpu::hn::LoadU(d, &term.x + k), d,
-                            &sum.x + k);
-        }
     }
 
     /// Rounds towards zero, to integers.
@@ -193,6 +186,31 @@ struct Lanes {
         }
     }
 
+    /// (a.w + b.w)^2 less the squared distance between two points, all as `difference` takes them.
+    /// The two may nearly cancel, so floats are found from the integers in double.
+    HX_INLINE static T excess_square(const Quad<T>& a, const Quad<T>& b) {
+        if constexpr (sizeof(Real) == 4) {
+            namespace hn = cpu::hn;
+            const cpu::Tag<int> d;
+            const auto whole = [&](T x) { return hn::BitCast(d, x.v[0]); };
+            const auto square = [&](auto integers) {
+                cpu::Pack<double, 2> x;
+                x.v[0] = hn::PromoteTo(cpu::Tag<double>{}, hn::LowerHalf(integers));
+                x.v[1] = hn::PromoteTo(cpu::Tag<double>{},
+                                       hn::UpperHalf(hn::Half<cpu::Tag<int>>{}, integers));
+                return x * x;
+            };
+            const auto excess = square(whole(a.w) + whole(b.w)) - square(whole(a.x) - whole(b.x)) -
+                                square(whole(a.y) - whole(b.y)) - square(whole(a.z) - whole(b.z));
+            const hn::Half<D> half;
+            return T(
+                hn::Combine(D{}, hn::DemoteTo(half, excess.v[1]), hn::DemoteTo(half, excess.v[0])));
+        } else {
+            const Vector3<T> d{a.x - b.x, a.y - b.y, a.z - b.z};
+            return (a.w + b.w) * (a.w + b.w) - dot(d, d);
+        }
+    }
+
   private:
     using D = cpu::Tag<Real>;
 
@@ -211,17 +229,23 @@ struct Lanes {
     }
 };
 
+/// Whether the calls of a kernel follow one another, so that several may add to one element.
+inline bool runs_in_turn() { return cpu::threads() == 1; }
+
+using FourDoubles
+    [[gnu::vector_size(4 * sizeof(double)), gnu::aligned(sizeof(double)), gnu::may_alias]] = double;
+
+/// A vector that is in an Array, with whatever follows it as a fourth number.
+HX_INLINE const FourDoubles& as_four(const Vec3& v) {
+    return *reinterpret_cast<const FourDoubles*>(&v);
+}
+
 /// Sums vectors that are in Arrays, with one instruction for all components.
 class VectorSum {
-    using Four
-        [[gnu::vector_size(4 * sizeof(double)), gnu::aligned(sizeof(double)), gnu::may_alias]] =
-            double;
-    Four sum_{};
+    FourDoubles sum_{};
 
   public:
-    HX_INLINE void add(const Vec3& term, double factor = 1) {
-        sum_ += factor * *reinterpret_cast<const Four*>(&term);
-    }
+    HX_INLINE void add(const Vec3& term, double factor = 1) { sum_ += factor * as_four(term); }
     HX_INLINE Vec3 value() const { return {sum_[0], sum_[1], sum_[2]}; }
 };
 

@@ -165,7 +165,7 @@ void PrunedRows::follow(const ClusterList& list) {
     std::ranges::rotate(recent_, recent_ + 2);
     const Span<Coarse> now = recent_[0].span();
     const Span<const Coarse> reference = reference_.span();
-    const ForceCluster<Real>* clusters = list.coordinates().clusters<Real>();
+    const ForceCluster<Real>* clusters = list.coordinates().clusters<Real>(used);
     const double units = 1 / coarse_unit(list);
     farthest_ = backend::reduce<Moves>(static_cast<int>(used.size()), [=](int c) {
                     store(coarsened(clusters[used[c]].x, units), now[c], 0);

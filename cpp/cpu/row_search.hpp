@@ -88,6 +88,16 @@ void assign_with_room(std::vector<T>& to, std::type_identity_t<std::span<const T
     to.assign(from.begin(), from.end());
 }
 
+/// The places of the flags that are 1.
+inline std::vector<int> indices_of(const std::vector<std::uint8_t>& flags) {
+    std::vector<int> indices(flags.size() + 1);
+    std::size_t count = 0;
+    for (std::size_t k = 0; k < flags.size(); count += flags[k++])
+        indices[count] = static_cast<int>(k);
+    indices.resize(count);
+    return indices;
+}
+
 /// The homes of one thread, as a range of clusters.
 struct Share {
     int begin, end;

@@ -67,31 +67,38 @@ HX_INLINE Pack<T, N> inverse_sqrt(Pack<T, N> x) {
 }
 
 /// Splits each positive number into a mantissa in [1, 2) and a power of two.
-template <class T>
-HX_INLINE Binary<Pack<T>> split(Pack<T> x) {
-    using Word = hwy::MakeSigned<T>;
+template <class T, int N>
+HX_INLINE Binary<Pack<T, N>> split(Pack<T, N> x) {
+    using Word = hwy::MakeUnsigned<T>;
     const Tag<T> d;
     const Tag<Word> words;
     constexpr int digits = std::numeric_limits<T>::digits - 1;
-    const auto bits = hn::BitCast(words, x.v[0]), one = hn::BitCast(words, hn::Set(d, 1));
-    const auto fraction = hn::And(bits, hn::Set(words, (Word{1} << digits) - 1));
-    // The exponent is placed in a mantissa, because AVX2 cannot convert 64-bit integers.
     constexpr T power = 1 / std::numeric_limits<T>::epsilon(),
                 bias = std::numeric_limits<T>::max_exponent - 1;
-    const auto biased = hn::ShiftRight<digits>(hn::BitCast(hn::RebindToUnsigned<Tag<T>>{}, bits));
-    return {Pack<T>(hn::BitCast(d, hn::Or(fraction, one))),
-            Pack<T>(hn::Or(hn::BitCast(d, biased), hn::Set(d, power))) - Pack<T>(power + bias)};
+    Binary<Pack<T, N>> parts;
+    HX_UNROLL for (int k = 0; k < N; ++k) {
+        const auto bits = hn::BitCast(words, x.v[k]);
+        const auto fraction = hn::And(bits, hn::Set(words, (Word{1} << digits) - 1));
+        parts.mantissa.v[k] = hn::Or(hn::BitCast(d, fraction), hn::Set(d, 1));
+        // The exponent is placed in a mantissa, because AVX2 cannot convert 64-bit integers.
+        parts.exponent.v[k] =
+            hn::Or(hn::BitCast(d, hn::ShiftRight<digits>(bits)), hn::Set(d, power)) -
+            hn::Set(d, power + bias);
+    }
+    return parts;
 }
 
-template <class T>
-HX_INLINE Pack<T> floor(Pack<T> a) {
-    return Pack<T>(hn::Floor(a.v[0]));
+template <class T, int N>
+HX_INLINE Pack<T, N> floor(Pack<T, N> a) {
+    HX_UNROLL for (auto& v : a.v) v = hn::Floor(v);
+    return a;
 }
 
-template <class T>
-HX_INLINE Pack<T> gather(const T* table, Pack<T> index) {
-    return Pack<T>(
-        hn::GatherIndex(Tag<T>{}, table, hn::ConvertTo(Tag<hwy::MakeSigned<T>>{}, index.v[0])));
+template <class T, int N>
+HX_INLINE Pack<T, N> gather(const T* table, Pack<T, N> index) {
+    HX_UNROLL for (auto& v : index.v) v =
+        hn::GatherIndex(Tag<T>{}, table, hn::ConvertTo(Tag<hwy::MakeSigned<T>>{}, v));
+    return index;
 }
 
 /// erfc(x) = t exp(-x^2) P(2t - 1), with t = 3 / (3 + x). P is a Chebyshev fit for x up to 30, good

@@ -1,11 +1,11 @@
 #include "cpu/site_coordinates.hpp"
 
+#include "cpu/lanes.hpp"
 #include "cpu/primitives.hpp"
 
 namespace hx::cpu {
 namespace {
 
-using Doubles [[gnu::vector_size(32), gnu::aligned(8), gnu::may_alias]] = double;
 using Words [[gnu::vector_size(16)]] = std::uint32_t;
 
 /// Gives a site's x, y and z in one register, whose fourth number means nothing.
@@ -39,8 +39,7 @@ struct Locator<std::uint32_t> {
     HX_INLINE Words operator()(Site site) const {
         using Halves [[gnu::vector_size(32)]] = std::uint32_t;
         const auto halves =
-            Halves(*reinterpret_cast<const Doubles*>(position + site.particle) * scale +
-                   CoordinateGrid::rounder);
+            Halves(backend::as_four(position[site.particle]) * scale + CoordinateGrid::rounder);
         const Words point = __builtin_shufflevector(halves, halves, 0, 2, 4, 6);
         if (site.image == 0) [[likely]]
             return point;
@@ -86,46 +85,51 @@ void SiteCoordinates::follow(const Sites& sites, Span<const Site> slots, double 
 }
 
 template <class Real>
-const ForceCluster<Real>* SiteCoordinates::clusters() {
-    const int count = static_cast<int>(slots_.size / cluster_size);
+const ForceCluster<Real>* SiteCoordinates::clusters(std::span<const int> used) {
+    const std::size_t count = slots_.size / cluster_size;
     if (types_in_clusters_ == nullptr) clusters_.overwrite(count * sizeof(ForceCluster<Real>));
     ForceCluster<Real>* clusters = clusters_.as<ForceCluster<Real>>().data;
     if (has_clusters_) return clusters;
     has_clusters_ = true;
     const bool retyped = std::exchange(types_in_clusters_, sites_.type.data) != sites_.type.data;
     const Locator<std::remove_extent_t<decltype(clusters->x)>> locate(sites_, grid_);
-    backend::for_each(count, [=, type = sites_.type, slots = slots_](int c) {
-        const Site* four = &slots[std::ptrdiff_t{c} * cluster_size];
-        load_cluster(clusters[c], four, locate);
-        for (int k = 0; retyped && k < cluster_size; ++k)
-            clusters[c].type[k] = PackedType::of(type[four[k].particle]);
-    });
+    backend::for_each(static_cast<int>(used.size()),
+                      [=, type = sites_.type, slots = slots_](int n) {
+                          const int c = used[n];
+                          const Site* four = &slots[std::ptrdiff_t{c} * cluster_size];
+                          load_cluster(clusters[c], four, locate);
+                          for (int k = 0; retyped && k < cluster_size; ++k)
+                              clusters[c].type[k] = PackedType::of(type[four[k].particle]);
+                      });
     return clusters;
 }
 
 template <class Coordinate>
-const Quad<Coordinate>* SiteCoordinates::points() {
+const Quad<Coordinate>* SiteCoordinates::points(std::span<const int> used) {
     points_.resize(slots_.size * sizeof(Quad<Coordinate>));
     Quad<Coordinate>* points = points_.as<Quad<Coordinate>>().data;
     if (std::exchange(has_points_, true)) return points;
     const Locator<Coordinate> locate(sites_, grid_);
-    backend::for_each(static_cast<int>(slots_.size),
-                      [=, type = sites_.type, slots = slots_](int s) {
-                          const Site site = slots[s];
-                          auto point = locate(site);
-                          if constexpr (std::is_same_v<Coordinate, double>) {
-                              point.w = -type[site.particle];
-                          } else {
-                              point[3] = -type[site.particle];
-                          }
-                          std::memcpy(static_cast<void*>(points + s), &point, sizeof point);
-                      });
+    backend::for_each(
+        static_cast<int>(used.size()), [=, type = sites_.type, slots = slots_](int n) {
+            const std::ptrdiff_t first = std::ptrdiff_t{used[n]} * cluster_size;
+            HX_UNROLL for (int k = 0; k < cluster_size; ++k) {
+                const Site site = slots[first + k];
+                auto point = locate(site);
+                if constexpr (std::is_same_v<Coordinate, double>) {
+                    point.w = -type[site.particle];
+                } else {
+                    point[3] = -type[site.particle];
+                }
+                std::memcpy(static_cast<void*>(points + first + k), &point, sizeof point);
+            }
+        });
     return points;
 }
 
-template const ForceCluster<float>* SiteCoordinates::clusters<float>();
-template const ForceCluster<double>* SiteCoordinates::clusters<double>();
-template const Quad<std::uint32_t>* SiteCoordinates::points<std::uint32_t>();
-template const Quad<double>* SiteCoordinates::points<double>();
+template const ForceCluster<float>* SiteCoordinates::clusters<float>(std::span<const int>);
+template const ForceCluster<double>* SiteCoordinates::clusters<double>(std::span<const int>);
+template const Quad<std::uint32_t>* SiteCoordinates::points<std::uint32_t>(std::span<const int>);
+template const Quad<double>* SiteCoordinates::points<double>(std::span<const int>);
 
 }  // namespace hx::cpu

@@ -52,12 +52,13 @@ class SiteCoordinates {
     const Sites& sites() const { return sites_; }
     double quantum() const { return grid_.quantum(); }
 
+    /// Only the clusters that are `used` are filled. Those must stay the same until the next build.
     template <class Real>
-    const ForceCluster<Real>* clusters();
+    const ForceCluster<Real>* clusters(std::span<const int> used);
 
     /// By slot: x, y, z and minus the type. A Coordinate is a double, or an integer on the grid.
     template <class Coordinate>
-    const Quad<Coordinate>* points();
+    const Quad<Coordinate>* points(std::span<const int> used);
 
   private:
     Sites sites_{};

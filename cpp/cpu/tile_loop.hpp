@@ -303,7 +303,7 @@ template <class Formula, class Real, class Flavour, bool FewTypes = false>
 Virial sum_in_tiles(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out) {
     using Sums = Reaction<Real, Flavour::observed>;
     const PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2));
-    const ForceCluster<Real>* clusters = list.coordinates().clusters<Real>();
+    const ForceCluster<Real>* clusters = list.coordinates().clusters<Real>(rows.half().used());
     std::vector<const Sums*> reactions(list.shares());
     std::vector<Virial> moments(list.shares());
     for_even_tasks(list.shares(), [&](int share) {

@@ -3,56 +3,62 @@
 
 namespace hx {
 
+/// Uniform variates of unit variance: three to close one step, and three to open the next.
+struct FrictionNoise {
+    using L = ParticleRun::L;
+    static constexpr int count = 6;
+
+    ParticleNoise source;
+    bool flat;
+
+    HX_DEVICE void operator()(ParticleRun run, L::T* numbers) const {
+        const ParticleNoise::Words words = source.words(run, 0);
+        HX_UNROLL for (int k = 0; k < count; ++k) {
+            const L::Word bits = (k < 3 ? words.first : words.second) >> 10 * (k % 3);
+            numbers[k] = flat && k % 3 == 2 ? L::T(0) : centred_noise<10>(L::low_bits(bits, 10));
+        }
+    }
+};
+
 /// The half steps of friction that end one time step and begin the next. Each is v -> c v + s xi
 /// with c^2 + s^2 m / kT = 1, which holds the temperature exactly for any gamma. c is the Padé
 /// form of exp(-gamma dt / 2m). Reports the heat given to the bath.
 struct Friction {
     Span<const double> gamma;
     Span<const int> type;
-    ParticleNoise random;
     double kT, dt;
-    bool closes, opens, flat;
+    bool closes, opens;
 
     template <class T>
     HX_DEVICE T operator()(ParticleRun run, T mass, T inverse_mass, Vector3<T>& v) const {
-        using L = ParticleRun::L;
         const T b = T(0.25 * dt) * run.look_up(gamma, type) * inverse_mass;
         const T scale = T(1) / (T(1) + b);
         const T decay = (T(1) - b) * scale;
         const T spread = T(2) * scale * sqrt(b * T(kT) * inverse_mass);
-        const ParticleNoise::Words words = random.words(run, 0);
-        const auto noise = [&](L::Word bits) {
-            const auto at = [&](int k) { return centred_noise<10>(L::low_bits(bits >> k, 10)); };
-            return Vector3<T>{at(0), at(10), flat ? T(0) : at(20)};
-        };
         const T before = dot(v, v);
-        if (closes) v = decay * v + spread * noise(words.first);
-        if (opens) v = decay * v + spread * noise(words.second);
+        if (closes) v = decay * v + spread * run.noise_from(0);
+        if (opens) v = decay * v + spread * run.noise_from(3);
         return T(0.5) * mass * (before - dot(v, v));
     }
 };
 
 Tally Langevin::advance(State& state, const Pass& pass) {
-    const Friction friction{gamma.span(),
-                            state.particles.type.span(),
-                            ParticleNoise(state, Purpose::langevin),
-                            kT_now_,
-                            state.dt,
-                            pass.closes,
-                            pass.opens,
-                            state.box.dimensions() == 2};
-    const Totals<1> result = verlet_pass(state, group, pass, friction, Unlimited{});
+    const Friction friction{
+        gamma.span(), state.particles.type.span(), kT_now_, state.dt, pass.closes, pass.opens};
+    const FrictionNoise noise{{state, Purpose::langevin}, state.box.dimensions() == 2};
+    const Totals<1> result = verlet_pass(state, group, pass, friction, Unlimited{}, noise);
     if (tally) heat += result.sum[0];
     return {result.largest[0]};
 }
 
 Tally Baoab::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
-    const ParticleNoise random(state, Purpose::langevin);
+    const NormalNoise<3> noise{{state, Purpose::langevin}, pass.opens ? state.box.dimensions() : 0};
     const double decay = std::exp(-friction * state.dt), variance = (1 - decay * decay) * kT_now_;
     const bool closes = pass.closes, opens = pass.opens;
-    const auto result =
-        reduce_runs<double>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
+    const auto result = reduce_runs<double>(
+        state, p.members,
+        [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
             using T = ParticleRun::T;
             const T inverse_mass = T(1) / read(p.mass, run), half_step = T(p.dt / 2) * inverse_mass;
             Vector3<T> f = read(p.force, run), v = read(p.velocity, run);
@@ -63,10 +69,11 @@ Tally Baoab::advance(State& state, const Pass& pass) {
             }
             v = p.in_plane(v + half_step * f);
             const Vector3<T> after =
-                T(decay) * v + sqrt(T(variance) * inverse_mass) * random.normal(run, 0, p.flat);
+                T(decay) * v + sqrt(T(variance) * inverse_mass) * run.noise_from(0);
             write(p.velocity, run, after);
             return {{p.drift(run, T(p.dt / 2) * (v + after)), T(0)}, {}};
-        });
+        },
+        noise);
     return {result.largest[0]};
 }
 

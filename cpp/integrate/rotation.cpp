@@ -74,25 +74,28 @@ HX_DEVICE Turned turn_rotors(const Rotors& p, ParticleRun run, TurningPass pass,
     return {rotor.q, rotor.momentum(), sum};
 }
 
-template <class Bath>
-ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath) {
+template <class Bath, class Draw = NoNoise>
+ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath, const Draw& draw = {}) {
     const Rotors p(state, group);
     const double dt = state.dt;
-    const auto totals = total_of_runs(state, p.members, [=] HX_KERNEL(ParticleRun run) {
-        const LaneVector moment = read(p.inertia, run);
-        const auto ball = Lane(Bath::is_free && !p.flat ? 0 : infinity) < moment.z &&
-                          equal(moment.x, moment.z) && equal(moment.y, moment.z);
-        Turned turned{};
-        if (Bath::is_free && any(ball)) turned = turn_balls(p, run, moment.z, pass, dt);
-        if (any(!ball)) {
-            const Turned other = turn_rotors(p, run, pass, dt, bath);
-            turned = {where(ball, turned.q, other.q), where(ball, turned.p, other.p),
-                      where(ball, turned.sum, other.sum)};
-        }
-        if (pass.opens) write(p.orientation, run, turned.q);
-        write(p.angmom, run, turned.p);
-        return RunTotals<>{{}, {turned.sum}};
-    });
+    const auto totals = total_of_runs(
+        state, p.members,
+        [=] HX_KERNEL(ParticleRun run) {
+            const LaneVector moment = read(p.inertia, run);
+            const auto ball = Lane(Bath::is_free && !p.flat ? 0 : infinity) < moment.z &&
+                              equal(moment.x, moment.z) && equal(moment.y, moment.z);
+            Turned turned{};
+            if (Bath::is_free && any(ball)) turned = turn_balls(p, run, moment.z, pass, dt);
+            if (any(!ball)) {
+                const Turned other = turn_rotors(p, run, pass, dt, bath);
+                turned = {where(ball, turned.q, other.q), where(ball, turned.p, other.p),
+                          where(ball, turned.sum, other.sum)};
+            }
+            if (pass.opens) write(p.orientation, run, turned.q);
+            write(p.angmom, run, turned.p);
+            return RunTotals<>{{}, {turned.sum}};
+        },
+        draw);
     return totals.sum[0];
 }
 
@@ -119,7 +122,6 @@ struct RubbedTurning {
     Rotors p;
     Span<const Vec3> gamma;
     Span<const int> type;
-    ParticleNoise noise;
     double kT, dt;
 
     HX_DEVICE Lane rub(ParticleRun run, LaneRotor& rotor, int half) const {
@@ -128,7 +130,7 @@ struct RubbedTurning {
         const auto decay = [](Lane x) { return (Lane(1) - x) / (Lane(1) + x); };
         const Lane before = rotor.kinetic_energy();
         stir(rotor, read(p.inertia, run), {decay(b.x), decay(b.y), decay(b.z)}, kT,
-             noise.normal(run, half));
+             half == 0 ? run.noise_from(0) : run.noise_from(3));
         return before - rotor.kinetic_energy();
     }
     HX_DEVICE void move(ParticleRun, LaneRotor& rotor, double step) const { rotor.drift(step); }
@@ -137,14 +139,13 @@ struct RubbedTurning {
 struct MidwayTurning {
     static constexpr bool reports_energy = true, is_free = false;
     Rotors p;
-    ParticleNoise noise;
     double kT, decay;
 
     HX_DEVICE Lane rub(ParticleRun, LaneRotor&, int) const { return Lane(0); }
     HX_DEVICE void move(ParticleRun run, LaneRotor& rotor, double dt) const {
         rotor.drift(dt / 2);
         stir(rotor, read(p.inertia, run), {Lane(decay), Lane(decay), Lane(decay)}, kT,
-             noise.normal(run, 0));
+             run.noise_from(0));
         rotor.drift(dt / 2);
     }
 };
@@ -162,21 +163,18 @@ void Thermostatted::conclude_turn(State& state, const Pass& pass, double kinetic
 }
 
 ExactSum Langevin::turn(State& state, const Pass& pass) {
-    const RubbedTurning bath{Rotors(state, group),
-                             gamma_r.span(),
-                             state.particles.type.span(),
-                             ParticleNoise(state, Purpose::rotation),
-                             kT_now_,
-                             state.dt};
-    const ExactSum given = turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath);
+    const RubbedTurning bath{Rotors(state, group), gamma_r.span(), state.particles.type.span(),
+                             kT_now_, state.dt};
+    const ExactSum given = turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath,
+                                     NormalNoise<6>{{state, Purpose::rotation}});
     if (tally) heat += given.value();
     return {};
 }
 
 ExactSum Baoab::turn(State& state, const Pass& pass) {
-    const MidwayTurning bath{Rotors(state, group), ParticleNoise(state, Purpose::rotation), kT_now_,
-                             std::exp(-friction * state.dt)};
-    return turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath);
+    const MidwayTurning bath{Rotors(state, group), kT_now_, std::exp(-friction * state.dt)};
+    return turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath,
+                     NormalNoise<3>{{state, Purpose::rotation}});
 }
 
 ExactSum Overdamped::turn(State& state, const Pass& pass) {
@@ -184,35 +182,39 @@ ExactSum Overdamped::turn(State& state, const Pass& pass) {
     const Rotors p(state, group);
     const Span<const Vec3> drag = gamma_r.span();
     const Span<const int> type = state.particles.type.span();
-    const ParticleNoise noise(state, Purpose::rotation);
     const double dt = state.dt, temperature = kT_now_;
     const bool noisy = kT != nullptr;
-    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
-        LaneRotor rotor = p.load(run);
-        const LaneVector mobility = rotor.where_free(inverses(run.look_up(drag, type)));
-        const LaneVector rate = by_axis(mobility, p.body_torque(run, rotor)),
-                         inertia = read(p.inertia, run);
-        LaneVector angle = Lane(dt) * rate;
-        rotor.L = by_axis(inertia, rate);
-        if (noisy) {
-            angle += by_axis(roots(Lane(2 * temperature * dt) * mobility), noise.normal(run, 0));
-            stir(rotor, inertia, {}, temperature, noise.normal(run, 1));
-        }
-        rotor.q = rotor.q * turn_by(angle);
-        p.store(run, rotor);
-    });
+    for_each_run(
+        state, p.members,
+        [=] HX_KERNEL(ParticleRun run) {
+            LaneRotor rotor = p.load(run);
+            const LaneVector mobility = rotor.where_free(inverses(run.look_up(drag, type)));
+            const LaneVector rate = by_axis(mobility, p.body_torque(run, rotor)),
+                             inertia = read(p.inertia, run);
+            LaneVector angle = Lane(dt) * rate;
+            rotor.L = by_axis(inertia, rate);
+            if (noisy) {
+                angle += by_axis(roots(Lane(2 * temperature * dt) * mobility), run.noise_from(0));
+                stir(rotor, inertia, {}, temperature, run.noise_from(3));
+            }
+            rotor.q = rotor.q * turn_by(angle);
+            p.store(run, rotor);
+        },
+        NormalNoise<6>{{state, Purpose::rotation}, noisy ? 6 : 0});
     return {};
 }
 
 void thermalize_spins(State& state, Group group, double kT) {
     state.revisions.raise(Source::velocities);
     const Rotors p(state, group);
-    const ParticleNoise noise(state, Purpose::spin);
-    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
-        LaneRotor rotor = p.load(run);
-        stir(rotor, read(p.inertia, run), {}, kT, noise.normal(run, 0));
-        p.store(run, rotor);
-    });
+    for_each_run(
+        state, p.members,
+        [=] HX_KERNEL(ParticleRun run) {
+            LaneRotor rotor = p.load(run);
+            stir(rotor, read(p.inertia, run), {}, kT, run.noise_from(0));
+            p.store(run, rotor);
+        },
+        NormalNoise<3>{{state, Purpose::spin}});
 }
 
 void scale_velocities(State& state, Group group, double factor) {
@@ -232,22 +234,21 @@ void diffuse_headings(State& state, Group group, Span<const Vec3> heading, doubl
     state.revisions.raise(Source::shifts);
     const Rotors p(state, group);
     const Span<const int> type = state.particles.type.span();
-    const ParticleNoise noise(state, Purpose::active);
-    for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
-        const LaneVector own = run.look_up(heading, type);
-        const QuaternionOf<Lane> q = read(p.orientation, run);
-        const ParticleNoise::Words bits = noise.words(run, 0);
-        const auto first = ParticleNoise::normal_pair(bits.first);
-        LaneVector angle{Lane(0), Lane(0), Lane(spread) * first.a};
-        if (!p.flat) {  // about a random axis across the heading
-            const auto second = ParticleNoise::normal_pair(bits.second);
-            const LaneVector across = cross(rotate(q, own), {first.b, second.a, second.b});
-            angle = angle.z / sqrt(dot(across, across)) * across;
-        }
-        const auto turn = turn_by(where(Lane(0) < dot(own, own), angle, LaneVector{}));
-        write(p.orientation, run, turn * q);
-        write(p.angmom, run, turn * read(p.angmom, run));
-    });
+    for_each_run(
+        state, p.members,
+        [=] HX_KERNEL(ParticleRun run) {
+            const LaneVector own = run.look_up(heading, type);
+            const QuaternionOf<Lane> q = read(p.orientation, run);
+            LaneVector angle{Lane(0), Lane(0), Lane(spread) * run.noise[0]};
+            if (!p.flat) {  // about a random axis across the heading
+                const LaneVector across = cross(rotate(q, own), run.noise_from(1));
+                angle = angle.z / sqrt(dot(across, across)) * across;
+            }
+            const auto turn = turn_by(where(Lane(0) < dot(own, own), angle, LaneVector{}));
+            write(p.orientation, run, turn * q);
+            write(p.angmom, run, turn * read(p.angmom, run));
+        },
+        NormalNoise<4>{{state, Purpose::active}, p.flat ? 1 : 4});
 }
 
 }  // namespace hx

@@ -12,19 +12,30 @@ constexpr double most_neighbors = 1e6;  // of the average particle
 constexpr double most_edge_in_reaches = 1e6;
 constexpr std::int64_t most_sites = 500'000'000;  // leaves room for padding in 32-bit indices
 
-/// The shifts that put a particle within a layer around the box.
+/// The shifts that put a particle within a layer around the box. The layer is as deep as the
+/// longest reach of the particle's type.
 struct ImageRange {
     Box box;
-    Vec3 layer;
+    Vec3 layer;  // for the longest reach of all
     Int3 split;
+    Span<const double> share_of_longest;  // by type
 
-    HX_INLINE void find(Vec3 r, Int3& low, Int3& high) const {
-        Vec3 s = box.fraction(r);
+    /// A quick test that clears most particles.
+    HX_INLINE bool is_deep_inside(Vec3 r) const {
+        const Vec3 s = box.centred(r);
+        const auto margin = [&](int a) { return 0.4999 - layer[a] - std::fabs(s[a]); };
+        const double xy = margin(0) < margin(1) ? margin(0) : margin(1);
+        return (xy < margin(2) ? xy : margin(2)) > 0;
+    }
+
+    HX_DEVICE void find(Vec3 r, int type, Int3& low, Int3& high) const {
+        const Vec3 s = box.fraction(r), depth = share_of_longest[type] * layer;
+        const auto none = [&](int a) { return split[a] != 0 || depth[a] == 0; };
         const auto lowest = [&](int a) {
-            return split[a] != 0 ? 0 : -static_cast<int>(std::floor(s[a] + layer[a]));
+            return none(a) ? 0 : -static_cast<int>(std::floor(s[a] + depth[a]));
         };
         const auto highest = [&](int a) {
-            return split[a] != 0 ? 0 : static_cast<int>(std::floor(1 - s[a] + layer[a]));
+            return none(a) ? 0 : static_cast<int>(std::floor(1 - s[a] + depth[a]));
         };
         low = {lowest(0), lowest(1), lowest(2)};
         high = {highest(0), highest(1), highest(2)};
@@ -68,6 +79,10 @@ void NeighborList::configure(std::span<const double> cutoffs, int types, double 
         buffer != buffer_ || excluded != excluded_)
         settings_.raise();
     classify_by_size(reach);
+    std::vector<double> shares(types);
+    for (std::size_t pair = 0; pair < reach.by_pair.size() && reach.longest > 0; ++pair)
+        shares[pair / types] = std::max(shares[pair / types], reach.by_pair[pair] / reach.longest);
+    share_of_longest_.upload(shares);
     excluded_ = excluded;
     reach_ = std::move(reach);
     buffer_ = buffer;
@@ -145,11 +160,13 @@ void NeighborList::build(const State& state, Int3 split) {
     if (active()) {
         const Span<const Vec3> position = state.particles.position.span();
         const int n = static_cast<int>(position.size);
-        const ImageRange range{state.box, state.box.layer(reach()), split};
+        const ImageRange range{state.box, state.box.layer(reach()), split,
+                               share_of_longest_.span()};
+        const Span<const int> type = state.particles.type.span();
         const Span<int> first = first_image_.overwrite(n);
         backend::for_each(n, [=] HX_KERNEL(int i) {
-            Int3 low, high;
-            range.find(position[i], low, high);
+            Int3 low{}, high{};
+            if (!range.is_deep_inside(position[i])) range.find(position[i], type[i], low, high);
             first[i] = (high.x - low.x + 1) * (high.y - low.y + 1) * (high.z - low.z + 1) - 1;
         });
         const std::int64_t total = backend::exclusive_scan(first);
@@ -164,7 +181,7 @@ void NeighborList::build(const State& state, Int3 split) {
             int next = first[i];
             if (next == (i + 1 < n ? first[i + 1] : total)) return;
             Int3 low, high;
-            range.find(position[i], low, high);
+            range.find(position[i], type[i], low, high);
             for (int x = low.x; x <= high.x; ++x) {
                 for (int y = low.y; y <= high.y; ++y) {
                     for (int z = low.z; z <= high.z; ++z) {

@@ -68,6 +68,7 @@ class NeighborList {
     ExclusionKinds excluded_;
     ExclusionList exclusions_;
     Exclusions rules_;
+    Array<double> share_of_longest_;  // by type: its longest reach over that of all
     Array<Site> images_;
     Array<int> first_image_;
 

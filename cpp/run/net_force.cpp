@@ -36,9 +36,9 @@ void NetForce::compute(State& state, const Integrator& integrator, const Constra
         for (const auto& constraint : constraints)
             constraint->react(state, out, elapsed / 2, integrator.strain_rate(state));
     }
-    if (auto& histories = particles.histories(); !histories.empty()) {
-        const auto kept = histories.extract(virial_history);
-        if (kept && restored) backend::copy(virial_.data(), kept.mapped().data(), virial_.bytes());
+    if (particles.has_history(virial_history)) {
+        const auto kept = particles.histories().extract(virial_history);
+        if (restored) backend::copy(virial_.data(), kept.mapped().data(), virial_.bytes());
     }
     reaffirm(state);
     virial_order_.renew(state.revisions);

@@ -26,20 +26,6 @@ struct ParticleNoise {
         return words;
     }
 
-    /// Uniform variates with zero mean and unit variance.
-    HX_DEVICE Vector3<T> uniform(ParticleRun run, std::uint32_t draw) const {
-        const Words bits = words(run, draw);
-        const auto of = [](L::Word word) { return centred_noise<16>(L::low_bits(word, 16)); };
-        return {of(bits.first), of(bits.first >> 16), of(bits.second)};
-    }
-
-    /// Three normal variates, or two and a zero if `flat`.
-    HX_DEVICE Vector3<T> normal(ParticleRun run, std::uint32_t draw, bool flat = false) const {
-        const Words bits = words(run, draw);
-        const NormalPair xy = normal_pair(bits.first);
-        return {xy.a, xy.b, flat ? T(0) : normal_pair(bits.second).a};
-    }
-
     struct NormalPair {
         T a, b;
     };
@@ -62,6 +48,29 @@ struct ParticleNoise {
             T(1) - h2 * (T(1. / 2) - h2 * (T(1. / 24) - h2 * (T(1. / 720) - h2 * T(1. / 40320))));
         const T c = T(1) - T(2) * sine * sine, twice = T(4) * sine * cosine;
         return {radius * (T(2) * c * c - T(1)), radius * twice * c};
+    }
+};
+
+/// Draws a pass's `Count` normal variates. Only the first `wanted` need be random.
+template <int Count>
+struct NormalNoise {
+    using T = ParticleRun::T;
+    static constexpr int count = (Count + 1) / 2 * 2;
+
+    ParticleNoise source;
+    int wanted = Count;
+
+    HX_DEVICE void operator()(ParticleRun run, T* numbers) const {
+        ParticleNoise::Words words{};
+        HX_UNROLL for (int k = 0; k < count; k += 2) {
+            ParticleNoise::NormalPair pair{};
+            if (k < wanted) {
+                if (k % 4 == 0) words = source.words(run, k / 4);
+                pair = ParticleNoise::normal_pair(k % 4 == 0 ? words.first : words.second);
+            }
+            numbers[k] = pair.a;
+            numbers[k + 1] = pair.b;
+        }
     }
 };
 

@@ -13,17 +13,27 @@ struct ParticleRun {
     using L = backend::Lanes<double>;
     using T = L::T;
     /// Runs are made from this many consecutive particles, so that a sparse group fills them too.
-    static constexpr int stretch = L::width == 1 ? 1 : 256;
+    static constexpr int stretch = L::width == 1 ? 1 : 128;
 
     const int* index;  // by lane, and rising
     int busy;          // the lanes that are not idle
     bool consecutive;
+    const T* noise;  // what the pass has drawn for these particles
+
+    HX_DEVICE Vector3<T> noise_from(int k) const { return {noise[k], noise[k + 1], noise[k + 2]}; }
 
     /// Calls visit(run) for the members among the particles [begin, end), which are one stretch.
-    template <class Visit>
-    HX_DEVICE static void visit_all(Selection members, int begin, int end, const Visit& visit) {
+    /// First draw(run, numbers) gives each run its Draw::count random numbers. That is a long chain
+    /// of dependent operations, and a loop of its own lets a processor overlap several.
+    template <class Draw, class Visit>
+    HX_DEVICE static void visit_all(Selection members, int begin, int end, const Draw& draw,
+                                    const Visit& visit) {
         if constexpr (L::width == 1) {
-            if (members.contains(begin)) visit(ParticleRun{&begin, 1, true});
+            if (!members.contains(begin)) return;
+            T numbers[Draw::count + 1];
+            const ParticleRun run{&begin, 1, true, numbers};
+            draw(run, numbers);
+            visit(run);
         } else {
             int index[stretch + L::width], count = 0;
             if (members.bit == 0) {
@@ -35,12 +45,16 @@ struct ParticleRun {
                 }
             }
             for (int k = count; k % L::width != 0; ++k) index[k] = index[k - 1];
-            for (int k = 0; k < count; k += L::width) {
+            T numbers[stretch / L::width * Draw::count + 1];
+            const auto run_from = [&](int k) {
                 const int busy = count - k < L::width ? count - k : L::width;
-                visit(ParticleRun{
-                    index + k, busy,
-                    busy == L::width && index[k + L::width - 1] - index[k] == L::width - 1});
-            }
+                const bool gapless = index[k + L::width - 1] - index[k] == L::width - 1;
+                return ParticleRun{index + k, busy, busy == L::width && gapless,
+                                   numbers + k / L::width * Draw::count};
+            };
+            for (int k = 0; Draw::count > 0 && k < count; k += L::width)
+                draw(run_from(k), numbers + k / L::width * Draw::count);
+            for (int k = 0; k < count; k += L::width) visit(run_from(k));
         }
     }
 
@@ -84,13 +98,19 @@ HX_DEVICE void write(Span<Value> values, ParticleRun run, const Lanewise& lanes)
                     : L::scatter(lanes, values.data, run.index);
 }
 
+struct NoNoise {
+    static constexpr int count = 0;
+
+    HX_DEVICE void operator()(ParticleRun, ParticleRun::T*) const {}
+};
+
 /// Two maxima and some sums, like Totals, kept for each lane.
 template <int N = 1>
 struct RunTotals {
     ParticleRun::T largest[2], sum[N];
 };
 
-template <int N, class Sum, class Kernel>
+template <int N, class Sum, class Kernel, class Draw>
 struct TotalOfStretch {
     using L = ParticleRun::L;
     using T = L::T;
@@ -98,12 +118,13 @@ struct TotalOfStretch {
     Selection members;
     int owned;
     Kernel kernel;
+    Draw draw;
 
     HX_DEVICE Totals<N, Sum> operator()(int begin) const {
         Totals<N, Sum> totals{};
         RunTotals<N> so_far{};
         const int end = owned - begin < ParticleRun::stretch ? owned : begin + ParticleRun::stretch;
-        ParticleRun::visit_all(members, begin, end, [&](ParticleRun run) {
+        ParticleRun::visit_all(members, begin, end, draw, [&](ParticleRun run) {
             const RunTotals<N> lanes = kernel(run);
             HX_UNROLL for (int k = 0; k < 2; ++k) so_far.largest[k] =
                 where(lanes.largest[k] < so_far.largest[k], so_far.largest[k], lanes.largest[k]);
@@ -135,35 +156,39 @@ struct TotalOfStretch {
 
 /// Merges the RunTotals<N> of kernel(run) over a group's particles on this rank, with sums of type
 /// double or ExactSum.
-template <class Sum, int N = 1, class Kernel>
-Totals<N, Sum> reduce_runs(const State& state, Selection members, const Kernel& kernel) {
+template <class Sum, int N = 1, class Kernel, class Draw = NoNoise>
+Totals<N, Sum> reduce_runs(const State& state, Selection members, const Kernel& kernel,
+                           const Draw& draw = {}) {
     const int n = state.particles.owned();
     return backend::reduce<Totals<N, Sum>, ParticleRun::stretch>(
-        n, TotalOfStretch<N, Sum, Kernel>{members, n, kernel});
+        n, TotalOfStretch<N, Sum, Kernel, Draw>{members, n, kernel, draw});
 }
 
 /// The same, with exact sums in fixed precision, as `total_here` has.
-template <int N = 1, class Kernel>
-Totals<N, ExactSum> total_of_runs(const State& state, Selection members, const Kernel& kernel) {
+template <int N = 1, class Kernel, class Draw = NoNoise>
+Totals<N, ExactSum> total_of_runs(const State& state, Selection members, const Kernel& kernel,
+                                  const Draw& draw = {}) {
     return state.precision == Precision::fixed
-               ? reduce_runs<ExactSum, N>(state, members, kernel)
-               : made_exact(reduce_runs<double, N>(state, members, kernel));
+               ? reduce_runs<ExactSum, N>(state, members, kernel, draw)
+               : made_exact(reduce_runs<double, N>(state, members, kernel, draw));
 }
 
-template <class Kernel>
+template <class Kernel, class Draw>
 struct VisitStretch {
     Selection members;
     Kernel kernel;
+    Draw draw;
 
     HX_DEVICE void operator()(int begin, int end) const {
-        ParticleRun::visit_all(members, begin, end, kernel);
+        ParticleRun::visit_all(members, begin, end, draw, kernel);
     }
 };
 
-template <class Kernel>
-void for_each_run(const State& state, Selection members, const Kernel& kernel) {
+template <class Kernel, class Draw = NoNoise>
+void for_each_run(const State& state, Selection members, const Kernel& kernel,
+                  const Draw& draw = {}) {
     for_each_stretch<ParticleRun::stretch>(state.particles.owned(),
-                                           VisitStretch<Kernel>{members, kernel});
+                                           VisitStretch<Kernel, Draw>{members, kernel, draw});
 }
 
 }  // namespace hx

@@ -4,6 +4,21 @@
 #include "state/words.hpp"
 
 namespace hx {
+namespace {
+
+void require_room(std::size_t records) {
+    if (records > INT32_MAX)
+        throw std::runtime_error("One rank has too many bonded groups. Use more ranks.");
+}
+
+/// Ranges of these lengths, which follow one another from `first` on.
+std::vector<Range> ranges_of(std::span<const int> counts, int first) {
+    std::vector<Range> ranges;
+    for (const int count : counts) ranges.push_back({std::exchange(first, first + count), count});
+    return ranges;
+}
+
+}  // namespace
 
 bool same_contents(const RawArray& a, const RawArray& b) {
     const WordRows first = WordRows::of(a), second = WordRows::of(b);
@@ -29,6 +44,7 @@ void Particles::reset(int count) {
         array.values = RawArray(array.values.element_bytes());
     }
     groups_.clear();
+    deferred_.clear();
     histories_.clear();
     set_memberships({}, {}, 0);
     for (RawArray* array : arrays()) array->assign_zeros(count);
@@ -62,6 +78,7 @@ RawArray& Particles::use(std::string_view name) {
 }
 
 RawArray& Particles::history(const std::string& name, std::size_t element_bytes) const {
+    if (const auto deferred = deferred_.extract(name)) deferred.mapped()();
     RawArray& array = histories_.try_emplace(name, 0).first->second;
     if (array.element_bytes() != element_bytes) {
         array = RawArray(element_bytes);
@@ -70,13 +87,22 @@ RawArray& Particles::history(const std::string& name, std::size_t element_bytes)
     return array;
 }
 
+std::map<std::string, RawArray>& Particles::histories() const {
+    while (!deferred_.empty()) deferred_.extract(deferred_.begin()).mapped()();
+    return histories_;
+}
+
+void Particles::defer_history(const std::string& name, std::function<void()> write) const {
+    deferred_[name] = std::move(write);
+}
+
 std::vector<RawArray*> Particles::arrays() {
     std::vector<RawArray*> all{&position, &type, &tag, &velocity, &force, &mass, &image};
     for (OptionalArray& array : optional_) {
         if (array.used) all.push_back(&array.values);
     }
     if (group_kinds_ != 0) all.push_back(&membership_range);
-    for (auto& [name, array] : histories_) all.push_back(&array);
+    for (auto& [name, array] : histories()) all.push_back(&array);
     for (RawArray& words : groups_) all.push_back(&words);
     return all;
 }
@@ -91,15 +117,55 @@ std::vector<RawArray*> Particles::carried_by_ghosts() {
 
 void Particles::set_memberships(std::span<const Membership> records, std::span<const int> counts,
                                 unsigned kinds) {
-    if (records.size() > INT32_MAX)
-        throw std::runtime_error("One rank has too many bonded groups. Use more ranks.");
-    std::vector<Range> ranges;
-    for (const int count : counts)
-        ranges.push_back({ranges.empty() ? 0 : ranges.back().end(), count});
-    membership_range.upload(ranges);
+    require_room(records.size());
+    membership_range.upload(ranges_of(counts, 0));
     memberships.upload(records);
     group_kinds_ = kinds;
     touch();
+}
+
+std::vector<Membership> Particles::memberships_of(std::span<const int> particles) const {
+    if (group_kinds_ == 0) return {};
+    Array<int> indices, starts;
+    indices.upload(particles);
+    const Span<const int> index = indices.span();
+    const Span<const Range> range = membership_range.span();
+    const Span<int> first = starts.overwrite(index.size);
+    const int count = static_cast<int>(index.size);
+    backend::for_each(count, [=] HX_KERNEL(int k) { first[k] = range[index[k]].count; });
+    Array<Membership> found;
+    const Span<Membership> to = found.overwrite(backend::exclusive_scan(first));
+    const Span<const Membership> from = memberships.span();
+    backend::for_each(count, [=] HX_KERNEL(int k) {
+        const Range own = range[index[k]];
+        for (int n = 0; n < own.count; ++n) to[first[k] + n] = from[own.first + n];
+    });
+    return found.download();
+}
+
+void Particles::replace_memberships(std::span<const int> particles,
+                                    std::span<const Membership> records,
+                                    std::span<const int> counts, unsigned kinds) {
+    if (group_kinds_ == 0) {
+        membership_range.assign_zeros(owned_);
+        memberships.resize(0);
+    }
+    const std::size_t before = memberships.size();
+    require_room(before + records.size());
+    memberships.resize(before + records.size());
+    backend::upload(memberships.span().data + before, records.data(), records.size_bytes());
+    Array<int> indices;
+    Array<Range> ranges;
+    indices.upload(particles);
+    ranges.upload(ranges_of(counts, static_cast<int>(before)));
+    const Span<const int> index = indices.span();
+    const Span<const Range> given = ranges.span();
+    const Span<Range> range = membership_range.span();
+    backend::for_each(static_cast<int>(index.size),
+                      [=] HX_KERNEL(int k) { range[index[k]] = given[k]; });
+    group_kinds_ = kinds;
+    if (kinds == 0) memberships.resize(0);
+    compact_memberships();
 }
 
 void Particles::compact_memberships() {

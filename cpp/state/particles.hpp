@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <map>
 #include <string>
 #include <string_view>
@@ -53,6 +54,11 @@ class Particles {
     /// kind that any rank has.
     void set_memberships(std::span<const Membership> records, std::span<const int> counts,
                          unsigned kinds);
+    /// The records of some particles, which are given by index.
+    std::vector<Membership> memberships_of(std::span<const int> particles) const;
+    /// As `set_memberships`, but for only these particles.
+    void replace_memberships(std::span<const int> particles, std::span<const Membership> records,
+                             std::span<const int> counts, unsigned kinds);
     unsigned group_kinds() const { return group_kinds_; }
     /// Puts the records in order of particle again, and drops those of particles that have left.
     void compact_memberships();
@@ -82,7 +88,11 @@ class Particles {
     /// A force's memory of each particle, which travels with it and goes into checkpoints. It
     /// starts as zeros, and again if its width changes. All ranks must use the same ones.
     RawArray& history(const std::string& name, std::size_t element_bytes) const;
-    std::map<std::string, RawArray>& histories() const { return histories_; }
+    std::map<std::string, RawArray>& histories() const;
+    bool has_history(const std::string& name) const { return histories_.contains(name); }
+    /// Says that a force holds a history in a form of its own. `write` is called once, to bring
+    /// the history up to date, before anything next reads it or moves the particles.
+    void defer_history(const std::string& name, std::function<void()> write) const;
     /// The arrays that are sent to ghosts once, at a rebuild, and not on every step.
     std::vector<RawArray*> carried_by_ghosts();
     /// Every array in use, in an order that all ranks share.
@@ -114,6 +124,7 @@ class Particles {
         {"orientation", RawArray(sizeof(Quaternion))}, {"angmom", RawArray(sizeof(Quaternion))},
         {"moment_inertia", RawArray(sizeof(Vec3))}};
     mutable std::map<std::string, RawArray> histories_;
+    mutable std::map<std::string, std::function<void()>> deferred_;
     std::deque<Array<std::uint32_t>> groups_;
     Array<std::uint32_t> spare_;
 };

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,6 +39,8 @@ KINDS = {
     "constituent": base.GroupKind.constituent,
 }
 SECTIONS = tuple(MEMBERS)[:7]
+#: The pairs that are the ends of paths, with the bonds in each.
+_PATHS = {"1-3": 2, "1-4": 3}
 #: One member's record of a group. "id" numbers the group within its kind, "tag" lists all members,
 #: and "place" is this member's index in that list. A constraint keeps its length, as a double, in
 #: place of the last two tags.
@@ -134,15 +136,21 @@ def _keys(group: _Array, name: str) -> _Array:
     return rows.view(f"V{4 * rows.shape[1]}").ravel()
 
 
+def _distinct(pairs: _Array) -> _Array:
+    """Sorts pairs of tags and drops repeats, far more quickly than `np.unique` does rows."""
+    keys = np.unique(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1])
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
 def _ends_of_paths(bonds: _Array, length: int) -> _Array:
     """The distinct pairs of particles at the two ends of a path of `length` bonds."""
-    edges = np.unique(np.concatenate([bonds, bonds[:, ::-1]]), axis=0)
+    edges = _distinct(np.concatenate([bonds, bonds[:, ::-1]]))
     paths = edges
     for _ in range(length - 1):
         path, edge = matches(paths[:, -1], edges[:, 0])
         paths = np.column_stack([paths[path], edges[edge, 1]])
         paths = paths[paths[:, -1] != paths[:, -3]]
-    return np.unique(paths[paths[:, 0] < paths[:, -1]][:, [0, -1]], axis=0)
+    return _distinct(paths[paths[:, 0] < paths[:, -1]][:, [0, -1]])
 
 
 class Topology:
@@ -207,20 +215,28 @@ class Topology:
         _require_ids(name, first + len(group))
         self.next_id[name] = first + len(group)
         self.counts[name] += len(group)
-        self._replace(name, np.concatenate([self._fetch(), _records(name, group, typeid, first)]))
+        added = _records(name, group, typeid, first)
+        self._amend(name, group, lambda records: np.concatenate([records, added]))
 
     def remove(self, name: str, group: _Array) -> None:
-        records, wanted = self._fetch(), _keys(group, name)
-        keys = _keys(records["tag"][:, : MEMBERS[name]], name)
-        doomed = (records["kind"] == KINDS[name].value) & np.isin(keys, wanted)
-        mine = np.isin(wanted, keys[doomed]), int((doomed & (records["place"] == 0)).sum())
+        wanted = _keys(group, name)
+
+        def keys_of(records: _Array) -> _Array:
+            return _keys(records["tag"][:, : MEMBERS[name]], name)
+
+        def is_doomed(records: _Array) -> _Array:
+            return (records["kind"] == KINDS[name].value) & np.isin(keys_of(records), wanted)
+
+        records = self._fetch(np.flatnonzero(np.isin(self._tags(), group)))
+        doomed = records[is_doomed(records)]
+        mine = np.isin(wanted, keys_of(doomed)), int((doomed["place"] == 0).sum())
         found, count = self._ranks.combine(
             f"the removal of {name}", mine, lambda a, b: (a[0] | b[0], a[1] + b[1])
         )
         if len(missing := group[~found]):
             raise ValueError(f"None of the {name} has the tags {missing[0]}. Nothing was removed.")
         self.counts[name] -= count
-        self._replace(name, records[~doomed])
+        self._amend(name, group, lambda records: records[~is_doomed(records)])
 
     def derive(self, name: str) -> None:
         """Makes one of the derived kinds of pair, unless it is up to date.
@@ -244,10 +260,43 @@ class Topology:
 
     def forget_derived(self) -> None:
         if len(self.counts) > len(SECTIONS):
-            self._replace("bonds", self._fetch())
+            self.counts = {section: self.counts[section] for section in SECTIONS}
+            self._store(self.records(), self._source.topology)
+
+    def _amend(self, name: str, group: _Array, change: Callable[[_Array], _Array]) -> None:
+        """Applies an edit of some groups, touching only the particles that it concerns.
+
+        `change` turns any particles' records into their new ones, to which it may add others'.
+        """
+        own, concerned = self._tags(), np.unique(group)
+
+        def changed(tags: _Array) -> tuple[_Array, _Array]:
+            index = np.flatnonzero(np.isin(own, tags))
+            records = change(self._fetch(index))
+            return index, records[np.isin(_owners(records), own[index])]
+
+        # A path of n bonds through an edited one ends within n - 1 bonds of it. All paths from
+        # those particles are found again, which takes the bonds within n more.
+        paths = [kind for kind in _PATHS if kind in self.counts and name == "bonds"]
+        longest, reached = max((_PATHS[kind] for kind in paths), default=0), concerned
+        for steps in range(2 * longest - 1):
+            if steps == longest - 1:
+                concerned = reached
+            records = changed(reached)[1]
+            mine = records["tag"][records["kind"] == KINDS["bonds"].value, :2]
+            bonds = self._ranks.combine("an edit of bonds", mine, lambda *both: np.vstack(both))
+            reached = np.union1d(reached, bonds)
+        index, records = changed(concerned)
+        for kind in paths:
+            pairs = _ends_of_paths(bonds, _PATHS[kind])
+            others = records[records["kind"] != KINDS[kind].value]
+            records = np.concatenate([others, _records(kind, pairs, 0, 0)])
+            self.counts[kind] |= int(len(pairs) > 0)
+        self._particles.replace_memberships(index, *self._arranged(records, own[index]))
+        self._engine.changed(self._source.topology)
 
     def _pairs_along_bonds(self, name: str) -> _Array:
-        length, local = int(name[-1]) - 1, self.local("bonds")["group"]
+        length, local = _PATHS[name], self.local("bonds")["group"]
         if self._ranks.num_ranks == 1:
             return _ends_of_paths(local, length)
         bonds, by_end = local, np.concatenate([local, local[:, ::-1]])
@@ -285,30 +334,32 @@ class Topology:
             arrays["value"] = np.ascontiguousarray(records["tag"][:, 4:]).view(float)[:, 0]
         return arrays
 
-    def _fetch(self) -> _Array:
+    def _tags(self) -> _Array:
+        return schema.INDEX.from_bytes(self._particles.use("tag").download(self._particles.owned))
+
+    def _fetch(self, index: _Array | None = None) -> _Array:
+        """The records of this rank's particles, or of those with these indices."""
+        if index is not None:
+            return np.frombuffer(self._particles.memberships_of(index), _RECORD)
         array = self._particles.memberships
         return array.download(len(array)).reshape(-1).view(_RECORD)
 
-    def _replace(self, name: str, records: _Array) -> None:
-        """Stores records after an edit of a section. A change of bonds drops all derived pairs."""
-        if name == "bonds":
-            records = records[records["kind"] < len(SECTIONS)]
-            self.counts = {section: self.counts[section] for section in SECTIONS}
-        self._store(records, self._source.topology)
-
     def _store(self, records: _Array, source: api.Source) -> None:
         """Gives the engine the records of this rank's particles, and marks `source` as changed."""
-        tags = schema.INDEX.from_bytes(self._particles.use("tag").download(self._particles.owned))
+        self._particles.set_memberships(*self._arranged(records, self._tags()))
+        self._engine.changed(source)
+
+    def _arranged(
+        self, records: _Array, tags: _Array
+    ) -> tuple[_Array, _Array, list[base.GroupKind]]:
+        """The records of these particles in the engine's order, their counts, and the kinds."""
         previous = records["tag"][np.arange(len(records)), records["place"].astype(int) - 1]
         is_padding = (records["place"] > 0) & (previous == _owners(records))
         records = records[np.isin(_owners(records), tags) & ~is_padding]
         index = owner_indices(records, tags)
         records = records[np.lexsort((records["id"], records["kind"], index))]
         kinds = [KINDS[name] for name, count in self.counts.items() if count]
-        self._particles.set_memberships(
-            records.view(np.uint8), np.bincount(index, minlength=len(tags)), kinds
-        )
-        self._engine.changed(source)
+        return records.view(np.uint8), np.bincount(index, minlength=len(tags)), kinds
 
 
 def _require_ids(name: str, count: int) -> None:

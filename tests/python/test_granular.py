@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rotors import contact, grains, rotations, spins, turning
 from scenarios import bits
-from systems import System, assert_close, assert_derivatives, everywhere, nve, read
+from systems import TOLERANCE, System, assert_close, assert_derivatives, everywhere, nve, read
 
 import hoomdx
 from hoomdx.md.granular import Gravity, Hertz, Hooke
@@ -241,3 +241,33 @@ def test_a_frozen_grain_is_infinitely_heavy(exact, how):
         first = hoomdx.md.methods.ConstantVolume(hoomdx.filter.Tags([0]))
         simulation.operations.integrator.methods = [first]
     assert_close(everywhere(force.forces)[[0, 2]], [(0, 0, 20 - 2 * 5 * 0.2), (20, 0, 0)], 1e-10)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("widest", [1.3, 900])
+def test_tiny_overlaps_survive_mixed_precision(backend, widest):
+    """An overlap of 1e-5 diameters has only two digits in floats. Coordinates are multiples of at
+    most 2^-28 of the reach, and the overlap errs by under three of those. If they are coarse
+    against the smallest grain, all is in double."""
+    along, random = np.array([2, 3, 6]) / 7, np.random.default_rng(0)
+    centres = (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5) * 3.5 + random.uniform(0, 0.2, (8, 3))
+    far = (0, 0, 0) if widest < 2 else (1000, 0, 0)
+    position = [*centres, *(centres + (1 - 1e-5) * along), far]
+    system = balls(position, np.zeros((17, 3)), [1] * 16 + [widest])
+    force, edge = contact(Hooke, kn=2e5), max(8, 4 * widest)
+    simulation = replace(system, box=(edge,) * 3 + (0, 0, 0)).start(backend(notice_level=1), [force])
+    assert simulation.device.precision == "mixed"
+    expected = np.outer([-2] * 8 + [2] * 8 + [0], along)
+    np.testing.assert_allclose(everywhere(force.forces), expected, atol=2e5 * 3 * 1.4 * 2**-28)
+
+
+@pytest.mark.spmd
+@pytest.mark.parametrize("kind", [Hooke, Hertz])
+def test_mixed_precision_follows_double(backend, kind):
+    def after_steps(precision):
+        device = backend(notice_level=1, precision=precision)
+        simulation = grains().start(device, [contact(kind, 0.02)], nve())
+        simulation.run(8)
+        return np.hstack([read(simulation).velocity, spins(read(simulation))])
+
+    assert_close(after_steps("mixed"), after_steps("double"), TOLERANCE["mixed"])

@@ -1,7 +1,10 @@
 """Distributions against statistical mechanics. Margins are 4.5 standard errors."""
 
+import math
+
 import numpy as np
 import pytest
+from rotors import turning
 from systems import ALL, System, gas, liquid, lj, read
 
 import hoomdx
@@ -168,3 +171,41 @@ def test_nist_saturated_liquid(backend, kind):
     error = energy.reshape(20, -1).mean(axis=1).std(ddof=1) / np.sqrt(20)
     assert error < 0.004
     assert abs(energy.mean() + 6.1002) < Z * error + kT / n
+
+
+@pytest.mark.parametrize("name", ["BAOAB", "Brownian"])
+def test_normal_noise_is_normal(exact, name):
+    """One step of either method draws all velocities afresh."""
+    options = dict(friction=1e9) if name == "BAOAB" else {}
+    method = getattr(md.methods, name)(ALL, kT=1, **options)
+    simulation = ideal_gas(20000).start(exact, [], [method])
+    v = sample(simulation, lambda: read(simulation).velocity, 3, 1).reshape(-1, 3)
+    n = len(v)
+    for x in (-3.5, -2, -1, -0.3, 0, 0.6, 1.5, 3):
+        p = (1 + math.erf(x / math.sqrt(2))) / 2
+        assert np.abs((v < x).mean(axis=0) - p).max() < Z * np.sqrt(p * (1 - p) / n)
+    # Neither the components nor their squares, which have variance 2, are correlated.
+    assert np.abs(v.T @ v / n - np.eye(3)).max() < Z * np.sqrt(2 / n)
+    assert np.abs((v**2 - 1).T @ (v**2 - 1) / n)[np.triu_indices(3, 1)].max() < Z * 2 / np.sqrt(n)
+
+
+@pytest.mark.parametrize("name", ["ConstantVolume", "Langevin", "BAOAB", "Brownian"])
+def test_a_free_particle_moves_alike_in_any_group(exact, name):
+    """Its lane is shared with other particles, of other shapes, or with none."""
+    system, random = ideal_gas(600, types=3), np.random.default_rng(4)
+    shapes = np.array([(1, 1, 1), (0, 2, 2), (0.3, 0.5, 0.8), (0, 0, 0)])
+    system = turning(system, shapes[random.integers(4, size=600)], random.normal(size=(600, 3)))
+
+    def after_steps(group):
+        options = {} if name == "ConstantVolume" else dict(kT=1)
+        method = getattr(md.methods, name)(group, **options)
+        simulation = system.start(exact, [], [method], dt=0.05)
+        simulation.run(3)
+        now = read(simulation)
+        return np.hstack([now.unwrapped, now.velocity, now.more["orientation"], now.more["angmom"]])
+
+    together, chosen = after_steps(ALL), system.typeid == 1
+    alone = after_steps(hoomdx.filter.Type(["B"]))
+    np.testing.assert_allclose(alone[chosen], together[chosen], rtol=0, atol=1e-13)
+    np.testing.assert_array_equal(alone[~chosen, :3], system.position[~chosen])
+    assert np.abs(alone[chosen, 6:10] - system.more["orientation"][chosen]).max() > 0.1

@@ -238,3 +238,27 @@ def test_a_straight_chain_has_finite_forces(exact):
     )
     simulation.run(2)
     assert simulation.thermo.kinetic_energy == 0
+
+
+@spmd
+def test_edits_of_bonds_keep_the_ends_of_paths_excluded(exact):
+    """Random bonds make branches, rings and repeats."""
+    system, random = chains(4), np.random.default_rng(8)
+    force = lj(r_cut=2.0, nlist=md.nlist.Cell(0.3, ["1-3", "1-4"]))
+    bonds = [tuple(bond) for bond in system.groups["bonds"].tolist()]
+    simulation = replace(system, groups=dict(bonds=bonds)).start(exact, [force])
+    close = sorted(pairs_but(system, 1.4, []))
+    for edit in range(14):
+        if edit % 3 == 2:
+            cut = {bonds[k] for k in random.integers(len(bonds), size=edit)}
+            simulation.state.remove_bonds(sorted(cut))
+            bonds = [b for b in bonds if b not in cut and b[::-1] not in cut]
+        else:
+            new = [close[k] for k in random.integers(len(close), size=1 + edit // 3)]
+            simulation.state.add_bonds(new, "t")
+            bonds += new
+        steps = {*bonds, *(bond[::-1] for bond in bonds)}
+        twos = [(a, b, c) for a, b in steps for start, c in steps if start == b and c != a]
+        threes = [(a, d) for a, b, c in twos for start, d in steps if start == c and d != b]
+        ends = [(a, c) for a, _, c in twos] + threes
+        assert listed(force.nlist) == pairs_but(system, 2.3, ends)

@@ -76,8 +76,11 @@ template void ActingGroups::find(Terms<3>, Span<const std::uint32_t>, Span<const
 template void ActingGroups::find(Terms<4>, Span<const std::uint32_t>, Span<const int>);
 template void ActingGroups::find(Terms<6>, Span<const std::uint32_t>, Span<const int>);
 
-GroupResults ActingGroups::prepare(const ForceOutput& out) {
-    const int stride = padded_count();
+GroupResults ActingGroups::prepare(const ForceOutput& out, Precision precision) {
+    contribute_nothing(out);
+    const bool at_once = backend::runs_in_turn() && precision != Precision::fixed &&
+                         (!out.observed() || out.only_total_virial) && !out.force.empty();
+    const int stride = at_once ? group_stretch : padded_count();
     const std::size_t vectors = std::size_t{1} * stride * (members_ == 2 ? 1 : members_);
     const int shared = out.observed() && !out.only_total_virial ? stride : 0;
     const int stretches = out.only_total_virial ? (count() + group_stretch - 1) / group_stretch : 0;
@@ -87,18 +90,19 @@ GroupResults ActingGroups::prepare(const ForceOutput& out) {
             virial_.overwrite(shared),
             totals_.overwrite(stretches),
             static_cast<int>(first_part_.size()) - 1,
-            offset_.overwrite(members_ > 2 && !out.flux_excess.empty() ? vectors : 0)};
+            offset_.overwrite(members_ > 2 && !out.flux_excess.empty() ? vectors : 0),
+            at_once ? out.force : Span<Vec3>{}};
 }
 
 void ActingGroups::collect(const GroupResults& results, const ForceOutput& output) const {
-    contribute_nothing(output);
     const GroupResults r = results;
     const ForceOutput out = output;
     const Span<const int> receiver = receivers_.span(), first = first_part_.span();
     const Span<const Part> parts = parts_.span();
     const int receivers = static_cast<int>(receiver.size);
+    const bool has_forces = out.force.empty() || !r.net_force.empty();
     if (members_ == 2) {
-        backend::for_each(out.force.empty() ? 0 : receivers, [=] HX_KERNEL(int n) {
+        backend::for_each(has_forces ? 0 : receivers, [=] HX_KERNEL(int n) {
             const int i = receiver[n];
             backend::VectorSum force;
             for (int k = first[i]; k < first[i + 1]; ++k)
@@ -106,7 +110,7 @@ void ActingGroups::collect(const GroupResults& results, const ForceOutput& outpu
             out.force[i] += force.value();
         });
     } else {
-        backend::for_each(out.force.empty() ? 0 : receivers, [=] HX_KERNEL(int n) {
+        backend::for_each(has_forces ? 0 : receivers, [=] HX_KERNEL(int n) {
             const int i = receiver[n];
             backend::VectorSum force;
             for (int k = first[i]; k < first[i + 1]; ++k)

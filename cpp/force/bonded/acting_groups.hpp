@@ -22,15 +22,19 @@ struct GroupResults {
     /// Like `force`: from the group's centre to the member. It is empty unless a heat flux is
     /// wanted.
     Span<Vec3> offset;
+    /// If this is not empty, each stretch of groups adds its forces to these of the particles at
+    /// once, and `force` has room for only one stretch, whose length is a power of two.
+    Span<Vec3> net_force;
 
     HX_DEVICE std::ptrdiff_t at(int member, int group) const {
-        return std::ptrdiff_t{member} * stride + group;
+        return std::ptrdiff_t{member} * stride + (net_force.empty() ? group : group & (stride - 1));
     }
 };
 
 /// A force evaluates each group once on every rank that owns a member of it. Each particle then
 /// sums its results in the order of its own terms. So there are no conflicting writes, and a sum
-/// has the same order on any number of ranks.
+/// has the same order on any number of ranks. A lone thread has no conflicts, and outside fixed
+/// precision adds the forces as it goes.
 class ActingGroups {
   public:
     /// `acts` has a flag for each term of this kind. `rows` has each term's row of parameters, or
@@ -49,8 +53,8 @@ class ActingGroups {
     /// By group.
     Span<const int> rows() const { return rows_.span(); }
 
-    /// Makes room for the results that `out` asks for.
-    GroupResults prepare(const ForceOutput& out);
+    /// Makes room for the results that `out` asks for, and clears `out` unless it accumulates.
+    GroupResults prepare(const ForceOutput& out, Precision precision);
     /// Sums the results into the particles.
     void collect(const GroupResults& results, const ForceOutput& out) const;
 

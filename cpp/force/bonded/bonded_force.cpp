@@ -123,7 +123,7 @@ void BondedForce::compute(const State& state, const ForceOutput& out) {
         formula_.find_acting(state, parameters, listed.rows(state, kind_), flags_, acting_);
         acting_found_.renew(sources);
     }
-    const GroupResults results = acting_.prepare(out);
+    const GroupResults results = acting_.prepare(out, state.precision);
     formula_.evaluate(state, parameters, acting_, results);
     acting_.collect(results, out);
 }

@@ -110,6 +110,7 @@ struct EvaluateGroups {
         } else {
             for (int k = 0; k < count; ++k) evaluate_one(begin, k, b, start);
         }
+        if (stretch > 1 && !out.net_force.empty()) add_forces(begin, count);
         const auto virial_of = [&](int k) {
             const Virial of_forces = virial_of_forces(begin, k, b);
             return Formula::registers > 0 ? of_forces + of_lattice[k] : of_forces;
@@ -234,8 +235,19 @@ struct EvaluateGroups {
         }
     }
 
+    HX_DEVICE void add_forces(int begin, int count) const {
+        for (int k = 0; k < count; ++k) {
+            const Term<members> group = groups[begin + k];
+            HX_UNROLL for (int m = 0; m < members; ++m) {
+                if (m >= group.size() || group.member[m] >= out.owned) continue;
+                const Vec3 force = out.force[m % stored * stretch + k];
+                out.net_force[group.member[m]] += m < stored ? force : -1.0 * force;
+            }
+        }
+    }
+
     HX_DEVICE Virial virial_of_forces(int begin, int k, const Separations& b) const {
-        if constexpr (members == 2) return outer(-1.0 * out.force[begin + k], b(0, k));
+        if constexpr (members == 2) return outer(-1.0 * out.force[out.at(0, begin + k)], b(0, k));
         const int size = groups[begin + k].size();
         Virial virial{};
         Vec3 from_first{};

@@ -91,7 +91,7 @@ void ExcludedPairs::subtract(const State& state, const NeighborList& list,
                                       thin ? ImageRule::nearest : ImageRule::brick,
                                       {}};
     out.accumulate = true;
-    const GroupResults results = pairs_.prepare(out);
+    const GroupResults results = pairs_.prepare(out, state.precision);
     evaluate_with_charges<MeshCorrection>(state, parameters, charge, pairs_, results);
     pairs_.collect(results, out);
 }

@@ -7,7 +7,14 @@
 
 namespace hx {
 
+template <class Real>
+HX_INLINE Quad<Real> rounded(const Quad<double>& q) {
+    return {static_cast<Real>(q.x), static_cast<Real>(q.y), static_cast<Real>(q.z),
+            static_cast<Real>(q.w)};
+}
+
 /// Fills `grains_` and `radii_` for the owned particles, and copies them to the ghosts.
+template <class Real>
 void GranularForce::describe_grains(const State& state) {
     const Particles& p = state.particles;
     const Span<const Vec3> velocity = p.velocity.span(),
@@ -15,7 +22,8 @@ void GranularForce::describe_grains(const State& state) {
     const Span<const double> mass = p.mass.span(), diameter = p.optional<double>("diameter");
     const Span<const Quaternion> orientation = p.optional<Quaternion>("orientation"),
                                  angmom = p.optional<Quaternion>("angmom");
-    const Span<Grain> grains = grains_.overwrite(p.owned());
+    grains_.resize(p.owned());
+    const Span<Grain<Real>> grains = grains_.as<Grain<Real>>();
     const Span<double> radii = radii_.overwrite(p.owned());
     const Selection yields = p.selection(movers);
     const bool turns = turning && !inertia.empty() && !angmom.empty();
@@ -30,27 +38,29 @@ void GranularForce::describe_grains(const State& state) {
         }
         write(radii, run, radius);
         const T m = read(mass, run);
-        Quad<double> moving[GrainLanes::width], rims[GrainLanes::width];
-        GrainLanes::store(Quad<T>{v.x, v.y, v.z, where(zero < m, T(1) / m, zero)}, moving);
-        GrainLanes::store(Quad<T>{rim.x, rim.y, rim.z, zero}, rims);
+        using L = ParticleRun::L;
+        Quad<double> moving[L::width], rims[L::width];
+        L::store(Quad<T>{v.x, v.y, v.z, where(zero < m, T(1) / m, zero)}, moving);
+        L::store(Quad<T>{rim.x, rim.y, rim.z, zero}, rims);
         run.for_each([&](int k) {
-            grains[run.index[k]] = {moving[k], rims[k]};
+            grains[run.index[k]] = {rounded<Real>(moving[k]), rounded<Real>(rims[k])};
             if (!yields.contains(run.index[k])) grains[run.index[k]].moving.w = 0;
         });
     });
-    if (lopsided || state.topology.has(group_kind::constituent)) describe_bodies(state);
+    if (lopsided || state.topology.has(group_kind::constituent)) describe_bodies<Real>(state);
     state.spread(grains_);
     state.spread(radii_);
 }
 
 /// Corrects the grains for unequal moments of inertia and for rigid bodies. `describe_grains`
 /// treats each as a free, uniform sphere.
+template <class Real>
 void GranularForce::describe_bodies(const State& state) {
     const Particles& p = state.particles;
     const Span<const Vec3> inertia = p.optional<Vec3>("moment_inertia");
     const Span<const Quaternion> orientation = p.optional<Quaternion>("orientation"),
                                  angmom = p.optional<Quaternion>("angmom");
-    const Span<Grain> grains = grains_.span();
+    const Span<Grain<Real>> grains = grains_.as<Grain<Real>>();
     const Span<Quad<double>> own = spins_.overwrite(p.owned());
     const bool turns = turning, flat = state.box.dimensions() == 2;
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
@@ -65,81 +75,67 @@ void GranularForce::describe_bodies(const State& state) {
     if (bodies) state.spread(spins_);
     const Span<const Quad<double>> spins = spins_.span();
     const Terms<2> terms = state.topology.terms<2>(group_kind::constituent);
-    const Span<const std::uint32_t> tag = p.tag.span();
     const Span<const double> radii = radii_.span();
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
         const bool in_body = bodies && terms.first[i] < terms.first[i + 1];
         const int centre = in_body ? terms.term[terms.first[i]].member[0] : i;
         const Quad<double> spin = spins[centre];
-        grains[i].moving.w = spin.w;
-        grains[i].turning = {radii[i] * spin.x, radii[i] * spin.y, radii[i] * spin.z,
-                             in_body ? tag[centre] + 1.0 : 0};
+        grains[i].moving.w = static_cast<Real>(spin.w);
+        grains[i].turning =
+            rounded<Real>({radii[i] * spin.x, radii[i] * spin.y, radii[i] * spin.z, 0});
     });
 }
 
-/// Rearranges each grain's springs to match its new row of neighbours, finding them by the
-/// partner's tag. A new partner starts with an unstretched spring.
-void GranularForce::follow_rows(const State& state, const Surroundings<double>& near) {
-    if (state.box.least_width() < 2 * list().reach()) {
-        throw std::invalid_argument(
-            text("Grains need a box twice as wide as their reach of ", list().reach(), "."));
-    }
-    double deepest = std::max(table_.deepest(), 1);
-    state.ranks->reduce("the contacts of grains", {&deepest, 1}, {});
-    const auto known = state.particles.histories().find(history);
-    const std::size_t old_bytes =
-        known == state.particles.histories().end() ? 0 : known->second.element_bytes();
-    const auto before = static_cast<std::ptrdiff_t>(old_bytes / sizeof(Spring));
-    const Span<Spring> old = old_springs_.overwrite(before * near.owned);
-    if (before > 0) backend::copy(old.data, known->second.data(), old_springs_.bytes());
-    const int each = springs_each_ = static_cast<int>(deepest);
-    if (deepest * near.owned > INT_MAX)
-        throw OutOfMemory("One rank's grains have too many neighbours. Use more ranks.");
-    const Span<Spring> springs =
-        state.particles.history(history, each * sizeof(Spring)).as<Spring>();
+/// For the owned particles and the ghosts: the tag of its body's centre plus one, or 0 if it is
+/// free. The result is empty if there are no bodies.
+Span<const std::uint32_t> GranularForce::number_bodies(const State& state) {
+    if (!state.topology.has(group_kind::constituent)) return {};
+    const Terms<2> terms = state.topology.terms<2>(group_kind::constituent);
     const Span<const std::uint32_t> tag = state.particles.tag.span();
-    const Span<int> partners =
-        partners_.overwrite(static_cast<std::size_t>(table_.row_count()) * near.rows.bundle);
-    const Span<std::uint32_t> stretched = stretched_.overwrite(partners.size / GrainLanes::width);
-    backend::for_each(static_cast<int>(stretched.size),
-                      [=] HX_KERNEL(int k) { stretched[k] = GrainLanes::width == 1 ? 1 : ~0U; });
-    backend::for_each(static_cast<int>(partners.size), [=] HX_KERNEL(int e) {
-        partners[e] = 2 * near.slots[near.rows.slot[e]].particle;
+    const Span<std::uint32_t> body = bodies_.overwrite(state.particles.owned());
+    backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
+        const bool in_body = terms.first[i] < terms.first[i + 1];
+        body[i] = in_body ? tag[terms.term[terms.first[i]].member[0]] + 1 : 0;
     });
-    backend::for_each(near.owned, [=] HX_KERNEL(int i) {
-        for (int k = 0; k < each; ++k) {
-            const int j = k < near.rows.depth(i) ? partners[near.rows.entry(i, k)] / 2 : i;
-            Spring spring{0, 0, 0, j == i ? 0 : tag[j] + 1.0};
-            for (const Spring* was = old.data + i * before;
-                 j != i && was < old.data + (i + 1) * before; ++was) {
-                if (was->w == spring.w) spring = *was;
-            }
-            springs[std::ptrdiff_t{i} * each + k] = spring;
-        }
-    });
+    state.spread(bodies_);
+    return bodies_.span();
 }
 
+template <class Real>
 void GranularForce::sum_pairs(const State& state, const ForceOutput& out) {
-    const Surroundings<double> near = survey<double>(state, radii_.span());
-    if (rows_followed_ != tables_made_) follow_rows(state, near);
-    rows_followed_ = tables_made_;
+    const Surroundings<Real> near = survey<Real>(state, radii_.span());
+    if (rows_followed_ != tables_made_) {
+        if (state.box.least_width() < 2 * list().reach()) {
+            throw std::invalid_argument(
+                text("Grains need a box twice as wide as their reach of ", list().reach(), "."));
+        }
+        contacts_->find<Real>(state, table_, number_bodies(state));
+        rows_followed_ = tables_made_;
+    }
+    const Contacts::View<Real> pairs = contacts_->current<Real>(state.particles, history);
+    const std::size_t quads = 2 * (pairs.padded + std::size_t{1});
+    results_.overwrite((out.observed() ? 2 : 1) * quads * sizeof(Quad<Real>));
+    Quad<Real>* loads = results_.as<Quad<Real>>().data;
+    const ContactResults<Real> results{loads, out.observed() ? loads + quads : nullptr};
+    for (Quad<Real>* each : {results.loads, results.virials}) {
+        if (each != nullptr) backend::zero(each + quads - 2, 2 * sizeof(Quad<Real>));
+    }
+    backend::for_each_lane<Real>(
+        pairs.count, EvaluateContacts<Real>{near, pairs, grains_.as<const Quad<Real>>().data,
+                                            laws_.data<Real>(), hertzian, out.elapsed, results});
     const auto sum = [&]<bool Observed>() {
-        Spring* springs =
-            state.particles.history(history, springs_each_ * sizeof(Spring)).as<Spring>().data;
-        backend::for_each_lane<double>(
-            near.owned,
-            SumContacts<Observed>{near, grains_.as<const Quad<double>>().data,
-                                  partners_.span().data, springs, stretched_.span().data,
-                                  pairs_.span().data, springs_each_, hertzian, out});
+        backend::for_each_lane<Real>(
+            near.owned, SumContacts<Real, Observed>{near, pairs, results, radii_.span(), out});
     };
     out.observed() ? sum.template operator()<true>() : sum.template operator()<false>();
 }
 
+template <class Real>
 void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
     const Span<const Wall> walls = walls_.span();
     const Span<Vec3> springs =
         state.particles.history(history + " with walls", walls.size * sizeof(Vec3)).as<Vec3>();
-    const Span<const Grain> grains = grains_.span();
+    const Span<const Grain<Real>> grains = grains_.as<const Grain<Real>>();
     const Span<const Vec3> position = state.particles.position.span();
     const Span<const int> type = state.particles.type.span();
     const Span<const ContactLaw<double>> laws = with_walls_.as<const ContactLaw<double>>();
@@ -158,7 +154,7 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
                 if (out.elapsed != 0 && dot(kept, kept) != 0) kept = {};
                 continue;
             }
-            const auto [v, rim] = grains[i];
+            const Quad<Real> v = grains[i].moving, rim = grains[i].turning;
             const double curvature = wall.shape == Wall::Shape::plane
                                          ? 0
                                          : (wall.inside ? -1 : 1) / wall.radius /
@@ -168,7 +164,7 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
                                           {rim.x, rim.y, rim.z},
                                           radius - gap.distance,
                                           radius / (1 + radius * curvature),
-                                          v.w > 0 ? 1 / v.w : 0};
+                                          v.w > 0 ? 1.0 / v.w : 0};
             Vec3 shear = kept;
             const auto response = contact.respond(laws[type[i]], curved, out.elapsed, shear);
             if (out.elapsed != 0) kept = shear;
@@ -183,7 +179,7 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
         unsigned close = 0;
         for (std::size_t w = 0; w < walls.size; ++w) {
             const auto distance = walls[w].gap(r).distance;
-            close |= GrainLanes::bits(distance * distance < reach * reach);
+            close |= ParticleRun::L::bits(distance * distance < reach * reach);
         }
         if (close == 0) return;
         run.for_each([&](int k) {
@@ -193,11 +189,15 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
 }
 
 void GranularForce::compute(const State& state, const ForceOutput& out) {
-    describe_grains(state);
-    acts() ? sum_pairs(state, out) : contribute_nothing(out);
-    ForceOutput more = out;
-    more.accumulate = true;
-    if (!walls_.empty()) sum_walls(state, more);
+    const auto sum = [&]<class Real>() {
+        describe_grains<Real>(state);
+        acts() ? sum_pairs<Real>(state, out) : contribute_nothing(out);
+        ForceOutput more = out;
+        more.accumulate = true;
+        if (!walls_.empty()) sum_walls<Real>(state, more);
+    };
+    precision() == Precision::mixed ? sum.template operator()<float>()
+                                    : sum.template operator()<double>();
 }
 
 }  // namespace hx

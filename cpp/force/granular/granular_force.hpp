@@ -1,15 +1,12 @@
-// Frictional spheres, among themselves and against walls. Overlaps are tiny differences, so the
-// arithmetic is double in every precision.
+// Frictional spheres, among themselves and against walls. Overlaps are tiny differences, so they
+// are found in double in every precision.
 #pragma once
 
 #include "force/external/walls.hpp"
-#include "force/manybody/many_body_force.hpp"
+#include "force/granular/contacts.hpp"
 
 namespace hx {
 
-/// Each grain has a tangential spring for each entry of its row, labelled with the partner's tag.
-/// The springs are a history, so they migrate with the grain. Both ends of a contact keep their
-/// own.
 class GranularForce final : public ManyBodyForce {
   public:
     using ManyBodyForce::ManyBodyForce;
@@ -17,7 +14,7 @@ class GranularForce final : public ManyBodyForce {
     /// A ContactLaw for each pair of types, and one for each type against the walls.
     void configure(std::span<const double> pairs, std::span<const Wall> walls,
                    std::span<const double> with_walls) {
-        pairs_.upload(pairs);
+        laws_.upload(pairs, precision());
         walls_.upload(walls);
         with_walls_.upload(with_walls);
     }
@@ -35,26 +32,34 @@ class GranularForce final : public ManyBodyForce {
     bool lopsided = false;
 
     /// A grain in a rigid body has the body's mass and angular velocity.
+    template <class Real>
     struct Grain {
-        Quad<double> moving;   // the velocity, and the inverse mass
-        Quad<double> turning;  // angular velocity times radius; its body's tag + 1, or 0 if free
+        Quad<Real> moving;   // the velocity, and the inverse mass
+        Quad<Real> turning;  // the angular velocity times the radius
     };
 
+    // Public because nvcc allows no kernels in private functions.
+    template <class Real>
     void describe_grains(const State& state);
+    template <class Real>
     void describe_bodies(const State& state);
-    void follow_rows(const State& state, const Surroundings<double>& near);
+    Span<const std::uint32_t> number_bodies(const State& state);
+    template <class Real>
     void sum_pairs(const State& state, const ForceOutput& out);
+    template <class Real>
     void sum_walls(const State& state, const ForceOutput& out);
 
   private:
-    Array<double> pairs_, with_walls_, radii_;
+    RealTable laws_;
+    Array<double> with_walls_, radii_;
     Array<Wall> walls_;
-    Array<Grain> grains_;
-    Array<Quad<double>> old_springs_, spins_;
-    Array<int> partners_;             // by entry: 2 x the partner, as a Grain is two Quads
-    Array<std::uint32_t> stretched_;  // a bit for each spring that may be stretched
+    RawArray grains_{precision() == Precision::mixed ? sizeof(Grain<float>)
+                                                     : sizeof(Grain<double>)};
+    Array<Quad<double>> spins_;
+    Array<std::uint32_t> bodies_;
+    std::shared_ptr<Contacts> contacts_ = std::make_shared<Contacts>();
+    Array<std::byte> results_;
     std::uint64_t rows_followed_ = 0;
-    int springs_each_ = 0;
 };
 
 }  // namespace hx

@@ -1,189 +1,124 @@
-// The kernel that finds which neighbours touch, and sums their forces and torques.
+// The kernels that evaluate each pair of grains, and sum the results for each grain.
 #pragma once
 
 #include "force/granular/contact.hpp"
+#include "force/granular/contacts.hpp"
 #include "force/manybody/surroundings.hpp"
 
 namespace hx {
 
-using GrainLanes = backend::Lanes<double>;
-using Spring = Quad<double>;  // the stretch, and one more than the partner's tag
+/// Two Quads for each pair, and then zeros for the entries that are no pair.
+template <class Real>
+struct ContactResults {
+    /// The force on the first grain with the energy, and either grain's torque over its radius.
+    Quad<Real>* loads;
+    Quad<Real>* virials;  // null unless observed
+};
 
-template <bool Observed>
-struct SumContacts {
-    using L = GrainLanes;
-    using T = L::T;
+template <class Real>
+struct EvaluateContacts {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
 
-    Surroundings<double> near;
-    const Quad<double>* grains;
-    const int* partners;
-    Spring* springs;
-    std::uint32_t* stretched;
-    const double* laws;
-    int springs_each;
+    Surroundings<Real> near;  // the fourth number of a point is its radius
+    Contacts::View<Real> pairs;
+    const Quad<Real>* grains;
+    const Real* laws;
     bool hertzian;
-    ForceOutput out;
+    double elapsed;
+    ContactResults<Real> results;
 
     HX_DEVICE static Vector3<T> vector(const Quad<T>& q) { return {q.x, q.y, q.z}; }
 
-    HX_DEVICE ContactLaw<T> law(T pair) const {
+    HX_DEVICE ContactLaw<T> law(int first) const {
+        const T pair = near.element_of(pairs.slot[0] + first) * T(near.elements) +
+                       near.element_of(pairs.slot[1] + first);
         const auto at = [&](int n) {
             return near.elements == 1 ? T(laws[n]) : gather(laws + n, T(5) * pair);
         };
         return {at(0), at(1), at(2), at(3), at(4)};
     }
 
-    /// Loads the springs. On a GPU, `gather` would use the read-only cache, which must not hold
-    /// data that this kernel writes.
-    template <class Lanes = L>
-    HX_DEVICE Quad<typename Lanes::T> stretch_of(const int* spring) const {
-        if constexpr (std::is_same_v<typename Lanes::T, double>) {
-            return springs[*spring];
-        } else {
-            return Lanes::gather(springs, spring);
+    HX_DEVICE void operator()(int first) const {
+        const Quad<T> home = near.point(pairs.slot[0] + first),
+                      other = near.point(pairs.slot[1] + first);
+        const Vector3<T> R = near.separation(other, home), none{};
+        const T r2 = dot(R, R), excess = near.excess_of_radii(home, other);
+        const auto touching = T(0) < excess && T(0) < r2;
+        Vector3<T> shear{}, force{}, twist{};
+        T energy(0);
+        if (any(touching)) {
+            const int *i = pairs.grain[0] + first, *j = pairs.grain[1] + first;
+            const Quad<T> moving = L::gather(grains, i), motion = L::gather(grains, j);
+            const T inverse_r = inverse_sqrt(r2), a = near.length(home.w), b = near.length(other.w);
+            // Between two immovable grains the reduced mass counts as 0, so they feel no damping.
+            const T yield = moving.w + motion.w;
+            const Contact<T> contact{
+                inverse_r * R,
+                vector(moving) - vector(motion),
+                vector(L::gather(grains + 1, i)) + vector(L::gather(grains + 1, j)),
+                excess / ((a + b) + r2 * inverse_r),
+                hertzian ? a * b / (a + b) : a + b,
+                where(T(0) < yield, T(1) / yield, T(0))};
+            shear = {L::load(pairs.stretch[0] + first), L::load(pairs.stretch[1] + first),
+                     L::load(pairs.stretch[2] + first)};
+            const auto response = contact.respond(law(first), hertzian, elapsed, shear);
+            shear = where(touching, shear, none);
+            force = where(touching, response.force, none);
+            twist = where(touching, cross(response.friction, contact.normal), none);
+            energy = where(touching, response.energy, T(0));
         }
+        HX_UNROLL for (int axis = 0; axis < 3; ++axis) {
+            if (elapsed != 0) L::store(shear[axis], pairs.stretch[axis] + first);
+        }
+        const std::ptrdiff_t at = 2 * std::ptrdiff_t{first};
+        L::store({force.x, force.y, force.z, energy}, {twist.x, twist.y, twist.z, twist.z},
+                 results.loads + at);
+        if (results.virials == nullptr) return;
+        const Symmetric<T> w = outer(force, R);
+        L::store({w.xx, w.xy, w.xz, w.xz}, {w.yy, w.yz, w.zz, w.zz}, results.virials + at);
     }
+};
 
-    /// Few of a row's neighbours touch. Those that do are queued, so that the contact law runs on
-    /// full registers.
-    struct Queue {
-        static constexpr int capacity = L::width == 1 ? 1 : 128;
-        /// The rows that are tested together, with a bit for each of their lanes in one 32-bit
-        /// word.
-        static constexpr int rows_at_once = L::width == 1 ? 1 : 32 / L::width;
-        int lane[capacity], partner[capacity], slot[capacity], spring[capacity];
+template <class Real, bool Observed>
+struct SumContacts {
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
 
-        HX_DEVICE void put(int at, int own_lane, int its_partner, int its_slot, int its_spring) {
-            const int k = L::width == 1 ? 0 : at;
-            lane[k] = own_lane;
-            partner[k] = its_partner;
-            slot[k] = its_slot;
-            spring[k] = its_spring;
-        }
-    };
-    /// The force and the energy, the torque, and if observed the virial.
-    static constexpr int quads = Observed ? 4 : 2;
-    using Sums = Quad<double>[L::width][quads];
-
-    /// The grains whose rows these are.
-    struct Own {
-        Quad<T> point, moving, turning;
-        T element;
-    };
-
-    /// Evaluates one register of queued contacts, starting at `from`, and adds the first `count` of
-    /// them to their grains' sums.
-    HX_DEVICE void resolve(const Own& own, const Queue& queue, int from, int count,
-                           Sums& sums) const {
-        const int at = L::width == 1 ? 0 : from;
-        const int *lane = queue.lane + at, *partner = queue.partner + at, *slot = queue.slot + at,
-                  *spring = queue.spring + at;
-        const auto mine = [&](const Quad<T>& q) {
-            return Quad<T>{L::pick(q.x, lane), L::pick(q.y, lane), L::pick(q.z, lane),
-                           L::pick(q.w, lane)};
-        };
-        const Quad<T> home = mine(own.point), other = near.point(slot), moving = mine(own.moving),
-                      motion = L::gather(grains, partner);
-        const Vector3<T> R = near.separation(other, home);
-        const Quad<T> rim = mine(own.turning), other_rim = L::gather(grains + 1, partner);
-        const T r = sqrt(dot(R, R)), reach = home.w + other.w;
-        // Division is this kernel's bottleneck, so one gives both the normal and the reduced mass.
-        // Between two immovable grains that mass is practically 0, so they feel no damping.
-        const T inverse_masses = moving.w + motion.w;
-        const T yield = where(T(0) < inverse_masses, inverse_masses, T(1e100));
-        const T inverse = T(1) / (r * yield);
-        // Grains of one rigid body have the same nonzero w, and do not press on each other. Free
-        // grains have w = 0.
-        const T apart = rim.w - other_rim.w;
-        const T depth = where(T(1e12) * apart * apart < rim.w, T(0), reach - r);
-        const Contact<T> contact{inverse * yield * R,
-                                 vector(moving) - vector(motion),
-                                 vector(rim) + vector(other_rim),
-                                 where(T(0) < depth, depth, T(0)),
-                                 hertzian ? home.w * other.w / reach : reach,
-                                 inverse * r};
-        const Quad<T> was = stretch_of(spring);
-        Vector3<T> shear = vector(was);
-        const T pair = L::pick(own.element, lane) * T(near.elements) + near.element_of(slot);
-        const auto [f, friction, energy] = contact.respond(law(pair), hertzian, out.elapsed, shear);
-        if (out.elapsed != 0)
-            L::scatter(Quad<T>{shear.x, shear.y, shear.z, was.w}, springs, spring);
-        const Vector3<T> torque = home.w * cross(friction, contact.normal);
-        const Symmetric<T> w = outer(f, R);
-        const Quad<T> terms[] = {{f.x, f.y, f.z, Observed ? energy : f.z},
-                                 {torque.x, torque.y, torque.z, torque.z},
-                                 {w.xx, w.xy, w.xz, w.xz},
-                                 {w.yy, w.yz, w.zz, w.zz}};
-        Quad<double> values[quads][L::width];
-        HX_UNROLL for (int n = 0; n < quads; ++n) L::store(terms[n], values[n]);
-        HX_UNROLL for (int m = 0; m < L::width; ++m) {
-            if (m >= count) break;
-            HX_UNROLL for (int n = 0; n < quads; ++n)
-                L::add(values[n][m], sums[L::width == 1 ? 0 : lane[m]][n]);
-        }
-    }
+    Surroundings<Real> near;
+    Contacts::View<Real> pairs;
+    ContactResults<Real> results;
+    Span<const double> radii;
+    ForceOutput out;
 
     HX_DEVICE void operator()(int first) const {
-        const int real = near.owned - first < L::width ? near.owned - first : L::width;
-        int index[L::width];
-        HX_UNROLL for (int m = 0; m < L::width; ++m) index[m] = 2 * (first + (m < real ? m : 0));
-        const Quad<T> home = near.point(near.home + first);
-        const Own own{home, L::gather(grains, index), L::gather(grains + 1, index),
-                      near.element_of(near.home + first)};
-        const int depth = near.rows.depth(first);
-        Sums sums{};
-        Queue queue;
-        int size = 0;
-        const int start = near.rows.entry(first, 0);
-        for (int top = 0; top < depth; top += Queue::rows_at_once) {
-            unsigned now = 0;
-            HX_UNROLL for (int k = 0; k < Queue::rows_at_once; ++k) {
-                if (top + k >= depth) break;
-                const int entry = start + (top + k) * L::bundle;
-                const Quad<T> other = near.point(near.rows.slot + entry);
-                const Vector3<T> R = near.separation(other, home);
-                const T r2 = dot(R, R), reach = home.w + other.w;
-                now |= (L::bits(T(0) < r2 && r2 < reach * reach) & ((1U << real) - 1))
-                       << (k * L::width);
-            }
-            for (unsigned left = now; left != 0; left &= left - 1) {
-                const unsigned place = top * L::width + lowest_bit(left), lane = place % L::width;
-                const int entry = start + place * (L::bundle / L::width);
-                const int spring = (first + lane) * springs_each + place / L::width;
-                L::prefetch(springs + spring);
-                L::prefetch(grains + partners[entry]);
-                queue.put(size++, lane, partners[entry], near.rows.slot[entry], spring);
-            }
-            if (out.elapsed != 0) {
-                // Reset the springs of contacts that have just opened.
-                std::uint32_t& before = stretched[(start + top * L::bundle) / L::width];
-                for (unsigned parted = before & ~now; parted != 0; parted &= parted - 1) {
-                    const int lane = lowest_bit(parted) % L::width,
-                              k = top + lowest_bit(parted) / L::width;
-                    if (lane >= real || k >= depth) continue;
-                    Spring& spring = springs[(first + lane) * springs_each + k];
-                    spring = {0, 0, 0, spring.w};
-                }
-                before = now;
-            }
-            if (top + Queue::rows_at_once < depth && size + 32 <= Queue::capacity) continue;
-            for (int k = size, last = size - 1; k % L::width != 0; ++k)  // idle lanes repeat one
-                queue.put(k, queue.lane[last], queue.partner[last], queue.slot[last],
-                          queue.spring[last]);
-            for (int from = 0; from < size; from += L::width)
-                resolve(own, queue, from, size - from, sums);
-            size = 0;
-        }
-        for (int lane = 0; lane < real; ++lane) {
-            const Quad<double>* s = sums[lane];
+        T sums[Observed ? 13 : 6]{};
+        int entry = near.rows.entry(first, 0);
+        for (int k = near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+            const auto add = [&](int n, T factor, const Quad<T>& q) {
+                sums[n] = sums[n] + factor * q.x;
+                sums[n + 1] = sums[n + 1] + factor * q.y;
+                sums[n + 2] = sums[n + 2] + factor * q.z;
+            };
+            const int* pair = pairs.pair + entry;
+            const Quad<T> load = L::gather(results.loads, pair);
+            add(0, L::load(pairs.sign + entry), load);
+            add(3, T(1), L::gather(results.loads + 1, pair));
             if constexpr (Observed) {
-                out.put(first + lane, {s[0].x, s[0].y, s[0].z}, s[0].w / 2,
-                        0.5 * Virial{s[2].x, s[2].y, s[2].z, s[3].x, s[3].y, s[3].z});
-            } else {
-                out.put(first + lane, {s[0].x, s[0].y, s[0].z});
+                sums[6] = sums[6] + load.w;
+                add(7, T(1), L::gather(results.virials, pair));
+                add(10, T(1), L::gather(results.virials + 1, pair));
             }
-            if (!out.torque.empty()) out.torque[first + lane] += {s[1].x, s[1].y, s[1].z};
         }
+        near.for_each_particle(first, sums, [&](int i, const auto& s) {
+            if constexpr (Observed) {
+                out.put(i, {s(0), s(1), s(2)}, s(6) / 2,
+                        0.5 * Virial{s(7), s(8), s(9), s(10), s(11), s(12)});
+            } else {
+                out.put(i, {s(0), s(1), s(2)});
+            }
+            if (!out.torque.empty()) out.torque[i] += radii[i] * Vec3{s(3), s(4), s(5)};
+        });
     }
 };
 

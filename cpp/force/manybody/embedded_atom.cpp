@@ -28,7 +28,15 @@ struct Splines {
         const T interval = floor(where(u < last, u, last));
         return {interval, u - interval};
     }
-    HX_DEVICE Dual<T> value(const Quad<T>& c, T t) const {
+    /// An interval's place in a table, in units of eight bytes, by which processors scale for free.
+    HX_DEVICE static void locate(T cubic, int* place) {
+        L::truncate(T(sizeof(Quad<Real>) / 8) * cubic, place);
+    }
+    /// Evaluates the cubics that are `column` after those places.
+    HX_DEVICE Dual<T> value(const int* place, int column, T t) const {
+        const auto* words = reinterpret_cast<const double*>(cubics + column);
+        const Quad<T> c = L::fetch(
+            [&](int lane) { return reinterpret_cast<const Quad<Real>*>(words + place[lane]); });
         const T upper = c.w * t + c.z, lower = upper * t + c.y;
         return {lower * t + c.x, ((c.w * t + upper) * t + lower) * T(inverse_spacing)};
     }
@@ -55,6 +63,38 @@ HX_DEVICE Tensor tensor_at(const Value& s, int n) {
     return Tensor::of({s(n), s(n + 1), s(n + 2), s(n + 3), s(n + 4), s(n + 5)});
 }
 
+/// Moves the neighbours that are within `distance` to the top of each row. The rows below those
+/// then seldom have a neighbour in range in any lane, and are skipped.
+template <class Real>
+void put_near_first(const Surroundings<Real>& near, double distance) {
+    backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+        using L = backend::Lanes<Real>;
+        using T = typename L::T;
+        constexpr int at_once = L::width == 1 ? 1 : 32;  // so that no test waits for an exchange
+        const Quad<T> home = near.point(near.home + first);
+        int* row = near.rows.slot + near.rows.entry(first, 0);
+        int* next[L::width];
+        HX_UNROLL for (int lane = 0; lane < L::width; ++lane) next[lane] = row + lane;
+        for (int left = near.rows.depth(first); left > 0; left -= at_once) {
+            const int count = at_once == 1 || left > at_once ? at_once : left;
+            unsigned close[at_once];
+            for (int k = 0; k < count; ++k) {
+                const Vector3<T> d = near.separation(home, near.point(row + k * L::bundle));
+                const T r2 = dot(d, d);
+                close[k] = L::bits(T(0) < r2 && r2 < T(static_cast<Real>(distance * distance)));
+            }
+            for (int k = 0; k < count; ++k, row += L::bundle) {
+                HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
+                    const int slot = row[lane];
+                    row[lane] = *next[lane];
+                    *next[lane] = slot;
+                    next[lane] += (close[k] >> lane & 1) * L::bundle;
+                }
+            }
+        }
+    });
+}
+
 /// The first pass sums each particle's density and evaluates its embedding energy F. It writes all
 /// of the force except the terms in the neighbours' F', which are not known yet.
 template <class Real, bool Alloy, bool Observed>
@@ -78,17 +118,20 @@ struct Embed {
         int taking[L::width], giving[L::width];
     };
 
-    HX_DEVICE void measure(const Quad<T>& home, T mine, const int* slot, Neighbor& to) const {
+    /// Returns whether any lane's neighbour is in range.
+    HX_DEVICE bool measure(const Quad<T>& home, T mine, const int* slot, Neighbor& to) const {
         to.d = near.separation(home, near.point(slot));
         const T r2 = dot(to.d, to.d);
         const auto inside = near.in_range(r2);
+        if (!any(inside)) return false;
         to.inverse_r = where(inside, inverse_sqrt(r2), T(0));
         const auto [interval, within] = radial.find(r2 * to.inverse_r);
         const T theirs = Alloy ? near.element_of(slot) : T(0), n(near.elements),
                 rows(radial.intervals);
         to.within = within;
-        L::truncate(T(2) * (Alloy ? (mine * n + theirs) * rows + interval : interval), to.taking);
-        if (Alloy) L::truncate(T(2) * ((theirs * n + mine) * rows + interval), to.giving);
+        radial.locate(T(2) * (Alloy ? (mine * n + theirs) * rows + interval : interval), to.taking);
+        if (Alloy) radial.locate(T(2) * ((theirs * n + mine) * rows + interval), to.giving);
+        return true;
     }
 
     HX_DEVICE void operator()(int first) const {
@@ -100,12 +143,17 @@ struct Embed {
         for (int left = near.rows.depth(first); left > 0; left -= ahead) {
             Neighbor neighbor[ahead];
             const int count = ahead == 1 || left > ahead ? ahead : left;
+            bool acts[ahead];
             for (int k = 0; k < count; ++k)
-                measure(home, mine, near.rows.slot + entry + k * L::bundle, neighbor[k]);
+                acts[k] = measure(home, mine, near.rows.slot + entry + k * L::bundle, neighbor[k]);
             for (int k = 0; k < count; ++k, entry += L::bundle) {
+                if (!acts[k]) {
+                    L::store(T(0), given + entry);
+                    continue;
+                }
                 const Neighbor& j = neighbor[k];
                 const auto at = [&](int column, const int* index) {
-                    return radial.value(L::gather(radial.cubics + column, index), j.within);
+                    return radial.value(index, column, j.within);
                 };
                 const Dual<T> density = at(0, j.taking), r_phi = at(1, j.taking);
                 const T phi = r_phi.value * j.inverse_r;
@@ -133,9 +181,9 @@ struct Embed {
         const auto [interval, within] = embedding.find(where(T(0) < rho, rho, T(0)));
         const T t = where(T(0) < rho, within, rho * T(embedding.inverse_spacing));
         int index[L::width];
-        L::truncate(element * T(embedding.intervals) + interval, index);
+        embedding.locate(element * T(embedding.intervals) + interval, index);
         if (L::bits(T(embedding.intervals - 2) < interval) != 0) *overflowed = 1;
-        return embedding.value(L::gather(embedding.cubics, index), t);
+        return embedding.value(index, 0, t);
     }
 };
 
@@ -150,8 +198,10 @@ void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
         Moments<T, Observed> received;
         int entry = near.rows.entry(first, 0);
         for (int k = near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+            const T slope = L::load(given + entry);
+            if (!any(slope < T(0) || T(0) < slope)) continue;
             const Quad<T> other = near.point(near.rows.slot + entry);
-            received.add(other.w * L::load(given + entry), near.separation(home, other));
+            received.add(other.w * slope, near.separation(home, other));
         }
         near.for_each_particle(first, received.sum, [&](int i, const auto& s) {
             if (!Observed) return out.put(i, {s(0), s(1), s(2)});
@@ -163,6 +213,10 @@ void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
 template <class Real, bool Observed>
 void EmbeddedAtomForce::sum(const State& state, ForceOutput out) {
     const Surroundings<Real> near = survey<Real>(state);
+    // Fixed precision needs its rows in order of tag.
+    if (std::exchange(rows_ordered_, tables_made_) != tables_made_ &&
+        precision() != Precision::fixed)
+        put_near_first(near, cutoff() + list().buffer() / 2);
     given_.overwrite(sizeof(Real) * table_.row_count() * near.rows.bundle);
     Real* given = given_.as<Real>().data;
     const Splines<Real> radial(radial_, distance_), embedding(embedding_, density_);

@@ -42,9 +42,9 @@ class ManyBodyForce : public Force {
         labelled_ = false;
     }
 
-    /// Brings the rows and the coordinates up to date, and returns them for a kernel. With doubles,
-    /// `fourth` may give each particle a number to store beside its position. Defined in
-    /// surroundings.hpp.
+    /// Brings the rows and the coordinates up to date, and returns them for a kernel.
+    /// `fourth` may give each particle a length, below the reach, to store beside its position.
+    /// Defined in surroundings.hpp.
     template <class Real>
     Surroundings<Real> survey(const State& state, Span<const double> fourth = {});
 

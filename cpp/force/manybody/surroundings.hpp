@@ -31,6 +31,14 @@ struct Surroundings {
                            L::difference(to.z, from.z)};
         return sizeof(Real) == 4 ? T(unit) * d : d;
     }
+    /// A point's fourth number, if `survey` was given lengths for those.
+    HX_DEVICE T length(T fourth) const {
+        return sizeof(Real) == 4 ? T(unit) * L::difference(fourth, T(0)) : fourth;
+    }
+    /// The square of the sum of two points' lengths, less that of their distance.
+    HX_DEVICE T excess_of_radii(const Quad<T>& a, const Quad<T>& b) const {
+        return sizeof(Real) == 4 ? T(unit * unit) * L::excess_square(a, b) : L::excess_square(a, b);
+    }
     /// False for the padding of a row, which is at no distance.
     HX_DEVICE auto in_range(T r2) const { return T(0) < r2 && r2 < T(cutoff * cutoff); }
 
@@ -63,7 +71,9 @@ Surroundings<Real> ManyBodyForce::survey(const State& state, Span<const double> 
         const Vec3 r = sites.position_of(slots[s]);
         const double w = fourth.empty() ? 0 : fourth[slots[s].particle];
         if constexpr (sizeof(Real) == 4) {
-            const Quad<std::uint32_t> words{p.x, p.y, p.z, 0};
+            const Quad<std::uint32_t> words{
+                p.x, p.y, p.z,
+                static_cast<std::uint32_t>(static_cast<int>(w * grid.scale() + 0.5))};
             std::memcpy(&point, &words, sizeof point);
         } else {
             point = {r.x, r.y, r.z, w};

@@ -1,7 +1,6 @@
 // Builds the table of coefficients for each pair of types, and hands it to the back end's loop.
 #include "force/pair/pair_force.hpp"
 
-#include "base/errors.hpp"
 #include "primitives.hpp"
 
 namespace hx {
@@ -43,11 +42,6 @@ void PairForce::configure(const PairSettings& settings) {
     const std::size_t pairs = static_cast<std::size_t>(settings.types) * settings.types;
     if (pairs == 0 || settings.r_cut.size() != pairs || settings.r_on.size() != pairs) {
         throw std::invalid_argument("The pair tables have the wrong shape.");
-    }
-    if (settings.types > PairTable<double>::most_types) {
-        throw std::invalid_argument(text("A pair force has ", settings.types,
-                                         " particle types, and the limit is ",
-                                         PairTable<double>::most_types, "."));
     }
     const std::size_t given = settings.parameters.size() / pairs;
     const auto row_for = [&](std::size_t pair) {

@@ -73,8 +73,14 @@ struct Ewald : Charged<Ewald> {
 
     template <class T>
     HX_INLINE static Dual<T> energy(Dual<T> r2, const T* c) {
-        const Dual<T> r = sqrt(r2), e = exp(c[alpha] * r);
-        return 0.5 * (erfc(c[kappa] * r + c[offset]) * e + erfc(c[kappa] * r - c[offset]) / e) / r;
+        const Dual<T> r = sqrt(r2), plain = erfc(c[kappa] * r) / r;
+        const auto screened = T(0) < c[alpha] * c[alpha];
+        if (!any(screened)) return plain;
+        const Dual<T> e = exp(c[alpha] * r), u = 0.5 *
+                                                 (erfc(c[kappa] * r + c[offset]) * e +
+                                                  erfc(c[kappa] * r - c[offset]) / e) /
+                                                 r;
+        return {where(screened, u.value, plain.value), where(screened, u.slope, plain.slope)};
     }
 };
 
