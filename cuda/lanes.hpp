@@ -101,7 +101,7 @@ class VectorSum {
     HX_DEVICE Vec3 value() const { return sum_; }
 };
 
-template <class Real, class Kernel>
+template <class Real, int Width = 1, class Kernel>
 void for_each_lane(int particles, const Kernel& kernel) {
     for_each(particles, kernel);
 }

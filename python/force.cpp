@@ -79,6 +79,7 @@ void bind_turning(py::module_& m) {
         .def(py::init<List>(), "nlist"_a)
         .def_readwrite("movers", &GranularForce::movers)
         .def_readwrite("turning", &GranularForce::turning)
+        .def_readwrite("smallest", &GranularForce::smallest)
         .def_readwrite("lopsided", &GranularForce::lopsided)
         .def_readwrite("hertzian", &GranularForce::hertzian)
         .def_readwrite("history", &GranularForce::history)

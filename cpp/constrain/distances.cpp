@@ -41,7 +41,7 @@ void Distances::remember(const State& state) {
                    [&](auto shape) { between.of_edges(shape, clusters[k], clusters[k].before); });
     });
     const Waters w = waters();
-    backend::for_each_lane<double>(w.count, [=] HX_KERNEL(int first) {
+    backend::for_each_lane<double, Waters::L::width>(w.count, [=] HX_KERNEL(int first) {
         Waters::Number side[2];
         w.sides(between.position, between.box, first, side);
         HX_UNROLL for (int k = 0; k < 2; ++k) Waters::L::store(side[k], &w.before[k][first]);
@@ -131,7 +131,7 @@ void Distances::place(State& state, double dt) {
         with_shape(clusters[index], [&](auto shape) { shake(shape, clusters[index]); });
     });
     const Waters w = waters();
-    backend::for_each_lane<double>(w.count, [=] HX_KERNEL(int first) {
+    backend::for_each_lane<double, Waters::L::width>(w.count, [=] HX_KERNEL(int first) {
         Waters::Number side[2], shift[3];
         w.sides(between.position, between.box, first, side);
         const unsigned unsolved = w.settle(first, side, shift) ^ ((1U << Waters::L::width) - 1);
@@ -200,7 +200,7 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
     });
     const Waters w = waters();
     const bool strains = strain_rate != Triangular{};
-    backend::for_each_lane<double>(w.count, [=] HX_KERNEL(int first) {
+    backend::for_each_lane<double, Waters::L::width>(w.count, [=] HX_KERNEL(int first) {
         using L = Waters::L;
         using T = Waters::T;
         using Number = Waters::Number;

@@ -25,6 +25,13 @@ void RigidBodies::find_members(const State& state) {
         });
         backend::select(flags, place == 0 ? owned_centres_ : owned_parts_);
     }
+    const Span<const int> index = owned_parts_.span(), first = first_.span(),
+                          type = state.particles.type.span();
+    const Span<Follower> followers = followers_.overwrite(index.size);
+    backend::for_each(static_cast<int>(index.size), [=] HX_KERNEL(int k) {
+        const Term<2>& term = terms.term[terms.first[index[k]]];
+        followers[k] = {index[k], term.member[0], first[type[term.member[0]]] + term.type};
+    });
     members_found_.renew(state.particles.order());
 }
 
@@ -36,16 +43,15 @@ void RigidBodies::follow_centres(State& state, Follow what) {
     const Rotors rotors(state, {});
     const Span<Vec3> position = particles.position.span(), velocity = particles.velocity.span();
     const Span<Int3> image = particles.image.span();
-    const Span<const int> type = particles.type.span(), first = first_.span(),
-                          leaders = owned_centres_.span(), followers = owned_parts_.span();
-    const Terms<2> terms = state.topology.terms<2>(group_kind::constituent);
+    const Span<const int> leaders = owned_centres_.span();
+    const Span<const Follower> followers = followers_.span();
     const double turns = turning ? 1 : 0;
     const Span<Centre> own = centres_.overwrite(particles.owned());
     backend::for_each(static_cast<int>(leaders.size), [=] HX_KERNEL(int k) {
         const int i = leaders[k];
         const Rotor rotor = rotors.load(i);
-        own[i] = {rotor.q,  velocity[i], turns * rotate(rotor.q, rotor.angular_velocity()),
-                  image[i], type[i],     position[i]};
+        own[i] = {rotor.q, velocity[i], turns * rotate(rotor.q, rotor.angular_velocity()),
+                  position[i], image[i]};
     });
     state.spread(centres_);
     const Span<const Centre> centres = centres_.span();
@@ -53,15 +59,15 @@ void RigidBodies::follow_centres(State& state, Follow what) {
     const Box box = state.box;
     const int count = static_cast<int>(followers.size);
     backend::for_each_lane<double>(count, [=] HX_KERNEL(int begin) {
-        using L = ParticleRun::L;
+        using L = backend::Lanes<double>;
         int index[L::width];
         const Centre* centre[L::width];
         const BodyPart* part[L::width];
         HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {  // idle lanes repeat the last part
-            index[lane] = followers[begin + lane < count ? begin + lane : count - 1];
-            const Term<2>& term = terms.term[terms.first[index[lane]]];
-            centre[lane] = &centres[term.member[0]];
-            part[lane] = &parts[first[centre[lane]->type] + term.type];
+            const Follower follower = followers[begin + lane < count ? begin + lane : count - 1];
+            index[lane] = follower.particle;
+            centre[lane] = &centres[follower.centre];
+            part[lane] = &parts[follower.part];
         }
         const auto q = L::fetch([&](int lane) { return &centre[lane]->orientation; });
         const auto arm =

@@ -11,6 +11,7 @@ class RigidBodies final : public Constraint {
     void configure(std::span<const int> first, std::span<const double> parts) {
         first_.upload(first);
         parts_.upload(parts);
+        members_found_.discard();
     }
 
     /// Whether rotation is integrated. If not, angular momenta give the parts no velocity.
@@ -29,12 +30,15 @@ class RigidBodies final : public Constraint {
     void follow_centres(State& state, Follow what);
     void find_members(const State& state);
 
+    /// A part of a body, by its index, that of its centre, and its place in `parts`.
+    struct Follower {
+        int particle, centre, part;
+    };
     struct Centre {
         Quaternion orientation;
         Vec3 velocity, spin;
-        Int3 image;
-        int type;
         Vec3 position;  // on its own rank, where the image applies
+        Int3 image;
     };
 
   private:
@@ -43,6 +47,7 @@ class RigidBodies final : public Constraint {
     Array<Centre> centres_;
     /// The owned particles that are centres, and those that are parts.
     Array<int> owned_centres_, owned_parts_;
+    Array<Follower> followers_;
     Derived members_found_;
     Array<std::uint32_t> flags_;
     /// What the owned particles and the ghosts feel, if there are ghosts.

@@ -2,14 +2,14 @@
 #pragma once
 
 #include "constrain/cluster.hpp"
-#include "lanes.hpp"
+#include "paired_lanes.hpp"
 
 namespace hx {
 
 /// One array for each property of the triangles, whose apex is member 0. The arrays are padded to
 /// whole lanes with copies of the last triangle.
 struct Waters {
-    using L = backend::Lanes<double>;
+    using L = backend::PairedLanes<double>;
     using T = L::T;
     using Shape = ClusterShape<3, true>;
     using Number = Vector3<T>;

@@ -42,18 +42,12 @@ struct Lanes {
         cpu::hn::StoreInterleaved4(q.s.v[0], q.v.x.v[0], q.v.y.v[0], q.v.z.v[0], D{}, &to->s);
     }
     HX_INLINE static void store(const Quad<T>& q, Quad<Real>* to) {
-        cpu::hn::StoreInterleaved4(q.x.v[0], q.y.v[0], q.z.v[0], q.w.v[0], D{}, &to->x);
+        deposit(q, [=](int lane) { return to + lane; });
     }
-
     /// Stores each lane's two Quads side by side.
     HX_INLINE static void store(const Quad<T>& a, const Quad<T>& b, Quad<Real>* to) {
-        Quad<Real> first[width], second[width];
-        store(a, first);
-        store(b, second);
-        HX_UNROLL for (int lane = 0; lane < width; ++lane) {
-            *to++ = first[lane];
-            *to++ = second[lane];
-        }
+        deposit(a, [=](std::ptrdiff_t lane) { return to + 2 * lane; });
+        deposit(b, [=](std::ptrdiff_t lane) { return to + 2 * lane + 1; });
     }
 
     /// Whole numbers as wide as a T.
@@ -143,13 +137,36 @@ struct Lanes {
         }
     }
 
-    /// Stores the first numbers of each lane's Quad, as many as make a Value.
+    /// The reverse of `fetch`: stores the first numbers of each lane's Quad, as many as fit.
+    template <class At>
+    HX_INLINE static void deposit(const Quad<T>& q, const At& at) {
+        namespace hn = cpu::hn;
+        const D d;
+        const auto xy0 = hn::InterleaveLower(d, q.x.v[0], q.y.v[0]),
+                   xy1 = hn::InterleaveUpper(d, q.x.v[0], q.y.v[0]),
+                   zw0 = hn::InterleaveLower(d, q.z.v[0], q.w.v[0]),
+                   zw1 = hn::InterleaveUpper(d, q.z.v[0], q.w.v[0]);
+        if constexpr (sizeof(Real) == 4) {
+            const cpu::Tag<double> twos;
+            const auto put = [&](auto xy, auto zw, int lane) {
+                const auto a = hn::BitCast(twos, xy), b = hn::BitCast(twos, zw);
+                put_blocks<0>(D{}, hn::BitCast(d, hn::InterleaveLower(twos, a, b)), at, lane);
+                put_blocks<0>(D{}, hn::BitCast(d, hn::InterleaveUpper(twos, a, b)), at, lane + 1);
+            };
+            put(xy0, zw0, 0);
+            put(xy1, zw1, 2);
+        } else {
+            put_blocks<0>(d, xy0, at, 0);
+            put_blocks<2>(d, zw0, at, 0);
+            put_blocks<0>(d, xy1, at, 1);
+            put_blocks<2>(d, zw1, at, 1);
+        }
+    }
     template <class Value>
     HX_INLINE static void scatter(const Quad<T>& q, Value* table, const int* index) {
-        Quad<Real> quads[width];
-        store(q, quads);
-        HX_UNROLL for (int lane = 0; lane < width; ++lane)
-            std::memcpy(static_cast<void*>(table + index[lane]), &quads[lane], sizeof(Value));
+        Value* to[width];  // found first, since a load may wait to learn where earlier stores go
+        HX_UNROLL for (int lane = 0; lane < width; ++lane) to[lane] = table + index[lane];
+        deposit(q, [&](int lane) { return to[lane]; });
     }
     HX_INLINE static void scatter(const Vector3<T>& a, Vector3<Real>* table, const int* index) {
         scatter(Quad<T>{a.x, a.y, a.z, a.z}, table, index);
@@ -214,6 +231,25 @@ struct Lanes {
   private:
     using D = cpu::Tag<Real>;
 
+    /// The reverse of `blocks`.
+    template <int First, class Part, class At>
+    HX_INLINE static void put_blocks(Part d, cpu::hn::Vec<Part> words, const At& at, int lane) {
+        constexpr int count = cpu::hn::MaxLanes(Part{});
+        if constexpr (count * sizeof(Real) == 16) {
+            Real* to = reinterpret_cast<Real*>(at(lane)) + First;
+            if constexpr (sizeof(*at(0)) >= (First + count) * sizeof(Real)) {
+                cpu::hn::StoreU(words, d, to);
+            } else {
+                static_assert(count == 2, "only vectors of doubles are shorter than a Quad");
+                *to = cpu::hn::GetLane(words);
+            }
+        } else {
+            const cpu::hn::Half<Part> half;
+            put_blocks<First>(half, cpu::hn::LowerHalf(half, words), at, lane);
+            put_blocks<First>(half, cpu::hn::UpperHalf(half, words), at, lane + count / 2);
+        }
+    }
+
     /// Fills each 128-bit block from the numbers of the block's first lane, from its word `part`
     /// on.
     template <class Part, class Address>
@@ -249,12 +285,12 @@ class VectorSum {
     HX_INLINE Vec3 value() const { return {sum_[0], sum_[1], sum_[2]}; }
 };
 
-/// Calls kernel(first) for each run of `width` particles.
-template <class Real, class Kernel>
+/// Calls kernel(first) for each run of `Width` particles, which is at most 16.
+template <class Real, int Width = Lanes<Real>::width, class Kernel>
 void for_each_lane(int particles, const Kernel& kernel) {
     cpu::for_even_parts(particles, 128, [&](int begin, int end) __attribute__((flatten)) {
         const Kernel local = kernel;
-        for (int first = begin; first < end; first += Lanes<Real>::width) local(first);
+        for (int first = begin; first < end; first += Width) local(first);
     });
 }
 

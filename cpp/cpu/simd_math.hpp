@@ -27,12 +27,18 @@ HX_ELEMENTARY(atan, Atan)
 #undef HX_ELEMENTARY
 
 /// The angle of the point (x, y), from -pi to pi. It is 0 at the origin.
-template <class T>
-HX_INLINE Pack<T> atan2(Pack<T> y, Pack<T> x) {
-    using P = Pack<T>;
-    const P height(hn::Abs(y.v[0])), width(hn::Abs(x.v[0]));
+template <class T, int N>
+HX_INLINE Pack<T, N> atan2(Pack<T, N> y, Pack<T, N> x) {
+    using P = Pack<T, N>;
+    P height, width;
+    HX_UNROLL for (int k = 0; k < N; ++k) {
+        height.v[k] = hn::Abs(y.v[k]);
+        width.v[k] = hn::Abs(x.v[k]);
+    }
     const P acute = atan(where(height <= P(0), height, height / width));
-    return P(hn::CopySign(where(x < P(0), P(std::numbers::pi_v<T>) - acute, acute).v[0], y.v[0]));
+    P angle = where(x < P(0), P(std::numbers::pi_v<T>) - acute, acute);
+    HX_UNROLL for (int k = 0; k < N; ++k) angle.v[k] = hn::CopySign(angle.v[k], y.v[k]);
+    return angle;
 }
 
 /// exp(x) = 2^n exp(r), where n is the integer nearest to x / ln 2, and exp(r) is a least-squares

@@ -95,6 +95,8 @@ class Contact(Listed):
             raise ValueError(
                 f"A grain of type {types[widest.argmax()]!r} has no positive diameter."
             )
+        smallest = diameter.min(initial=np.inf)
+        self._native.smallest = system.ranks.combine("the smallest grain", smallest, min)
         uneven = (
             system.arrays.can_turn() and np.ptp(system.arrays.local("moment_inertia"), axis=1).any()
         )

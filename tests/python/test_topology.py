@@ -243,7 +243,7 @@ def test_a_straight_chain_has_finite_forces(exact):
 @spmd
 def test_edits_of_bonds_keep_the_ends_of_paths_excluded(exact):
     """Random bonds make branches, rings and repeats."""
-    system, random = chains(4), np.random.default_rng(8)
+    system, random = chains(6), np.random.default_rng(8)
     force = lj(r_cut=2.0, nlist=md.nlist.Cell(0.3, ["1-3", "1-4"]))
     bonds = [tuple(bond) for bond in system.groups["bonds"].tolist()]
     simulation = replace(system, groups=dict(bonds=bonds)).start(exact, [force])

@@ -7,6 +7,7 @@
 #include "force/pair/power_laws.hpp"
 #include "force/pair/screened.hpp"
 #include "force/registry.hpp"
+#include "paired_lanes.hpp"
 
 namespace hx {
 
@@ -22,7 +23,7 @@ struct OrientedPass {
 /// One pair in each lane, as a formula sees it. `mine` and `other` are the poses of its ends.
 template <class Real>
 struct OrientedPair {
-    using L = backend::Lanes<Real>;
+    using L = backend::PairedLanes<Real>;
     using T = typename L::T;
 
     struct Coefficients {
@@ -51,42 +52,71 @@ struct OrientedPair {
     }
 };
 
-template <class Formula, class Real>
-void sum_oriented(const OrientedPass<Real>& pass, const ForceOutput& out) {
+/// On the CPU, the formula is evaluated for two rows at once.
+template <class Formula, class Real, bool Observed>
+struct SumOriented {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
-    backend::for_each_lane<Real>(pass.near.owned, [=] HX_KERNEL(int first) {
+    using Pair = OrientedPair<Real>;
+    using Rows = typename Pair::L;
+    using Wide = typename Pair::T;
+    static constexpr int rows = Rows::width / L::width;
+
+    OrientedPass<Real> pass;
+    ForceOutput out;
+
+    HX_DEVICE void operator()(int first) const {
         const Surroundings<Real>& near = pass.near;
-        const Quad<T> home = near.point(near.home + first),
-                      mine = L::gather(pass.poses, near.home + first);
-        const T my_type = near.element_of(near.home + first);
-        T sums[13];
-        HX_UNROLL for (T& sum : sums) sum = T(0);
-        const int* slot = near.rows.slot + near.rows.entry(first, 0);
-        for (int k = near.rows.depth(first); k > 0; --k, slot += L::bundle) {
-            const Vector3<T> R = near.separation(near.point(slot), home);
-            const T r2 = dot(R, R), type = near.element_of(slot);
-            const typename OrientedPair<Real>::Coefficients c{
-                pass.pairs, (my_type * T(near.elements) + type) * T(pass.columns),
+        const int* own = near.home + first;
+        const Quad<T> home = near.point(own);
+        const Quad<Wide> mine = Rows::by_register([&](int) { return L::gather(pass.poses, own); });
+        const Wide my_type = Rows::by_register([&](int) { return near.element_of(own); });
+        T sums[Observed ? 13 : 6]{};
+        const int* row = near.rows.slot + near.rows.entry(first, 0);
+        for (int left = near.rows.depth(first); left > 0; left -= rows, row += rows * L::bundle) {
+            // A missing row is padding, like that of a short one.
+            const auto slot = [&](int k) { return k < left ? row + k * L::bundle : own; };
+            const Vector3<Wide> R = Rows::by_register(
+                [&](int k) { return near.separation(near.point(slot(k)), home); });
+            const Wide r2 = dot(R, R),
+                       type = Rows::by_register([&](int k) { return near.element_of(slot(k)); });
+            const typename Pair::Coefficients c{
+                pass.pairs, (my_type * Wide(near.elements) + type) * Wide(pass.columns),
                 near.elements == 1};
-            const auto inside = T(0) < r2 && r2 < c(0);
-            if (L::bits(inside) == 0) continue;
-            const T r = sqrt(r2);
-            const auto [energy, f, torque] = Formula::effect(
-                OrientedPair<Real>{R, r, T(1) / r, my_type, type, mine, L::gather(pass.poses, slot),
-                                   c, pass.vectors, pass.vectors_each});
-            const Symmetric<T> w = outer(f, R);
-            const T terms[] = {f.x,  f.y,  f.z,  torque.x, torque.y, torque.z, energy,
-                               w.xx, w.xy, w.xz, w.yy,     w.yz,     w.zz};
-            HX_UNROLL for (int n = 0; n < 13; ++n) sums[n] =
-                sums[n] + where(inside, terms[n], T(0));
+            const auto inside = Wide(0) < r2 && r2 < c(0);
+            if (!any(inside)) continue;
+            const Wide inverse_r = inverse_sqrt(r2);
+            const Quad<Wide> other =
+                Rows::by_register([&](int k) { return L::gather(pass.poses, slot(k)); });
+            const auto [energy, f, torque] =
+                Formula::effect(Pair{R, r2 * inverse_r, inverse_r, my_type, type, mine, other, c,
+                                     pass.vectors, pass.vectors_each});
+            const Symmetric<Wide> w = outer(f, R);
+            const Wide terms[] = {f.x,  f.y,  f.z,  torque.x, torque.y, torque.z, energy,
+                                  w.xx, w.xy, w.xz, w.yy,     w.yz,     w.zz};
+            HX_UNROLL for (int n = 0; n < (Observed ? 13 : 6); ++n) {
+                const Wide term = where(inside, terms[n], Wide(0));
+                HX_UNROLL for (int k = 0; k < rows; ++k) sums[n] = sums[n] + Rows::half(term, k);
+            }
         }
         near.for_each_particle(first, sums, [&](int i, const auto& s) {
-            out.put(i, {s(0), s(1), s(2)}, s(6) / 2,
-                    0.5 * Virial{s(7), s(8), s(9), s(10), s(11), s(12)});
+            if constexpr (Observed) {
+                out.put(i, {s(0), s(1), s(2)}, s(6) / 2,
+                        0.5 * Virial{s(7), s(8), s(9), s(10), s(11), s(12)});
+            } else {
+                out.put(i, {s(0), s(1), s(2)});
+            }
             if (!out.torque.empty()) out.torque[i] += {s(3), s(4), s(5)};
         });
-    });
+    }
+};
+
+template <class Formula, class Real>
+void sum_oriented(const OrientedPass<Real>& pass, const ForceOutput& out) {
+    const int owned = pass.near.owned;
+    out.observed()
+        ? backend::for_each_lane<Real>(owned, SumOriented<Formula, Real, true>{pass, out})
+        : backend::for_each_lane<Real>(owned, SumOriented<Formula, Real, false>{pass, out});
 }
 
 template <class Formula>
@@ -117,6 +147,9 @@ void OrientedForce::configure(std::span<const double> pairs, std::span<const dou
             formula_->row(pairs.subspan(pair * given, given), r_cut[pair], shifted, pair),
             std::back_inserter(table));
     columns_ = static_cast<int>(table.size() / r_cut.size());
+    range_ = 0;
+    for (std::size_t k = 0; k < table.size(); k += columns_)
+        range_ = std::max(range_, std::sqrt(table[k]));
     vectors_each_ = static_cast<int>(by_type.size()) / (4 * elements());
     pairs_.upload(table, precision());
     vectors_.upload(by_type, precision());
@@ -126,6 +159,7 @@ void OrientedForce::configure(std::span<const double> pairs, std::span<const dou
 template <class Real>
 OrientedPass<Real> OrientedForce::prepare(const State& state) {
     const Surroundings<Real> near = survey<Real>(state);
+    order_rows(near, range_);
     const Span<const Quaternion> orientation = state.particles.optional<Quaternion>("orientation");
     const Span<const double> charge = state.particles.optional<double>("charge");
     const Span<const int> type = state.particles.type.span();

@@ -41,6 +41,7 @@ class OrientedForce final : public ManyBodyForce {
     RealTable pairs_, vectors_;
     Array<double> exact_vectors_;
     int columns_ = 0, vectors_each_ = 0;
+    double range_ = 0;  // beyond which no pair acts
     Array<Quad<double>> poses_;
     Array<std::byte> slot_poses_;
 };

@@ -20,25 +20,28 @@ HX_INLINE Vector3<T> vector_of(const Quad<T>& q) {
 
 /// Uniaxial ellipsoids (Allen and Germano, Mol. Phys. 104, 3225).
 struct GayBerne {
-    enum : int { cutoff2, depth, across, chi, least, zeta_cut, shift, count };
+    enum : int { cutoff2, depth, across, chi, per_width, zeta_cut, shift, stretch, count };
     static constexpr bool whole_orientation = false;
 
     static std::vector<double> row(std::span<const double> p, double cutoff, bool shifted,
                                    std::size_t pair) {
         const double epsilon = p[0], perpendicular = p[1], parallel = p[2];
-        if (epsilon == 0 || cutoff <= 0) return {0, 0, 1, 0, 1, 0, 0};
+        if (epsilon == 0 || cutoff <= 0) return {0, 0, 1, 0, 1, 0, 0, 0};
         const double narrow = 2 * std::min(perpendicular, parallel),
                      wide = 2 * std::max(perpendicular, parallel);
         if (!(narrow > 0)) throw SingularParameters(pair);
         const double a = perpendicular * perpendicular, b = parallel * parallel;
         const double zeta = cutoff / wide, z6 = std::pow(zeta, -6);
-        return {cutoff * cutoff,
+        // Not even ellipsoids that lie end to end reach farther than this.
+        const double range = std::min(cutoff, wide + narrow * (zeta - 1));
+        return {range * range,
                 4 * epsilon,
                 1 / (2 * a),
                 (b - a) / (b + a),
-                narrow,
+                1 / narrow,
                 zeta,
-                shifted ? 4 * epsilon * z6 * (z6 - 1) : 0};
+                shifted ? 4 * epsilon * z6 * (z6 - 1) : 0,
+                b - a};
     }
 
     template <class Pair, class T = typename Pair::T>
@@ -51,16 +54,15 @@ struct GayBerne {
         // kappa = H^-1 u, where H is the pair's shape matrix, inverted by Woodbury's identity.
         const Vector3<T> kappa =
             c(across) * (u - scale * ((eu - lean * fu) * e + (fu - lean * eu) * f));
-        const T phi = T(0.5) * dot(u, kappa), sigma = T(1) / sqrt(phi), narrow = c(least);
-        const T zeta = (pair.r - sigma + narrow) / narrow, inverse = T(1) / zeta;
+        const T phi = T(0.5) * dot(u, kappa), sigma = inverse_sqrt(phi);
+        const T zeta = (pair.r - sigma) * c(per_width) + T(1), inverse = T(1) / zeta;
         const auto inside = zeta < c(zeta_cut);
         const T z3 = inverse * inverse * inverse, z6 = z3 * z3, size = c(depth) * z6;
-        const T by_r = where(inside, size * (T(6) - T(12) * z6) * inverse / narrow, T(0));
-        const T by_phi = T(0.5) * by_r * sigma * sigma * sigma,
-                stretch = x / ((T(1) - x) * c(across));
+        const T by_r = where(inside, size * (T(6) - T(12) * z6) * inverse * c(per_width), T(0));
+        const T by_phi = T(0.5) * by_r * sigma * sigma * sigma;
         return {where(inside, size * (z6 - T(1)) - c(shift), T(0)),
                 -by_r * u - by_phi * pair.inverse_r * (kappa - T(2) * phi * u),
-                by_phi * stretch * dot(kappa, e) * cross(e, kappa)};
+                by_phi * c(stretch) * dot(kappa, e) * cross(e, kappa)};
     }
 };
 

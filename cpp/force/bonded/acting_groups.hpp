@@ -45,7 +45,7 @@ class ActingGroups {
     int count() const { return count_; }
     /// The arrays by group are this long, so that whole registers can be read and written. The
     /// extra groups repeat the last.
-    int padded_count() const { return (count_ + 7) / 8 * 8; }
+    int padded_count() const { return (count_ + 15) / 16 * 16; }
     template <int Members>
     Span<const Term<Members>> groups() const {
         return groups_.as<const Term<Members>>();

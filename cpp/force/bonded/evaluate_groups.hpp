@@ -5,6 +5,7 @@
 #include "force/bonded/bonded_force.hpp"
 #include "force/bonded/geometry.hpp"
 #include "force/formula/batch.hpp"
+#include "paired_lanes.hpp"
 
 namespace hx {
 
@@ -61,7 +62,7 @@ struct GroupSeparations {
 template <class Formula>
 struct EvaluateGroups {
     static constexpr int members = Formula::Shape::members;
-    using L = backend::Lanes<double>;
+    using L = backend::PairedLanes<double>;
     static constexpr int stretch = group_stretch;
 
     /// Vector (m, k) leads from member m of the stretch's kth group to the next.

@@ -22,6 +22,10 @@ void GranularForce::describe_grains(const State& state) {
     const Span<const double> mass = p.mass.span(), diameter = p.optional<double>("diameter");
     const Span<const Quaternion> orientation = p.optional<Quaternion>("orientation"),
                                  angmom = p.optional<Quaternion>("angmom");
+    if (grains_.element_bytes() != sizeof(Grain<Real>)) {
+        grains_ = RawArray(sizeof(Grain<Real>));
+        rows_followed_ = 0;
+    }
     grains_.resize(p.owned());
     const Span<Grain<Real>> grains = grains_.as<Grain<Real>>();
     const Span<double> radii = radii_.overwrite(p.owned());
@@ -196,8 +200,10 @@ void GranularForce::compute(const State& state, const ForceOutput& out) {
         more.accumulate = true;
         if (!walls_.empty()) sum_walls<Real>(state, more);
     };
-    precision() == Precision::mixed ? sum.template operator()<float>()
-                                    : sum.template operator()<double>();
+    // The coordinates of mixed precision are multiples of 2^-28 of the reach, or a little finer.
+    // That is too coarse for the overlaps of grains that are far smaller.
+    const bool in_floats = precision() == Precision::mixed && list().reach() < 32 * smallest;
+    in_floats ? sum.template operator()<float>() : sum.template operator()<double>();
 }
 
 }  // namespace hx

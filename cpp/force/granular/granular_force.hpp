@@ -14,7 +14,8 @@ class GranularForce final : public ManyBodyForce {
     /// A ContactLaw for each pair of types, and one for each type against the walls.
     void configure(std::span<const double> pairs, std::span<const Wall> walls,
                    std::span<const double> with_walls) {
-        laws_.upload(pairs, precision());
+        for (const Precision each : {Precision::mixed, Precision::double_})
+            laws_.upload(pairs, each);
         walls_.upload(walls);
         with_walls_.upload(with_walls);
     }
@@ -30,6 +31,8 @@ class GranularForce final : public ManyBodyForce {
     bool turning = true;
     /// Whether any grain's moments of inertia differ between the axes.
     bool lopsided = false;
+    /// The least diameter of any grain.
+    double smallest = 0;
 
     /// A grain in a rigid body has the body's mass and angular velocity.
     template <class Real>
@@ -53,8 +56,7 @@ class GranularForce final : public ManyBodyForce {
     RealTable laws_;
     Array<double> with_walls_, radii_;
     Array<Wall> walls_;
-    RawArray grains_{precision() == Precision::mixed ? sizeof(Grain<float>)
-                                                     : sizeof(Grain<double>)};
+    RawArray grains_{0};  // of either kind of Grain
     Array<Quad<double>> spins_;
     Array<std::uint32_t> bodies_;
     std::shared_ptr<Contacts> contacts_ = std::make_shared<Contacts>();

@@ -63,38 +63,6 @@ HX_DEVICE Tensor tensor_at(const Value& s, int n) {
     return Tensor::of({s(n), s(n + 1), s(n + 2), s(n + 3), s(n + 4), s(n + 5)});
 }
 
-/// Moves the neighbours that are within `distance` to the top of each row. The rows below those
-/// then seldom have a neighbour in range in any lane, and are skipped.
-template <class Real>
-void put_near_first(const Surroundings<Real>& near, double distance) {
-    backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
-        using L = backend::Lanes<Real>;
-        using T = typename L::T;
-        constexpr int at_once = L::width == 1 ? 1 : 32;  // so that no test waits for an exchange
-        const Quad<T> home = near.point(near.home + first);
-        int* row = near.rows.slot + near.rows.entry(first, 0);
-        int* next[L::width];
-        HX_UNROLL for (int lane = 0; lane < L::width; ++lane) next[lane] = row + lane;
-        for (int left = near.rows.depth(first); left > 0; left -= at_once) {
-            const int count = at_once == 1 || left > at_once ? at_once : left;
-            unsigned close[at_once];
-            for (int k = 0; k < count; ++k) {
-                const Vector3<T> d = near.separation(home, near.point(row + k * L::bundle));
-                const T r2 = dot(d, d);
-                close[k] = L::bits(T(0) < r2 && r2 < T(static_cast<Real>(distance * distance)));
-            }
-            for (int k = 0; k < count; ++k, row += L::bundle) {
-                HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
-                    const int slot = row[lane];
-                    row[lane] = *next[lane];
-                    *next[lane] = slot;
-                    next[lane] += (close[k] >> lane & 1) * L::bundle;
-                }
-            }
-        }
-    });
-}
-
 /// The first pass sums each particle's density and evaluates its embedding energy F. It writes all
 /// of the force except the terms in the neighbours' F', which are not known yet.
 template <class Real, bool Alloy, bool Observed>
@@ -213,10 +181,7 @@ void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
 template <class Real, bool Observed>
 void EmbeddedAtomForce::sum(const State& state, ForceOutput out) {
     const Surroundings<Real> near = survey<Real>(state);
-    // Fixed precision needs its rows in order of tag.
-    if (std::exchange(rows_ordered_, tables_made_) != tables_made_ &&
-        precision() != Precision::fixed)
-        put_near_first(near, cutoff() + list().buffer() / 2);
+    order_rows(near, cutoff());
     given_.overwrite(sizeof(Real) * table_.row_count() * near.rows.bundle);
     Real* given = given_.as<Real>().data;
     const Splines<Real> radial(radial_, distance_), embedding(embedding_, density_);

@@ -36,7 +36,6 @@ class EmbeddedAtomForce final : public ManyBodyForce {
     Array<double> slope_;  // F'
     Array<std::byte> given_;
     Array<int> overflowed_;
-    std::uint64_t rows_ordered_ = 0;
 };
 
 }  // namespace hx

@@ -49,6 +49,11 @@ class ManyBodyForce : public Force {
     Surroundings<Real> survey(const State& state, Span<const double> fourth = {});
 
   protected:
+    /// Orders new rows so that a kernel can skip the neighbours beyond `range` together. Fixed
+    /// precision keeps them in order of tag.
+    template <class Real>
+    void order_rows(const Surroundings<Real>& near, double range);
+
     const NeighborList& list() const { return *list_; }
     bool acts() const { return cutoff_ > 0 && list_->active(); }
     Span<const int> element_of_type() const { return element_of_type_.span(); }
@@ -64,6 +69,7 @@ class ManyBodyForce : public Force {
     std::shared_ptr<const NeighborList> list_;
     Array<int> element_of_type_;
     Array<std::byte> points_, element_;  // by slot
+    std::uint64_t rows_ordered_ = 0;
     int elements_ = 0;
     double cutoff_ = 0;
     bool labelled_ = false;  // whether `element_` matches the present slots
