@@ -51,7 +51,7 @@ def short(name: str) -> str:
     name = re.sub(r"\b(hx|gpu|backend|amoeba|bonded|pair)::|void |, (false|true)", "", name)
     while (bare := re.sub(r"\([^()]*\)( const)?", "", name)) != name:
         name = bare
-    primitives = r"(for_each\w*|reduce|spread_each|TotalOfRun|total_\w+)<"
+    primitives = r"(for_each\w*|reduce|spread_each|TotalOfStretch|VisitStretch|total_\w+)<"
     arguments = r"((Totals|Maxima|Sums)<[^<>]*>|\d+|float|double), "
     name = re.sub(f"^({primitives}|{arguments})+", "", name)
     return re.sub(r"::\{lambda(#\d+)\}.*", r" \1", name)[:44]

@@ -214,8 +214,7 @@ void ClusterGrid::cut_into_clusters(const Sites& sites, const Reach& reach) {
     slots.overwrite(count * cluster_size);
     bottom.resize(count + lanes<float>);
     top.resize(count + lanes<float>);
-    // Pairs matter to the tile loop alone, which serves reaches of more than a few clusters.
-    const bool pays = reach.longest > 1.4 * sheets[0].width;
+    const bool pays = std::ranges::count(reach.only_charged, 0) < reach.types;
     for_columns(columns, [&](int column) {
         // Only homes are taken in pairs.
         if (pays && first_home[column + 1] > first_home[column])

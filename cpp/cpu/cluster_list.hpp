@@ -57,10 +57,10 @@ class ClusterList final : public PairList {
     /// The homes, and the other clusters that are in any row.
     std::span<const int> used() const;
 
-    /// Rows that hold every listed pair that is now within `cutoff`.
+    /// Rows that hold every listed pair that is now within `cutoff`. PrunedRows explains `cost`.
     template <class Real>
-    const PrunedRows& pruned(double cutoff) const {
-        pruned_.update<Real>(*this, cutoff);
+    const PrunedRows& pruned(double cutoff, double cost) const {
+        pruned_.update<Real>(*this, cutoff, cost);
         return pruned_;
     }
     /// Where the tile loop sums a share's reactions.

@@ -6,19 +6,17 @@
 
 namespace hx::backend {
 
-/// The interface is that of Lanes.
+/// The interface is part of that of Lanes.
 template <class Real>
 struct PairedLanes {
     using One = Lanes<Real>;
     using T = cpu::Pack<Real, 2>;
-    using Word = cpu::Pack<hwy::MakeUnsigned<Real>, 2>;
     static constexpr int width = 2 * One::width;
 
     // These put two registers' worth together, and take the kth out again.
 
-    template <class U>
-    HX_INLINE static cpu::Pack<U, 2> join(cpu::Pack<U> a, cpu::Pack<U> b) {
-        cpu::Pack<U, 2> both(a.v[0]);
+    HX_INLINE static T join(typename One::T a, typename One::T b) {
+        T both(a.v[0]);
         both.v[1] = b.v[0];
         return both;
     }
@@ -27,22 +25,12 @@ struct PairedLanes {
         return {join(a.x, b.x), join(a.y, b.y), join(a.z, b.z)};
     }
     template <class P>
-    HX_INLINE static QuaternionOf<T> join(const QuaternionOf<P>& a, const QuaternionOf<P>& b) {
-        return {join(a.s, b.s), join(a.v, b.v)};
-    }
-    template <class P>
     HX_INLINE static Quad<T> join(const Quad<P>& a, const Quad<P>& b) {
         return {join(a.x, b.x), join(a.y, b.y), join(a.z, b.z), join(a.w, b.w)};
     }
     HX_INLINE static typename One::T half(T a, int k) { return a[k]; }
     HX_INLINE static Vector3<typename One::T> half(const Vector3<T>& a, int k) {
         return {a.x[k], a.y[k], a.z[k]};
-    }
-    HX_INLINE static QuaternionOf<typename One::T> half(const QuaternionOf<T>& a, int k) {
-        return {a.s[k], half(a.v, k)};
-    }
-    HX_INLINE static Quad<typename One::T> half(const Quad<T>& a, int k) {
-        return {a.x[k], a.y[k], a.z[k], a.w[k]};
     }
 
     /// Register k takes of(k).
@@ -78,19 +66,10 @@ struct PairedLanes {
         return join(One::generate(value),
                     One::generate([&](int lane) { return value(lane + One::width); }));
     }
-    template <class Value>
-    HX_INLINE static auto broadcast(Value value) {
-        return join(One::broadcast(value), One::broadcast(value));
-    }
-    HX_INLINE static T low_bits(Word word, int count) {
-        return join(One::low_bits(word[0], count), One::low_bits(word[1], count));
-    }
     HX_INLINE static void truncate(T value, int* to) {
         One::truncate(value[0], to);
         One::truncate(value[1], to + One::width);
     }
-    HX_INLINE static Real sum(T a) { return One::sum(a[0] + a[1]); }
-    HX_INLINE static Real largest(T a) { return One::largest(where(a[0] < a[1], a[1], a[0])); }
     HX_INLINE static unsigned bits(typename T::Mask mask) {
         return cpu::bits_of<Real>(mask.m[0]) | cpu::bits_of<Real>(mask.m[1]) << One::width;
     }

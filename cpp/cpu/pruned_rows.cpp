@@ -19,9 +19,6 @@ double coarse_unit(const ClusterList& list) { return std::ldexp(list.quantum(), 
 /// Rounding shortens a coarse distance by less than sqrt(3) units. The rest covers the floats.
 constexpr double rounding = 2;
 
-/// The time of one pruning over that of the tile loop, between Lennard-Jones's and Coulomb's.
-constexpr double cost_of_pruning = 0.35;
-
 HX_INLINE Integers wrapped(Integers a) { return hn::ShiftRight<16>(hn::ShiftLeft<16>(a)); }
 HX_INLINE Integers load(const Coarse& c, int axis) {
     return hn::PromoteTo(Four{}, hn::LoadU(hn::Full64<std::int16_t>{}, c.axis[axis]));
@@ -136,7 +133,7 @@ class CoarseTest {
 }  // namespace
 
 template <class Real>
-void PrunedRows::update(const ClusterList& list, double cutoff) {
+void PrunedRows::update(const ClusterList& list, double cutoff, double cost) {
     if (known_ == 0) {
         reach_ = 0;
         half_.make(list);
@@ -146,7 +143,7 @@ void PrunedRows::update(const ClusterList& list, double cutoff) {
     if (range + 2 * farthest_ <= reach_) return;
     reach_ = 0;  // so that the rows count as outdated if an allocation throws
     const double buffer = std::max(list.reach() - cutoff, 0.0) / coarse_unit(list);
-    const double reach = range + choose_references(range, buffer);
+    const double reach = range + choose_references(range, buffer, cost);
     blocks_.resize(list.blocks().size());
     for_even_tasks(list.shares(), [&](int share) {
         for (int b = list.first_block(share); b < list.first_block(share + 1); ++b)
@@ -179,7 +176,7 @@ void PrunedRows::follow(const ClusterList& list) {
 }
 
 /// Sets the references, and returns the margin that should cost the least.
-double PrunedRows::choose_references(double cutoff, double buffer) {
+double PrunedRows::choose_references(double cutoff, double buffer, double cost) {
     const Span<const Coarse> now = recent_[0].span(),
                              before = recent_[std::min(known_ - 1, 1)].span(),
                              earlier = recent_[known_ - 1].span();
@@ -196,7 +193,7 @@ double PrunedRows::choose_references(double cutoff, double buffer) {
     // tile loop's work, and the sum of that and the pruning's is least for this n. The strides are
     // lengthened, since paths bend and the fastest site changes.
     const double stride = 1.15 * stride_, excess = 2.4 * stride / cutoff;
-    const double steps = stride_ < 0 ? 0 : std::round(std::sqrt(cost_of_pruning / excess) - 1);
+    const double steps = stride_ < 0 ? 0 : std::round(std::sqrt(cost / excess) - 1);
     const double margin = std::min(stride_ < 0 ? 0.3 * buffer : steps * stride, buffer);
     // Moves that are correlated by c add up to c / (1 - c) times the last one.
     const double lead =
@@ -275,7 +272,7 @@ void PrunedRows::prune(const ClusterList& list, int b, double reach) {
     }
 }
 
-template void PrunedRows::update<float>(const ClusterList&, double);
-template void PrunedRows::update<double>(const ClusterList&, double);
+template void PrunedRows::update<float>(const ClusterList&, double, double);
+template void PrunedRows::update<double>(const ClusterList&, double, double);
 
 }  // namespace hx::cpu

@@ -33,9 +33,10 @@ class PrunedRows {
     /// Says that the list has new positions.
     void sites_moved() { moved_ = true; }
 
-    /// Prunes again, unless the present rows are sure to hold every pair within `cutoff`.
+    /// Prunes again, unless the present rows are sure to hold every pair within `cutoff`. `cost`
+    /// is the time of one pruning over that of the loop.
     template <class Real>
-    void update(const ClusterList& list, double cutoff);
+    void update(const ClusterList& list, double cutoff, double cost);
 
     const HalfList& half() const { return half_; }
     const Block& block(int b) const { return blocks_[b]; }
@@ -50,7 +51,7 @@ class PrunedRows {
   private:
     template <class Real>
     void follow(const ClusterList& list);
-    double choose_references(double cutoff, double buffer);
+    double choose_references(double cutoff, double buffer, double cost);
     template <class Real>
     void prune(const ClusterList& list, int b, double reach);
 

@@ -302,7 +302,9 @@ class RowKernel {
 template <class Formula, class Real, class Flavour, bool FewTypes = false>
 Virial sum_in_tiles(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out) {
     using Sums = Reaction<Real, Flavour::observed>;
-    const PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2));
+    // Measured for Lennard-Jones with Coulomb's term, and without.
+    constexpr double cost_of_pruning = Formula::one_range ? 0.35 : 0.6;
+    const PrunedRows& rows = list.pruned<Real>(std::sqrt(table.longest_cutoff2), cost_of_pruning);
     const ForceCluster<Real>* clusters = list.coordinates().clusters<Real>(rows.half().used());
     std::vector<const Sums*> reactions(list.shares());
     std::vector<Virial> moments(list.shares());

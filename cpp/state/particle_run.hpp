@@ -1,8 +1,7 @@
-// Passes over the owned particles that give each one lane: two SIMD registers' worth at a time on
+// Passes over the owned particles that give each one lane: a SIMD register's worth at a time on
 // the CPU, and one on the GPU.
 #pragma once
 
-#include "paired_lanes.hpp"
 #include "state/stretches.hpp"
 #include "state/sums.hpp"
 
@@ -11,7 +10,7 @@ namespace hx {
 /// A few particles, one in each lane. If there are too few, the idle lanes repeat the last one. So
 /// they cannot divide by zero or the like, and they store what that one does. They are not summed.
 struct ParticleRun {
-    using L = backend::PairedLanes<double>;
+    using L = backend::Lanes<double>;
     using T = L::T;
     /// Runs are made from this many consecutive particles, so that a sparse group fills them too.
     static constexpr int stretch = L::width == 1 ? 1 : 128;

@@ -255,7 +255,9 @@ def test_tiny_overlaps_survive_mixed_precision(backend, widest):
     position = [*centres, *(centres + (1 - 1e-5) * along), far]
     system = balls(position, np.zeros((17, 3)), [1] * 16 + [widest])
     force, edge = contact(Hooke, kn=2e5), max(8, 4 * widest)
-    simulation = replace(system, box=(edge,) * 3 + (0, 0, 0)).start(backend(notice_level=1), [force])
+    simulation = replace(system, box=(edge,) * 3 + (0, 0, 0)).start(
+        backend(notice_level=1), [force]
+    )
     assert simulation.device.precision == "mixed"
     expected = np.outer([-2] * 8 + [2] * 8 + [0], along)
     np.testing.assert_allclose(everywhere(force.forces), expected, atol=2e5 * 3 * 1.4 * 2**-28)

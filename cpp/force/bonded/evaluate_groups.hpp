@@ -5,7 +5,6 @@
 #include "force/bonded/bonded_force.hpp"
 #include "force/bonded/geometry.hpp"
 #include "force/formula/batch.hpp"
-#include "paired_lanes.hpp"
 
 namespace hx {
 
@@ -62,7 +61,7 @@ struct GroupSeparations {
 template <class Formula>
 struct EvaluateGroups {
     static constexpr int members = Formula::Shape::members;
-    using L = backend::PairedLanes<double>;
+    using L = backend::Lanes<double>;
     static constexpr int stretch = group_stretch;
 
     /// Vector (m, k) leads from member m of the stretch's kth group to the next.

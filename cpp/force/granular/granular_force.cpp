@@ -121,9 +121,8 @@ void GranularForce::sum_pairs(const State& state, const ForceOutput& out) {
     results_.overwrite((out.observed() ? 2 : 1) * quads * sizeof(Quad<Real>));
     Quad<Real>* loads = results_.as<Quad<Real>>().data;
     const ContactResults<Real> results{loads, out.observed() ? loads + quads : nullptr};
-    for (Quad<Real>* each : {results.loads, results.virials}) {
-        if (each != nullptr) backend::zero(each + quads - 2, 2 * sizeof(Quad<Real>));
-    }
+    backend::zero(results.loads + quads - 2, 2 * sizeof(Quad<Real>));
+    if (out.observed()) backend::zero(results.virials + quads - 2, 2 * sizeof(Quad<Real>));
     backend::for_each_lane<Real>(
         pairs.count, EvaluateContacts<Real>{near, pairs, grains_.as<const Quad<Real>>().data,
                                             laws_.data<Real>(), hertzian, out.elapsed, results});
