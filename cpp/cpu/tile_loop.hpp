@@ -143,8 +143,9 @@ class RowKernel {
     /// Adds a row's pairs by the cheapest loop that serves.
     HX_INLINE void add_row(Part& part, const Cluster& home, Entries row) const {
         if constexpr (requires { typename Formula::OnlyCharged; }) {
+            // Most of these read no coefficient, but a soft core's scales the charges.
             if (only_charged(home, part.number))
-                return add_entries<typename Formula::OnlyCharged, Lookup::none>(part, row);
+                return add_entries<typename Formula::OnlyCharged, Lookup::gather>(part, row);
         }
         const int types = table_.types;
         if constexpr (Flavour::uniform) {
