@@ -78,6 +78,14 @@ struct Lanes {
     /// A bit for each lane.
     HX_INLINE static unsigned bits(typename T::Mask mask) { return cpu::bits_of<Real>(mask.m[0]); }
 
+    /// Writes `first` plus the number of each lane whose bit is set, and returns their count. It
+    /// may write a whole register.
+    HX_INLINE static int list_lanes(unsigned bits, int first, int* to) {
+        const cpu::hn::Rebind<int, D> d;
+        cpu::hn::StoreU(cpu::Tile<Real>::narrow_lanes_of(bits) + cpu::hn::Set(d, first), d, to);
+        return std::popcount(bits);
+    }
+
     HX_INLINE static T broadcast(Real x) { return T(x); }
     HX_INLINE static Vector3<T> broadcast(Vector3<Real> a) { return {T(a.x), T(a.y), T(a.z)}; }
 
@@ -179,6 +187,15 @@ struct Lanes {
         Real values[width];
         store(a, values);
         HX_UNROLL for (int lane = 0; lane < width; ++lane) table[index[lane]] = values[lane];
+    }
+
+    HX_INLINE static void add(Real factor, const Quad<Real>& term, Quad<Real>& sum) {
+        namespace hn = cpu::hn;
+        const hn::CappedTag<Real, 4> d;
+        for (std::size_t k = 0; k < 4; k += hn::MaxLanes(d)) {
+            hn::StoreU(hn::LoadU(d, &sum.x + k) + hn::Set(d, factor) * hn::LoadU(d, &term.x + k), d,
+                       &sum.x + k);
+        }
     }
 
     /// Rounds towards zero, to integers.

@@ -6,8 +6,9 @@
 namespace hx {
 
 /// A pair is evaluated once on every rank that owns one of its grains. Each grain then sums its
-/// pairs' results in the order of its row. The law is exactly antisymmetric, so it does not matter
-/// which grain comes first, and fixed precision has the same bits on any ranks.
+/// pairs' results in the order of its row, unless a lone thread has added them as it went. The law
+/// is exactly antisymmetric, so it does not matter which grain comes first, and fixed precision has
+/// the same bits on any ranks.
 ///
 /// During a run the springs are kept here, by pair. They are written to the particles' history only
 /// when something needs that, such as a migration or a checkpoint.

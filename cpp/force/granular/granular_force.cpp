@@ -45,7 +45,7 @@ void GranularForce::describe_grains(const State& state) {
         using L = ParticleRun::L;
         Quad<double> moving[L::width], rims[L::width];
         L::store(Quad<T>{v.x, v.y, v.z, where(zero < m, T(1) / m, zero)}, moving);
-        L::store(Quad<T>{rim.x, rim.y, rim.z, zero}, rims);
+        L::store(Quad<T>{rim.x, rim.y, rim.z, radius}, rims);
         run.for_each([&](int k) {
             grains[run.index[k]] = {rounded<Real>(moving[k]), rounded<Real>(rims[k])};
             if (!yields.contains(run.index[k])) grains[run.index[k]].moving.w = 0;
@@ -86,7 +86,7 @@ void GranularForce::describe_bodies(const State& state) {
         const Quad<double> spin = spins[centre];
         grains[i].moving.w = static_cast<Real>(spin.w);
         grains[i].turning =
-            rounded<Real>({radii[i] * spin.x, radii[i] * spin.y, radii[i] * spin.z, 0});
+            rounded<Real>({radii[i] * spin.x, radii[i] * spin.y, radii[i] * spin.z, radii[i]});
     });
 }
 
@@ -117,15 +117,27 @@ void GranularForce::sum_pairs(const State& state, const ForceOutput& out) {
         rows_followed_ = tables_made_;
     }
     const Contacts::View<Real> pairs = contacts_->current<Real>(state.particles, history);
-    const std::size_t quads = 2 * (pairs.padded + std::size_t{1});
+    const bool by_grain =
+        backend::runs_in_turn() && precision() != Precision::fixed && !out.observed();
+    const std::size_t quads = 2 * (by_grain ? grains_.size() : pairs.padded + std::size_t{1});
     results_.overwrite((out.observed() ? 2 : 1) * quads * sizeof(Quad<Real>));
     Quad<Real>* loads = results_.as<Quad<Real>>().data;
-    const ContactResults<Real> results{loads, out.observed() ? loads + quads : nullptr};
-    backend::zero(results.loads + quads - 2, 2 * sizeof(Quad<Real>));
-    if (out.observed()) backend::zero(results.virials + quads - 2, 2 * sizeof(Quad<Real>));
-    backend::for_each_lane<Real>(
-        pairs.count, EvaluateContacts<Real>{near, pairs, grains_.as<const Quad<Real>>().data,
-                                            laws_.data<Real>(), hertzian, out.elapsed, results});
+    const ContactResults<Real> results{loads, out.observed() ? loads + quads : nullptr, by_grain};
+    const std::size_t zeros = by_grain ? quads : 2;
+    backend::zero(loads + quads - zeros, zeros * sizeof(Quad<Real>));
+    if (out.observed()) backend::zero(results.virials + quads - zeros, zeros * sizeof(Quad<Real>));
+    using Evaluate = EvaluateContacts<Real>;
+    for_each_stretch<Evaluate::stretch>(
+        pairs.count, Evaluate{near, pairs, grains_.as<const Quad<Real>>().data, laws_.data<Real>(),
+                              hertzian, out.elapsed, results});
+    if (by_grain) {
+        const Span<const double> radii = radii_.span();
+        return backend::for_each(near.owned, [=] HX_KERNEL(int i) {
+            const Quad<Real> force = loads[2L * i], twist = loads[2L * i + 1];
+            out.put(i, {force.x, force.y, force.z});
+            if (!out.torque.empty()) out.torque[i] += radii[i] * Vec3{twist.x, twist.y, twist.z};
+        });
+    }
     const auto sum = [&]<bool Observed>() {
         backend::for_each_lane<Real>(
             near.owned, SumContacts<Real, Observed>{near, pairs, results, radii_.span(), out});

@@ -38,7 +38,7 @@ class GranularForce final : public ManyBodyForce {
     template <class Real>
     struct Grain {
         Quad<Real> moving;   // the velocity, and the inverse mass
-        Quad<Real> turning;  // the angular velocity times the radius
+        Quad<Real> turning;  // the angular velocity times the radius, and the radius
     };
 
     // Public because nvcc allows no kernels in private functions.

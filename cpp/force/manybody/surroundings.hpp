@@ -31,11 +31,8 @@ struct Surroundings {
                            L::difference(to.z, from.z)};
         return sizeof(Real) == 4 ? T(unit) * d : d;
     }
-    /// A point's fourth number, if `survey` was given lengths for those.
-    HX_DEVICE T length(T fourth) const {
-        return sizeof(Real) == 4 ? T(unit) * L::difference(fourth, T(0)) : fourth;
-    }
-    /// The square of the sum of two points' lengths, less that of their distance.
+    /// The square of the sum of two points' fourth numbers, which `survey` was given as lengths,
+    /// less the square of their distance.
     HX_DEVICE T excess_of_radii(const Quad<T>& a, const Quad<T>& b) const {
         return sizeof(Real) == 4 ? T(unit * unit) * L::excess_square(a, b) : L::excess_square(a, b);
     }
