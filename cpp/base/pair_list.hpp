@@ -45,15 +45,16 @@ class CoordinateGrid {
         return p + n.x * edge_[0] + n.y * edge_[1] + n.z * edge_[2];
     }
 
-  private:
-    HX_INLINE Point snap(Vec3 r) const { return {snap(r.x), snap(r.y), snap(r.z)}; }
-
+    /// A coordinate or a length, in quanta.
     HX_INLINE std::uint32_t snap(double x) const {
         const double shifted = x * scale_ + rounder;
         std::uint64_t bits = 0;
         std::memcpy(&bits, &shifted, sizeof bits);
         return static_cast<std::uint32_t>(bits);
     }
+
+  private:
+    HX_INLINE Point snap(Vec3 r) const { return {snap(r.x), snap(r.y), snap(r.z)}; }
 
     double quantum_ = 0, scale_ = 0;
     Point edge_[3]{};

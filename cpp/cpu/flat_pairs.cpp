@@ -105,7 +105,8 @@ void FlatPairs::make(const ClusterList& list, std::vector<double> cutoffs2) {
         const std::uint16_t* mask = radii ? narrowed_masks(list, b, *radii) : tiles.mask.data();
         Block& block = blocks_[b];
         block.count = count_pairs(mask, tiles.mask.size());
-        if ((pairs += block.count) > most_pairs) return;
+        pairs += block.count;
+        if (pairs > most_pairs) return;
         constexpr std::size_t spare = 16;
         if (block.home.size() < block.count + spare) {
             grow_a_little(block.other, block.count + spare);

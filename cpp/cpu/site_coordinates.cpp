@@ -6,7 +6,7 @@
 namespace hx::cpu {
 namespace {
 
-using Words [[gnu::vector_size(16)]] = std::uint32_t;
+using GridPoint [[gnu::vector_size(16)]] = std::uint32_t;
 
 /// Gives a site's x, y and z in one register, whose fourth number means nothing.
 template <class Coordinate>
@@ -29,18 +29,19 @@ template <>
 struct Locator<std::uint32_t> {
     const Vec3* position;
     double scale;
-    Words edge[3];
+    GridPoint edge[3];
 
     Locator(const Sites& sites, const CoordinateGrid& grid)
         : position(sites.position.data), scale(grid.scale()) {
-        for (int a = 0; a < 3; ++a) edge[a] = Words{grid.edge(a).x, grid.edge(a).y, grid.edge(a).z};
+        for (int a = 0; a < 3; ++a)
+            edge[a] = GridPoint{grid.edge(a).x, grid.edge(a).y, grid.edge(a).z};
     }
 
-    HX_INLINE Words operator()(Site site) const {
+    HX_INLINE GridPoint operator()(Site site) const {
         using Halves [[gnu::vector_size(32)]] = std::uint32_t;
         const auto halves =
             Halves(backend::as_four(position[site.particle]) * scale + CoordinateGrid::rounder);
-        const Words point = __builtin_shufflevector(halves, halves, 0, 2, 4, 6);
+        const GridPoint point = __builtin_shufflevector(halves, halves, 0, 2, 4, 6);
         if (site.image == 0) [[likely]]
             return point;
         const auto n = vector_cast<std::uint32_t>(site.shift());
@@ -60,18 +61,18 @@ HX_INLINE void load_cluster(ForceCluster<double>& cluster, const Site* slots,
 
 HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots,
                             const Locator<std::uint32_t>& locate) {
-    const Words a = locate(slots[0]), b = locate(slots[1]), c = locate(slots[2]),
-                d = locate(slots[3]);
-    const Words xy0 = __builtin_shufflevector(a, b, 0, 4, 1, 5),
-                xy1 = __builtin_shufflevector(c, d, 0, 4, 1, 5);
-    const Words axes[] = {
+    const GridPoint a = locate(slots[0]), b = locate(slots[1]), c = locate(slots[2]),
+                    d = locate(slots[3]);
+    const GridPoint xy0 = __builtin_shufflevector(a, b, 0, 4, 1, 5),
+                    xy1 = __builtin_shufflevector(c, d, 0, 4, 1, 5);
+    const GridPoint axes[] = {
         __builtin_shufflevector(xy0, xy1, 0, 1, 4, 5),
         __builtin_shufflevector(xy0, xy1, 2, 3, 6, 7),
         __builtin_shufflevector(__builtin_shufflevector(a, b, 2, 6, 3, 7),
                                 __builtin_shufflevector(c, d, 2, 6, 3, 7), 0, 1, 4, 5)};
-    std::memcpy(cluster.x, &axes[0], sizeof(Words));
-    std::memcpy(cluster.y, &axes[1], sizeof(Words));
-    std::memcpy(cluster.z, &axes[2], sizeof(Words));
+    std::memcpy(cluster.x, &axes[0], sizeof(GridPoint));
+    std::memcpy(cluster.y, &axes[1], sizeof(GridPoint));
+    std::memcpy(cluster.z, &axes[2], sizeof(GridPoint));
 }
 
 }  // namespace

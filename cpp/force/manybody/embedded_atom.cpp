@@ -30,7 +30,7 @@ struct Splines {
     }
     /// An interval's place in a table, in units of eight bytes, by which processors scale for free.
     HX_DEVICE static void locate(T cubic, int* place) {
-        L::truncate(T(sizeof(Quad<Real>) / 8) * cubic, place);
+        L::truncate(T(sizeof(Quad<Real>) / 8.0) * cubic, place);
     }
     /// Evaluates the cubics that are `column` after those places.
     HX_DEVICE Dual<T> value(const int* place, int column, T t) const {

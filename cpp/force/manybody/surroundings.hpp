@@ -106,9 +106,7 @@ Surroundings<Real> ManyBodyForce::survey(const State& state, Span<const double> 
         const Vec3 r = sites.position_of(slots[s]);
         const double w = fourth.empty() ? 0 : fourth[slots[s].particle];
         if constexpr (sizeof(Real) == 4) {
-            const Quad<std::uint32_t> words{
-                p.x, p.y, p.z,
-                static_cast<std::uint32_t>(static_cast<int>(w * grid.scale() + 0.5))};
+            const Quad<std::uint32_t> words{p.x, p.y, p.z, grid.snap(w)};
             std::memcpy(&point, &words, sizeof point);
         } else {
             point = {r.x, r.y, r.z, w};
