@@ -7,6 +7,7 @@ import resource
 import time
 from typing import Any
 
+import soft_matter
 from workloads import WORKLOADS
 
 import hoomdx
@@ -61,6 +62,8 @@ def main() -> None:
     seconds = time.perf_counter() - start
 
     n = simulation.state.N_particles
+    if WORKLOADS[args.workload].hoomd:
+        kT = soft_matter.temperature(thermo)
     if WORKLOADS[args.workload].spins:
         kT, energy = (
             thermo.translational_kinetic_energy / (1.5 * n),

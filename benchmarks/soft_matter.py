@@ -160,7 +160,7 @@ def rods(kit: Kit) -> None:
     }
     rigid.create_bodies(kit.simulation.state)
     force = kit.lennard_jones(2.5, ["body"])
-    force.r_cut["R", ["R", "A"]] = 0
+    force.r_cut["R", "R"] = force.r_cut["R", "A"] = 0
     method = kit.md.methods.Langevin(kit.engine.filter.Rigid(("center", "free")), 2)
     kit.start(0.004, [force], method, 2, rigid=rigid, integrate_rotational_dof=True)
 
@@ -218,6 +218,11 @@ def build(name: str, engine: Any, device: Any) -> Any:
     return kit.simulation
 
 
+def temperature(thermo: Any) -> float:
+    """That of translation, since HOOMD-blue reads no energy of rotation under Langevin."""
+    return 2 * thermo.translational_kinetic_energy / thermo.translational_degrees_of_freedom
+
+
 def main(name: str, steps: int) -> None:
     hoomd = importlib.import_module("hoomd")
     simulation = build(name, hoomd, hoomd.device.CPU(notice_level=1))
@@ -226,7 +231,7 @@ def main(name: str, steps: int) -> None:
     simulation.run(WARM_UP)
     start = time.perf_counter()
     simulation.run(steps)
-    kT, energy, n = thermo.kinetic_temperature, thermo.potential_energy, thermo.num_particles
+    kT, energy, n = temperature(thermo), thermo.potential_energy, thermo.num_particles
     rate = n * steps / (time.perf_counter() - start)
     print(json.dumps({"particles": n, "rate": rate, "kT": kT, "energy": energy / n}))
 

@@ -4,7 +4,7 @@ namespace hx {
 
 struct NoBath {
     template <class T>
-    HX_DEVICE T operator()(ParticleRun, T, T, Vector3<T>&) const {
+    HX_DEVICE T operator()(ParticleRun, T, Vector3<T>&) const {
         return T(0);
     }
 };

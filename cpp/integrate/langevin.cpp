@@ -30,11 +30,9 @@ struct Friction {
     bool closes, opens;
 
     template <class T>
-    HX_DEVICE T operator()(ParticleRun run, T mass, T inverse_mass, Vector3<T>& v) const {
-        const T b = T(0.25 * dt) * run.look_up(gamma, type) * inverse_mass;
-        const T scale = T(1) / (T(1) + b);
-        const T decay = (T(1) - b) * scale;
-        const T spread = T(2) * scale * sqrt(b * T(kT) * inverse_mass);
+    HX_DEVICE T operator()(ParticleRun run, T mass, Vector3<T>& v) const {
+        const T drag = T(0.25 * dt) * run.look_up(gamma, type), scale = T(1) / (mass + drag);
+        const T decay = (mass - drag) * scale, spread = scale * sqrt(T(4 * kT) * drag);
         const T before = dot(v, v);
         if (closes) v = decay * v + spread * run.noise_from(0);
         if (opens) v = decay * v + spread * run.noise_from(3);

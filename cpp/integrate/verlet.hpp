@@ -70,7 +70,7 @@ struct Unlimited {
     }
 };
 
-/// `bath(run, mass, 1 / mass, v)` acts on the velocity between two steps, and returns a number to
+/// `bath(run, mass, v)` acts on the velocity between two steps, and returns a number to
 /// be summed. `limit` acts on the velocity of the drift. The same kernel runs whether
 /// a pass closes one step, opens the next or does both, so stopping between steps changes no bit.
 template <class Bath, class Limit, class Draw = NoNoise>
@@ -82,11 +82,10 @@ Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Li
     return reduce_runs<double>(
         state, p.members,
         [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
-            const T mass = read(p.mass, run), inverse_mass = T(1) / mass;
-            const T half_step = T(0.5 * p.dt) * inverse_mass;
+            const T mass = read(p.mass, run), half_step = T(0.5 * p.dt) / mass;
             Vector3<T> f = read(p.force, run), v = read(p.velocity, run);
             if (closes) v += half_step * f;
-            const T sum = bath(run, mass, inverse_mass, v);
+            const T sum = bath(run, mass, v);
             if (opens) v = limit(v + half_step * f);
             write(p.velocity, run, v = p.in_plane(v));
             return {{opens ? p.drift(run, T(p.dt) * v) : infinite_if_wrecked(v), T(0)}, {sum}};

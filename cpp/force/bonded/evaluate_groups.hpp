@@ -235,13 +235,23 @@ struct EvaluateGroups {
         }
     }
 
+    /// A register's worth of members are read before any is added to, since a processor may hold a
+    /// load back until it knows where earlier stores go.
     HX_DEVICE void add_forces(int begin, int count) const {
-        for (int k = 0; k < count; ++k) {
-            const Term<members> group = groups[begin + k];
+        const Vec3* force = out.force.data;
+        Vec3* net = out.net_force.data;
+        const int owned = out.owned;
+        for (int k = 0; k < count; k += L::width) {
+            Term<members> group[L::width];
+            HX_UNROLL for (int lane = 0; lane < L::width; ++lane) group[lane] =
+                groups[begin + k + lane];
             HX_UNROLL for (int m = 0; m < members; ++m) {
-                if (m >= group.size() || group.member[m] >= out.owned) continue;
-                const Vec3 force = out.force[m % stored * stretch + k];
-                out.net_force[group.member[m]] += m < stored ? force : -1.0 * force;
+                HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
+                    const int i = group[lane].member[m];
+                    if (k + lane >= count || m >= group[lane].size() || i >= owned) continue;
+                    const Vec3 f = force[m % stored * stretch + k + lane];
+                    net[i] = m < stored ? net[i] + f : net[i] - f;
+                }
             }
         }
     }
