@@ -66,6 +66,7 @@ struct Lanes {
                                   const int* index) {
         table[*index] = value;
     }
+    HX_DEVICE static void fetch_ahead(const void*) {}
     HX_DEVICE static void truncate(T value, int* to) { *to = static_cast<int>(value); }
     HX_DEVICE static T difference(T a, T b) {
         if constexpr (sizeof(Real) == 4) {

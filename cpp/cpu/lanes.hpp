@@ -189,6 +189,11 @@ struct Lanes {
         HX_UNROLL for (int lane = 0; lane < width; ++lane) table[index[lane]] = values[lane];
     }
 
+    /// Asks the cache for what a loop that has come this far in an array will need shortly.
+    HX_INLINE static void fetch_ahead(const void* here) {
+        __builtin_prefetch(static_cast<const char*>(here) + 1024);
+    }
+
     HX_INLINE static void add(Real factor, const Quad<Real>& term, Quad<Real>& sum) {
         namespace hn = cpu::hn;
         const hn::CappedTag<Real, 4> d;

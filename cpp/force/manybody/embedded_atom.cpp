@@ -69,7 +69,7 @@ template <class Real, bool Alloy, bool Observed>
 struct Embed {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
-    /// Distances are found for this many rows before any table is read. Otherwise each row would
+    /// Each stage is done for this many rows before the next. Otherwise each row would
     /// wait for the whole chain of operations of the one before.
     static constexpr int ahead = L::width == 1 ? 1 : 8;
 
@@ -82,16 +82,22 @@ struct Embed {
 
     struct Neighbor {
         Vector3<T> d;
-        T inverse_r, within;
+        T r2, inverse_r, within;
         int taking[L::width], giving[L::width];
     };
 
     /// Returns whether any lane's neighbour is in range.
-    HX_DEVICE bool measure(const Quad<T>& home, T mine, const int* slot, Neighbor& to) const {
+    HX_DEVICE bool measure(const Quad<T>& home, const int* slot, Neighbor& to) const {
+        L::fetch_ahead(slot);
+        L::fetch_ahead(given + (slot - near.rows.slot));
         to.d = near.separation(home, near.point(slot));
-        const T r2 = dot(to.d, to.d);
+        to.r2 = dot(to.d, to.d);
+        return any(near.in_range(to.r2));
+    }
+
+    HX_DEVICE void locate(T mine, const int* slot, Neighbor& to) const {
+        const T r2 = to.r2;
         const auto inside = near.in_range(r2);
-        if (!any(inside)) return false;
         to.inverse_r = where(inside, inverse_sqrt(r2), T(0));
         const auto [interval, within] = radial.find(r2 * to.inverse_r);
         const T theirs = Alloy ? near.element_of(slot) : T(0), n(near.elements),
@@ -99,7 +105,6 @@ struct Embed {
         to.within = within;
         radial.locate(T(2) * (Alloy ? (mine * n + theirs) * rows + interval : interval), to.taking);
         if (Alloy) radial.locate(T(2) * ((theirs * n + mine) * rows + interval), to.giving);
-        return true;
     }
 
     HX_DEVICE void operator()(int first) const {
@@ -113,7 +118,10 @@ struct Embed {
             const int count = ahead == 1 || left > ahead ? ahead : left;
             bool acts[ahead];
             for (int k = 0; k < count; ++k)
-                acts[k] = measure(home, mine, near.rows.slot + entry + k * L::bundle, neighbor[k]);
+                acts[k] = measure(home, near.rows.slot + entry + k * L::bundle, neighbor[k]);
+            for (int k = 0; k < count; ++k) {
+                if (acts[k]) locate(mine, near.rows.slot + entry + k * L::bundle, neighbor[k]);
+            }
             for (int k = 0; k < count; ++k, entry += L::bundle) {
                 if (!acts[k]) {
                     L::store(T(0), given + entry);
@@ -166,6 +174,8 @@ void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
         Moments<T, Observed> received;
         int entry = near.rows.entry(first, 0);
         for (int k = near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+            L::fetch_ahead(given + entry);
+            L::fetch_ahead(near.rows.slot + entry);
             const T slope = L::load(given + entry);
             if (!any(slope < T(0) || T(0) < slope)) continue;
             const Quad<T> other = near.point(near.rows.slot + entry);
