@@ -10,9 +10,9 @@ namespace hx::gpu {
 inline constexpr int block_size = 256;
 
 /// Asking for one resident block stops ptxas from spilling registers to make room for more.
-template <class Kernel>
+template <int Team, class Kernel>
 __global__ void __launch_bounds__(block_size, 1) for_each(int n, Kernel kernel) {
-    const unsigned i = blockIdx.x * block_size + threadIdx.x;
+    const unsigned i = blockIdx.x * (block_size / Team) + threadIdx.x / Team;
     if (i < static_cast<unsigned>(n)) kernel(static_cast<int>(i));
 }
 
@@ -55,12 +55,18 @@ __global__ void __launch_bounds__(block_size)
 
 namespace hx::backend {
 
+/// Calls kernel(i) for i in [0, n), in any order, from each of `Team` consecutive threads.
+template <int Team, class Kernel>
+void for_each_team(int n, const Kernel& kernel) {
+    if (n <= 0) return;
+    gpu::for_each<Team><<<gpu::blocks_for(n, gpu::block_size / Team), gpu::block_size>>>(n, kernel);
+    gpu::check_launch();
+}
+
 /// Calls kernel(i) for i in [0, n), in any order.
 template <class Kernel>
 void for_each(int n, const Kernel& kernel) {
-    if (n <= 0) return;
-    gpu::for_each<<<gpu::blocks_for(n, gpu::block_size), gpu::block_size>>>(n, kernel);
-    gpu::check_launch();
+    for_each_team<1>(n, kernel);
 }
 
 /// Merges kernel(i) over [0, n). The kernel runs once for each i, and may write.

@@ -15,8 +15,9 @@ class Fft {
     virtual void backward(void* waves, void* space) = 0;
 };
 
-/// Transforms one real mesh of three `sizes`, or a `batch` of planes of two that lie one after
-/// another. Along the last axis the result has size / 2 + 1 complex numbers.
+/// Transforms a `batch` of real meshes of two or three `sizes`, which lie one after another. Each
+/// line along the last axis is followed by `line_overhang` unused numbers (see mesh_rows.hpp), and
+/// its result has size / 2 + 1 complex numbers.
 std::unique_ptr<Fft> make_real_fft(const std::vector<int>& sizes, int batch, bool doubles);
 
 /// Transforms each column of a complex matrix in place.

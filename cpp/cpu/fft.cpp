@@ -15,7 +15,7 @@
 #include <stdexcept>
 
 #include "base/array.hpp"
-#include "cpu/threads.hpp"
+#include "cpu/mesh_rows.hpp"
 
 namespace hx::backend {
 namespace {
@@ -184,22 +184,24 @@ class ColumnFft final : public Fft {
 template <class Real>
 class RealFft final : public Fft {
   public:
-    RealFft(int planes, int lines, int length, bool through_planes)
+    RealFft(int meshes, int planes, int lines, int length)
         : planes_(planes),
+          all_planes_(meshes * planes),
           lines_(lines),
           pairs_((lines + 1) / 2),
           length_(length),
+          step_(length + line_overhang),
           half_(length / 2 + 1),
           pitch_((half_ + 3) / 4 * 4),
           along_({length}, pairs_, 1, length),
           across_(lines, pitch_) {
-        if (through_planes) through_ = std::make_unique<ColumnFft<Real>>(planes, lines * half_);
+        if (planes > 1) through_ = std::make_unique<ColumnFft<Real>>(planes, lines * half_);
     }
 
     void forward(void* space, void* waves) override {
         for_planes(space, waves, [&](const Real* points, Real* modes, Real* one, Real* other) {
             for_pairs([&](std::size_t a, std::size_t b, std::size_t pair) {
-                interleave(points + a * length_, points + b * length_, one + 2 * pair * length_);
+                interleave(points + a * step_, points + b * step_, one + 2 * pair * length_);
             });
             along_(true, one, other);
             for_pairs([&](std::size_t a, std::size_t, std::size_t pair) {
@@ -209,11 +211,11 @@ class RealFft final : public Fft {
             across_(true, one, other);
             across_.store(other, modes, half_, half_);
         });
-        if (through_) through_->forward(waves, waves);
+        for_meshes(waves, [&](Real* mesh) { through_->forward(mesh, mesh); });
     }
 
     void backward(void* waves, void* space) override {
-        if (through_) through_->backward(waves, waves);
+        for_meshes(waves, [&](Real* mesh) { through_->backward(mesh, mesh); });
         for_planes(space, waves, [&](Real* points, const Real* modes, Real* one, Real* other) {
             across_.load(modes, half_, half_, one);
             across_(false, one, other);
@@ -224,18 +226,24 @@ class RealFft final : public Fft {
             along_(false, one, other);
             for_pairs([&](std::size_t a, std::size_t b, std::size_t pair) {
                 // The buffer `one` is free again, and takes the second copy of a lone line.
-                part(other + 2 * pair * length_, points + a * length_,
-                     a == b ? one : points + b * length_);
+                part(other + 2 * pair * length_, points + a * step_,
+                     a == b ? one : points + b * step_);
             });
         });
     }
 
   private:
     template <class Work>
+    void for_meshes(void* waves, const Work& work) const {
+        for (std::ptrdiff_t plane = 0; through_ && plane < all_planes_; plane += planes_)
+            work(static_cast<Real*>(waves) + 2 * plane * lines_ * half_);
+    }
+
+    template <class Work>
     void for_planes(void* space, void* waves, const Work& work) const {
-        cpu::for_even_tasks(planes_, [&](std::size_t plane) {
+        cpu::for_even_tasks(all_planes_, [&](std::size_t plane) {
             const auto [one, other] = buffers<Real>(std::size_t{2} * pairs_ * pitch_);
-            work(static_cast<Real*>(space) + plane * lines_ * length_,
+            work(static_cast<Real*>(space) + plane * lines_ * step_,
                  static_cast<Real*>(waves) + 2 * plane * lines_ * half_, one, other);
         });
     }
@@ -315,7 +323,7 @@ class RealFft final : public Fft {
         }
     }
 
-    int planes_, lines_, pairs_, length_, half_;
+    int planes_, all_planes_, lines_, pairs_, length_, step_, half_;
     int pitch_;  // of the buffers' lines of modes, which fill whole registers
     Transforms<Real> along_;
     Columns<Real> across_;
@@ -325,10 +333,9 @@ class RealFft final : public Fft {
 }  // namespace
 
 std::unique_ptr<Fft> make_real_fft(const std::vector<int>& sizes, int batch, bool doubles) {
-    const bool mesh = sizes.size() == 3;
-    const int planes = mesh ? sizes[0] : batch, lines = sizes[sizes.size() - 2];
-    if (doubles) return std::make_unique<RealFft<double>>(planes, lines, sizes.back(), mesh);
-    return std::make_unique<RealFft<float>>(planes, lines, sizes.back(), mesh);
+    const int planes = sizes.size() == 3 ? sizes[0] : 1, lines = sizes[sizes.size() - 2];
+    if (doubles) return std::make_unique<RealFft<double>>(batch, planes, lines, sizes.back());
+    return std::make_unique<RealFft<float>>(batch, planes, lines, sizes.back());
 }
 
 std::unique_ptr<Fft> make_column_fft(int rows, int columns, bool doubles) {

@@ -10,6 +10,10 @@ namespace hx::backend {
 
 /// The number of kernel calls that share the work on one line of a mesh.
 inline constexpr int line_team = 1;
+/// A vector cannot wrap around, so each line of a mesh is followed by this many more points.
+inline constexpr int line_overhang = 7;
+/// The number of particles in a call of the kernels that spread and interpolate.
+inline constexpr int stencil_batch = 32;
 
 /// Eight consecutive values along z. Those beyond the order of the spline have zero weight.
 template <class Real>
@@ -21,6 +25,11 @@ struct MeshRow {
 
     /// The charge that a Cell holding 1 stands for, given the largest charge `magnitude`.
     static double unit(double /*magnitude*/) { return 1; }
+
+    /// Where in a line of `length` points the caller's part of a row from `corner` on is.
+    HX_INLINE static int offset(int corner, int /*length*/) { return corner; }
+    /// Whether the caller is the first of those that share a row.
+    HX_INLINE static bool leads() { return true; }
 
     /// Loads mesh points once. The compiler would repeat the load for each use, and half of these
     /// loads straddle two cache lines.
@@ -63,8 +72,17 @@ void spread_each(int particles, int planes, const Kernel& kernel) {
     cpu::for_even_tasks(shares, [&](int share) __attribute__((flatten)) {
         const Kernel local = kernel;
         const int low = planes * share / shares, high = planes * (share + 1) / shares;
-        for (int i = 0; i < particles; i += Kernel::batch)
-            local(i, std::min(i + Kernel::batch, particles), low, high);
+        for (int i = 0; i < particles; i += stencil_batch)
+            local(i, std::min(i + stencil_batch, particles), low, high);
+    });
+}
+
+/// Calls kernel(begin, end) for every batch of particles.
+template <class Kernel>
+void interpolate_each(int particles, const Kernel& kernel) {
+    cpu::for_even_parts(particles, stencil_batch, [&](int begin, int end) __attribute__((flatten)) {
+        const Kernel local = kernel;
+        for (int i = begin; i < end; i += stencil_batch) local(i, std::min(i + stencil_batch, end));
     });
 }
 

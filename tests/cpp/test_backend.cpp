@@ -7,6 +7,7 @@
 
 #include "base/fft.hpp"
 #include "force/pair/pair_force.hpp"
+#include "mesh_rows.hpp"
 #include "primitives.hpp"
 
 namespace hx {
@@ -154,21 +155,29 @@ TEST(Backend, FourierTransforms) {
                             Int3{3, 56, 6}, Int3{40, 19, 4}, Int3{2, 45, 37}, Int3{6, 6, 72}}) {
         const int count = size.x * size.y * size.z, half = size.z / 2 + 1;
         const auto points = random_values<double>(count, 1000);
-        Array<double> space = uploaded(points), waves;
-        waves.overwrite(std::size_t{2} * size.x * size.y * half);
-        const auto fft = backend::make_real_fft({size.x, size.y, size.z}, 1, true);
+        // The mesh is the second of a batch, after one of ones.
+        const auto place = [&](int n) {
+            return count + n + (count + n) / size.z * backend::line_overhang;
+        };
+        std::vector<double> batch(place(count), 1);
+        for (int n = 0; n < count; ++n) batch[place(n)] = points[n];
+        Array<double> space = uploaded(batch), waves;
+        const std::ptrdiff_t modes = std::ptrdiff_t{1} * size.x * size.y * half;
+        waves.overwrite(4 * modes);
+        const auto fft = backend::make_real_fft({size.x, size.y, size.z}, 2, true);
         fft->forward(space.data(), waves.data());
         const std::vector<double> found = waves.download();
         const double tolerance = 1e-13 * 1000 * count;
-        for (int n = 0; n < size.x * size.y * half; ++n) {
+        for (int n = 0; n < modes; ++n) {
             const auto expected =
                 mode_of(points, size, {n / half / size.y, n / half % size.y, n % half});
-            EXPECT_LT(std::abs(expected - std::complex(found[2L * n], found[2L * n + 1])),
+            EXPECT_LT(std::abs(expected -
+                               std::complex(found[2 * (modes + n)], found[2 * (modes + n) + 1])),
                       tolerance);
         }
         fft->backward(waves.data(), space.data());
         const std::vector<double> back = space.download();
-        for (int n = 0; n < count; ++n) EXPECT_NEAR(back[n], count * points[n], tolerance);
+        for (int n = 0; n < count; ++n) EXPECT_NEAR(back[place(n)], count * points[n], tolerance);
     }
 }
 

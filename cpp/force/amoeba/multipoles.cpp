@@ -115,6 +115,15 @@ void Multipoles::configure(std::span<const double> atoms, std::span<const int> f
     frames_.upload(frames);
     scales_.upload(scales);
     mesh_ = mesh;
+    std::vector<double> ranges;
+    for (const amoeba::Atom& atom : std::span(reinterpret_cast<const amoeba::Atom*>(atoms.data()),
+                                              atoms.size_bytes() / sizeof(amoeba::Atom))) {
+        if (const double smearing = atom.thole * atom.sharpness * atom.sharpness;
+            atom.polarizability > 0 && smearing > 0)
+            ranges.push_back(std::cbrt(amoeba::faint_damping / smearing));
+    }
+    std::ranges::sort(ranges);
+    damped_range_ = ranges.empty() ? 0 : ranges[ranges.size() / 2];
     space_.coarse.configure(mesh);
     space_.fine.configure(mesh);
 }
@@ -124,6 +133,7 @@ void Multipoles::evaluate(const State& state, Mesh<Real>& mesh, const ForceOutpu
     using namespace amoeba;
     const int n = state.particles.owned();
     const Surroundings<Real> near = survey<Real>(state);
+    if (sizeof(Real) == 4) order_rows(near, damped_range_);
     turn_to_laboratory(state, atoms_.as<const Atom>().data, frames_.span(), space_.atoms);
     const GroupWalk<2> bonded(state, group_kind::pair);
     const SpecialPairs special{bonded,
@@ -146,9 +156,10 @@ void Multipoles::evaluate(const State& state, Mesh<Real>& mesh, const ForceOutpu
                                 room_for<Quad<Real>>(space_.slot_dipoles, 2 * near.slots.size),
                                 cached ? room_for<Real>(space_.coupling, couplings) : nullptr,
                                 space_.depth.overwrite(n).data};
-    const Reciprocal<Real> waves{state, list(), mesh, pairs.atoms, mesh_.kappa};
+    const Reciprocal<Real> waves{state, mesh, pairs.atoms, mesh_.kappa};
     const bool periodic = mesh_.order > 0;
 
+    if (periodic) mesh.locate(state, list());
     findings.assign_zeros(n);
     pairs.raise_pairs_in_range();
     pairs.load_poles();
@@ -170,7 +181,7 @@ void Multipoles::evaluate(const State& state, Mesh<Real>& mesh, const ForceOutpu
     if (out.routine) iterations = taken;
 
     state.spread(space_.dipoles);
-    pairs.forces(space_.dipoles.span(), mutual, space_.loads.overwrite(n));
+    pairs.forces(space_.dipoles.span(), mutual, out.observed(), space_.loads.overwrite(n));
     if (periodic) {
         waves.template add_forces<2>(space_.dipoles.span(), 0.5, out.observed(),
                                      space_.loads.span());

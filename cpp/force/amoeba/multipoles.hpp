@@ -77,6 +77,7 @@ class Multipoles final : public ManyBodyForce {
     Array<double> atoms_, scales_;
     Array<int> frames_;
     MeshSettings mesh_;
+    double damped_range_ = 0;  // between two atoms of a typical type
     amoeba::Workspace space_;
 };
 

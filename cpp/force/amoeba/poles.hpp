@@ -67,6 +67,9 @@ HX_INLINE Dual<T> taper(T r, Real start, Real end) {
     return {t * t * t * (T(10) + t * (T(6) * t - T(15))), T(-30) * window * t * t * rest * rest};
 }
 
+/// Beyond this value of Thole's exponent, damping changes no radial function by a float's last bit.
+inline constexpr int faint_damping = 25;
+
 /// The radial functions of a pair for 1 / r (`bare`) and for Ewald's erfc(kappa r) / r
 /// (`screened`).
 template <class T>
@@ -183,6 +186,19 @@ struct Effect {
                               const Radial<T>& B) {
         add<false, false>({T(0), T(0.5) * mine.d, curvature}, {T(0), other.p, curvature}, R, B);
         add<false, false>({T(0), T(0.5) * mine.p, curvature}, {T(0), other.d, curvature}, R, B);
+    }
+
+    /// All three kinds of term, if they have one kernel. Each end's mean dipole then joins its
+    /// permanent multipole. That counts too much between dipoles, by the interaction of half their
+    /// differences or, unless polarisation is mutual, of the means themselves.
+    HX_INLINE void add_undamped(const Pole<T>& mine, const Induced<T>& my, const Pole<T>& other,
+                                const Induced<T>& their, bool mutual, Vector3<T> R,
+                                const Radial<T>& B) {
+        const T half(0.5), sign(mutual ? -1 : 1);
+        add<true, true>({mine.q, mine.d + half * (my.d + my.p), mine.Q},
+                        {other.q, other.d + half * (their.d + their.p), other.Q}, R, B);
+        add<false, false>({T(0), T(-0.25) * (my.d + sign * my.p), curvature},
+                          {T(0), their.d + sign * their.p, curvature}, R, B);
     }
 };
 

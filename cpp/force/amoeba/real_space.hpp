@@ -48,9 +48,21 @@ struct RealSpace {
         const Quad<T> d = L::gather(dipoles, slot), p = L::gather(dipoles + near.slots.size, slot);
         return {{d.x, d.y, d.z}, {p.x, p.y, p.z}};
     }
+    HX_DEVICE static T smearing(const Smeared& a, const Smeared& b) {
+        return where(a.thole < b.thole, a.thole, b.thole) * a.sharpness * b.sharpness;
+    }
     HX_DEVICE Kernels<T> kernels(const Neighbor& j, const Smeared& a, const Smeared& b) const {
-        return {j.r, j.inverse_r, lane_kappa,
-                where(a.thole < b.thole, a.thole, b.thole) * a.sharpness * b.sharpness};
+        return {j.r, j.inverse_r, lane_kappa, smearing(a, b)};
+    }
+    /// Whether Thole's damping may show in any lane. Doubles always take it, so that the bits of
+    /// one pair do not depend on those in the other lanes.
+    HX_DEVICE static bool damped(const Neighbor& j, const Smeared& a, const Smeared& b) {
+        return sizeof(Real) == 8 || any(smearing(a, b) * j.r * j.r * j.r < T(Real{faint_damping}));
+    }
+    /// Asks the cache for the rows and couplings that follow an entry.
+    HX_DEVICE void fetch_ahead(int entry) const {
+        L::fetch_ahead(near.rows.slot + entry);
+        if (coupling != nullptr) L::fetch_ahead(cached(entry));
     }
     HX_DEVICE Real* cached(int entry) const {
         return coupling + (2 * std::ptrdiff_t{entry} - entry % L::bundle);
@@ -67,12 +79,19 @@ struct RealSpace {
             int found[L::width]{};
             const int rows = s.near.rows.depth(first);
             constexpr int at_once = L::width == 1 ? 1 : 32 / L::width;
+            bool in_place = true;  // all pairs so far are in range
             for (int row = 0; row < rows; row += at_once) {
                 unsigned inside = 0;
                 for (int k = 0; k < at_once && row + k < rows; ++k) {
+                    L::fetch_ahead(top + (row + k) * L::bundle);
                     const Vector3<T> R =
                         s.near.separation(s.near.point(top + (row + k) * L::bundle), home);
                     inside |= L::bits(s.near.in_range(dot(R, R))) << (k * L::width);
+                }
+                in_place = in_place && inside == ~0U >> (32 - at_once * L::width);
+                if (in_place) {
+                    HX_UNROLL for (int& count : found) count += at_once;
+                    continue;
                 }
                 for (; inside != 0; inside &= inside - 1) {
                     const unsigned place = lowest_bit(inside), lane = place % L::width;
@@ -122,7 +141,9 @@ struct RealSpace {
             for (int k = s.depth[first]; k > 0; --k, entry += L::bundle) {
                 const Neighbor j = s.neighbor(home, s.near.rows.slot + entry);
                 const Smeared other = s.smeared(s.near.rows.slot + entry);
-                const Radial<T> B = s.kernels(j, mine, other).polar();
+                s.fetch_ahead(entry);
+                const Radial<T> B = damped(j, mine, other) ? s.kernels(j, mine, other).polar()
+                                                           : s.kernels(j, mine, other).screened;
                 sum -= j.fade.value * Source<true, T>(other.pole, j.R, B).gradient();
                 if (s.coupling == nullptr) continue;
                 L::store(j.fade.value * B[1], s.cached(entry));
@@ -147,6 +168,7 @@ struct RealSpace {
             for (int k = s.depth[first]; k > 0; --k, entry += L::bundle) {
                 const int* slot = s.near.rows.slot + entry;
                 const Vector3<T> R = s.near.separation(s.near.point(slot), home);
+                s.fetch_ahead(entry);
                 T b1, b2;
                 if (s.coupling != nullptr) {
                     b1 = L::load(s.cached(entry));
@@ -175,8 +197,9 @@ struct RealSpace {
     }
 
     /// Writes each particle's Load. The energy is stationary in the solved dipoles, so the forces
-    /// need no derivatives of them.
-    void forces(Span<const Induced<double>> solved, bool mutual, Span<Load<double>> loads) const {
+    /// need no derivatives of them. The energies are right only if `observed`.
+    void forces(Span<const Induced<double>> solved, bool mutual, bool observed,
+                Span<Load<double>> loads) const {
         load_dipoles(solved);
         const RealSpace s = *this;
         backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
@@ -190,14 +213,24 @@ struct RealSpace {
                 const Neighbor j = s.neighbor(home, slot);
                 const Smeared other = s.smeared(slot);
                 const Induced<T> their = s.induced(slot);
-                const Kernels<T> kernel = s.kernels(j, mine, other);
-                const Radial<T> polar = kernel.polar();
+                L::fetch_ahead(slot);
                 Effect<T> pair = zero;
-                const T energy =
-                    pair.template add<true, true>(mine.pole, other.pole, j.R, kernel.screened);
-                pair.add_polar(mine.pole, T(0.5) * (my.d + my.p), other.pole,
-                               T(0.5) * (their.d + their.p), j.R, polar);
-                if (mutual) pair.add_mutual(my, their, j.R, polar);
+                T energy(0);
+                if (damped(j, mine, other)) {
+                    const Kernels<T> kernel = s.kernels(j, mine, other);
+                    const Radial<T> polar = kernel.polar();
+                    energy =
+                        pair.template add<true, true>(mine.pole, other.pole, j.R, kernel.screened);
+                    pair.add_polar(mine.pole, T(0.5) * (my.d + my.p), other.pole,
+                                   T(0.5) * (their.d + their.p), j.R, polar);
+                    if (mutual) pair.add_mutual(my, their, j.R, polar);
+                } else {
+                    const Radial<T> B = s.kernels(j, mine, other).screened;
+                    pair.add_undamped(mine.pole, my, other.pole, their, mutual, j.R, B);
+                    if (observed)
+                        energy = Effect<T>::none().template add<true, true>(mine.pole, other.pole,
+                                                                            j.R, B);
+                }
                 sum.add(pair, energy, j.fade, j.inverse_r, j.R);
             }
             T sums[Load<T>::size];

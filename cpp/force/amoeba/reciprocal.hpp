@@ -7,7 +7,8 @@
 namespace hx::amoeba {
 
 /// The source that each particle puts on the mesh: its permanent multipole if `Rank` is 2, plus
-/// of_d d + of_p p of its induced dipoles unless `dipoles` is null.
+/// of_d d + of_p p of its induced dipoles unless `dipoles` is null. A second set has the two
+/// factors exchanged.
 template <class Real, int Rank>
 struct MeshPoles {
     Vec3 axis[3];
@@ -15,15 +16,17 @@ struct MeshPoles {
     const Induced<double>* dipoles;
     double of_d, of_p;
 
-    HX_DEVICE Pole<double> cartesian(int i) const {
+    HX_DEVICE Pole<double> cartesian(int i, int set = 0) const {
         Pole<double> pole = Rank == 2 ? atoms[i].pole : Pole<double>{};
-        if (dipoles != nullptr) pole.d += of_d * dipoles[i].d + of_p * dipoles[i].p;
+        if (dipoles != nullptr)
+            pole.d +=
+                (set == 0 ? of_d : of_p) * dipoles[i].d + (set == 0 ? of_p : of_d) * dipoles[i].p;
         return pole;
     }
 
     HX_DEVICE bool is_zero(int) const { return false; }
-    HX_DEVICE Derivatives<Real, Rank> operator()(int i) const {
-        const Pole<double> pole = cartesian(i);
+    HX_DEVICE Derivatives<Real, Rank> operator()(int i, int set = 0) const {
+        const Pole<double> pole = cartesian(i, set);
         Derivatives<Real, Rank> c{};
         c.at[0][0][0] = static_cast<Real>(pole.q);
         HX_UNROLL for (int a = 0; a < 3; ++a) {
@@ -80,7 +83,6 @@ HX_DEVICE double couple(const Derivatives<Real, Rank>& pole, const Derivatives<R
 template <class Real>
 struct Reciprocal {
     const State& state;
-    const NeighborList& list;
     Mesh<Real>& mesh;
     const Atom* atoms;
     double kappa;
@@ -96,12 +98,12 @@ struct Reciprocal {
         Virial virial;
     };
     template <int Rank>
-    Solution<Rank> solve(const Induced<double>* dipoles, double of_d, double of_p,
-                         bool with_virial) const {
-        const MeshView<Real> view = mesh.clear(state, list);
+    Solution<Rank> solve(const Induced<double>* dipoles, double of_d, double of_p, bool with_virial,
+                         int sets = 1) const {
+        const MeshView<Real> view = mesh.clear(state, sets);
         const MeshPoles<Real, Rank> poles{
             {view.axis[0], view.axis[1], view.axis[2]}, atoms, dipoles, of_d, of_p};
-        spread<Rank>(state, view, poles);
+        spread<Rank>(view, poles);
         mesh.send(state);
         return {view, poles, mesh.solve(state, with_virial)};
     }
@@ -110,7 +112,7 @@ struct Reciprocal {
     void permanent_field(Span<Induced<double>> field, Span<Findings> findings) const {
         const Solution<2> s = solve<2>(nullptr, 0, 0, false);
         const double own = own_field(), k = kappa;
-        interpolate<2>(state, s.view, [=] HX_KERNEL(int i, const Derivatives<Real, 2>& phi) {
+        interpolate<2>(s.view, [=] HX_KERNEL(int i, int, const Derivatives<Real, 2>& phi) {
             const Pole<double> pole = s.poles.cartesian(i);
             const Vec3 e = own * pole.d - slope_of(phi, s.view.axis);
             field[i] = {field[i].d + e, field[i].p + e};
@@ -124,13 +126,11 @@ struct Reciprocal {
 
     void dipole_field(Span<const Induced<double>> source, Span<Induced<double>> field) const {
         const double own = own_field();
-        for (const double of_d : {1, 0}) {
-            const Solution<1> s = solve<1>(source.data, of_d, 1 - of_d, false);
-            interpolate<1>(state, s.view, [=] HX_KERNEL(int i, const Derivatives<Real, 1>& phi) {
-                (of_d == 1 ? field[i].d : field[i].p) +=
-                    own * s.poles.cartesian(i).d - slope_of(phi, s.view.axis);
-            });
-        }
+        const Solution<1> s = solve<1>(source.data, 1, 0, false, 2);
+        interpolate<1>(s.view, [=] HX_KERNEL(int i, int set, const Derivatives<Real, 1>& phi) {
+            (set == 0 ? field[i].d : field[i].p) +=
+                own * (set == 0 ? source[i].d : source[i].p) - slope_of(phi, s.view.axis);
+        });
     }
 
     /// Rank 2 adds the forces among the permanent multipoles plus the mean dipoles (d + p) / 2.
@@ -142,7 +142,7 @@ struct Reciprocal {
         const Solution<Rank> s = solve<Rank>(solved.data, 0.5, of_p, observed);
         const double own = own_field(), share = 1 / static_cast<double>(state.total_particles);
         interpolate<Rank + 1>(
-            state, s.view, [=] HX_KERNEL(int i, const Derivatives<Real, Rank + 1>& phi) {
+            s.view, [=] HX_KERNEL(int i, int, const Derivatives<Real, Rank + 1>& phi) {
                 constexpr double sign = Rank == 2 ? 1 : -1;
                 const Derivatives<Real, Rank> coefficients = s.poles(i);
                 Load<double>& load = loads[i];

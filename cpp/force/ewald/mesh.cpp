@@ -43,14 +43,14 @@ void Mesh<Real>::make_transforms(const State& state) {
     first_solver_ = ranks - solvers_;
     planes_ = share(state.ranks->rank() - first_solver_, size.x);
     lines_ = share(state.ranks->rank() - first_solver_, size.y);
-    across_.reset();
+    for (auto& transform : across_) transform.reset();
     along_.reset();
     waves_.overwrite(std::size_t{2} * planes_.count * size.y * half);
     if (planes_.count == 0) return;
     if (solvers_ == 1) {
-        across_ = backend::make_real_fft({size.x, size.y, size.z}, 1, sizeof(Real) == 8);
+        across_[0] = backend::make_real_fft({size.x, size.y, size.z}, 1, sizeof(Real) == 8);
     } else {
-        across_ = backend::make_real_fft({size.y, size.z}, planes_.count, sizeof(Real) == 8);
+        across_[0] = backend::make_real_fft({size.y, size.z}, planes_.count, sizeof(Real) == 8);
         along_ = backend::make_column_fft(size.x, lines_.count * half, sizeof(Real) == 8);
         columns_.overwrite(std::size_t{2} * size.x * lines_.count * half);
     }
@@ -58,6 +58,11 @@ void Mesh<Real>::make_transforms(const State& state) {
 
 template <class Real>
 void Mesh<Real>::plan(const State& state, double margin) {
+    if (state.ranks->size() == 1) {
+        brick_ = {{}, settings_.size + Int3{0, 0, backend::line_overhang}};
+        last_corner_ = settings_.size - Int3{1, 1, 1};
+        return;
+    }
     const Box box = state.box;
     const Span<const Vec3> position = state.particles.position.span();
     const double origin = settings_.optimized ? 0.5 : 0;
@@ -65,16 +70,20 @@ void Mesh<Real>::plan(const State& state, double margin) {
         const Vec3 s = box.centred(position[i]) + Vec3{origin, origin, origin};
         return Maxima<6>{{-s.x, -s.y, -s.z, s.x, s.y, s.z}};
     });
-    int low[3]{}, size[3]{};
+    int low[3]{}, size[3]{}, last[3]{};
     for (int a = 0; a < 3 && state.particles.owned() > 0; ++a) {
         const auto point = [&](double end) {
             return (end + box.layer(margin)[a]) * settings_.size[a];
         };
         low[a] = static_cast<int>(std::floor(-point(ends.value[a])));
         const int corners = static_cast<int>(std::floor(point(ends.value[3 + a]))) - low[a] + 1;
-        if (corners >= settings_.size[a]) low[a] = 0;
-        size[a] = std::min(corners, settings_.size[a]) - 1 + (a == 2 ? 8 : settings_.order);
+        const int overhang = a == 2 ? backend::line_overhang : 0;
+        const bool fills = corners >= settings_.size[a];
+        if (fills) low[a] = 0;
+        last[a] = std::min(corners, settings_.size[a]) - 1;
+        size[a] = last[a] + 1 + std::max(overhang, fills ? 0 : settings_.order - 1);
     }
+    last_corner_ = {last[0], last[1], last[2]};
     brick_ = {{low[0], low[1], low[2]}, {size[0], size[1], size[2]}};
 
     outgoing_.clear();
@@ -106,24 +115,59 @@ void Mesh<Real>::plan(const State& state, double margin) {
 }
 
 template <class Real>
-MeshView<Real> Mesh<Real>::clear(const State& state, const NeighborList& list) {
-    using Row = backend::MeshRow<Real>;
+void Mesh<Real>::locate(const State& state, const NeighborList& list) {
+    using L = backend::Lanes<double>;
     under_way_.reset();
     if (solvers_ == 0) make_transforms(state);
     if (std::exchange(generation_, list.generation()) != list.generation())
         plan(state, list.buffer());
-    const std::size_t points = static_cast<std::size_t>(brick_.size.x) * brick_.plane();
-    density_.assign_zeros(points * sizeof(typename Row::Cell));
+    const int owned = state.particles.owned();
+    const Span<const Vec3> position = state.particles.position.span();
+    const Span<Footing<Real>> footing = footing_.overwrite(owned);
+    const Vec3 period = vector_cast<double>(settings_.size);
+    const Vector3<Vec3> axis{period.x * state.box.reciprocal(0), period.y * state.box.reciprocal(1),
+                             period.z * state.box.reciprocal(2)};
+    const Vec3 origin = (settings_.optimized ? 0.5 : 0) * period,
+               low = vector_cast<double>(brick_.low),
+               inverse{1 / period.x, 1 / period.y, 1 / period.z},
+               last = vector_cast<double>(last_corner_);
+    backend::for_each_lane<double>(owned, [=] HX_KERNEL(int first) {
+        using T = L::T;
+        const Vector3<T> r = L::fetch(
+            [&](int lane) { return &position[first + lane < owned ? first + lane : first]; });
+        int corner[3][L::width];
+        double within[3][L::width];
+        HX_UNROLL for (int a = 0; a < 3; ++a) {
+            const T u = dot(L::broadcast(axis[a]), r) + T(origin[a]);
+            const T whole = floor(u), shifted = whole - T(low[a]);
+            const T cell = shifted - T(period[a]) * floor((shifted + T(0.5)) * T(inverse[a]));
+            // This keeps a runaway particle inside the brick.
+            L::truncate(where(T(0) < cell, where(cell < T(last[a]), cell, T(last[a])), T(0)),
+                        corner[a]);
+            L::store(u - whole, within[a]);
+        }
+        HX_UNROLL for (int k = 0; k < L::width; ++k) {
+            if (first + k >= owned) break;
+            footing[first + k] = {{corner[0][k], corner[1][k], corner[2][k]},
+                                  {Real(within[0][k]), Real(within[1][k]), Real(within[2][k])}};
+        }
+    });
+}
+
+template <class Real>
+MeshView<Real> Mesh<Real>::clear(const State& state, int sets) {
+    using Row = backend::MeshRow<Real>;
+    sets_ = sets;
+    density_.assign_zeros(sets * brick_.points() * sizeof(typename Row::Cell));
     MeshView<Real> view{brick_,
                         settings_.order,
+                        sets,
                         {},
                         splines_.span().data,
+                        footing_.span(),
                         density_.data(),
-                        potential_.overwrite(points).data,
-                        static_cast<Real>(1 / Row::unit(settings_.magnitude)),
-                        (settings_.optimized ? 0.5 : 0) * vector_cast<double>(settings_.size),
-                        settings_.size,
-                        {1.0 / settings_.size.x, 1.0 / settings_.size.y, 1.0 / settings_.size.z}};
+                        potential_.overwrite(sets * brick_.points()).data,
+                        static_cast<Real>(1 / Row::unit(settings_.magnitude))};
     for (int a = 0; a < 3; ++a) view.axis[a] = 1.0 * settings_.size[a] * state.box.reciprocal(a);
     return view;
 }
@@ -147,13 +191,13 @@ std::shared_ptr<void> Mesh<Real>::post_runs(const State& state, bool to_slabs) {
 }
 
 template <class Real>
-void Mesh<Real>::send(const State& state) {
+void Mesh<Real>::send_brick(const State& state, int set) {
     using Row = backend::MeshRow<Real>;
     if (state.ranks->size() == 1) return;
-    auto* to =
-        static_cast<Real*>(buffers_->begin(potential_.bytes(), incoming_points_ * sizeof(Real)));
+    auto* to = static_cast<Real*>(
+        buffers_->begin(brick_.points() * sizeof(Real), incoming_points_ * sizeof(Real)));
     copy_lines(brick_.size.x * brick_.size.y, brick_.size.z, to, brick_.size.z,
-               density_.as<typename Row::Cell>().data, brick_.size.z,
+               density_.as<typename Row::Cell>().data + set * brick_.points(), brick_.size.z,
                static_cast<Real>(Row::unit(settings_.magnitude)));
     under_way_ = post_runs(state, true);
 }
@@ -254,9 +298,14 @@ Virial Mesh<Real>::convolve(const Box& box, Span<Real> amplitude, bool with_viri
             return Sums<6>{{L::sum(w.xx), L::sum(w.xy), L::sum(w.xz), L::sum(w.yy), L::sum(w.yz),
                             L::sum(w.zz)}};
         });
+    const std::ptrdiff_t second = amplitude.size > 2 * influence.size ? 2L * waves.count() : 0;
     backend::for_each(waves.count(), [=] HX_KERNEL(int n) {
-        amplitude[2L * n] *= influence[n];
-        amplitude[2L * n + 1] *= influence[n];
+        const Real factor = influence[n];
+        amplitude[2L * n] *= factor;
+        amplitude[2L * n + 1] *= factor;
+        if (second == 0) return;
+        amplitude[second + 2L * n] *= factor;
+        amplitude[second + 2L * n + 1] *= factor;
     });
     const double* w = sums.value;
     return {w[0], w[1], w[2], w[3], w[4], w[5]};
@@ -264,45 +313,69 @@ Virial Mesh<Real>::convolve(const Box& box, Span<Real> amplitude, bool with_viri
 
 template <class Real>
 Virial Mesh<Real>::solve(const State& state, bool with_virial) {
+    if (state.ranks->size() == 1) return solve_alone(state.box, with_virial);
+    const Virial w = solve_in_slabs(state, 0, with_virial);
+    for (int set = 1; set < sets_; ++set) {
+        send_brick(state, set);
+        solve_in_slabs(state, set, false);
+    }
+    return w;
+}
+
+template <class Real>
+Virial Mesh<Real>::solve_alone(const Box& box, bool with_virial) {
     using Row = backend::MeshRow<Real>;
     const Int3 size = settings_.size;
-    const bool alone = state.ranks->size() == 1;
-    slab_.assign_zeros(std::size_t{1} * planes_.count * size.y * size.z);
-    Real* slab = slab_.span().data;
-    if (alone) {
-        fold(density_.as<typename Row::Cell>().data, brick_, brick_.size.x,
-             static_cast<Real>(Row::unit(settings_.magnitude)), size, slab, brick_.low.x);
-    } else {
-        under_way_.reset();
-        const auto* arrived = static_cast<const Real*>(buffers_->take_back());
-        for (const Run& run : incoming_)
-            fold(arrived + run.offset, run.brick, run.count, Real{1}, size, slab, run.in_slab);
-        buffers_->end();
+    std::unique_ptr<backend::Fft>& transform = across_[sets_ - 1];
+    if (!transform)
+        transform = backend::make_real_fft({size.x, size.y, size.z}, sets_, sizeof(Real) == 8);
+    const int lines = sets_ * size.x * size.y;
+    waves_.overwrite(std::size_t{2} * lines * (size.z / 2 + 1));
+    Real* density = density_.as<Real>().data;
+    if constexpr (!std::is_same_v<typename Row::Cell, Real>) {
+        density = potential_.span().data;
+        copy_lines(lines, brick_.size.z, density, brick_.size.z,
+                   density_.as<typename Row::Cell>().data, brick_.size.z,
+                   static_cast<Real>(Row::unit(settings_.magnitude)));
     }
+    fold_overhangs(density, lines, size.z);
+    transform->forward(density, waves_.data());
+    const Virial w = convolve(box, waves_.span(), with_virial);
+    transform->backward(waves_.data(), potential_.data());
+    fill_overhangs(potential_.span().data, lines, size.z);
+    return w;
+}
+
+template <class Real>
+Virial Mesh<Real>::solve_in_slabs(const State& state, int set, bool with_virial) {
+    const Int3 size = settings_.size;
+    slab_.assign_zeros(std::size_t{1} * planes_.count * size.y * (size.z + backend::line_overhang));
+    Real* slab = slab_.span().data;
+    under_way_.reset();
+    const auto* arrived = static_cast<const Real*>(buffers_->take_back());
+    for (const Run& run : incoming_)
+        fold(arrived + run.offset, run.brick, run.count, size, slab, run.in_slab);
+    buffers_->end();
 
     Virial w{};
-    if (across_) across_->forward(slab, waves_.data());
+    if (across_[0]) across_[0]->forward(slab, waves_.data());
     if (along_) {
         transpose(state, true);
         along_->forward(columns_.data(), columns_.data());
         w = convolve(state.box, columns_.span(), with_virial);
         along_->backward(columns_.data(), columns_.data());
         transpose(state, false);
-    } else if (across_) {
+    } else if (across_[0]) {
         w = convolve(state.box, waves_.span(), with_virial);
     }
-    if (across_) across_->backward(waves_.data(), slab);
+    if (across_[0]) across_[0]->backward(waves_.data(), slab);
 
-    if (alone) {
-        unfold(slab, brick_.low.x, size, brick_, brick_.size.x, potential_.span().data);
-        return w;
-    }
-    auto* to =
-        static_cast<Real*>(buffers_->begin(incoming_points_ * sizeof(Real), potential_.bytes()));
+    const std::size_t bytes = brick_.points() * sizeof(Real);
+    auto* to = static_cast<Real*>(buffers_->begin(incoming_points_ * sizeof(Real), bytes));
     for (const Run& run : incoming_)
         unfold(slab, run.in_slab, size, run.brick, run.count, to + run.offset);
     post_runs(state, false).reset();
-    backend::copy(potential_.data(), buffers_->take_back(), potential_.bytes());
+    backend::copy(potential_.span().data + set * brick_.points(), buffers_->take_back(), bytes);
     buffers_->end();
     double sums[] = {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
     if (with_virial) state.ranks->reduce("the virial of a mesh", {}, sums);

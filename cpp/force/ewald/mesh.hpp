@@ -1,6 +1,7 @@
 // The reciprocal part of smooth particle-mesh Ewald (Essmann et al., J. Chem. Phys. 103, 8577),
 // for any multipoles. A rank spreads onto a brick around its own particles. Bricks are folded
-// into periodic slabs, which are transformed, and the potential comes back the same way.
+// into periodic slabs, which are transformed, and the potential comes back the same way. A lone
+// rank's brick is the whole mesh, and is transformed as it is.
 #pragma once
 
 #include "base/fft.hpp"
@@ -17,12 +18,21 @@ struct MeshSettings {
     bool optimized = false;
 };
 
-/// The block of mesh points that a rank's particles spread onto. It is not periodic: a stencil
-/// begins within one period of its low corner, and may end beyond.
+/// The block of mesh points that a rank's particles spread onto. Along an axis that they fill it is
+/// one period long, and stencils wrap around in it. Each line along z has `backend::line_overhang`
+/// more points, which stand for its first.
 struct Brick {
     Int3 low, size;
 
     HX_INLINE int plane() const { return size.y * size.z; }
+    HX_INLINE std::size_t points() const { return static_cast<std::size_t>(size.x) * plane(); }
+};
+
+/// The lowest corner of a particle's stencil in the brick, and the particle's place in that cell.
+template <class Real>
+struct Footing {
+    int corner[3];
+    Real within[3];
 };
 
 /// What the kernels of stencil.hpp need.
@@ -30,31 +40,33 @@ template <class Real>
 struct MeshView {
     Brick brick;
     int order;
+    int sets;             // of sources, each with a brick of its own
     Vec3 axis[3];         // the gradients of the mesh coordinates
     const Real* splines;  // by derivative, power and point
+    Span<const Footing<Real>> footing;
     void* density;
     const Real* potential;
     Real inverse_unit;
-    Vec3 origin;  // the mesh coordinates of the box's centre
-    Int3 period;  // the size of the whole mesh
-    Vec3 inverse_period;
 };
 
-/// One solution is `clear`, `spread` (stencil.hpp), `send`, `solve` and `interpolate`. The ranks
-/// that hold slabs of the mesh and transform them are called solvers.
+/// After `locate`, each solution is `clear`, `spread` (stencil.hpp), `send`, `solve` and
+/// `interpolate`. The ranks that hold slabs of the mesh and transform them are called solvers.
 template <class Real>
 class Mesh {
   public:
-    static constexpr int most_order = 7, derivatives = 4;
+    static constexpr int most_order = 7, derivatives = 4, most_sets = 2;
 
     void configure(const MeshSettings& settings);
 
-    /// Returns a zeroed brick, large enough for the owned particles until the list is next rebuilt.
-    MeshView<Real> clear(const State& state, const NeighborList& list);
-    /// Starts sending the brick to the solvers, without waiting.
-    void send(const State& state);
-    /// Fills the view's potential. If asked, returns the virial of the whole system, for sources
-    /// that keep their mesh coordinates under a strain.
+    /// Finds the footings of the owned particles, in a brick that is large enough for them until
+    /// the list is next rebuilt.
+    void locate(const State& state, const NeighborList& list);
+    /// Returns zeroed bricks for as many sets of sources.
+    MeshView<Real> clear(const State& state, int sets = 1);
+    /// Starts sending the first brick to the solvers, without waiting.
+    void send(const State& state) { send_brick(state, 0); }
+    /// Fills the view's potentials. If asked, returns the virial of the whole system for the first
+    /// set, with sources that keep their mesh coordinates under a strain.
     Virial solve(const State& state, bool with_virial);
 
     // Public because nvcc allows no kernels in private functions.
@@ -78,19 +90,25 @@ class Mesh {
     Extent share(int solver, int length) const;
     void make_transforms(const State& state);
     std::shared_ptr<void> post_runs(const State& state, bool to_slabs);
+    void send_brick(const State& state, int set);
+    Virial solve_alone(const Box& box, bool with_virial);
+    Virial solve_in_slabs(const State& state, int set, bool with_virial);
 
     MeshSettings settings_;
     std::uint64_t generation_ = 0;
     int solvers_ = 0, first_solver_ = 0;
     Extent planes_, lines_;  // this rank's along x before the transposition, and along y after
     Brick brick_{};
+    Int3 last_corner_{};  // of a stencil in the brick
+    int sets_ = 1;
+    Array<Footing<Real>> footing_;
     std::vector<Run> outgoing_, incoming_;
     std::size_t incoming_points_ = 0;
     Triangular weighed_{};  // the box for which `influence_` was computed
     Array<Real> splines_, potential_, slab_, waves_, columns_, influence_;
     Array<double> moduli_;
     Array<std::byte> density_;
-    std::unique_ptr<backend::Fft> across_, along_;
+    std::unique_ptr<backend::Fft> across_[most_sets], along_;  // the first by sets, less one
     std::unique_ptr<backend::TransferBuffers> buffers_ = backend::make_transfer_buffers();
     std::shared_ptr<void> under_way_;  // the posted messages; resetting it waits for them
 };

@@ -10,7 +10,7 @@ struct PointCharges {
     Span<const double> charge;
 
     HX_DEVICE bool is_zero(int i) const { return charge[i] == 0; }
-    HX_DEVICE Derivatives<Real, 0> operator()(int i) const {
+    HX_DEVICE Derivatives<Real, 0> operator()(int i, int /*set*/) const {
         return {{{{static_cast<Real>(charge[i])}}}};
     }
 };
@@ -18,15 +18,15 @@ struct PointCharges {
 /// Interpolates each particle's force and energy from the mesh, and subtracts what the mesh gave
 /// the particle with itself. `share` is each particle's part of the mesh's virial.
 template <class Real>
-void gather_charges(const State& state, const MeshView<Real>& mesh, double self_energy,
-                    Virial share, Span<const double> charge, const ForceOutput& out) {
-    const auto use = [=] HX_KERNEL(int i, const Derivatives<Real, 1>& phi) {
+void gather_charges(const MeshView<Real>& mesh, double self_energy, Virial share,
+                    Span<const double> charge, const ForceOutput& out) {
+    const auto use = [=] HX_KERNEL(int i, int, const Derivatives<Real, 1>& phi) {
         const double q = charge[i];
         const Vec3 gradient = phi.at[1][0][0] * mesh.axis[0] + phi.at[0][1][0] * mesh.axis[1] +
                               phi.at[0][0][1] * mesh.axis[2];
         out.put(i, -q * gradient, q * (phi.at[0][0][0] - q * self_energy) / 2, share);
     };
-    interpolate<1>(state, mesh, use, charge);
+    interpolate<1>(mesh, use, charge);
 }
 
 void MeshEwald::configure(const MeshSettings& settings) {
@@ -51,8 +51,9 @@ void MeshEwald::begin(const State& state) {
     if (settings_.order == 0) return;
     charges_ = charges(state);
     const auto start = [&]<class Real>(Solver<Real>& solver) {
-        solver.view = solver.mesh.clear(state, *list_);
-        spread<0>(state, solver.view, PointCharges<Real>{charges_});
+        solver.mesh.locate(state, *list_);
+        solver.view = solver.mesh.clear(state);
+        spread<0>(solver.view, PointCharges<Real>{charges_});
         solver.mesh.send(state);
     };
     state.precision == Precision::mixed ? start(floats_) : start(doubles_);
@@ -63,7 +64,7 @@ void MeshEwald::compute(const State& state, const ForceOutput& out) {
     const auto finish = [&](auto& solver) {
         const Virial share = 1 / static_cast<double>(state.total_particles) *
                              solver.mesh.solve(state, out.observed());
-        gather_charges(state, solver.view, mesh_self_energy(settings_), share, charges_, out);
+        gather_charges(solver.view, mesh_self_energy(settings_), share, charges_, out);
     };
     state.precision == Precision::mixed ? finish(floats_) : finish(doubles_);
     excluded_.subtract(state, *list_, charges_, out);
