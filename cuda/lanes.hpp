@@ -32,6 +32,9 @@ struct Lanes {
     HX_DEVICE static void store(const std::type_identity_t<Value>& value, Value* to) {
         *to = value;
     }
+    HX_DEVICE static void store(const Vector3<float>& value, Vec3* to) {
+        *to = vector_cast<double>(value);
+    }
     HX_DEVICE static void store(const Quad<T>& a, const Quad<T>& b, Quad<Real>* to) {
         to[0] = a;
         to[1] = b;

@@ -34,6 +34,11 @@ HX_INLINE T inverse_sqrt(T x) {
     return T(1) / sqrt(x);
 }
 
+/// Whether T is a float, or lanes of them.
+template <class T>
+inline constexpr bool holds_floats =
+    std::same_as<T, float> || requires { requires std::same_as<typename T::Number, float>; };
+
 /// A positive number as mantissa times 2^exponent, with the mantissa in [1, 2).
 template <class T>
 struct Binary {

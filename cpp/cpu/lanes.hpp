@@ -25,6 +25,31 @@ struct Lanes {
     HX_INLINE static T load(const Real* from) { return T(cpu::hn::LoadU(D{}, from)); }
     HX_INLINE static void store(T value, Real* to) { cpu::hn::StoreU(value.v[0], D{}, to); }
 
+    // These convert between the lanes and memory of the other precision.
+
+    using Other = std::conditional_t<sizeof(Real) == 4, double, float>;
+    HX_INLINE static T load(const Other* from)
+        requires(sizeof(Real) == 8)
+    {
+        return T(cpu::hn::PromoteTo(D{}, cpu::hn::LoadU(cpu::hn::Rebind<float, D>{}, from)));
+    }
+    HX_INLINE static void store(T value, Other* to) {
+        if constexpr (sizeof(Real) == 8) {
+            const cpu::hn::Rebind<float, D> d;
+            cpu::hn::StoreU(cpu::hn::DemoteTo(d, value.v[0]), d, to);
+        } else {
+            HX_UNROLL for (int k = 0; k < 2; ++k)
+                Lanes<Other>::store(widened(value, k), to + k * width / 2);
+        }
+    }
+    HX_INLINE static void store(const Vector3<T>& a, Vector3<Other>* to)
+        requires(sizeof(Real) == 4)
+    {
+        HX_UNROLL for (int k = 0; k < 2; ++k) Lanes<Other>::store(
+            Vector3<cpu::Pack<double>>{widened(a.x, k), widened(a.y, k), widened(a.z, k)},
+            to + k * width / 2);
+    }
+
     HX_INLINE static Vector3<T> load(const Vector3<Real>* from) {
         Vector3<T> a;
         cpu::hn::LoadInterleaved3(D{}, &from->x, a.x.v[0], a.y.v[0], a.z.v[0]);
@@ -104,8 +129,9 @@ struct Lanes {
         return transposed([=](int lane) { return &from[lane].x; });
     }
 
-    /// Each lane takes the Quad, quaternion or vector that at(lane) points to, which must be in an
-    /// Array. Loading and transposing those is faster than a gather instruction for each number.
+    /// Each lane takes the Quad, quaternion or vector that at(lane) points to. A vector must be in
+    /// an Array, since a fourth number is read. Loading and transposing those is faster than a
+    /// gather instruction for each number.
     template <class At>
     HX_INLINE static auto fetch(const At& at) {
         using Value = std::remove_cvref_t<decltype(*at(0))>;
@@ -252,6 +278,14 @@ struct Lanes {
 
   private:
     using D = cpu::Tag<Real>;
+
+    /// The first or second half of a register of floats.
+    HX_INLINE static cpu::Pack<double> widened(T a, int half) {
+        const cpu::hn::Half<D> d;
+        return cpu::Pack<double>(
+            cpu::hn::PromoteTo(cpu::Tag<double>{}, half == 0 ? cpu::hn::LowerHalf(d, a.v[0])
+                                                             : cpu::hn::UpperHalf(d, a.v[0])));
+    }
 
     /// The reverse of `blocks`.
     template <int First, class Part, class At>

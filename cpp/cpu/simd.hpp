@@ -30,6 +30,7 @@ static_assert(lanes<float> >= 4, "hoomdx needs at least 128-bit SIMD: SSSE3 or N
 /// hides the latency of a formula's long chain of dependent operations.
 template <class T, int N = 1>
 struct Pack {
+    using Number = T;
     using Vector = hn::Vec<Tag<T>>;
     struct Mask {
         hn::Mask<Tag<T>> m[N];

@@ -70,6 +70,22 @@ def test_every_force_agrees_with_one_cpu_in_double(device):
             assert_close(a, b, TOLERANCE[device.precision])
 
 
+@pytest.mark.parametrize("unit", [1e-10, 1e-2, 1e5, 1e10])
+def test_torsions_in_mixed_precision_do_not_depend_on_the_unit_of_length(backend, unit):
+    """Their geometry has fourth powers of lengths, which in metres no float holds."""
+    system, found = chains(4), []
+    scaled = replace(
+        system,
+        box=(*unit * np.array(system.box[:3]), *system.box[3:]),
+        position=unit * system.position,
+    )
+    for each, precision in ((system, "double"), (scaled, "mixed")):
+        force = FORCES["dihedral.OPLS"]()
+        simulation = each.start(backend(notice_level=1, precision=precision), [force])
+        found.append(force.forces * simulation.state.box.Lx)
+    assert_close(found[1], found[0], TOLERANCE["mixed"])
+
+
 def lennard_jones(r, sigma=0.9):
     return 4 * ((sigma / r) ** 12 - (sigma / r) ** 6)
 

@@ -86,6 +86,10 @@ void BondedForce::configure(std::span<const double> values, int stride) {
     if (values.size() > INT32_MAX)
         throw std::invalid_argument("A bonded force has too many parameters.");
     values_.upload(values);
+    const bool moderate = std::ranges::none_of(
+        values, [](double x) { return std::isfinite(x) && std::abs(x) > 1e15; });
+    rounded_.upload(moderate ? std::vector<float>(values.begin(), values.end())
+                             : std::vector<float>{});
     stride_ = stride;
     settings_.raise();
 }
@@ -116,8 +120,8 @@ void BondedForce::compute(const State& state, const ForceOutput& out) {
                          (separations != ImageRule::nearest && kind_ == group_kind::compound);
     const Span<const Int3> image =
         unwraps ? images_with_ghosts(state) : Span<const Int3>(state.particles.image.span());
-    const BondedParameters parameters{kind_,          values_.span(), stride_,
-                                      program.view(), separations,    image};
+    const BondedParameters parameters{
+        kind_, values_.span(), rounded_.span(), stride_, program.view(), separations, image};
     if (const Revision sources = state.particles.order() + settings_ + listed.revision();
         !acting_found_.current(sources)) {
         formula_.find_acting(state, parameters, listed.rows(state, kind_), flags_, acting_);

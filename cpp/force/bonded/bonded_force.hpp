@@ -20,11 +20,18 @@ enum class ImageRule : std::uint8_t {
 struct BondedParameters {
     int kind;
     Span<const double> values;  // in rows: by type, and then by listed group
+    Span<const float> rounded;  // the same, or empty if floats cannot hold their products
     int stride;
     Program::View program;
     ImageRule separations;
     Span<const Int3> image;  // of ghosts too, if the force needs theirs
 
+    /// Formulas take fourth powers of lengths, which in some units are beyond a float's range.
+    bool suit_floats(const State& state) const {
+        const double width = state.box.least_width();
+        return state.precision == Precision::mixed && !rounded.empty() && width > 1e-2 &&
+               width < 1e6;
+    }
     /// Bounded separations are shorter. No step takes one from here to half the box unnoticed.
     double bound(const Box& box) const {
         const bool bounded =
@@ -63,6 +70,7 @@ class BondedForce final : public Force {
     BondedFormula formula_;
     int kind_, stride_ = 0;
     Array<double> values_;
+    Array<float> rounded_;
     Revision settings_;
     ActingGroups acting_;
     Array<std::uint32_t> flags_;

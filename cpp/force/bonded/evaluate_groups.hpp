@@ -58,26 +58,30 @@ struct GroupSeparations {
 
 /// Works out the results of a stretch of groups. It goes through them in separate short loops
 /// (gather, evaluate, and share out), since one long loop would stall on its own results.
-template <class Formula>
+/// Separations are found in double, and then rounded to the `Real` in which the formula works.
+template <class Formula, class Real>
 struct EvaluateGroups {
     static constexpr int members = Formula::Shape::members;
     using L = backend::Lanes<double>;
+    using R = backend::Lanes<Real>;
     static constexpr int stretch = group_stretch;
 
     /// Vector (m, k) leads from member m of the stretch's kth group to the next.
     struct Separations {
-        double at[members - 1][3][stretch];
+        Real at[members - 1][3][stretch];
 
         HX_DEVICE Vec3 operator()(int m, int k) const {
             return {at[m][0][k], at[m][1][k], at[m][2][k]};
         }
-        HX_DEVICE Vector3<L::T> lanes(int m, int k) const {
-            return {L::load(at[m][0] + k), L::load(at[m][1] + k), L::load(at[m][2] + k)};
+        template <class Into>
+        HX_DEVICE Vector3<typename Into::T> lanes(int m, int k) const {
+            return {Into::load(at[m][0] + k), Into::load(at[m][1] + k), Into::load(at[m][2] + k)};
         }
     };
 
     Span<const Term<members>> groups;
     Span<const int> rows;
+    Span<const Real> values;  // the parameters
     Span<const double> charge;
     GroupSeparations<members> between;
     const char* complaint;
@@ -86,9 +90,10 @@ struct EvaluateGroups {
     HX_DEVICE void operator()(int begin, int end) const {
         const int count = stretch == 1 ? 1 : end - begin;
         Separations b;
-        int start[stretch];       // of each group's parameters
-        double charges[stretch];  // their product, if the formula is scaled by it
-        for (int k = 0; k < count; k += L::width) {  // ActingGroups pads its arrays for idle lanes
+        int start[stretch];     // of each group's parameters
+        Real charges[stretch];  // their product, if the formula is scaled by it
+        // ActingGroups pads its arrays for idle lanes.
+        for (int k = 0; k < (count + R::width - 1) / R::width * R::width; k += L::width) {
             gather(&groups[begin + k], k, b);
             HX_UNROLL for (int lane = k; lane < k + L::width; ++lane) start[lane] =
                 rows[begin + lane] * between.parameters.stride;
@@ -105,7 +110,7 @@ struct EvaluateGroups {
         if constexpr (Formula::registers > 0) {
             run_program(begin, count, b, start, of_lattice);
         } else if constexpr (Formula::lanewise > 0) {
-            for (int k = 0; k < count; k += L::width)
+            for (int k = 0; k < count; k += R::width)
                 evaluate_lanes(begin, count, k, b, start, charges);
         } else {
             for (int k = 0; k < count; ++k) evaluate_one(begin, k, b, start);
@@ -138,7 +143,7 @@ struct EvaluateGroups {
                 const int lane = L::width == 1 ? 0 : lowest_bit(far);
                 const Vec3 image = between(group[lane], m);
                 HX_UNROLL for (int axis = 0; axis < 3; ++axis) b.at[m][axis][k + lane] =
-                    image[axis];
+                    static_cast<Real>(image[axis]);
             }
         }
     }
@@ -147,31 +152,43 @@ struct EvaluateGroups {
     static constexpr int stored = members == 2 ? 1 : members;
 
     HX_DEVICE void evaluate_lanes(int begin, int count, int k, const Separations& b,
-                                  const int* start, const double* charges) const {
-        using T = L::T;
-        const Span<const double> values = between.parameters.values;
+                                  const int* start, const Real* charges) const {
+        using T = typename R::T;
         const bool one_row = values.size == static_cast<std::size_t>(between.parameters.stride);
         T c[Formula::lanewise];
         HX_UNROLL for (int n = 0; n < Formula::lanewise; ++n) c[n] =
-            one_row ? T(values[n]) : L::gather(&values[n], start + k);
+            one_row ? T(values[n]) : R::gather(&values[n], start + k);
         Vector3<T> vectors[members - 1];
-        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b.lanes(m, k);
+        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b.template lanes<R>(m, k);
 
         const auto q = coordinate_of(vectors, c);
         const auto broken = Formula::forbids(q.value, c);
-        for (unsigned left = L::bits(broken); left != 0; left &= left - 1) {
+        for (unsigned left = R::bits(broken); left != 0; left &= left - 1) {
             if (const int at = k + lowest_bit(left); at < count)
                 between.complain(complaint, groups[begin + at], b(0, at));
         }
-        const T scale = Formula::charged ? L::load(charges + k) : T(1);
-        const Dual<T> coordinate{q.value, T(1)};
-        const T pull = where(broken, T(0), -scale * Formula::energy(coordinate, c).slope);
+        const T scale = Formula::charged ? R::load(charges + k) : T(1);
+        const auto energy = [&] {
+            const Dual<T> coordinate{q.value, T(1)};
+            if constexpr (Formula::sampled) {
+                return Formula::energy(coordinate, c, [&](T place) {
+                    int at[R::width];
+                    R::truncate(place, at);
+                    HX_UNROLL for (int lane = 0; lane < R::width; ++lane) at[lane] +=
+                        start[k + lane];
+                    return Quad<T>{R::gather(&values[0], at), R::gather(&values[1], at),
+                                   R::gather(&values[2], at), R::gather(&values[3], at)};
+                });
+            } else {
+                return Formula::energy(coordinate, c);
+            }
+        };
+        const T pull = where(broken, T(0), -scale * energy().slope);
         HX_UNROLL for (int m = 0; m < stored; ++m)
-            L::store(pull * q.gradient[m], &out.force[out.at(m, begin + k)]);
+            R::store(pull * q.gradient[m], &out.force[out.at(m, begin + k)]);
         // A second evaluation, or the compiler would compute the energy's logarithms on every step.
         if (!out.energy.empty())
-            L::store(where(broken, T(0), scale * Formula::energy(coordinate, c).value),
-                     &out.energy[begin + k]);
+            R::store(where(broken, T(0), scale * energy().value), &out.energy[begin + k]);
     }
 
     template <class T>
@@ -191,18 +208,14 @@ struct EvaluateGroups {
         keep(begin + k, coordinate_of(vectors, c), c, b(0, k));
     }
 
-    /// Stores the energy and forces of one group, given its coordinate.
-    HX_DEVICE void keep(int g, const geometry::Coordinate<members>& q, const double* c,
+    /// Stores the energy and forces of one group, whose potential gives them as a whole.
+    HX_DEVICE void keep(int g, const geometry::Coordinate<members>& u, const double* c,
                         Vec3 first) const {
-        const bool broken = Formula::whole
-                                ? members == Membership::most_members && groups[g].size() != c[0]
-                                : Formula::forbids(q.value, c);
+        const bool broken = members == Membership::most_members && groups[g].size() != c[0];
         if (broken) between.complain(complaint, groups[g], first);
-        const Dual<double> u =
-            broken ? Dual<double>{0, 0} : Formula::energy(Dual<double>{q.value, 1}, c);
         HX_UNROLL for (int m = 0; m < stored; ++m) out.force[out.at(m, g)] =
-            broken ? Vec3{} : -u.slope * q.gradient[m];
-        if (!out.energy.empty()) out.energy[g] = u.value;
+            broken ? Vec3{} : -1.0 * u.gradient[m];
+        if (!out.energy.empty()) out.energy[g] = broken ? 0 : u.value;
     }
 
     HX_DEVICE void run_program(int begin, int count, const Separations& b, const int* start,
@@ -285,7 +298,7 @@ struct EvaluateGroups {
             });
             Vector3<T> from_first{};
             HX_UNROLL for (int m = 1; m < members; ++m) {
-                from_first += b.lanes(m - 1, k);
+                from_first += b.template lanes<L>(m - 1, k);
                 const Vector3<T> force = L::load(&out.force[out.at(m % stored, begin + k)]);
                 w = w + outer((members == 2 ? -share : share) * force, from_first);
             }
@@ -322,11 +335,18 @@ template <class Formula>
 void evaluate_with_charges(const State& state, const BondedParameters& parameters,
                            Span<const double> charge, const ActingGroups& acting,
                            const GroupResults& results) {
-    using Kernel = EvaluateGroups<Formula>;
-    for_each_stretch<Kernel::stretch>(
-        acting.count(),
-        Kernel{acting.groups<Kernel::members>(), acting.rows(), charge,
-               GroupSeparations<Kernel::members>(state, parameters), Formula::complaint, results});
+    constexpr int members = Formula::Shape::members;
+    const auto evaluate = [&]<class Real>(Span<const Real> values) {
+        for_each_stretch<group_stretch>(
+            acting.count(),
+            EvaluateGroups<Formula, Real>{acting.groups<members>(), acting.rows(), values, charge,
+                                          GroupSeparations<members>(state, parameters),
+                                          Formula::complaint, results});
+    };
+    if constexpr (Formula::lanewise > 0) {
+        if (parameters.suit_floats(state)) return evaluate(parameters.rounded);
+    }
+    evaluate(parameters.values);
 }
 
 }  // namespace hx

@@ -1,7 +1,8 @@
 // The internal coordinates of bonded groups, and their gradients with respect to each member's
-// position. b[k] is the vector from member k to the next. T is a double, or lanes of them.
+// position. b[k] is the vector from member k to the next. T is a number, or lanes of them.
 #pragma once
 
+#include "base/dual.hpp"
 #include "base/vector.hpp"
 
 namespace hx::geometry {
@@ -57,7 +58,7 @@ struct Torsion {
     HX_INLINE static Coordinate<4, T> of(const Vector3<T>* b) {
         const Vector3<T> m = cross(b[0], b[1]), n = cross(b[1], b[2]);
         const T axis2 = dot(b[1], b[1]), axis = sqrt(axis2), m2 = dot(m, m), n2 = dot(n, n);
-        const T least = T(1e-24) * axis2 * axis2;
+        const T least = T(holds_floats<T> ? 1e-13 : 1e-24) * axis2 * axis2;
         const auto defined = least < m2 && least < n2;
         const auto unless_in_line = [&](T x) { return where(defined, x, T(0)); };
         const Vector3<T> first = unless_in_line(-axis / m2) * m,

@@ -7,8 +7,6 @@
 
 namespace hx::bonded {
 
-using Number = Dual<double>;
-
 template <class Mask, class T>
 HX_INLINE Dual<T> zero_outside(Mask inside, Dual<T> u) {
     return {where(inside, u.value, T(0)), where(inside, u.slope, T(0))};
@@ -23,7 +21,9 @@ struct Over {
     static constexpr const char* complaint = "";
     static constexpr bool charged = false;  // scaled by the product of the charges
     static constexpr bool whole = false;    // see coupled.hpp
-    static constexpr int registers = 0;     // of the program, if it is a user's formula
+    /// Whether `energy` has a third argument, which gives four parameters from any place on.
+    static constexpr bool sampled = false;
+    static constexpr int registers = 0;  // of the program, if it is a user's formula
     /// If not 0, the formula works on SIMD lanes, and has this many parameters.
     static constexpr int lanewise = 0;
     HX_INLINE static bool acts(const double*) { return true; }
@@ -68,7 +68,8 @@ struct FENEWCA : Over<geometry::SquaredLength> {
         const T minimum2(1.2599210498948732);  // the cube root of 2
         const T limit2 = c[r0] * c[r0], room = limit2 - x2.value, sigma2 = c[sigma] * c[sigma];
         const T stiffness = T(0.5) * c[k] * limit2;
-        const auto repels = T(0) < c[epsilon] * c[epsilon] && x2.value < minimum2 * sigma2;
+        const auto repels =
+            (T(0) < c[epsilon] || c[epsilon] < T(0)) && x2.value < minimum2 * sigma2;
         const T core2 = where(repels, x2.value, T(1)), strength = where(repels, c[epsilon], T(0));
         const T inverse = T(1) / (room * core2), s2 = where(repels, sigma2 * room * inverse, T(0));
         const T s6 = s2 * s2 * s2, excess = s6 + s6 - T(1);
@@ -80,18 +81,22 @@ struct FENEWCA : Over<geometry::SquaredLength> {
 /// Noguchi and Gompper, Phys. Rev. E 72, 011901.
 struct Tether : Over<geometry::SquaredLength> {
     enum : int { k_b, l_min, l_c1, l_c0, l_max };
+    static constexpr int lanewise = 5;
     static constexpr const char* complaint = "is broken: a tether must be between l_min and l_max";
 
-    HX_INLINE static bool forbids(double r2, const double* c) {
-        return r2 <= c[l_min] * c[l_min] || r2 >= c[l_max] * c[l_max];
+    template <class T>
+    HX_INLINE static auto forbids(T r2, const T* c) {
+        return r2 <= c[l_min] * c[l_min] || c[l_max] * c[l_max] <= r2;
     }
 
-    HX_INLINE static Number energy(Number r2, const double* c) {
-        const Number r = sqrt(r2);
-        Number u{0, 0};
-        if (r.value > c[l_c0]) u = exp(1 / (c[l_c0] - r)) / (c[l_max] - r);
-        if (r.value < c[l_c1]) u = u + exp(1 / (r - c[l_c1])) / (r - c[l_min]);
-        return c[k_b] * u;
+    template <class T>
+    HX_INLINE static Dual<T> energy(Dual<T> r2, const T* c) {
+        const Dual<T> r = sqrt(r2);
+        // exp(1 / depth) / room, where the depth is negative once the bond is in a barrier.
+        const auto barrier = [](Dual<T> depth, Dual<T> room) {
+            return zero_outside(depth.value < T(-1. / 700), exp(1 / depth) / room);
+        };
+        return c[k_b] * (barrier(c[l_c0] - r, c[l_max] - r) + barrier(r - c[l_c1], r - c[l_min]));
     }
 };
 
@@ -192,19 +197,23 @@ template <class Geometry>
 struct Table : Over<Geometry> {
     enum : int { low, high, points, samples };
     static constexpr bool radial = Geometry::members == 2;
+    static constexpr int lanewise = samples;
+    static constexpr bool sampled = true;
     static constexpr const char* complaint = "is outside its table";
 
-    HX_INLINE static bool forbids(double r2, const double* c) {
-        return radial && (r2 < c[low] * c[low] || r2 > c[high] * c[high]);
+    template <class T>
+    HX_INLINE static auto forbids(T r2, const T* c) {
+        return T(0) < T(radial ? 1 : 0) && (r2 < c[low] * c[low] || c[high] * c[high] < r2);
     }
 
-    HX_INLINE static Number energy(Number coordinate, const double* c) {
-        const Number q = radial ? sqrt(coordinate) : coordinate;
-        const double x = (q.value - c[low]) / (c[high] - c[low]) * (c[points] - 1);
-        const int knot = static_cast<int>(std::fmin(std::fmax(x, 0.0), c[points] - 2));
-        const double* at = c + samples + 2L * knot;
-        const double t = x - knot;
-        return q.chain(at[0] + t * (at[2] - at[0]), -(at[1] + t * (at[3] - at[1])));
+    template <class T, class Samples>
+    HX_INLINE static Dual<T> energy(Dual<T> coordinate, const T* c, const Samples& from) {
+        const Dual<T> q = radial ? sqrt(coordinate) : coordinate;
+        const T x = (q.value - c[low]) / (c[high] - c[low]) * (c[points] - T(1)),
+                last = c[points] - T(2);
+        const T knot = floor(where(T(0) < x, where(x < last, x, last), T(0))), t = x - knot;
+        const Quad<T> at = from(T(samples) + knot + knot);
+        return q.chain(at.x + t * (at.z - at.x), -(at.y + t * (at.w - at.y)));
     }
 };
 

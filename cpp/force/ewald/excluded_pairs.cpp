@@ -50,8 +50,11 @@ double mesh_self_energy(const MeshSettings& settings) {
 void ExcludedPairs::configure(const MeshSettings& settings, Precision precision) {
     // Up to these ends, the series' slope errs by under 2e-7 and 2e-16.
     const double series_end = precision == Precision::mixed ? 1.3 : 0.16;
-    parameters_.upload(
-        std::array{settings.kappa, settings.alpha, mesh_self_energy(settings), series_end});
+    const std::array values{settings.kappa, settings.alpha, mesh_self_energy(settings), series_end};
+    parameters_.upload(values);
+    // With screening, the formula is a difference of nearly equal terms.
+    rounded_.upload(
+        std::vector<float>(values.begin(), settings.alpha == 0 ? values.end() : values.begin()));
 }
 
 void ExcludedPairs::find(const State& state, const Exclusions& rules) {
@@ -86,6 +89,7 @@ void ExcludedPairs::subtract(const State& state, const NeighborList& list,
     const bool thin = state.box.least_width() < 2 * (list.reach() - list.buffer());
     const BondedParameters parameters{group_kind::pair,
                                       parameters_.span(),
+                                      rounded_.span(),
                                       MeshCorrection::lanewise,
                                       {},
                                       thin ? ImageRule::nearest : ImageRule::brick,

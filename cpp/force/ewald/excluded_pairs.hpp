@@ -19,6 +19,7 @@ class ExcludedPairs {
 
   private:
     Array<double> parameters_;
+    Array<float> rounded_;
     Array<Term<2>> terms_;
     Array<std::uint32_t> acts_;
     ActingGroups pairs_;
