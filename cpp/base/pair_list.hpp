@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstdint>
 #include <cstring>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -95,6 +96,10 @@ class PairList {
     /// Takes new positions of the sites it was built for, and their types if those are in another
     /// array.
     virtual void refresh(const Sites& sites) = 0;
+
+    /// Calls `loops`, which runs the pair loops of several forces on this list with one output. A
+    /// back end may put them off until it has returned, to serve them by fewer passes.
+    virtual void share_passes(const std::function<void()>& loops) const { loops(); }
 
     // The rest lets a NeighborTable write the list out. The rank must own particles.
 

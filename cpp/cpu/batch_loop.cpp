@@ -22,8 +22,10 @@ struct BatchSources {
     const FlatPairs& pairs;
     const Quad<Coordinate>* points;
     const Quad<Real>* motion;  // the velocity and the bits of the tag
+    std::span<const BatchFormula<Real>> formulas;
+    /// The first formula's table, and its inputs, with what any of the others need too.
     const PairTable<Real>& table;
-    BatchFormula<Real> formula;
+    unsigned inputs;
 };
 
 /// Sums the pairs in one thread's share of the rows; the constructor does all the work. `Observed`
@@ -84,7 +86,7 @@ class BatchLoop {
     HX_INLINE static P load(const Column<Real>& column, int k) {
         return P(hn::Load(Tag<Real>{}, column.at + k));
     }
-    bool needs(unsigned input) const { return (in_.formula.inputs & input) != 0; }
+    bool needs(unsigned input) const { return (in_.inputs & input) != 0; }
 
     /// Copies the block's home sites. Subtracting another site from one of these also gives the
     /// number of their pair of types, which a float holds exactly for the 4,096 types allowed.
@@ -121,10 +123,10 @@ class BatchLoop {
             measure(listed);
             compact(&block.home[begin], &block.other[begin], listed);
             if (batch_.count == 0) continue;
-            if (Observed || out_.only_total_virial || in_.formula.inputs != 0) decode();
+            if (Observed || out_.only_total_virial || in_.inputs != 0) decode();
             if (needs(needs::charges)) fetch_charges();
             if (needs(needs::motion)) fetch_motion();
-            in_.formula.evaluate(batch_, in_.table);
+            evaluate();
             scatter<Mutual>();
             if (out_.only_total_virial) add_total_virial(Mutual);
         }
@@ -284,6 +286,26 @@ class BatchLoop {
             batch_.noise.at[k] =
                 amplitude * unit_noise<Real>(static_cast<std::uint32_t>(low.at[k]));
         }
+    }
+
+    /// Leaves the sum of the formulas in the batch.
+    void evaluate() {
+        const std::span<const BatchFormula<Real>> others = in_.formulas.subspan(1);
+        Column<Real> force, energy;  // of those
+        const auto add = [&](const Column<Real>& terms, Column<Real>& sums, bool fresh = false) {
+            for (int k = 0; k < batch_.count; k += width)
+                L::store(fresh ? load(terms, k) : load(terms, k) + load(sums, k), sums.at + k);
+        };
+        for (const BatchFormula<Real>& other : others) {
+            other.evaluate(batch_, other.table);
+            add(batch_.force_over_r, force, &other == others.data());
+            if (Observed) add(batch_.energy, energy, &other == others.data());
+        }
+        in_.formulas[0].evaluate(batch_, in_.formulas[0].table);
+        if (others.empty()) return;
+        add(force, batch_.force_over_r);
+        if (needs(needs::motion)) add(force, batch_.conservative_over_r);
+        if (Observed) add(energy, batch_.energy);
     }
 
     /// The forces that count in the virial.
@@ -451,16 +473,25 @@ const Quad<Real>* motion_by_slot(const ClusterList& list, PairSources sources) {
 }
 
 template <class Real, class Coordinate>
-Virial sum_from(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-                BatchFormula<Real> formula) {
-    const bool moving = (formula.inputs & needs::motion) != 0;
+Virial sum_from(const ClusterList& list, std::span<const BatchFormula<Real>> formulas,
+                const ForceOutput& out) {
+    PairTable<Real> table = formulas[0].table;
+    unsigned inputs = 0;
+    for (const BatchFormula<Real>& formula : formulas) {
+        inputs |= formula.inputs;
+        if ((formula.inputs & needs::charges) != 0) table.charges = formula.table.charges;
+        table.uniform = table.uniform && formula.table.uniform;
+        table.force_scale = std::min(table.force_scale, formula.table.force_scale);
+        table.energy_scale = std::min(table.energy_scale, formula.table.energy_scale);
+    }
     const BatchSources<Real, Coordinate> in{
         list,
-        list.flat<Real>({table.column(truncation::cutoff2), table.column(truncation::cutoff2 + 1)}),
+        list.flat(formulas[0].cutoffs2()),
         list.coordinates().points<Coordinate>(list.used()),
-        moving ? motion_by_slot<Real>(list, table.sources) : nullptr,
+        (inputs & needs::motion) != 0 ? motion_by_slot<Real>(list, table.sources) : nullptr,
+        formulas,
         table,
-        formula};
+        inputs};
     std::vector<Virial> virials(list.shares());
     for_even_tasks(list.shares(), [&](int share) {
         if (out.observed()) {
@@ -475,18 +506,18 @@ Virial sum_from(const ClusterList& list, const PairTable<Real>& table, const For
 }  // namespace
 
 template <class Real>
-Virial sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-                      BatchFormula<Real> formula) {
+Virial sum_in_batches(const ClusterList& list, std::span<const BatchFormula<Real>> formulas,
+                      const ForceOutput& out) {
     if constexpr (std::is_same_v<Real, float>) {
         if (list.precision() == Precision::mixed)
-            return sum_from<float, std::uint32_t>(list, table, out, formula);
+            return sum_from<float, std::uint32_t>(list, formulas, out);
     }
-    return sum_from<Real, double>(list, table, out, formula);
+    return sum_from<Real, double>(list, formulas, out);
 }
 
-template Virial sum_in_batches(const ClusterList&, const PairTable<float>&, const ForceOutput&,
-                               BatchFormula<float>);
-template Virial sum_in_batches(const ClusterList&, const PairTable<double>&, const ForceOutput&,
-                               BatchFormula<double>);
+template Virial sum_in_batches(const ClusterList&, std::span<const BatchFormula<float>>,
+                               const ForceOutput&);
+template Virial sum_in_batches(const ClusterList&, std::span<const BatchFormula<double>>,
+                               const ForceOutput&);
 
 }  // namespace hx::cpu

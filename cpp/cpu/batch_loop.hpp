@@ -26,11 +26,16 @@ struct PairBatch {
     Column<Real> energy, force_over_r, conservative_over_r;
 };
 
-/// A formula with its type erased, so that one compiled loop serves them all.
+/// A formula and its table. Its type is erased, so that one compiled loop serves them all.
 template <class Real>
 struct BatchFormula {
+    PairTable<Real> table;
     unsigned inputs;
     void (*evaluate)(PairBatch<Real>&, const PairTable<Real>&);
+
+    std::span<const Real> cutoffs2() const {
+        return {table.column(truncation::cutoff2), table.column(truncation::cutoff2 + 1)};
+    }
 };
 
 /// Evaluates a formula for every pair of a batch. Pairs beyond their own cutoff get zeros.
@@ -82,9 +87,10 @@ void evaluate_batch(PairBatch<Real>& batch, const PairTable<Real>& table) {
     }
 }
 
-/// Returns the virial, if `out` asks only for its total.
+/// Sums the formulas over the pairs of the first, which alone may need their motion. Returns the
+/// virial if `out` asks only for its total, and must then not be observed.
 template <class Real>
-Virial sum_in_batches(const ClusterList& list, const PairTable<Real>& table, const ForceOutput& out,
-                      BatchFormula<Real> formula);
+Virial sum_in_batches(const ClusterList& list, std::span<const BatchFormula<Real>> formulas,
+                      const ForceOutput& out);
 
 }  // namespace hx::cpu

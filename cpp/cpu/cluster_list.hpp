@@ -15,6 +15,7 @@ class ClusterList final : public PairList {
 
     void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) override;
     void refresh(const Sites& sites) override;
+    void share_passes(const std::function<void()>& loops) const override;  // in pair_jobs.cpp
     Span<const Site> slots() const override { return grid_.slots.span(); }
     void count_neighbors(Span<int> count) const override;
     void write_neighbors(const BundledRows& rows) const override;

@@ -2,7 +2,7 @@
 // other cases most of their lanes would be wasted, and the pairs in range are compacted first.
 #pragma once
 
-#include "cpu/batch_loop.hpp"
+#include "cpu/pair_jobs.hpp"
 #include "cpu/tile_loop.hpp"
 
 namespace hx::backend {
@@ -25,39 +25,24 @@ Virial sum_by_leanest_form(const cpu::ClusterList& list, const PairTable<Real>& 
     return cpu::sum_in_tiles<Formula, Real, Flavour>(list, table, out);
 }
 
-/// Sums a formula by the loop that suits it. If `out` asks only for the total virial, it must not
-/// be observed, and that total is returned.
 template <class Formula, class Real>
-Virial sum_pairs(const cpu::ClusterList& list, const PairTable<Real>& table,
-                 const ForceOutput& out) {
-    if constexpr (Formula::cheap) {
-        if (list.precision() != Precision::fixed && list.dense(std::sqrt(table.longest_cutoff2))) {
-            Virial total{};
-            with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
-                total = sum_by_leanest_form<Formula, Real, Flavour>(list, table, out);
-            });
-            return total;
-        }
-    }
-    return cpu::sum_in_batches(list, table, out,
-                               {Formula::inputs, cpu::evaluate_batch<Formula, Real>});
+Virial sum_by_flavour(const cpu::ClusterList& list, const PairTable<Real>& table,
+                      const ForceOutput& out) {
+    Virial total{};
+    with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
+        total = sum_by_leanest_form<Formula, Real, Flavour>(list, table, out);
+    });
+    return total;
 }
 
 /// Sums a formula over the neighbours of every owned particle, of which there must be one.
 template <class Formula, class Real>
 void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out,
                Autotuner*) {
-    ForceOutput wanted = out;
-    wanted.only_total_virial = out.only_total_virial && !out.force.empty();
-    wanted.observing = out.observing && !wanted.only_total_virial;
-    const Virial total =
-        sum_pairs<Formula>(static_cast<const cpu::ClusterList&>(pairs), table, wanted);
-    if (!wanted.only_total_virial) return;
-    if (!out.accumulate) {
-        zero(out.energy.data, out.energy.size * sizeof(double));
-        zero(out.virial.data, out.virial.size * sizeof(Virial));
-    }
-    out.virial[0] = out.virial[0] + total;
+    cpu::PairJob<Real> job{
+        {table, Formula::inputs, cpu::evaluate_batch<Formula, Real>}, nullptr, out};
+    if constexpr (Formula::cheap) job.in_tiles = sum_by_flavour<Formula, Real>;
+    cpu::submit(static_cast<const cpu::ClusterList&>(pairs), job);
 }
 
 }  // namespace hx::backend

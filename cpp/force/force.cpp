@@ -14,9 +14,18 @@ void compute_sum(Forces forces, const State& state, ForceOutput out) {
     if (!std::ranges::is_sorted(forces, {}, &Force::stage))
         std::ranges::stable_sort(forces, {}, &Force::stage);
     for (const auto& force : forces) force->begin(state);
-    for (const auto& force : forces) {
-        force->compute(state, out);
-        out.accumulate = true;
+    for (auto first = forces.begin(), end = first; first != forces.end(); first = end) {
+        const PairList* list = (*first)->looped_list();
+        const auto same_list = [&](const auto& force) { return force->looped_list() == list; };
+        end =
+            list == nullptr ? first + 1 : std::stable_partition(first + 1, forces.end(), same_list);
+        const auto compute_all = [&] {
+            for (const auto& force : std::span(first, end)) {
+                force->compute(state, out);
+                out.accumulate = true;
+            }
+        };
+        end - first > 1 ? list->share_passes(compute_all) : compute_all();
     }
     if (forces.empty()) contribute_nothing(out);
 }

@@ -30,6 +30,9 @@ class Force {
     /// Ghosts and neighbour lists are current when this is called.
     virtual void compute(const State& state, const ForceOutput& out) = 0;
 
+    /// The list, if all that `compute` does is to run a pair loop over one.
+    virtual const PairList* looped_list() const { return nullptr; }
+
     virtual AdditionalTerms additional(const State&) const { return {}; }
 
     /// Whether computing it twice for one step would go unnoticed.

@@ -1,13 +1,17 @@
 """Forces that share a neighbour list, step by step against brute force.
 
-On the CPU each takes only its own pairs from the list, by the loop that suits its range, and finds
-its coefficients in a way that suits the number of types.
+On the CPU those of like range share a pass. Others take only their own pairs from the list, by the
+loop that suits their range. Coefficients are found in a way that suits the number of types.
 """
+
+import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import reference
-from systems import TOLERANCE, lattice, liquid, lj, nve, read, symmetric
+from molecules import chains, with_params
+from systems import ALL, TOLERANCE, assert_close, lattice, liquid, lj, nve, read, symmetric
 
 import hoomdx
 from hoomdx import md
@@ -79,3 +83,60 @@ def test_a_cutoff_may_grow_within_the_reach_of_the_list_on_the_CPU(threads):
         terms[1]["r_cut"][0, 0] = forces[1].r_cut["A", "A"] = cutoff
         simulation.run(1)
         assert_net_force(simulation, terms)
+
+
+def screened(system, kappa, strength, r_cut, by_charge):
+    """Forces, energy and the virial's trace of strength exp(-kappa r) / r, or of Ewald's term."""
+    i, j, separation = reference.all_pairs(system.box, system.position, r_cut)
+    r = np.linalg.norm(separation, axis=1)
+    if by_charge:
+        strength = system.charge[i] * system.charge[j]
+        energy = strength * np.vectorize(math.erfc)(kappa * r) / r
+        push = energy + strength * 2 * kappa / np.sqrt(np.pi) * np.exp(-((kappa * r) ** 2))
+    else:
+        energy = strength * np.exp(-kappa * r) / r
+        push = energy * (1 + kappa * r)
+    forces = np.zeros_like(system.position)
+    np.add.at(forces, i, (push / r**2)[:, None] * separation)
+    return forces, energy.sum() / 2, push.sum() / 2
+
+
+@pytest.mark.parametrize("precision", ["double", "mixed", "fixed"])
+@pytest.mark.parametrize("piston", [False, True])
+def test_formulas_of_like_range_are_summed_together(backend, precision, piston):
+    """The longest has one set of coefficients and no charges, unlike those that share its pass."""
+    system, nlist = replace(chains(), groups={}), md.nlist.Cell(0.3, exclusions=())
+    terms = potentials(2)[0] | dict(sigma=0.9)
+    yukawa = with_params(md.pair.Yukawa(nlist, 2.6), epsilon=300, kappa=1.3)
+    ewald = with_params(md.pair.Ewald(nlist, 2.0), kappa=0.7, alpha=0)
+    forces = [lj(nlist=nlist, **terms), ewald, yukawa]
+    methods = [md.methods.ConstantPressure(ALL, 0, 1e3, "xyz")] if piston else nve()
+    simulation = system.start(backend(notice_level=1, precision=precision), forces, methods)
+
+    first = reference.lennard_jones(system, **terms)
+    parts = [(first.forces, first.energies.sum(), first.virials[:, [0, 3, 5]].sum())]
+    parts += [screened(system, 1.3, 300, 2.6, False), screened(system, 0.7, 0, 2.0, True)]
+    force, energy, virial = (sum(each) for each in zip(*parts, strict=True))
+    with simulation.state.cpu_local_snapshot as local:
+        tags, found = np.array(local.particles.tag), np.array(local.particles.net_force)
+    scale = np.abs(force).max()
+    assert_close(found / scale, force[tags] / scale, TOLERANCE[precision])
+    thermo, volume = simulation.thermo, simulation.state.box.volume
+    assert_close(thermo.potential_energy, energy, TOLERANCE[precision])
+    found = 3 * volume * thermo.pressure - 2 * thermo.kinetic_energy
+    assert_close(found, virial, TOLERANCE[precision])
+
+
+def test_a_pass_is_shared_with_friction_and_noise(exact):
+    """On lists of their own, the same forces cannot share one."""
+
+    def run(lists):
+        dpd = with_params(md.pair.DPD(lists[0], kT=1, default_r_cut=1.6), A=5, gamma=3)
+        piston = md.methods.ConstantPressure(ALL, 2, 0.5, "xyz")
+        simulation = liquid(6).start(exact, [lj(r_cut=1.6, nlist=lists[1]), dpd], [piston])
+        simulation.run(10)
+        return read(simulation)
+
+    shared, apart = run([md.nlist.Cell(0.3)] * 2), run([md.nlist.Cell(0.3), md.nlist.Cell(0.3)])
+    assert_close(shared.velocity, apart.velocity, 1e-11)
+    assert_close(shared.box, apart.box, 1e-12)
