@@ -14,7 +14,8 @@ if(HOOMDX_MPI)
   set_target_properties(cuda_aware_mpi PROPERTIES CXX_VISIBILITY_PRESET default)
 endif()
 
-add_executable(test_ptxsim tests/test_answers.cu tests/test_faults.cu tests/test_inexact.cu)
+add_executable(test_ptxsim tests/test_answers.cu tests/test_faults.cu tests/test_inexact.cu
+               tests/test_order.cu)
 target_link_libraries(test_ptxsim PRIVATE GTest::gtest_main ${CMAKE_DL_LIBS})
 set(simulate ${CMAKE_COMMAND} -E env PTXSIM_LIBRARY=$<TARGET_FILE:ptxsim> ${CMAKE_CURRENT_SOURCE_DIR}/run)
 add_test(NAME ptxsim COMMAND ${simulate} $<TARGET_FILE:test_ptxsim> --gtest_filter=-Inexact.*)

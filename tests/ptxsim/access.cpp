@@ -1,6 +1,7 @@
 // Loads, stores and atomics, each checked for bounds and alignment.
 #include <sstream>
 
+#include "footprint.hpp"
 #include "statement.hpp"
 
 namespace ptxsim {
@@ -55,7 +56,7 @@ void count_sectors(const Warp& warp, Places address, Mask active) {
 }
 
 /// Where on the host each lane's bytes are. Idle lanes get the place of an active one.
-Places locate(const Warp& warp, const Instruction& in, Mask active, U64 bytes, bool writes) {
+Places locate(const Warp& warp, const Instruction& in, Mask active, U64 bytes, Access access) {
     const U64* base = warp.at<U64>(in.row[0]);
     const U64 width = in.window == shared_window ? UINT32_MAX : UINT64_MAX;
     const U64 spare = base[std::countr_zero(active)];
@@ -71,7 +72,8 @@ Places locate(const Warp& warp, const Instruction& in, Mask active, U64 bytes, b
         beyond |= (place[lane] - guess.begin) | (guess.begin + guess.size - bytes - place[lane]);
     }
     if (counters().counting_sectors) count_sectors(warp, place, active);
-    if (beyond >> 63 == 0 && (bits & (bytes - 1)) == 0 &&
+    const bool watched = Footprint::current != nullptr && !shared;
+    if (!watched && beyond >> 63 == 0 && (bits & (bytes - 1)) == 0 &&
         (shared || in.last_generation == memory().generation)) {
         for (U64& p : place) p += std::bit_cast<U64>(guess.host) - guess.begin;
         return place;
@@ -86,9 +88,12 @@ Places locate(const Warp& warp, const Instruction& in, Mask active, U64 bytes, b
             region = region_of(warp, in, culprit, address, bytes);
         }
         if (region.kind == Region::pinned && is_active) {
-            (writes ? counters().bytes_to_host : counters().bytes_to_device) += bytes;
+            (access != Access::read ? counters().bytes_to_host : counters().bytes_to_device) +=
+                bytes;
         }
         place[lane] = std::bit_cast<U64>(region.host) + (address - region.begin);
+        if (watched && is_active && region.kind != Region::on_chip)
+            note_access(host_pointer<char>(place[lane]), bytes, access);
     }
     return place;
 }
@@ -97,7 +102,7 @@ Places locate(const Warp& warp, const Instruction& in, Mask active, U64 bytes, b
 
 template <class T>
 void load(Warp& warp, const Instruction& in, Mask active) {
-    const Places place = locate(warp, in, active, in.mode * sizeof(T), false);
+    const Places place = locate(warp, in, active, in.mode * sizeof(T), Access::read);
     for (int k = 0; k < in.mode; ++k) {
         assign<T>(warp, in.row[k + 1], active, [&](int l) { return host_pointer<T>(place[l])[k]; });
     }
@@ -114,7 +119,7 @@ void load_parameter(Warp& warp, const Instruction& in, Mask active) {
 
 template <class T>
 void store(Warp& warp, const Instruction& in, Mask active) {
-    const Places place = locate(warp, in, active, in.mode * sizeof(T), true);
+    const Places place = locate(warp, in, active, in.mode * sizeof(T), Access::write);
     for (int k = 0; k < in.mode; ++k) {
         const Stored<T>* values = warp.at<Stored<T>>(in.row[k + 1]);
         for_lanes(active, [&](int l) { host_pointer<T>(place[l])[k] = lane_value<T>(values, l); });
@@ -123,7 +128,7 @@ void store(Warp& warp, const Instruction& in, Mask active) {
 
 template <class T, class F>
 void atomic(Warp& warp, const Instruction& in, Mask active) {
-    const Places place = locate(warp, in, active, sizeof(T), true);
+    const Places place = locate(warp, in, active, sizeof(T), Access::atomic);
     for_lanes(active, [&](int lane) {
         const auto operand = [&](int k) {
             return lane_value<T>(warp.at<Stored<T>>(in.row[k]), lane);

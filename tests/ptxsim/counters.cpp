@@ -8,14 +8,17 @@ namespace ptxsim {
 std::string Counters::json() const {
     std::ostringstream out;
     out << R"({"launches": )" << launches << R"(, "synchronizations": )" << synchronizations
-        << R"(, "allocations": )" << allocations << R"(, "bytes_to_device": )" << bytes_to_device
-        << R"(, "bytes_to_host": )" << bytes_to_host << R"(, "kernels": {)";
+        << R"(, "operations": )" << operations << R"(, "graphs_instantiated": )"
+        << graphs_instantiated << R"(, "graph_launches": )" << graph_launches
+        << R"(, "graph_updates": )" << graph_updates << R"(, "allocations": )" << allocations
+        << R"(, "bytes_to_device": )" << bytes_to_device << R"(, "bytes_to_host": )"
+        << bytes_to_host << R"(, "kernels": {)";
     const char* separator = "";
     for (const auto& [name, k] : kernels) {
-        out << separator << '"' << name << R"(": {"launches": )" << k.launches
-            << R"(, "warp_instructions": )" << k.warp_instructions << R"(, "active_lanes": )"
-            << k.active_lanes << R"(, "double_operations": )" << k.double_operations
-            << R"(, "sectors": )" << k.sectors << "}";
+        out << separator << '"' << name << R"(": {"launches": )" << k.launches << R"(, "threads": )"
+            << k.threads << R"(, "warp_instructions": )" << k.warp_instructions
+            << R"(, "active_lanes": )" << k.active_lanes << R"(, "double_operations": )"
+            << k.double_operations << R"(, "sectors": )" << k.sectors << "}";
         separator = ", ";
     }
     out << "}}";

@@ -16,6 +16,7 @@ struct Layout {
     std::vector<int> sizes;
     int batch, stride, distance;  // the last two are of a complex transform
     cufftType type;
+    cudaStream_t stream = nullptr;
 };
 
 std::map<cufftHandle, Layout> layouts;
@@ -42,7 +43,11 @@ cufftResult execute(cufftHandle handle, cufftType type, void* from, void* to, in
     const std::size_t read = forward ? space : waves, written = forward ? waves : space;
     Real *source = on_host<Real>(from, read), *target = on_host<Real>(to, written);
     if (source == nullptr || target == nullptr) return CUFFT_INVALID_VALUE;
-    ptxsim::enqueue(nullptr, [=] {
+    const auto transform = [=] {
+        using ptxsim::Access;
+        ptxsim::note_access(source, read * sizeof(Real),
+                            complex || forward ? Access::read : Access::write);
+        ptxsim::note_access(target, written * sizeof(Real), Access::write);
         std::vector<double> in(source, source + read), out(written);
         auto *a = reinterpret_cast<fftw_complex*>(in.data()),
              *b = reinterpret_cast<fftw_complex*>(out.data());
@@ -60,7 +65,8 @@ cufftResult execute(cufftHandle handle, cufftType type, void* from, void* to, in
             std::memset(source, ptxsim::poison, read * sizeof(Real));  // cuFFT overwrites it
         std::ranges::transform(out, target, [](double x) { return static_cast<Real>(x); });
         return 1e-5;
-    });
+    };
+    ptxsim::enqueue(p.stream, {ptxsim::Work::Kind::other, "a transform", transform});
     return CUFFT_SUCCESS;
 }
 
@@ -81,6 +87,13 @@ cufftResult cufftPlanMany(cufftHandle* plan, int rank, int* n, int* inembed, int
     return CUFFT_SUCCESS;
 }
 // NOLINTEND(readability-non-const-parameter)
+
+cufftResult cufftSetStream(cufftHandle plan, cudaStream_t stream) {
+    const auto held = ptxsim::lock();
+    if (!layouts.contains(plan)) return CUFFT_INVALID_PLAN;
+    layouts[plan].stream = stream;
+    return CUFFT_SUCCESS;
+}
 
 cufftResult cufftDestroy(cufftHandle plan) {
     const auto held = ptxsim::lock();

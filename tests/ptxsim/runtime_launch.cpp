@@ -112,6 +112,8 @@ double run(Launch& launch) {
     execute(launch);
     KernelCounters& total = counters().kernels[launch.kernel->name];
     total.launches += 1;
+    const auto volume = [](Extent e) { return std::uint64_t{e[0]} * e[1] * e[2]; };
+    total.threads += volume(launch.grid) * volume(launch.block);
     total.warp_instructions += launch.counted.warp_instructions;
     total.active_lanes += launch.counted.active_lanes;
     total.double_operations += launch.counted.double_operations;
@@ -123,11 +125,8 @@ double run(Launch& launch) {
 
 }  // namespace
 
-cudaError_t cudaLaunchKernel(const void* function, dim3 grid, dim3 block, void** arguments,
-                             size_t shared, cudaStream_t stream) {
-    const auto held = lock();
-    static const bool old_driver = setting("PTXSIM_OLD_DRIVER", 0) != 0;
-    if (old_driver) return report(cudaErrorUnsupportedPtxVersion);
+Work ptxsim::kernel_work(const void* function, dim3 grid, dim3 block, void** arguments,
+                         std::size_t shared) {
     Symbol& symbol = find(function);
     const Kernel& kernel = symbol.kernel();
     Launch launch{&kernel, {grid.x, grid.y, grid.z}, {block.x, block.y, block.z}, shared, {}, {}};
@@ -136,9 +135,17 @@ cudaError_t cudaLaunchKernel(const void* function, dim3 grid, dim3 block, void**
     for (const auto [offset, bytes] : kernel.parameters) {
         std::memcpy(&launch.parameters[offset], *arguments++, bytes);
     }
-    ++counters().launches;
     memory().last_kernel = kernel.name.c_str();
-    enqueue(stream, [launch]() mutable { return run(launch); });
+    return {Work::Kind::kernel, "the kernel " + kernel.name,
+            [launch]() mutable { return run(launch); }};
+}
+
+cudaError_t cudaLaunchKernel(const void* function, dim3 grid, dim3 block, void** arguments,
+                             size_t shared, cudaStream_t stream) {
+    const auto held = lock();
+    static const bool old_driver = setting("PTXSIM_OLD_DRIVER", 0) != 0;
+    if (old_driver) return report(cudaErrorUnsupportedPtxVersion);
+    enqueue(stream, kernel_work(function, grid, block, arguments, shared));
     return cudaSuccess;
 }
 

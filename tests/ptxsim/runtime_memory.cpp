@@ -33,6 +33,7 @@ struct End {
 
 cudaError_t allocate(void** pointer, std::size_t bytes, Region::Kind kind) {
     const auto held = lock();
+    forbid_in_capture("memory is allocated");
     *pointer = nullptr;
     if (kind == Region::device && memory().used + bytes > memory().capacity) {
         return report(cudaErrorMemoryAllocation);
@@ -88,14 +89,17 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpy
         fail("a copy's direction does not match its pointers");
     }
     const bool crosses = target.on_device != source.on_device;
-    if (crosses)
-        (target.on_device ? counters().bytes_to_device : counters().bytes_to_host) += bytes;
     std::vector<char> staged;  // pageable memory is read before the call returns
     if (source.pageable) staged.assign(source.host, source.host + bytes);
-    enqueue(stream, [=, staged = std::move(staged)] {
+    const auto copy = [=, staged = std::move(staged)] {
+        if (crosses)
+            (target.on_device ? counters().bytes_to_device : counters().bytes_to_host) += bytes;
+        if (!source.pageable) note_access(source.host, bytes, Access::read);
+        note_access(target.host, bytes, Access::write);
         std::memmove(target.host, source.pageable ? staged.data() : source.host, bytes);
         return 5e-6 + static_cast<double>(bytes) / (crosses ? 2e10 : 5e11);
-    });
+    };
+    enqueue(stream, {Work::Kind::other, "a copy", copy});
     return cudaSuccess;
 }
 
@@ -111,10 +115,12 @@ cudaError_t cudaMemsetAsync(void* pointer, int value, size_t bytes, cudaStream_t
     const auto held = lock();
     const End target(pointer, bytes);
     if (target.pageable) fail("cudaMemset was given a host pointer");
-    enqueue(stream, [=] {
+    const auto fill = [=] {
+        note_access(target.host, bytes, Access::write);
         std::memset(target.host, value, bytes);
         return 2e-6;
-    });
+    };
+    enqueue(stream, {Work::Kind::other, "a fill", fill});
     return cudaSuccess;
 }
 

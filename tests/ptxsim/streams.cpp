@@ -2,18 +2,28 @@
 
 #include <bit>
 #include <list>
+#include <set>
 #include <utility>
 
 #include "counters.hpp"
 #include "fault.hpp"
 
+/// Where a stream or an event stands in a capture.
+struct Captured {
+    cudaGraph_t graph = nullptr;
+    std::set<std::size_t> nodes;  // that what comes next depends on
+};
+
 struct CUstream_st {
     bool blocking = true;  // ordered with the default stream
     std::shared_ptr<ptxsim::Task> last;
+    Captured captured;
+    bool began_capture = false;
 };
 
 struct CUevent_st {
     std::shared_ptr<ptxsim::Task> task;
+    Captured captured;
 };
 
 namespace ptxsim {
@@ -30,22 +40,12 @@ CUstream_st& find(cudaStream_t stream) {
     return is_default ? streams().front() : *stream;
 }
 
-void complete(const std::shared_ptr<Task>& goal) {
-    static double clock = 0;
-    for (std::vector stack{goal}; !stack.empty();) {
-        const std::shared_ptr<Task> task = stack.back();
-        if (task && !task->after.empty()) {
-            stack.push_back(std::move(task->after.back()));
-            task->after.pop_back();
-            continue;
-        }
-        stack.pop_back();
-        if (task && !task->done()) task->ended_at = clock += std::exchange(task->work, nullptr)();
-    }
-}
-
-std::shared_ptr<Task> marker(cudaStream_t stream) {
-    return enqueue(stream, [] { return 0.0; });
+std::shared_ptr<Task> marker(cudaStream_t stream, const std::shared_ptr<Task>& also_after = {}) {
+    extend(stream, [&](Tasks earlier) {
+        earlier.push_back(also_after);
+        return add_task({}, earlier);
+    });
+    return find(stream).last;
 }
 
 /// A program that keeps asking is waiting, and must get there in the end.
@@ -53,32 +53,52 @@ cudaError_t poll(const std::shared_ptr<Task>& task) {
     if (!task || task->done()) return cudaSuccess;
     if (++task->polls < 1000) return cudaErrorNotReady;
     ++counters().synchronizations;
-    complete(task);
+    complete({task});
     return cudaSuccess;
 }
 
 }  // namespace
 
-std::shared_ptr<Task> enqueue(cudaStream_t stream, std::function<double()> work) {
+void extend(cudaStream_t stream, const std::function<std::shared_ptr<Task>(const Tasks&)>& add) {
     CUstream_st &mine = find(stream), &legacy = streams().front();
-    auto task = std::make_shared<Task>();
-    task->work = std::move(work);
+    Tasks earlier;
     for (const CUstream_st& other : streams()) {
         const bool implied =
             mine.blocking && other.blocking && (&mine == &legacy || &other == &legacy);
-        if ((&other == &mine || implied) && other.last) task->after.push_back(other.last);
+        if (&other != &mine && !implied) continue;
+        if (other.captured.graph != nullptr) fail("a stream is waited for during a capture of it");
+        earlier.push_back(other.last);
     }
-    return mine.last = task;
+    mine.last = add(earlier);
+}
+
+void enqueue(cudaStream_t stream, Work work) {
+    Captured& captured = find(stream).captured;
+    if (captured.graph == nullptr)
+        return extend(stream,
+                      [&](const Tasks& earlier) { return add_task(std::move(work), earlier); });
+    captured.nodes = {
+        captured.graph->add(std::move(work), {captured.nodes.begin(), captured.nodes.end()})
+            ->index};
+}
+
+void forbid_in_capture(const char* what) {
+    for (const CUstream_st& stream : streams()) {
+        if (stream.captured.graph != nullptr) fail(what, " during a capture");
+    }
 }
 
 void synchronize(cudaStream_t stream) {
     ++counters().synchronizations;
-    complete(marker(stream));
+    complete({marker(stream)});
 }
 
 void synchronize_device() {
+    forbid_in_capture("the device is waited for");
     ++counters().synchronizations;
-    for (const CUstream_st& stream : streams()) complete(stream.last);
+    Tasks all;
+    for (const CUstream_st& stream : streams()) all.push_back(stream.last);
+    complete(all);
 }
 
 std::unique_lock<std::recursive_mutex> lock() {
@@ -119,7 +139,42 @@ cudaError_t cudaStreamQuery(cudaStream_t stream) {
 
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned) {
     const auto held = lock();
-    marker(stream)->after.push_back(event->task);
+    Captured& mine = find(stream).captured;
+    const Captured& theirs = event->captured;
+    if (theirs.graph == nullptr) {
+        marker(stream, event->task);
+        return cudaSuccess;
+    }
+    if (mine.graph != nullptr && mine.graph != theirs.graph) fail("an event joins two captures");
+    mine.graph = theirs.graph;
+    mine.nodes.insert(theirs.nodes.begin(), theirs.nodes.end());
+    return cudaSuccess;
+}
+
+cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode) {
+    const auto held = lock();
+    CUstream_st& mine = find(stream);
+    if (&mine == &streams().front()) fail("the default stream cannot be captured");
+    if (mine.captured.graph != nullptr) fail("a stream is being captured already");
+    mine.captured = {new CUgraph_st, {}};
+    mine.began_capture = true;
+    return cudaSuccess;
+}
+
+cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
+    const auto held = lock();
+    CUstream_st& mine = find(stream);
+    if (!std::exchange(mine.began_capture, false))
+        fail("a stream ends a capture that it did not begin");
+    *graph = mine.captured.graph;
+    std::set<std::size_t> joined = mine.captured.nodes;
+    for (std::size_t k = (*graph)->nodes.size(); k-- > 0;) {
+        if (!joined.contains(k)) fail("a capture has a fork that is not joined");
+        joined.insert((*graph)->nodes[k]->after.begin(), (*graph)->nodes[k]->after.end());
+    }
+    for (CUstream_st& each : streams()) {
+        if (each.captured.graph == *graph) each.captured = {};
+    }
     return cudaSuccess;
 }
 
@@ -140,7 +195,8 @@ cudaError_t cudaEventDestroy(cudaEvent_t event) {
 
 cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
     const auto held = lock();
-    event->task = marker(stream);
+    event->captured = find(stream).captured;
+    event->task = event->captured.graph == nullptr ? marker(stream) : nullptr;
     return cudaSuccess;
 }
 
@@ -152,7 +208,7 @@ cudaError_t cudaEventQuery(cudaEvent_t event) {
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
     const auto held = lock();
     ++counters().synchronizations;
-    complete(event->task);
+    complete({event->task});
     return cudaSuccess;
 }
 

@@ -1,11 +1,10 @@
 // One broken program for each of the simulator's checks, and its counters on known work.
-#include <dlfcn.h>
 #include <gtest/gtest.h>
 
 #include <cmath>
-#include <regex>
 
 #include "buffer.hpp"
+#include "checks.hpp"
 
 namespace {
 
@@ -30,9 +29,6 @@ __global__ void half_barrier(int* out) {
 }
 
 __global__ void exotic() { asm volatile("pmevent 1;"); }
-
-#define EXPECT_FAULT(statement, words) \
-    EXPECT_DEATH(([&] { statement, cudaDeviceSynchronize(); }()), words)
 
 TEST(Faults, Memory) {
     const Buffer<int> out(32);
@@ -105,19 +101,14 @@ __global__ void three_products(double* x) {
 }
 
 TEST(Counters, CountKnownWork) {
-    const auto read =
-        reinterpret_cast<const char* (*)(int)>(dlsym(RTLD_DEFAULT, "ptxsim_counters"));
-    std::string json;
-    const auto count = [&](const std::string& name) {
-        std::smatch match;
-        std::regex_search(json, match, std::regex(name + "\": (\\d+)"));
-        return std::stol(match[1]);
-    };
-    read(1);
+    read_counters();
     const Buffer<double> x(std::vector<double>(64, 1));
     three_products<<<1, 48>>>(x.data);
     x.read();
-    json = read(1);
+    cudaMemset(x.data, 0, 8);
+    const Counted count = read_counters();
+    EXPECT_EQ(count("operations"), 4);
+    EXPECT_EQ(count("threads"), 48);
     EXPECT_EQ(count("launches"), 1);
     EXPECT_EQ(count("allocations"), 1);
     EXPECT_EQ(count("synchronizations"), 2);
@@ -129,8 +120,7 @@ TEST(Counters, CountKnownWork) {
 
     const Buffer<int> spread(std::size_t{32} * 8);
     fill<<<1, 32>>>(spread.data, 8);
-    json = read(1);
-    EXPECT_EQ(count("sectors"), 32);
+    EXPECT_EQ(read_counters()("sectors"), 32);
 }
 
 }  // namespace
