@@ -14,6 +14,7 @@ namespace {
 /// Asks an algorithm for the size of its scratch space, then runs it.
 template <class Algorithm>
 void run(const char* doing, const Algorithm& algorithm) {
+    gpu::leave_queue();
     std::size_t bytes = 0;
     gpu::check(algorithm(nullptr, bytes), doing);
     gpu::check(algorithm(gpu::workspace().scratch.overwrite(bytes + 1).data, bytes), doing);

@@ -2,8 +2,8 @@
 #include <bit>
 
 #include "base/bits.hpp"
+#include "base/put.hpp"
 #include "cell_grid.hpp"
-#include "primitives.hpp"
 
 namespace hx::gpu {
 namespace {
@@ -40,14 +40,31 @@ Cells choose_cells(Vec3 extent, const float (&reach)[Reach::most_classes], int s
 
 }  // namespace
 
-SearchRadii CellGrid::build(const Sites& sites, const Reach& reach) {
-    const int n = sites.count();
-    const auto bounds = backend::reduce<Maxima<6>>(n, [=] HX_KERNEL(int s) {
+/// Returns the corners of a block that holds all sites. If a lone rank's box is well filled, that
+/// follows from the box, and the host need not wait for a measurement.
+std::pair<Vec3, Vec3> bounds_of(const Sites& sites, double reach) {
+    const Box& box = sites.box;
+    Vec3 half{};
+    for (int a = 0; a < 3; ++a) {
+        const Vec3 edge = box.edge(a);
+        half += (0.500001 + box.layer(reach)[a]) *
+                Vec3{std::fabs(edge.x), std::fabs(edge.y), std::fabs(edge.z)};
+    }
+    const double cubes = 8 * half.x * half.y * half.z / (reach * reach * reach);
+    if (sites.ghost_shifts == nullptr && box.dimensions() == 3 && cubes < sites.count())
+        return {-1.0 * half, half};
+    const auto bounds = backend::reduce<Maxima<6>>(sites.count(), [=] HX_KERNEL(int s) {
         const Vec3 r = sites.position_of(sites[s]);
         return Maxima<6>{{-r.x, -r.y, -r.z, r.x, r.y, r.z}};
     });
     const double* b = bounds.value;
-    const Vec3 low{-b[0], -b[1], -b[2]}, extent = Vec3{b[3], b[4], b[5]} - low;
+    return {{-b[0], -b[1], -b[2]}, {b[3], b[4], b[5]}};
+}
+
+SearchRadii CellGrid::build(const Sites& sites, const Reach& reach) {
+    const int n = sites.count();
+    const std::pair corners = bounds_of(sites, reach.longest);
+    const Vec3 low = corners.first, extent = corners.second - low;
     SearchRadii radii(reach, extent);
     std::vector<Cells> chosen;
     int count = 0;
@@ -55,8 +72,10 @@ SearchRadii CellGrid::build(const Sites& sites, const Reach& reach) {
         chosen.push_back(choose_cells(extent, radii.by_class[c], n / reach.classes, count));
         count += chosen[c].stored.x * chosen[c].stored.y * chosen[c].stored.z;
     }
-    cells.upload(chosen);
-    size_class.upload(reach.size_class);
+    cells.overwrite(chosen.size());
+    for (int c = 0; c < reach.classes; ++c) put_on_device(cells.span().data + c, chosen[c]);
+    if (std::exchange(classes_uploaded_, reach.size_class) != reach.size_class)
+        size_class.upload(reach.size_class);
     const Span<const Cells> grids = cells.span();
     const Span<const int> class_of = size_class.span();
 

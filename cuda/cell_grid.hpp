@@ -47,6 +47,7 @@ class CellGrid {
   private:
     Array<std::uint32_t> keys_;
     Array<int> order_;
+    std::vector<int> classes_uploaded_;
 };
 
 }  // namespace hx::gpu

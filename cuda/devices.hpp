@@ -29,6 +29,7 @@ struct Settings {
     int device = 0;
     Halo halo = Halo::fastest;
     bool check_every_launch = false;
+    bool queueing = true;  // see base/queue.hpp
 };
 
 /// Selects the device and the settings for work started from the calling thread.

@@ -1,9 +1,11 @@
-// cuFFT, on the default stream.
+// Fourier transforms by cuFFT.
 #include "base/fft.hpp"
 
 #include <cufft.h>
 
-#include "base/errors.hpp"
+#include <atomic>
+
+#include "launch.hpp"
 
 namespace hx::backend {
 namespace {
@@ -21,6 +23,7 @@ class Plan {
     /// stride when that is null.
     Plan(std::vector<int> sizes, int batch, cufftType type) {
         const bool columns = type == CUFFT_C2C || type == CUFFT_Z2Z;
+        gpu::leave_queue();
         int* layout = columns ? sizes.data() : nullptr;
         check(cufftPlanMany(&handle_, static_cast<int>(sizes.size()), sizes.data(), layout, batch,
                             1, layout, batch, 1, type, batch));
@@ -32,11 +35,20 @@ class Plan {
     template <class From, class To, class... Direction>
     void run(cufftResult (*execute)(cufftHandle, From*, To*, Direction...), void* from, void* to,
              Direction... direction) const {
-        check(execute(handle_, static_cast<From*>(from), static_cast<To*>(to), direction...));
+        const std::intptr_t identity[] = {serial_, reinterpret_cast<std::intptr_t>(from),
+                                          reinterpret_cast<std::intptr_t>(to), direction...};
+        gpu::call_library(std::as_bytes(std::span(identity)), [=, handle = handle_](
+                                                                  cudaStream_t stream) {
+            check(cufftSetStream(handle, stream));
+            check(execute(handle, static_cast<From*>(from), static_cast<To*>(to), direction...));
+        });
     }
 
   private:
+    static inline std::atomic<std::intptr_t> plans_made = 0;
+
     cufftHandle handle_ = 0;
+    std::intptr_t serial_ = ++plans_made;  // unlike a handle, it is never used again
 };
 
 class RealFft final : public Fft {

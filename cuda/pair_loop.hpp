@@ -11,13 +11,13 @@ namespace hx::gpu {
 /// neighbour. Separations are in multiples of `unit`, whose square is `unit2`.
 template <class Formula, class Real, class Flavour, bool Fixed = false>
 __global__ void __launch_bounds__(most_team_block, 1)
-    pair_forces(int log_team, Rows rows,
+    pair_forces(Gate gate, int log_team, Rows rows,
                 const ForcePoint<std::conditional_t<Fixed, double, Real>>* points,
                 PairTable<Real> table, double unit, Real unit2, ForceOutput out) {
     constexpr int coefficients = int{truncation::count} + int{Formula::count};
     const Team team(log_team);
     const int i = team.particle;
-    if (i >= rows.count) return;
+    if (i >= rows.count || gate.closed()) return;
     const auto mine = read_only(points + rows.home[i]);
     Real c[coefficients];
     const auto load_coefficients = [&](int pair) {

@@ -1,9 +1,9 @@
-// for_each and reduce on the GPU.
+// The GPU's ways to run a kernel.
 #pragma once
 
 #include <cub/block/block_reduce.cuh>
 
-#include "runtime.hpp"
+#include "launch.hpp"
 
 namespace hx::gpu {
 
@@ -11,16 +11,29 @@ inline constexpr int block_size = 256;
 
 /// Asking for one resident block stops ptxas from spilling registers to make room for more.
 template <int Team, class Kernel>
-__global__ void __launch_bounds__(block_size, 1) for_each(int n, Kernel kernel) {
+__global__ void __launch_bounds__(block_size, 1) for_each(Gate gate, int n, Kernel kernel) {
     const unsigned i = blockIdx.x * (block_size / Team) + threadIdx.x / Team;
-    if (i < static_cast<unsigned>(n)) kernel(static_cast<int>(i));
+    if (i < static_cast<unsigned>(n) && !gate.closed()) kernel(static_cast<int>(i));
 }
+
+template <class Kernel>
+__global__ void __launch_bounds__(1, 1) once(Gate gate, Kernel kernel) {
+    if (!gate.closed()) kernel();
+}
+
+template <class Result>
+struct Keep {
+    Result* place;
+
+    HX_DEVICE void operator()(const Result& result) const { *place = result; }
+};
 
 /// Reduces in a single launch. The last block to finish merges the results of all blocks in a fixed
 /// order, so the bits do not depend on which block that is.
-template <class Result, class Kernel>
+template <class Result, class Kernel, class Finish>
 __global__ void __launch_bounds__(block_size)
-    reduce(int n, Kernel kernel, Result* partial, unsigned* blocks_done, Result* total) {
+    reduce(Gate gate, int n, Kernel kernel, Result* partial, unsigned* blocks_done, Finish finish) {
+    if (gate.closed()) return;  // `finish` may close it, but only after every block has passed
     using BlockReduce = cub::BlockReduce<Result, block_size, cub::BLOCK_REDUCE_WARP_REDUCTIONS>;
     __shared__ typename BlockReduce::TempStorage storage;
     const auto merge = [](const Result& a, const Result& b) { return Result::merge(a, b); };
@@ -48,7 +61,7 @@ __global__ void __launch_bounds__(block_size)
         }
         result = BlockReduce(storage).Reduce(result, merge);
     }
-    if (threadIdx.x == 0) *total = result;
+    if (threadIdx.x == 0) finish(result);
 }
 
 }  // namespace hx::gpu
@@ -59,8 +72,8 @@ namespace hx::backend {
 template <int Team, class Kernel>
 void for_each_team(int n, const Kernel& kernel) {
     if (n <= 0) return;
-    gpu::for_each<Team><<<gpu::blocks_for(n, gpu::block_size / Team), gpu::block_size>>>(n, kernel);
-    gpu::check_launch();
+    gpu::launch(gpu::for_each<Team, Kernel>, gpu::blocks_for(n, gpu::block_size / Team),
+                gpu::block_size, n, kernel);
 }
 
 /// Calls kernel(i) for i in [0, n), in any order.
@@ -69,19 +82,33 @@ void for_each(int n, const Kernel& kernel) {
     for_each_team<1>(n, kernel);
 }
 
-/// Merges kernel(i) over [0, n). The kernel runs once for each i, and may write.
-template <class Result, int Stride = 1, class Kernel>
-Result reduce(int n, const Kernel& kernel) {
+/// Calls kernel() on the device.
+template <class Kernel>
+void once(const Kernel& kernel) {
+    gpu::launch(gpu::once<Kernel>, 1, 1, kernel);
+}
+
+/// Merges kernel(i) over [0, n), and calls finish(result) on the device. The kernel runs once for
+/// each i, and may write. Reductions share scratch memory, so a Branch must have none.
+template <class Result, int Stride = 1, class Kernel, class Finish>
+void reduce_then(int n, const Kernel& kernel, const Finish& finish) {
     static_assert(Stride == 1, "a thread has one lane");
     static_assert(sizeof(Result) <= gpu::Workspace::most_result_bytes);
-    if (n <= 0) return Result::identity();
     gpu::Workspace& space = gpu::workspace();
     const int blocks =
-        std::min(gpu::blocks_for(n, gpu::block_size), gpu::Workspace::most_reduction_blocks);
-    gpu::reduce<<<blocks, gpu::block_size>>>(n, kernel, space.partial.as<Result>().data,
-                                             space.blocks_done.span().data,
-                                             static_cast<Result*>(space.result.data()));
-    gpu::check_launch();
+        std::clamp(gpu::blocks_for(n, gpu::block_size), 1, gpu::Workspace::most_reduction_blocks);
+    gpu::launch(gpu::reduce<Result, Kernel, Finish>, blocks, gpu::block_size, std::max(n, 0),
+                kernel, space.partial.as<Result>().data, space.blocks_done.span().data, finish);
+}
+
+/// The same, but waits for the result and returns it.
+template <class Result, int Stride = 1, class Kernel>
+Result reduce(int n, const Kernel& kernel) {
+    if (n <= 0) return Result::identity();
+    gpu::leave_queue();
+    gpu::Workspace& space = gpu::workspace();
+    reduce_then<Result, Stride>(n, kernel,
+                                gpu::Keep<Result>{static_cast<Result*>(space.result.data())});
     return space.await_result<Result>();
 }
 

@@ -25,10 +25,10 @@ struct Search {
 /// A team of threads fills the row of one particle, testing one candidate each in every round. A
 /// warp ballot packs the hits in order of slot, so the row does not depend on the size of the team.
 __global__ void __launch_bounds__(most_team_block, 1)
-    find_neighbors(int log_team, Search s, Rows rows) {
+    find_neighbors(Gate gate, int log_team, Search s, Rows rows) {
     const Team team(log_team);
     const int i = team.particle;
-    if (i >= rows.count) return;
+    if (i >= rows.count || gate.closed()) return;
     const int home = rows.home[i];
     const SearchPoint mine = read_only(s.points + home);
     const int row_end = i + 1 < rows.count ? rows.first_granule[i + 1] : s.total_granules;
@@ -81,6 +81,11 @@ __global__ void __launch_bounds__(most_team_block, 1)
     if (length > room) atomicMax(s.granules + mine.type, (length + length / 8) / Rows::granule + 1);
 }
 
+void give_equal_room(Span<int> first, int granules) {
+    backend::for_each(static_cast<int>(first.size),
+                      [=] HX_KERNEL(int i) { first[i] = i * granules; });
+}
+
 void look_up_room(Span<int> room, Span<const int> type, Span<const int> by_type) {
     backend::for_each(static_cast<int>(room.size),
                       [=] HX_KERNEL(int i) { room[i] = by_type[type[i]]; });
@@ -88,8 +93,15 @@ void look_up_room(Span<int> room, Span<const int> type, Span<const int> by_type)
 
 bool RowList::search(const Sites& sites, const SearchRadii& radii, const Exclusions& exclusions) {
     const Span<int> first = first_granule_.overwrite(sites.owned);
-    look_up_room(first, sites.type, device_granules_.span());
-    const std::int64_t granules = backend::exclusive_scan(first);
+    // With one reach all rows are about as long, and equal room for all needs no wait for a total.
+    const int most = std::ranges::max(granules_);
+    std::int64_t granules = std::int64_t{most} * sites.owned;
+    if (radii.squared.empty() && granules <= INT_MAX) {
+        give_equal_room(first, most);
+    } else {
+        look_up_room(first, sites.type, device_granules_.span());
+        granules = backend::exclusive_scan(first);
+    }
     if (granules > INT_MAX) {
         throw OutOfMemory(text("The neighbour list of ", sites.owned, " particles needs ",
                                granules * Rows::granule * sizeof(int),
@@ -115,7 +127,8 @@ void RowList::build(const Sites& sites, const Reach& reach, const Exclusions& ex
     length_.overwrite(sites.owned);
     if (sites.owned == 0) return;
     const SearchRadii radii = grid_.build(sites, reach);
-    squared_reach_.upload(radii.squared);
+    if (std::exchange(squared_uploaded_, radii.squared) != radii.squared)
+        squared_reach_.upload(radii.squared);
     reach_ = radii.longest;
     // If the last build failed, forget its row sizes, which may be too large to allocate.
     if (!std::exchange(fitted_, false) || std::ssize(granules_) != reach.types) {

@@ -62,6 +62,7 @@ class RowList final : public PairList {
     std::vector<int> granules_;  // the room in a row, in granules, by type
     Array<int> device_granules_;
     Array<float> squared_reach_;
+    std::vector<float> squared_uploaded_;
     bool fitted_ = false;
     double reach_ = 0;
     CoordinateGrid coordinates_;

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "devices.hpp"
+#include "launch.hpp"
 
 namespace hx::gpu {
 
@@ -25,6 +26,7 @@ void synchronize() { check(cudaStreamSynchronize(nullptr), "running kernels"); }
 
 void HostBuffer::reserve(std::size_t bytes) {
     if (bytes <= capacity_) return;
+    leave_queue();
     synchronize();  // earlier work may still use the old memory
     const std::size_t capacity = bytes + bytes / 4 + 4096;
     void* memory = nullptr;
@@ -54,6 +56,7 @@ namespace hx::backend {
 using gpu::check;
 
 void* allocate(std::size_t bytes) {
+    gpu::leave_queue();  // behind the brake, a growing array would lose its contents
     void* memory = nullptr;
     const cudaError_t error = cudaMalloc(&memory, bytes);
     if (error == cudaErrorMemoryAllocation) {
@@ -69,7 +72,13 @@ void* allocate(std::size_t bytes) {
 
 void wait() noexcept { cudaStreamSynchronize(nullptr); }
 
-void release(void* memory) noexcept { cudaFree(memory); }
+void release(void* memory) noexcept {
+    try {
+        gpu::flush_queue();
+    } catch (const std::runtime_error&) {  // NOLINT(bugprone-empty-catch): the next wait reports it
+    }
+    cudaFree(memory);
+}
 
 std::shared_ptr<void> allocate_mailbox(std::size_t bytes) {
     const auto buffer = std::make_shared<gpu::HostBuffer>();
@@ -78,19 +87,25 @@ std::shared_ptr<void> allocate_mailbox(std::size_t bytes) {
 }
 
 void upload(void* device, const void* host, std::size_t bytes) {
-    if (bytes > 0) check(cudaMemcpy(device, host, bytes, cudaMemcpyHostToDevice), "uploading");
+    if (bytes == 0) return;
+    gpu::leave_queue();
+    check(cudaMemcpy(device, host, bytes, cudaMemcpyHostToDevice), "uploading");
 }
 
 void download(void* host, const void* device, std::size_t bytes) {
-    if (bytes > 0) check(cudaMemcpy(host, device, bytes, cudaMemcpyDeviceToHost), "downloading");
+    if (bytes == 0) return;
+    gpu::leave_queue();
+    check(cudaMemcpy(host, device, bytes, cudaMemcpyDeviceToHost), "downloading");
 }
 
 void copy(void* to, const void* from, std::size_t bytes) {
+    if (queue_is_open()) return gpu::copy_in_queue(to, from, bytes);
     // Either end may be mapped host memory.
     if (bytes > 0) check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault), "copying");
 }
 
 void zero(void* device, std::size_t bytes) {
+    if (queue_is_open()) return gpu::zero_in_queue(device, bytes);
     if (bytes > 0) check(cudaMemsetAsync(device, 0, bytes), "clearing memory");
 }
 

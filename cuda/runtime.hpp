@@ -1,4 +1,4 @@
-// Errors, pinned memory and scratch space. All work goes to the default stream, in order.
+// Errors, pinned memory and scratch space. Kernels and whole graphs go to the default stream.
 #pragma once
 
 #include <cuda_runtime.h>

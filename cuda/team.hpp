@@ -5,6 +5,7 @@
 #include <bit>
 
 #include "base/exact_sum.hpp"
+#include "launch.hpp"
 #include "timed_tuner.hpp"
 
 namespace hx::gpu {
@@ -44,8 +45,8 @@ struct Team {
     }
 };
 
-/// Launches kernel(log2 of the team size, arguments...) with a team for each particle. Only the
-/// launches that do the usual work should be `timed`.
+/// Launches kernel(gate, log2 of the team size, arguments...) with a team for each particle. Only
+/// the launches that do the usual work should be `timed`.
 template <class Kernel, class... Arguments>
 void launch_teams(Autotuner& autotuner, bool timed, int particles, Kernel kernel,
                   const Arguments&... arguments) {
@@ -53,10 +54,9 @@ void launch_teams(Autotuner& autotuner, bool timed, int particles, Kernel kernel
     const Autotuner::Parameters chosen = timed ? tuner.begin() : tuner.parameters();
     const int block = chosen[0], team = chosen[1];
     if (timed) tuner.start_lap();
-    kernel<<<blocks_for(particles, block / team), block>>>(std::countr_zero<unsigned>(team),
-                                                           arguments...);
+    launch(kernel, blocks_for(particles, block / team), block, std::countr_zero<unsigned>(team),
+           arguments...);
     if (timed) tuner.end_lap();
-    check_launch();
 }
 
 /// Reads 16 or 32 bytes at once through the read-only cache.

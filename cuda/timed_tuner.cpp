@@ -1,9 +1,12 @@
 // Collects the times of earlier launches, and lists the block and team sizes to try.
 #include "timed_tuner.hpp"
 
+#include "launch.hpp"
+
 namespace hx::gpu {
 
 Autotuner::Parameters TimedTuner::begin() {
+    if (scanning()) leave_queue();  // a launch behind the brake would seem the quickest
     if (marks_ > 0 && cudaEventQuery(events_[marks_ - 1].get()) == cudaSuccess) {
         double seconds = 0;
         for (std::size_t k = 1; k < marks_; k += 2) {
@@ -16,7 +19,7 @@ Autotuner::Parameters TimedTuner::begin() {
         marks_ = 0;
     }
     count_launch();
-    timing_ = scanning() && marks_ == 0;
+    timing_ = scanning() && marks_ == 0 && !backend::queue_is_open();
     if (timing_) timed_ = parameters();
     return parameters();
 }

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ._engine import api, gpu_api
 
 _precision = converters.one_of("mixed", "double", "fixed")
+_on_or_off = converters.one_of("on", "off")
 _halo = converters.one_of("fastest", "pinned", "mapped", "direct")
 _thread_count = converters.integer(1, 4096)
 
@@ -176,6 +177,8 @@ class GPU(Device):
         halo: How ghosts reach MPI: through "pinned" or "mapped" host memory, the "fastest" of those
             two, or "direct" from the GPU. By default HOOMDX_HALO, else "fastest". "direct" needs
             an MPI library and a job set-up that can send GPU memory.
+        queueing: Whether steps may be queued ahead as CUDA graphs. It changes no result, and may be
+            set at any time. By default it is on, unless HOOMDX_QUEUEING is "off".
     """
 
     _module: gpu_api.Module
@@ -190,6 +193,7 @@ class GPU(Device):
         *,
         precision: str | None = None,
         halo: str | None = None,
+        queueing: bool | None = None,
     ) -> None:
         super().__init__(communicator, notice_level, message_filename, precision=precision)
         gpu_id = converters.checked("gpu_id", converters.optional(converters.integer()), gpu_id)
@@ -199,6 +203,10 @@ class GPU(Device):
         self._halo = converters.checked("halo", _halo, halo)
         #: Whether to wait for every kernel, so that an error is raised where it happens.
         self.gpu_error_checking = False
+        if queueing is None:
+            setting = os.environ.get("HOOMDX_QUEUEING") or "on"
+            queueing = converters.checked("HOOMDX_QUEUEING", _on_or_off, setting) == "on"
+        self.queueing = converters.checked("queueing", converters.boolean, queueing)
 
         reasons = self._claim(gpu_id)
         host = platform.node()
@@ -267,7 +275,12 @@ class GPU(Device):
 
     def _activate(self) -> None:
         halo = getattr(self._module.Halo, self._halo)
-        self._module.activate(self._gpu.id, halo, check_every_launch=bool(self.gpu_error_checking))
+        self._module.activate(
+            self._gpu.id,
+            halo,
+            check_every_launch=bool(self.gpu_error_checking),
+            queueing=bool(self.queueing),
+        )
 
 
 def _describe(gpu: gpu_api.DeviceInfo) -> str:

@@ -14,6 +14,7 @@ struct ScriptedTrigger : trigger::Trigger {
 
     explicit ScriptedTrigger(py::object function) : callback(std::move(function)) {}
     bool compute(std::uint64_t step) const override { return callback.call<bool>(step); }
+    bool scripted() const override { return true; }
 };
 
 struct ScriptedVariant : variant::Variant {
@@ -21,6 +22,7 @@ struct ScriptedVariant : variant::Variant {
 
     explicit ScriptedVariant(py::object function) : callback(std::move(function)) {}
     double at(std::uint64_t step) const override { return callback.call<double>(step); }
+    bool scripted() const override { return true; }
 };
 
 template <class T, class Base>

@@ -24,8 +24,11 @@ PYBIND11_MODULE(HX_MODULE, m) {
     m.def("list_devices", list_devices);
     m.def("claim_device", claim_device);
     m.def(
-        "activate", [](int device, Halo halo, bool check) { activate({device, halo, check}); },
-        "device"_a, "halo"_a, py::kw_only(), "check_every_launch"_a);
+        "activate",
+        [](int device, Halo halo, bool check, bool queueing) {
+            activate({device, halo, check, queueing});
+        },
+        "device"_a, "halo"_a, py::kw_only(), "check_every_launch"_a, "queueing"_a);
     m.def("synchronize_device", synchronize_device);
     // These serve the arrays that are lent to a script, which Python knows by their addresses.
     m.def(

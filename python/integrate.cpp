@@ -3,6 +3,18 @@
 #include "integrate/fire.hpp"
 
 namespace hx::python {
+namespace {
+
+template <Motion Kind>
+MTTK::Bath bath_of(const MTTK& thermostat) {
+    return thermostat.bath(Kind);
+}
+template <Motion Kind>
+void set_bath(const MTTK& thermostat, const MTTK::Bath& bath) {
+    thermostat.bath(Kind) = bath;
+}
+
+}  // namespace
 
 void bind_integrate(py::module_& m) {
     engine_enum<Motion>(m, "Motion")
@@ -15,8 +27,9 @@ void bind_integrate(py::module_& m) {
     engine_class<Berendsen, Thermostat>(m, "Berendsen").def(py::init<>());
     engine_class<MTTK, Thermostat>(m, "MTTK")
         .def(py::init<>())
-        .def_readwrite("translational_dof", &MTTK::translational)
-        .def_readwrite("rotational_dof", &MTTK::rotational)
+        .def_property("translational_dof", bath_of<Motion::translation>,
+                      set_bath<Motion::translation>)
+        .def_property("rotational_dof", bath_of<Motion::rotation>, set_bath<Motion::rotation>)
         .def("thermalize", &MTTK::thermalize, "state"_a, "degrees_of_freedom"_a, "motion"_a);
 
     engine_class<Method>(m, "Method")
@@ -59,7 +72,7 @@ void bind_integrate(py::module_& m) {
             "gamma"_a, "gamma_r"_a);
     engine_class<Langevin, Damped>(m, "Langevin")
         .def(py::init<>())
-        .def_readwrite("tally", &Langevin::tally)
+        .def_readwrite("tally", &Langevin::counts_heat)
         .def_readwrite("heat", &Langevin::heat);
     engine_class<Baoab, Damped>(m, "Baoab")
         .def(py::init<>())

@@ -86,7 +86,7 @@ void run(Engine& engine, std::uint64_t steps, bool write_at_start,
     }
 }
 
-/// An operation's work that the step loop can do without calling Python.
+/// An operation's work that the step loop can do without calling Python, and may queue.
 struct EngineAction {
     std::function<void(std::uint64_t)> act;
 };
@@ -98,8 +98,8 @@ std::vector<Scheduled> scheduled(const Operations& operations) {
     std::vector<Scheduled> all;
     for (const auto& [trigger, act] : operations) {
         const auto* direct = std::get_if<EngineAction>(&act);
-        all.push_back(
-            {trigger, direct != nullptr ? direct->act : as_action(std::get<Action>(act))});
+        all.push_back({trigger, direct != nullptr ? direct->act : as_action(std::get<Action>(act)),
+                       direct != nullptr});
     }
     return all;
 }

@@ -11,6 +11,8 @@ namespace hx::trigger {
 struct Trigger {
     virtual ~Trigger() = default;
     virtual bool compute(std::uint64_t step) const = 0;
+    /// Whether it may depend on more than the step, so that it cannot be asked ahead of time.
+    virtual bool scripted() const { return false; }
 };
 
 using Triggers = std::vector<std::shared_ptr<Trigger>>;
@@ -38,10 +40,12 @@ struct After : Trigger {
 struct Not : Trigger {
     std::shared_ptr<Trigger> trigger;
     bool compute(std::uint64_t step) const override { return !trigger->compute(step); }
+    bool scripted() const override { return trigger->scripted(); }
 };
 
 struct And : Trigger {
     Triggers triggers;
+    bool scripted() const override { return std::ranges::any_of(triggers, &Trigger::scripted); }
     bool compute(std::uint64_t step) const override {
         return std::ranges::all_of(triggers, [&](const auto& t) { return t->compute(step); });
     }
@@ -49,6 +53,7 @@ struct And : Trigger {
 
 struct Or : Trigger {
     Triggers triggers;
+    bool scripted() const override { return std::ranges::any_of(triggers, &Trigger::scripted); }
     bool compute(std::uint64_t step) const override {
         return std::ranges::any_of(triggers, [&](const auto& t) { return t->compute(step); });
     }

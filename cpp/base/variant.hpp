@@ -12,6 +12,8 @@ namespace hx::variant {
 struct Variant {
     virtual ~Variant() = default;
     virtual double at(std::uint64_t step) const = 0;
+    /// Whether it may depend on more than the step, so that it cannot be asked ahead of time.
+    virtual bool scripted() const { return false; }
 };
 
 /// How far `step` is through an interval, from 0 to 1.

@@ -1,4 +1,4 @@
-// for_each and reduce on the CPU.
+// The CPU's ways to run a kernel.
 #pragma once
 
 #include <algorithm>
@@ -40,6 +40,18 @@ Result reduce(int n, const Kernel& kernel) {
     Result result = Result::identity();
     for (const Result& part : partial) result = Result::merge(result, part);
     return result;
+}
+
+/// Calls finish(result) on the device, so that the host need not wait for the result.
+template <class Result, int Stride = 1, class Kernel, class Finish>
+void reduce_then(int n, const Kernel& kernel, const Finish& finish) {
+    finish(reduce<Result, Stride>(n, kernel));
+}
+
+/// Calls kernel() on the device.
+template <class Kernel>
+void once(const Kernel& kernel) {
+    kernel();
 }
 
 }  // namespace hx::backend

@@ -13,7 +13,7 @@ void compute_sum(Forces forces, const State& state, ForceOutput out) {
     if (!out.accumulate) backend::zero(out.torque.data, out.torque.size * sizeof(Vec3));
     if (!std::ranges::is_sorted(forces, {}, &Force::stage))
         std::ranges::stable_sort(forces, {}, &Force::stage);
-    for (const auto& force : forces) force->begin(state);
+    for (const auto& force : forces) force->begin(state, out);
     for (auto first = forces.begin(), end = first; first != forces.end(); first = end) {
         const PairList* list = (*first)->looped_list();
         const auto same_list = [&](const auto& force) { return force->looped_list() == list; };

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "base/force_output.hpp"
+#include "base/queue.hpp"
 #include "state/state.hpp"
 
 namespace hx {
@@ -24,8 +25,9 @@ class Force {
     virtual Stage stage() const { return Stage::local; }
     /// Whether it puts particles in place from others: virtual sites, or the parts of bodies.
     bool places_followers() const { return stage() == Stage::sites; }
-    /// Is called for all forces before any is computed, so that messages can be on their way.
-    virtual void begin(const State&) {}
+    /// Is called for all forces before any is computed, so that messages can be on their way, and
+    /// work that leaves `out` alone can go on in a Branch.
+    virtual void begin(const State&, const ForceOutput& /*out*/) {}
 
     /// Ghosts and neighbour lists are current when this is called.
     virtual void compute(const State& state, const ForceOutput& out) = 0;
@@ -37,6 +39,9 @@ class Force {
 
     /// Whether computing it twice for one step would go unnoticed.
     virtual bool repeatable() const { return true; }
+    /// Whether a lone rank may ask for it at steps that will not be made, with kernels that do
+    /// nothing.
+    virtual bool queueable() const { return repeatable(); }
     virtual GhostNeeds needs() const { return {}; }
 
     /// The revision of its parameters, which `Engine::parameters_changed` raises.

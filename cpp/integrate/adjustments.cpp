@@ -32,15 +32,15 @@ void remove_momentum(State& state, Group group) {
     const Selection members = p.selection(group);
     const Span<Vec3> velocity = p.velocity.span();
     const Span<const double> mass = p.mass.span();
-    const auto total =
-        total_everywhere<4>(state, "the removal of momentum", [=] HX_KERNEL(int i) -> Totals<4> {
+    const double* total =
+        total_on_device<4>(state, "the removal of momentum", [=] HX_KERNEL(int i) -> Totals<4> {
             if (!members.contains(i)) return {};
             const Vec3 momentum = mass[i] * velocity[i];
             return {{}, {momentum.x, momentum.y, momentum.z, mass[i]}};
         });
-    const Vec3 drift = (1 / total[3]) * Vec3{total[0], total[1], total[2]};
     backend::for_each(p.owned(), [=] HX_KERNEL(int i) {
-        if (members.contains(i) && mass[i] != 0) velocity[i] -= drift;
+        if (members.contains(i) && mass[i] != 0)
+            velocity[i] -= (1 / total[3]) * Vec3{total[0], total[1], total[2]};
     });
 }
 

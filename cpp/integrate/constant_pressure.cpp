@@ -57,11 +57,11 @@ Triangular ConstantPressure::strain_rate(const State& state) const {
     return {r[0], r[1], r[2], r[3], r[4], r[5]};
 }
 
-Triangular ConstantPressure::half_step_damping(const State& state, double factor) const {
-    if (bulk_modulus > 0) return Triangular::scaling(factor);
+Triangular ConstantPressure::half_step_damping(const State& state) const {
+    if (bulk_modulus > 0) return Triangular::scaling(1);
     const Triangular nu = strain_rate(state);
     const double share = degrees_of_freedom > 0 ? nu.trace() / degrees_of_freedom : 0;
-    return factor * (-state.dt / 2 * (nu + Triangular::scaling(share))).exponential();
+    return (-state.dt / 2 * (nu + Triangular::scaling(share))).exponential();
 }
 
 void ConstantPressure::prepare(const State& state, const Pass& pass) {
@@ -71,36 +71,50 @@ void ConstantPressure::prepare(const State& state, const Pass& pass) {
     for (int k = 0; k < 6; ++k) stress_now_[k] = stress[k]->at(state.step);
 }
 
-Tally ConstantPressure::advance(State& state, const Pass& pass) {
+/// Turns the kinetic part of the pressure into the tally's sums: the pressure tensor times the
+/// volume, and twice the kinetic energy.
+struct AddVirial {
+    Tally* tally;
+
+    template <class Sum>
+    HX_DEVICE void operator()(const Totals<6, Sum>& virial) const {
+        ExactSum* sums = tally->sums;
+        sums[6] = sums[0] + sums[3] + sums[5];
+        HX_UNROLL for (int k = 0; k < 6; ++k) sums[k] = sums[k] + as_exact(virial.sum[k]);
+    }
+};
+
+void ConstantPressure::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
     const Span<const Virial> virial = pass.virial;
-    const Triangular damping = half_step_damping(state, closing_factor(state));
+    const Triangular damping = half_step_damping(state);
+    const Factor factor = closing_factor(state, pass);
     const Selection counted = state.particles.selection(pressed);
     const bool closes = pass.closes, all = rescale_all;
-    const auto kinetic =
-        total_of_runs<6>(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<6> {
+    total_of_runs<6>(
+        state, p.members,
+        [=] HX_KERNEL(ParticleRun run) -> RunTotals<6> {
             using T = ParticleRun::T;
             Vector3<T> kick = p.half_kick(run), v = read(p.velocity, run);
-            if (closes) v = damping * p.in_plane(v + kick);
+            if (closes) v = T(factor()) * (damping * p.in_plane(v + kick));
             write(p.velocity, run, v = p.in_plane(v));
             const Symmetric<T> w = outer(read(p.mass, run) * v, v);
             return {{infinite_if_wrecked(v + kick), T(0)}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
-        });
-    const auto forces = total_here<6>(state, [=] HX_KERNEL(int i) -> Totals<6> {
-        Virial w = virial[i];
-        if (!p.members.contains(i)) {
-            if (!counted.contains(i)) return {};
-            // A virial is the work done in a strain of all positions. A particle that stays where
-            // it is does not do its part, which is its force times its place.
-            if (!all) w = w + outer(-1.0 * p.force[i], p.box.wrapped(p.position[i]));
-        }
-        return {{}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
-    });
-    // The sums are the pressure tensor times the volume, and twice the kinetic energy.
-    Tally tally{kinetic.largest[0], 0, std::vector<ExactSum>(7)};
-    for (int k = 0; k < 6; ++k) tally.sums[k] = kinetic.sum[k] + forces.sum[k];
-    for (const int k : diagonal_entries) tally.sums[6] = tally.sums[6] + kinetic.sum[k];
-    return tally;
+        },
+        BeginTally{tally, {}});
+    total_here_then<6>(
+        state,
+        [=] HX_KERNEL(int i) -> Totals<6> {
+            Virial w = virial[i];
+            if (!p.members.contains(i)) {
+                if (!counted.contains(i)) return {};
+                // A virial is the work done in a strain of all positions. A particle that stays
+                // where it is does not do its part, which is its force times its place.
+                if (!all) w = w + outer(-1.0 * p.force[i], p.box.wrapped(p.position[i]));
+            }
+            return {{}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
+        },
+        AddVirial{tally});
 }
 
 void ConstantPressure::shake_piston(const State& state) {
@@ -110,7 +124,9 @@ void ConstantPressure::shake_piston(const State& state) {
         rate[k] = memory * rate[k] + std::sqrt(1 - memory * memory) * noise[k];
 }
 
-double ConstantPressure::conclude(State& state, const Pass& pass, std::span<const double> sums) {
+bool ConstantPressure::conclude_on_host(State& state, const Pass& pass, const Tally& found) {
+    std::array<double, 7> sums{};
+    std::ranges::transform(found.sums, sums.begin(), &ExactSum::value);
     const Virial& extra = pass.additional_virial;
     const double additional[] = {extra.xx, extra.xy, extra.xz, extra.yy, extra.yz, extra.zz};
     std::array<double, 6> push{};
@@ -118,15 +134,17 @@ double ConstantPressure::conclude(State& state, const Pass& pass, std::span<cons
         push[k] = sums[k] + additional[k] - stress_now_[k] * state.box.volume();
     for (const int k : diagonal_entries)
         push[k] += degrees_of_freedom > 0 && bulk_modulus == 0 ? sums[6] / degrees_of_freedom : 0;
-    if (!std::ranges::all_of(push, [](double x) { return std::isfinite(x); })) return infinity;
+    if (!std::ranges::all_of(push, [](double x) { return std::isfinite(x); })) return false;
     push_ = allowed(state, push);
     const auto kick_piston = [&] {
         for (int k = 0; k < 6; ++k) rate[k] += state.dt / 2 / piston_mass(state) * push_[k];
     };
 
     if (pass.closes && bulk_modulus == 0) kick_piston();
-    const double factor = run_thermostat(state, pass, sums[6] / 2);
-    if (!pass.opens) return 0;
+    const bool heats = thermostat && thermostat->needs_motion() && degrees_of_freedom > 0;
+    if (pass.opens && heats && !(sums[6] > 0)) throw nothing_to_rescale();
+    const Factor factor = run_thermostat(state, pass);
+    if (!pass.opens) return true;
     if (bulk_modulus > 0) {
         const double stiffness = state.box.dimensions() * bulk_modulus * state.box.volume();
         for (int k = 0; k < 6; ++k) rate[k] = push_[k] / (stiffness * tau);
@@ -144,7 +162,7 @@ double ConstantPressure::conclude(State& state, const Pass& pass, std::span<cons
                  ". The likely cause is overlapping particles, or too short a tauS."));
     }
     const Triangular stretch = strain.exponential(), travel = state.dt * strain.mean_growth();
-    const Triangular damping = half_step_damping(state, factor);
+    const Triangular damping = half_step_damping(state);
     const Box old_box = state.box;
     state.set_box(stretch * old_box.matrix());
     const BoxChange change{old_box, state.box, stretch};
@@ -154,11 +172,12 @@ double ConstantPressure::conclude(State& state, const Pass& pass, std::span<cons
         if (!p.members.contains(i)) p.position[i] = change(p.position[i], all);
     });
     for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
-        const auto v = p.in_plane(damping * read(p.velocity, run) + p.half_kick(run));
+        const auto v = p.in_plane(ParticleRun::T(factor()) * (damping * read(p.velocity, run)) +
+                                  p.half_kick(run));
         write(p.velocity, run, v);
         write(p.position, run, change(read(p.position, run), true) + p.box.snap(travel * v));
     });
-    return 0;
+    return true;
 }
 
 }  // namespace hx

@@ -28,42 +28,42 @@ void ConstantVolume::prepare(const State& state, const Pass& pass) {
         text("maximum_displacement is ", cap_now_, " at step ", state.step, "."));
 }
 
-Tally ConstantVolume::advance(State& state, const Pass& pass) {
+void ConstantVolume::advance(State& state, const Pass& pass) {
     if (!thermostat) {
         const SpeedLimit limit{cap_now_ / std::fabs(state.dt)};
-        const Totals<1> result = cap ? verlet_pass(state, group, pass, NoBath{}, limit)
-                                     : verlet_pass(state, group, pass, NoBath{}, Unlimited{});
-        return {result.largest[0]};
+        return cap ? verlet_pass(state, *this, pass, NoBath{}, limit)
+                   : verlet_pass(state, *this, pass, NoBath{}, Unlimited{});
     }
     const Movers p(state, group, pass);
     const bool closes = pass.closes, opens = pass.opens;
-    const double factor = closing_factor(state);
-    const auto result =
-        total_of_runs(state, p.members, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
+    const Factor factor = closing_factor(state, pass);
+    total_of_runs(
+        state, p.members,
+        [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
             using T = ParticleRun::T;
             Vector3<T> kick = p.half_kick(run), v = read(p.velocity, run);
-            if (closes) v = T(factor) * (v + kick);
+            if (closes) v = T(factor()) * (v + kick);
             write(p.velocity, run, v = p.in_plane(v));
             const T ahead =
                 opens ? p.distance2(run, read(p.position, run) + T(p.dt) * p.in_plane(v + kick))
                       : infinite_if_wrecked(v);
             return {{ahead, dot(v, v)}, {read(p.mass, run) * dot(v, v)}};
-        });
-    return tally_of(result);
+        },
+        BeginTally{tally, {}});
 }
 
-double ConstantVolume::conclude(State& state, const Pass& pass, std::span<const double> sums) {
-    if (!thermostat) return 0;
-    const double factor = run_thermostat(state, pass, sums[0] / 2);
-    if (!pass.opens) return 0;
+void ConstantVolume::conclude(State& state, const Pass& pass) {
+    const Factor factor = run_thermostat(state, pass);
+    if (!thermostat || !pass.opens) return;
+    const bool* stalled = &tally->travel.stalled;
     const Movers p(state, group, pass);
     for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
         using T = ParticleRun::T;
-        Vector3<T> v = p.in_plane(T(factor) * read(p.velocity, run) + p.half_kick(run));
+        if (*stalled) return;
+        Vector3<T> v = p.in_plane(T(factor()) * read(p.velocity, run) + p.half_kick(run));
         write(p.velocity, run, v);
         p.drift(run, T(p.dt) * v);
     });
-    return std::fabs((factor - 1) * state.dt);
 }
 
 }  // namespace hx

@@ -1,46 +1,104 @@
 #include "integrate/integrator.hpp"
 
+#include "base/put.hpp"
+
 namespace hx {
 
-Outcome Integrator::advance(State& state, const Pass& pass, News news,
-                            const std::function<void()>& meanwhile) {
+void Integrator::advance(State& state, const Pass& given, News news,
+                         const std::function<void()>& meanwhile) {
     const Profile::Scope timed(state.profile, Phase::integration);
-    for (int k = 0; k < std::ssize(methods); ++k) {
+    const int count = static_cast<int>(methods.size());
+    Tally* tallies = tallies_.overwrite(count).data;
+    for (int k = 0; k < count; ++k) {
         methods[k]->index = k;
-        methods[k]->prepare(state, pass);
+        methods[k]->tally = tallies + k;
+        methods[k]->prepare(state, given);
     }
     phase = StepPhase::complete;
-    Tally all;
-    std::vector<std::size_t> first_sum, end_of_sums;
+    outcome_.reset();
+    agreed_ = {{}, false, news};
+    // Only the last kernel of a pass may pull the brake. If there is just one, it keeps the watch.
+    Pass pass = given;
+    const bool one_kernel = count == 1 && !needs_sums() && !turns() && pass.opens;
+    if (!one_kernel) pass.watch = {};
     for (const auto& method : methods) {
-        const Tally tally = method->advance(state, pass);
-        all.displacement2 = std::max(all.displacement2, tally.displacement2);
-        all.speed2 = std::max(all.speed2, tally.speed2);
-        first_sum.push_back(all.sums.size());
-        all.sums.insert(all.sums.end(), tally.sums.begin(), tally.sums.end());
-        if (method->rotational_freedom > 0) all.sums.push_back(method->turn(state, pass));
-        end_of_sums.push_back(all.sums.size());
+        method->advance(state, pass);
+        if (method->rotational_freedom > 0) method->turn(state, pass);
     }
-    // A drift's reduction waits for the kernels, and so for their faults. Without one, wait here.
-    if (methods.empty() || !pass.opens) state.faults.await();
 
-    std::array<double, 5> maxima{all.displacement2, all.speed2, state.faults.raised() ? 1.0 : 0.0,
-                                 static_cast<double>(news.stop), news.seconds};
-    state.ranks->reduce(pass.opens ? "a time step" : "the end of a time step", maxima, all.sums,
-                        meanwhile);
-    std::vector<double> sums(all.sums.size());
-    std::ranges::transform(all.sums, sums.begin(), &ExactSum::value);
+    const bool shared =
+        state.ranks->size() > 1 || std::ranges::any_of(methods, &Method::needs_host);
+    const std::vector<Tally> found = shared ? share(state, pass, meanwhile) : std::vector<Tally>{};
+    tallies_unread_ = !shared;
+    for (int k = 0; k < count; ++k) {
+        if (methods[k]->rotational_freedom > 0) methods[k]->conclude_turn(state, pass);
+        methods[k]->conclude(state, pass);
+        if (methods[k]->needs_host() && !methods[k]->conclude_on_host(state, pass, found[k]))
+            agreed_.travel.displacement2 = infinity;
+        // A thermostat's kernel adds to its tally, and must have ended before a script reads it.
+        tallies_unread_ |= methods[k]->needs_sums() && !(methods[k]->needs_host() && pass.opens);
+    }
+    if (given.watch.pause != nullptr && !one_kernel) watch_tallies(given.watch);
+}
 
-    double overshoot = 0;
+void Integrator::watch_tallies(const Watch& watch) const {
+    const Span<const Tally> tallies = tallies_.span();
+    backend::once([=] HX_KERNEL() {
+        Travel all{};
+        for (std::size_t k = 0; k < tallies.size; ++k) all.include(tallies[k].travel);
+        watch(all);
+    });
+}
+
+std::vector<Tally> Integrator::read_tallies(const State& state, bool with_sums) const {
+    std::vector<Tally> found(tallies_.size());
+    if (found.empty()) {
+        state.faults.await();  // otherwise the download waits for the kernels, and their faults
+    } else {
+        backend::download(found.data(), tallies_.data(),
+                          tallies_.bytes() - (with_sums ? 0 : sizeof(Tally) - sizeof(Travel)));
+    }
+    return found;
+}
+
+std::vector<Tally> Integrator::share(State& state, const Pass& pass,
+                                     const std::function<void()>& meanwhile) {
+    std::vector<Tally> found =
+        read_tallies(state, needs_sums() || std::ranges::any_of(methods, &Method::needs_host));
+    std::vector<ExactSum*> summed;
     for (std::size_t k = 0; k < methods.size(); ++k) {
-        if (methods[k]->rotational_freedom > 0)
-            methods[k]->conclude_turn(state, pass, sums[end_of_sums[k] - 1]);
-        overshoot = std::max(
-            overshoot, methods[k]->conclude(state, pass, std::span(sums).subspan(first_sum[k])));
+        methods[k]->read_own_tally(found[k]);
+        agreed_.travel.include(found[k].travel);
+        for (int n = 0; n < methods[k]->sums(); ++n) summed.push_back(&found[k].sums[n]);
+        if (methods[k]->needs_sums() && methods[k]->rotational_freedom > 0)
+            summed.push_back(&found[k].turning);
     }
-    const double displacement = std::sqrt(maxima[0]) + overshoot * std::sqrt(maxima[1]);
-    return {nan_to_infinity(displacement), maxima[2] > 0,
-            static_cast<Stop>(static_cast<int>(maxima[3])), maxima[4]};
+    std::vector<ExactSum> sums(summed.size());
+    std::ranges::transform(summed, sums.begin(), [](const ExactSum* sum) { return *sum; });
+    std::array<double, 5> maxima{agreed_.travel.displacement2, agreed_.travel.speed2,
+                                 state.faults.raised() ? 1.0 : 0.0,
+                                 static_cast<double>(agreed_.news.stop), agreed_.news.seconds};
+    state.ranks->reduce(pass.opens ? "a time step" : "the end of a time step", maxima, sums,
+                        meanwhile);
+    agreed_ = {{maxima[0], 0, maxima[1], false},
+               maxima[2] > 0,
+               {static_cast<Stop>(static_cast<int>(maxima[3])), maxima[4]}};
+    for (std::size_t n = 0; n < sums.size(); ++n) *summed[n] = sums[n];
+    for (std::size_t k = 0; k < methods.size() && state.ranks->size() > 1; ++k) {
+        if (methods[k]->needs_sums()) put_on_device(methods[k]->tally, found[k]);
+    }
+    return found;
+}
+
+Outcome Integrator::outcome(const State& state) {
+    if (outcome_) return *outcome_;
+    if (tallies_unread_) {
+        for (const Tally& tally : read_tallies(state, false)) agreed_.travel.include(tally.travel);
+        if (state.ranks->size() == 1) agreed_.fault = state.faults.raised();
+    }
+    if (agreed_.travel.stalled) throw nothing_to_rescale();
+    return *(outcome_ = {agreed_.travel.bound(), agreed_.fault, agreed_.news.stop,
+                         agreed_.news.seconds});
 }
 
 }  // namespace hx

@@ -54,12 +54,32 @@ class Integrator {
 
     /// Closes the last step and opens the next, as far as `pass` says. This is the one collective
     /// of a step, so it also carries the faults and the news. `meanwhile` is called during it.
-    Outcome advance(State& state, const Pass& pass, News news,
-                    const std::function<void()>& meanwhile = {});
+    void advance(State& state, const Pass& pass, News news,
+                 const std::function<void()>& meanwhile = {});
+    /// Of the last pass. The host waits for it here, if it has not had to yet.
+    Outcome outcome(const State& state);
 
     StepPhase phase = StepPhase::complete;
     void owe_kick() { phase = methods.empty() ? StepPhase::complete : StepPhase::kick_owed; }
     bool owes_kick() const { return phase == StepPhase::kick_owed; }
+
+    // Public because nvcc allows no kernels in private functions.
+    void watch_tallies(const Watch& watch) const;
+
+  private:
+    std::vector<Tally> read_tallies(const State& state, bool with_sums) const;
+    /// Makes the collective, and returns the tallies of all ranks.
+    std::vector<Tally> share(State& state, const Pass& pass,
+                             const std::function<void()>& meanwhile);
+
+    Array<Tally> tallies_;  // by method
+    struct {
+        Travel travel;
+        bool fault;
+        News news;
+    } agreed_{};
+    bool tallies_unread_ = false;  // whether they have more than `agreed_` does
+    std::optional<Outcome> outcome_;
 };
 
 }  // namespace hx

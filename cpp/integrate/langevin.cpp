@@ -40,21 +40,25 @@ struct Friction {
     }
 };
 
-Tally Langevin::advance(State& state, const Pass& pass) {
+void Langevin::advance(State& state, const Pass& pass) {
     const Friction friction{
         gamma.span(), state.particles.type.span(), kT_now_, state.dt, pass.closes, pass.opens};
     const FrictionNoise noise{{state, Purpose::langevin}, state.box.dimensions() == 2};
-    const Totals<1> result = verlet_pass(state, group, pass, friction, Unlimited{}, noise);
-    if (tally) heat += result.sum[0];
-    return {result.largest[0]};
+    verlet_pass(state, *this, pass, friction, Unlimited{}, noise);
 }
 
-Tally Baoab::advance(State& state, const Pass& pass) {
+void Langevin::read_own_tally(const Tally& own) {
+    if (!counts_heat) return;
+    heat += own.sums[0].value();
+    if (rotational_freedom > 0) heat += own.turning.value();
+}
+
+void Baoab::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
     const NormalNoise<3> noise{{state, Purpose::langevin}, pass.opens ? state.box.dimensions() : 0};
     const double decay = std::exp(-friction * state.dt), variance = (1 - decay * decay) * kT_now_;
     const bool closes = pass.closes, opens = pass.opens;
-    const auto result = reduce_runs<double>(
+    reduce_runs<double>(
         state, p.members,
         [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
             using T = ParticleRun::T;
@@ -71,8 +75,7 @@ Tally Baoab::advance(State& state, const Pass& pass) {
             write(p.velocity, run, after);
             return {{p.drift(run, T(p.dt / 2) * (v + after)), T(0)}, {}};
         },
-        noise);
-    return {result.largest[0]};
+        BeginTally{tally, pass.watch}, noise);
 }
 
 }  // namespace hx

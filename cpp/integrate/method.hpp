@@ -17,14 +17,7 @@ struct Pass {
     /// The net force's virial by particle. It is empty unless a method `needs_virial`.
     Span<const Virial> virial;
     Virial additional_virial;
-};
-
-/// What a pass found on this rank.
-struct Tally {
-    /// The largest squared distance from an anchor, or infinity if a particle has blown up.
-    double displacement2 = 0;
-    double speed2 = 0;  // the largest squared speed
-    std::vector<ExactSum> sums{};
+    Watch watch{};
 };
 
 class Method {
@@ -34,6 +27,8 @@ class Method {
     Group group;
     /// Tells an integrator's methods apart in random streams.
     int index = 0;
+    /// Where its passes leave what they find.
+    Tally* tally = nullptr;
 
     /// The group's degrees of freedom of rotation, or 0 if the method does not turn its particles.
     double rotational_freedom = 0;
@@ -41,23 +36,33 @@ class Method {
     virtual bool needs_virial() const { return false; }
     /// Whether it also matters which particles the virial belongs to.
     virtual bool needs_each_virial() const { return false; }
-    virtual bool needs_sums() const { return false; }
+    /// How many of its tally's sums it needs over all ranks between two steps.
+    virtual int sums() const { return 0; }
+    bool needs_sums() const { return sums() > 0; }
+    /// Whether the host must see its tally in every step.
+    virtual bool needs_host() const { return false; }
+    /// Whether one of its variants is the user's own, which may read the simulation.
+    virtual bool scripted() const = 0;
+    bool queueable() const { return !needs_host() && !scripted(); }
 
     /// Calls the user's variants, which may fail, before any particle moves.
     virtual void prepare(const State&, const Pass&) {}
 
-    /// A method that needs global sums between two steps only closes the last one here, and
-    /// predicts the displacements of the next.
-    virtual Tally advance(State& state, const Pass& pass) = 0;
+    /// Begins the tally. A method that needs sums only closes the last step here, and predicts the
+    /// displacements of the next.
+    virtual void advance(State& state, const Pass& pass) = 0;
+    /// Such a method opens the next step here, once its tally has the sums over all ranks.
+    virtual void conclude(State&, const Pass&) {}
 
-    /// Such a method opens the next step here, given the sums over all ranks. Returns how much
-    /// farther than predicted a particle may have gone, for each unit of its speed.
-    virtual double conclude(State&, const Pass&, std::span<const double> /*sums*/) { return 0; }
+    /// `advance` and `conclude` for rotation. `turn` tallies the kinetic energy of rotation at the
+    /// moment between the two steps.
+    virtual void turn(State& state, const Pass& pass) = 0;
+    virtual void conclude_turn(State&, const Pass&) {}
 
-    /// `advance` and `conclude` for rotation. `turn` returns this rank's kinetic energy of rotation
-    /// at the moment between the two steps.
-    virtual ExactSum turn(State& state, const Pass& pass) = 0;
-    virtual void conclude_turn(State&, const Pass&, double /*kinetic_energy*/) {}
+    // A method that needs the host gets this rank's tally, and after `conclude` that of all ranks.
+    // The second call returns false if something has blown up.
+    virtual void read_own_tally(const Tally&) {}
+    virtual bool conclude_on_host(State&, const Pass&, const Tally&) { return true; }
 
     /// Whether it leaves noise in the velocities between steps, which constraints must remove.
     virtual bool stirs() const { return false; }
@@ -74,28 +79,31 @@ class Thermostatted : public Method {
     std::shared_ptr<Thermostat> thermostat;
     double degrees_of_freedom = 0;
 
-    bool needs_sums() const override { return thermostat || needs_virial(); }
+    int sums() const override { return thermostat ? 1 : 0; }
+    bool scripted() const override { return thermostat && thermostat->kT->scripted(); }
 
     void prepare(const State& state, const Pass&) override {
         if (thermostat) thermostat->prepare(state);
     }
-    ExactSum turn(State& state, const Pass& pass) override;
-    void conclude_turn(State& state, const Pass& pass, double kinetic_energy) override;
+    void turn(State& state, const Pass& pass) override;
+    void conclude_turn(State& state, const Pass& pass) override;
 
   protected:
-    double closing_factor(const State& state) const {
-        return thermostat ? thermostat->closing_factor(state.dt, Motion::translation) : 1;
-    }
-    /// Returns the factor by which velocities are scaled at the start of the next step.
-    double run_thermostat(const State& state, const Pass& pass, double kinetic_energy,
+    Factor closing_factor(const State& state, const Pass& pass,
                           Motion motion = Motion::translation) const {
+        return thermostat && pass.closes ? thermostat->closing_factor(state.dt, motion) : Factor{};
+    }
+    /// Returns the factor by which velocities are scaled at the start of the next step. For
+    /// translation, the tally's last sum must be twice the kinetic energy.
+    Factor run_thermostat(const State& state, const Pass& pass,
+                          Motion motion = Motion::translation) const {
+        if (!thermostat) return {};
         const bool turning = motion == Motion::rotation;
-        const Heat heat{kinetic_energy, turning ? rotational_freedom : degrees_of_freedom,
-                        turning ? ~index : index, motion};
-        // If a particle has blown up, do nothing, so that the step can find and name it.
-        if (!thermostat || heat.degrees_of_freedom <= 0 || !(kinetic_energy < infinity)) return 1;
-        if (pass.closes) thermostat->close(state, heat);
-        return pass.opens ? thermostat->open(state, heat) : 1;
+        thermostat->act(
+            state, {tally, turning ? &tally->turning : &tally->sums[sums() - 1], turning ? 1 : 0.5,
+                    turning ? rotational_freedom : degrees_of_freedom, turning ? ~index : index,
+                    motion, pass.closes, pass.opens});
+        return {&tally->scaling[static_cast<int>(motion)]};
     }
 };
 
@@ -105,9 +113,10 @@ class ConstantVolume final : public Thermostatted {
     /// Limits the displacement in one step, if there is no thermostat.
     std::shared_ptr<variant::Variant> cap;
 
+    bool scripted() const override { return Thermostatted::scripted() || (cap && cap->scripted()); }
     void prepare(const State& state, const Pass& pass) override;
-    Tally advance(State& state, const Pass& pass) override;
-    double conclude(State& state, const Pass& pass, std::span<const double> sums) override;
+    void advance(State& state, const Pass& pass) override;
+    void conclude(State& state, const Pass& pass) override;
 
   private:
     double cap_now_ = 0;
@@ -129,11 +138,13 @@ class ConstantPressure final : public Thermostatted {
     /// J. Chem. Phys. 81, 3684).
     double bulk_modulus = 0;
 
+    int sums() const override { return 7; }
+    bool needs_host() const override { return true; }
     bool needs_virial() const override { return true; }
     bool needs_each_virial() const override { return pressed.id != Group::everything; }
     void prepare(const State& state, const Pass& pass) override;
-    Tally advance(State& state, const Pass& pass) override;
-    double conclude(State& state, const Pass& pass, std::span<const double> sums) override;
+    void advance(State& state, const Pass& pass) override;
+    bool conclude_on_host(State& state, const Pass& pass, const Tally& found) override;
 
     double own_power() const override {
         return std::inner_product(rate.begin(), rate.end(), push_.begin(), 0.0);
@@ -151,7 +162,7 @@ class ConstantPressure final : public Thermostatted {
     std::array<double, 6> allowed(const State& state, std::array<double, 6> change) const;
     std::array<double, 6> thermal_rate(const State& state, Purpose purpose) const;
     void shake_piston(const State& state);
-    Triangular half_step_damping(const State& state, double factor) const;
+    Triangular half_step_damping(const State& state) const;
 
     std::array<double, 6> stress_now_{}, push_{};
 };
@@ -163,6 +174,7 @@ class Damped : public Method {
     Array<double> gamma;                   // by type
     Array<Vec3> gamma_r;
 
+    bool scripted() const override { return kT && kT->scripted(); }
     void prepare(const State& state, const Pass&) override {
         kT_now_ = kT ? temperature_at(*kT, state.step) : 0;
     }
@@ -175,12 +187,14 @@ class Damped : public Method {
 /// E 75, 056707). Positions and velocities are its whole state.
 class Langevin final : public Damped {
   public:
-    bool tally = false;
+    bool counts_heat = false;
     double heat = 0;  // the energy that this rank's particles have given to the bath
 
+    bool needs_host() const override { return counts_heat; }
+    void read_own_tally(const Tally& own) override;
     bool stirs() const override { return true; }
-    ExactSum turn(State& state, const Pass& pass) override;
-    Tally advance(State& state, const Pass& pass) override;
+    void turn(State& state, const Pass& pass) override;
+    void advance(State& state, const Pass& pass) override;
 };
 
 /// Friction and noise in the middle of the drift (Leimkuhler and Matthews, J. Chem. Phys. 138,
@@ -189,15 +203,15 @@ class Baoab final : public Damped {
   public:
     double friction = 0;  // in inverse units of time
 
-    ExactSum turn(State& state, const Pass& pass) override;
-    Tally advance(State& state, const Pass& pass) override;
+    void turn(State& state, const Pass& pass) override;
+    void advance(State& state, const Pass& pass) override;
 };
 
 /// Euler and Maruyama's scheme for motion without inertia.
 class Overdamped final : public Damped {
   public:
-    ExactSum turn(State& state, const Pass& pass) override;
-    Tally advance(State& state, const Pass& pass) override;
+    void turn(State& state, const Pass& pass) override;
+    void advance(State& state, const Pass& pass) override;
 };
 
 }  // namespace hx

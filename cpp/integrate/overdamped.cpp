@@ -21,15 +21,15 @@ struct BrownianNoise {
 };
 
 /// With noise, velocities play no part and are drawn afresh, so that the temperature reads right.
-Tally Overdamped::advance(State& state, const Pass& pass) {
-    if (!pass.opens) return {};
+void Overdamped::advance(State& state, const Pass& pass) {
+    if (!pass.opens) return backend::zero(tally, sizeof(Tally));
     const Movers p(state, group, pass);
     const Span<const double> drag = gamma.span();
     const Span<const int> type = state.particles.type.span();
     const double temperature = kT_now_;
     const bool noisy = kT != nullptr;
     const BrownianNoise noise{{{state, Purpose::brownian}, noisy ? state.box.dimensions() : 0}};
-    const auto result = reduce_runs<double>(
+    reduce_runs<double>(
         state, p.members,
         [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
             using T = ParticleRun::T;
@@ -43,8 +43,7 @@ Tally Overdamped::advance(State& state, const Pass& pass) {
             write(p.velocity, run, p.in_plane(v));
             return {{p.drift(run, p.in_plane(step)), T(0)}, {}};
         },
-        noise);
-    return {result.largest[0]};
+        BeginTally{tally, pass.watch}, noise);
 }
 
 }  // namespace hx

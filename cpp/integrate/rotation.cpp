@@ -15,7 +15,7 @@ HX_INLINE LaneVector roots(LaneVector v) { return {sqrt(v.x), sqrt(v.y), sqrt(v.
 
 struct TurningPass {
     bool closes, opens;
-    double closing_factor, opening_factor;
+    Factor closing_factor{}, opening_factor{};
 };
 
 /// What a pass makes of some rotors: their stored quaternions, and a number to be summed.
@@ -35,14 +35,14 @@ HX_DEVICE Turned turn_balls(const Rotors& rotors, ParticleRun run, Lane moment, 
     const auto mix = [](T x, const Q& a, T y, const Q& b) {
         return Q{x * a.s + y * b.s, x * a.v + y * b.v};
     };
-    const T zero(0), one(1), closing(pass.closing_factor), inverse = one / moment;
+    const T zero(0), one(1), closing(pass.closing_factor()), inverse = one / moment;
     const Q q = read(rotors.orientation, run);
     Q kick{zero, {zero, zero, zero}}, p = read(rotors.angmom, run);
     if (!rotors.torque.empty()) kick = Q{zero, T(dt) * read(rotors.torque, run)} * q;
     if (pass.closes) p = mix(closing, p, closing, kick);
     const T energy = T(0.125) * inverse * inner(p, p);
     if (!pass.opens) return {q, p, energy};
-    p = mix(T(pass.opening_factor), p, one, kick);
+    p = mix(T(pass.opening_factor()), p, one, kick);
     p = mix(one, p, -inner(p, q), q);
     const T size2 = inner(p, p), rate = T(dt / 2) * inverse;
     const auto [cosine, sine] = half_turn(T(0.25) * rate * rate * size2);
@@ -60,7 +60,7 @@ HX_DEVICE Turned turn_rotors(const Rotors& p, ParticleRun run, TurningPass pass,
     const LaneVector kick = Lane(dt / 2) * p.body_torque(run, rotor);
     Turned turned{rotor.q, read(p.angmom, run), Lane(0)};
     if (pass.closes) {
-        rotor.L = Lane(pass.closing_factor) * (rotor.L + kick);
+        rotor.L = Lane(pass.closing_factor()) * (rotor.L + kick);
         turned.sum = bath.rub(run, rotor, 0);
         turned.p = rotor.momentum();
     }
@@ -68,17 +68,27 @@ HX_DEVICE Turned turn_rotors(const Rotors& p, ParticleRun run, TurningPass pass,
     if (Bath::reports_energy) turned.sum = rotor.kinetic_energy();
     if (!pass.opens) return turned;
     const Lane sum = turned.sum + bath.rub(run, rotor, 1);
-    rotor.L = Lane(pass.opening_factor) * rotor.L + kick;
+    rotor.L = Lane(pass.opening_factor()) * rotor.L + kick;
     bath.move(run, rotor, dt);
     rotor.normalize();
     return {rotor.q, rotor.momentum(), sum};
 }
 
+struct TallyTurning {
+    Tally* tally;
+
+    template <class Sum>
+    HX_DEVICE void operator()(const Totals<1, Sum>& totals) const {
+        tally->turning = as_exact(totals.sum[0]);
+    }
+};
+
 template <class Bath, class Draw = NoNoise>
-ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath, const Draw& draw = {}) {
-    const Rotors p(state, group);
+void turn_pass(State& state, const Method& method, TurningPass pass, Bath bath,
+               const Draw& draw = {}) {
+    const Rotors p(state, method.group);
     const double dt = state.dt;
-    const auto totals = total_of_runs(
+    total_of_runs(
         state, p.members,
         [=] HX_KERNEL(ParticleRun run) {
             const LaneVector moment = read(p.inertia, run);
@@ -95,8 +105,7 @@ ExactSum turn_pass(State& state, Group group, TurningPass pass, Bath bath, const
             write(p.angmom, run, turned.p);
             return RunTotals<>{{}, {turned.sum}};
         },
-        draw);
-    return totals.sum[0];
+        TallyTurning{method.tally}, draw);
 }
 
 struct FreeTurning {
@@ -150,35 +159,33 @@ struct MidwayTurning {
     }
 };
 
-ExactSum Thermostatted::turn(State& state, const Pass& pass) {
-    const double factor = thermostat ? thermostat->closing_factor(state.dt, Motion::rotation) : 1;
-    return turn_pass(state, group, {pass.closes, pass.opens && !thermostat, factor, 1},
-                     FreeTurning{});
+void Thermostatted::turn(State& state, const Pass& pass) {
+    turn_pass(
+        state, *this,
+        {pass.closes, pass.opens && !thermostat, closing_factor(state, pass, Motion::rotation)},
+        FreeTurning{});
 }
 
-void Thermostatted::conclude_turn(State& state, const Pass& pass, double kinetic_energy) {
-    if (!thermostat) return;
-    const double factor = run_thermostat(state, pass, kinetic_energy, Motion::rotation);
-    if (pass.opens) turn_pass(state, group, {false, true, 1, factor}, FreeTurning{});
+void Thermostatted::conclude_turn(State& state, const Pass& pass) {
+    const Factor factor = run_thermostat(state, pass, Motion::rotation);
+    if (thermostat && pass.opens) turn_pass(state, *this, {false, true, {}, factor}, FreeTurning{});
 }
 
-ExactSum Langevin::turn(State& state, const Pass& pass) {
+void Langevin::turn(State& state, const Pass& pass) {
     const RubbedTurning bath{Rotors(state, group), gamma_r.span(), state.particles.type.span(),
                              kT_now_, state.dt};
-    const ExactSum given = turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath,
-                                     NormalNoise<6>{{state, Purpose::rotation}});
-    if (tally) heat += given.value();
-    return {};
+    turn_pass(state, *this, {pass.closes, pass.opens}, bath,
+              NormalNoise<6>{{state, Purpose::rotation}});
 }
 
-ExactSum Baoab::turn(State& state, const Pass& pass) {
+void Baoab::turn(State& state, const Pass& pass) {
     const MidwayTurning bath{Rotors(state, group), kT_now_, std::exp(-friction * state.dt)};
-    return turn_pass(state, group, {pass.closes, pass.opens, 1, 1}, bath,
-                     NormalNoise<3>{{state, Purpose::rotation}});
+    turn_pass(state, *this, {pass.closes, pass.opens}, bath,
+              NormalNoise<3>{{state, Purpose::rotation}});
 }
 
-ExactSum Overdamped::turn(State& state, const Pass& pass) {
-    if (!pass.opens) return {};
+void Overdamped::turn(State& state, const Pass& pass) {
+    if (!pass.opens) return;
     const Rotors p(state, group);
     const Span<const Vec3> drag = gamma_r.span();
     const Span<const int> type = state.particles.type.span();
@@ -201,7 +208,6 @@ ExactSum Overdamped::turn(State& state, const Pass& pass) {
             p.store(run, rotor);
         },
         NormalNoise<6>{{state, Purpose::rotation}, noisy ? 6 : 0});
-    return {};
 }
 
 void thermalize_spins(State& state, Group group, double kT) {

@@ -1,23 +1,34 @@
-// Thermostats that scale all velocities of a group by one factor.
+// Thermostats that scale all velocities of a group by one factor, which they find on the device.
 #pragma once
 
 #include "base/variant.hpp"
-#include "state/state.hpp"
+#include "integrate/tally.hpp"
 
 namespace hx {
 
 /// Translation and rotation are thermostatted separately.
 enum class Motion : std::uint8_t { translation, rotation };
 
-/// What a thermostat sees of one kind of motion of a group.
-struct Heat {
-    double kinetic_energy, degrees_of_freedom;
-    int stream;  // which stream of random numbers it draws from
-    Motion motion = Motion::translation;
+/// A number that an earlier kernel has left on the device, or else 1.
+struct Factor {
+    const double* at = nullptr;
+
+    HX_DEVICE double operator()() const { return at != nullptr ? *at : 1; }
 };
 
-/// A step is: `open`, scale, kick, drift, force, kick, scale by `closing_factor`, `close`. Both
-/// calls see the kinetic energy between two steps, so one sum serves them.
+/// What a thermostat sees of one kind of motion of a group, between two steps.
+struct Heat {
+    Tally* tally;
+    const ExactSum* sum;  // in that
+    double energy_per_sum;
+    double degrees_of_freedom;
+    int stream;  // which stream of random numbers it draws from
+    Motion motion;
+    bool closes, opens;  // as of the Pass
+};
+
+/// A step is: scale, kick, drift, force, kick, scale by `closing_factor`. The end of one step and
+/// the start of the next see the same kinetic energy, so one sum serves them.
 class Thermostat {
   public:
     virtual ~Thermostat() = default;
@@ -26,48 +37,55 @@ class Thermostat {
     double tau = 0;
 
     virtual void prepare(const State& state) { target_ = temperature_at(*kT, state.step); }
-    virtual double open(const State& state, Heat heat) = 0;
-    virtual double closing_factor(double /*dt*/, Motion) const { return 1; }
-    virtual void close(const State&, Heat) {}
+    virtual Factor closing_factor(double /*dt*/, Motion) { return {}; }
+    /// Leaves the factor for the start of the next step in the tally.
+    virtual void act(const State& state, const Heat& heat) = 0;
+
+    /// Whether it cannot go on if nothing moves.
+    virtual bool needs_motion() const { return target_ != 0; }
 
   protected:
-    /// Whether anything moves. Throws if translation is to be heated from a standstill.
-    bool can_rescale(Heat heat) const;
-
     double target_ = 0;
 };
+
+/// What a thermostat that `needs_motion` throws if translation is at a standstill.
+std::runtime_error nothing_to_rescale();
 
 /// Stochastic velocity rescaling (Bussi, Donadio and Parrinello, J. Chem. Phys. 126, 014101).
 class Bussi final : public Thermostat {
   public:
-    double open(const State& state, Heat heat) override;
+    void act(const State& state, const Heat& heat) override;
 };
 
 /// Berendsen et al., J. Chem. Phys. 81, 3684.
 class Berendsen final : public Thermostat {
   public:
-    double open(const State& state, Heat heat) override;
+    void act(const State& state, const Heat& heat) override;
 };
 
 /// Nosé and Hoover's: d xi / dt = (T / T0 - 1) / tau^2, and d eta / dt = xi.
 class MTTK final : public Thermostat {
   public:
-    std::array<double, 2> translational{}, rotational{};  // xi and eta
+    using Bath = std::array<double, 2>;  // xi and eta
+
+    MTTK() { bath(Motion::translation) = bath(Motion::rotation) = {}; }
+
+    /// Kernels advance these in a mailbox, which the host may use between steps.
+    Bath& bath(Motion motion) const {
+        return static_cast<Bath*>(baths_.get())[static_cast<int>(motion)];
+    }
 
     void prepare(const State& state) override;
-    double open(const State& state, Heat heat) override;
-    double closing_factor(double dt, Motion motion) const override {
-        return std::exp(-(motion == Motion::rotation ? rotational : translational)[0] * dt / 2);
-    }
-    void close(const State& state, Heat heat) override;
+    Factor closing_factor(double dt, Motion motion) override;
+    void act(const State& state, const Heat& heat) override;
+    bool needs_motion() const override { return false; }
 
     /// Draws xi from its equilibrium distribution.
     void thermalize(const State& state, double degrees_of_freedom, Motion motion);
 
   private:
-    std::array<double, 2>& bath(Motion motion) {
-        return motion == Motion::rotation ? rotational : translational;
-    }
+    std::shared_ptr<void> baths_ = backend::allocate_mailbox(2 * sizeof(Bath));
+    Array<double> closing_;  // by Motion
 };
 
 }  // namespace hx

@@ -6,11 +6,18 @@
 
 namespace hx {
 
-/// Makes a Tally of totals whose two maxima are the squared displacement and the squared speed.
-template <int N>
-Tally tally_of(const Totals<N, ExactSum>& totals) {
-    return {totals.largest[0], totals.largest[1], {std::begin(totals.sum), std::end(totals.sum)}};
-}
+/// Ends a method's first reduction, whose two maxima are the squared displacement and speed.
+struct BeginTally {
+    Tally* tally;
+    Watch watch;
+
+    template <int N, class Sum>
+    HX_DEVICE void operator()(const Totals<N, Sum>& totals) const {
+        const Travel travel = tally->travel = {totals.largest[0], 0, totals.largest[1], false};
+        HX_UNROLL for (int k = 0; k < N; ++k) tally->sums[k] = as_exact(totals.sum[k]);
+        watch(travel);
+    }
+};
 
 /// A group's particles as a pass sees them. `who` is a particle's index or a ParticleRun.
 struct Movers {
@@ -74,12 +81,12 @@ struct Unlimited {
 /// be summed. `limit` acts on the velocity of the drift. The same kernel runs whether
 /// a pass closes one step, opens the next or does both, so stopping between steps changes no bit.
 template <class Bath, class Limit, class Draw = NoNoise>
-Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Limit limit,
-                      const Draw& draw = {}) {
+void verlet_pass(State& state, const Method& method, const Pass& pass, Bath bath, Limit limit,
+                 const Draw& draw = {}) {
     using T = ParticleRun::T;
-    const Movers p(state, group, pass);
+    const Movers p(state, method.group, pass);
     const bool closes = pass.closes, opens = pass.opens;
-    return reduce_runs<double>(
+    reduce_runs<double>(
         state, p.members,
         [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
             const T mass = read(p.mass, run), half_step = T(0.5 * p.dt) / mass;
@@ -90,7 +97,7 @@ Totals<1> verlet_pass(State& state, Group group, const Pass& pass, Bath bath, Li
             write(p.velocity, run, v = p.in_plane(v));
             return {{opens ? p.drift(run, T(p.dt) * v) : infinite_if_wrecked(v), T(0)}, {sum}};
         },
-        draw);
+        BeginTally{method.tally, pass.watch}, draw);
 }
 
 }  // namespace hx

@@ -2,7 +2,7 @@
 
 #include "base/errors.hpp"
 #include "domain/balance.hpp"
-#include "state/particle_run.hpp"
+#include "neighbor/displacement.hpp"
 
 namespace hx {
 
@@ -46,14 +46,21 @@ bool Neighborhood::only_drifted(const State& state) const {
 
 double Neighborhood::displacement(const State& state, double reported) const {
     if (!(reported < infinity) || only_drifted(state)) return reported;
-    const Triangular deformation = state.box.matrix() * anchor_box_.inverse();
-    const Span<const Vec3> position = state.particles.position.span(), anchor = anchors();
-    auto farthest = reduce_runs<double>(state, {}, [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
-        const auto d = read(position, run) - deformation * read(anchor, run);
-        return {{nan_to_infinity(dot(d, d)), ParticleRun::T(0)}, {}};
-    });
-    state.ranks->reduce("a change of the box", {farthest.largest, 1}, {});
-    return std::sqrt(farthest.largest[0]);
+    double* kept = state.totals.overwrite(1).data;
+    measure_displacement(state,
+                         [=] HX_KERNEL(const Totals<1>& found) { *kept = found.largest[0]; });
+    std::vector<double> farthest2 = state.totals.download();
+    state.ranks->reduce("a change of the box", farthest2, {});
+    return std::sqrt(farthest2[0]);
+}
+
+bool Neighborhood::is_built(const State& state) const {
+    return built_.current(build_sources(state)) &&
+           std::ranges::all_of(lists_, &NeighborList::current);
+}
+
+bool Neighborhood::is_due(std::uint64_t step) const {
+    return std::ranges::any_of(lists_, [&](const auto& list) { return list->due(step); });
 }
 
 void Neighborhood::balance(const State& state, std::array<bool, 3> axes) {
@@ -68,8 +75,7 @@ void Neighborhood::balance(const State& state, std::array<bool, 3> axes) {
 }
 
 bool Neighborhood::would_survive(const State& state, double displacement) const {
-    const auto due = [&](const auto& list) { return list->due(state.step + 1); };
-    return only_drifted(state) && displacement <= slack(state) && std::ranges::none_of(lists_, due);
+    return only_drifted(state) && displacement <= slack(state) && !is_due(state.step + 1);
 }
 
 void Neighborhood::make_current(State& state) {
@@ -92,8 +98,7 @@ Revision Neighborhood::build_sources(const State& state) const {
 }
 
 void Neighborhood::follow_edits(State& state) {
-    if (built_.current(build_sources(state)) && std::ranges::all_of(lists_, &NeighborList::current))
-        return;
+    if (is_built(state)) return;
     const Culprit lost = farthest_outside(state, state.box, state.particles.position.span());
     if (lost.score > 1e6) {
         const Vec3 r = lost.position;
@@ -107,10 +112,7 @@ void Neighborhood::follow_edits(State& state) {
 }
 
 void Neighborhood::follow(State& state, double displacement) {
-    const auto due = [&](const auto& list) { return list->due(state.step); };
-    if (displacement > slack(state) || std::ranges::any_of(lists_, due)) {
-        return rebuild(state, displacement);
-    }
+    if (displacement > slack(state) || is_due(state.step)) return rebuild(state, displacement);
     copied_positions_.renew(state.revisions);
     if (state.halo != nullptr) ghosts_.update(state, domains_);
     const Profile::Scope timed(state.profile, Phase::forces);
@@ -150,6 +152,7 @@ void Neighborhood::rebuild(State& state, double displacement) {
     if (!sorted_.current(sort_requests_)) sort_.apply(state, domains_.low(), domains_.high());
     sorted_.renew(sort_requests_);
     anchor_box_ = state.box.matrix();
+    built_at_ = state.step;
     backend::copy(anchors_.overwrite(particles.owned()).data, particles.position.data(),
                   particles.position.bytes());
 

@@ -40,6 +40,18 @@ class Neighborhood {
     /// How far any particle is from its anchor. What the integrator has `reported` will do, unless
     /// something else has moved particles or the box. Collective.
     double displacement(const State& state, double reported) const;
+    /// Measures that on this rank, and calls finish(Totals) on the device with its square as the
+    /// first maximum. Defined in displacement.hpp.
+    template <class Finish>
+    void measure_displacement(const State& state, const Finish& finish) const;
+    /// Whether nothing but the integrator's drifts has moved particles or the box.
+    bool only_drifted(const State& state) const;
+    /// Whether no edit calls for a rebuild.
+    bool is_built(const State& state) const;
+    /// Whether a list's period does at this step.
+    bool is_due(std::uint64_t step) const;
+    /// The steps since the last rebuild.
+    std::uint64_t age(const State& state) const { return state.step - built_at_; }
     /// The displacement beyond which a list could miss a pair.
     double slack(const State& state) const;
     /// Whether the lists would outlive a step that takes particles this far from their anchors.
@@ -56,8 +68,6 @@ class Neighborhood {
     void rebuild(State& state, double displacement);
     /// The revision of all that ownership, ghosts and lists are built from.
     Revision build_sources(const State& state) const;
-    /// Whether nothing but the integrator's drifts has moved particles or the box.
-    bool only_drifted(const State& state) const;
 
     Decomposition domains_;
     std::vector<std::shared_ptr<NeighborList>> lists_;
@@ -71,6 +81,7 @@ class Neighborhood {
     SpatialSort sort_;
     Array<Vec3> anchors_;
     Triangular anchor_box_{};
+    std::uint64_t built_at_ = 0;
 
     Derived built_, sorted_, topology_resolved_;
     /// The copies of positions that ghosts and lists hold. `follow` renews them after each drift.

@@ -1,6 +1,6 @@
 #include "run/engine.hpp"
 
-#include "neighbor/neighborhood.hpp"
+#include "neighbor/displacement.hpp"
 #include "run/failure.hpp"
 
 namespace hx {
@@ -31,6 +31,15 @@ class CallbackScope {
 
 }  // namespace
 
+/// Ends a measurement of displacements in a queued step.
+struct WatchLists {
+    Watch watch;
+
+    HX_DEVICE void operator()(const Totals<1>& found) const {
+        watch.check_lists(std::sqrt(found.largest[0]));
+    }
+};
+
 Engine::Engine(std::shared_ptr<const Communicator> ranks, Precision precision,
                Decomposition::Cuts cuts, std::vector<int> rank_of_cell)
     : neighborhood_(std::make_unique<Neighborhood>(
@@ -56,11 +65,16 @@ Stop Engine::run(std::uint64_t steps, bool write_at_start, const std::function<v
     check_for_faults();
     if (write_at_start) perform(&Schedule::after_step);
 
+    steady_.discard();
     Stop agreed = Stop::none;
     auto polled = started_;
     while (state.step < final_step && agreed == Stop::none) {
-        perform(&Schedule::before_step);
-        agreed = step();
+        if (const std::uint64_t count = steps_to_queue(); count > 1) {
+            queue_steps(count);
+        } else {
+            perform(&Schedule::before_step);
+            agreed = step();
+        }
         last_step_ended_ = Clock::now();
         perform(&Schedule::after_step);
         if (stop == Stop::none && last_step_ended_ - polled > poll_period) {
@@ -81,7 +95,9 @@ Stop Engine::step() {
     if (schedule->sort && schedule->sort->compute(state.step)) neighborhood_->request_sort();
     if (minimizer_ && minimizer_->progress.converged) {
         ++state.step;
-        return Integrator().advance(state, {}, {stop}).stop;  // nothing moves, but ranks must agree
+        Integrator idle;  // nothing moves, but ranks must agree
+        idle.advance(state, {}, {stop});
+        return idle.outcome(state).stop;
     }
     if (minimizer_) minimizer_->begin_step(state, integrator_.methods);
 
@@ -93,33 +109,45 @@ Stop Engine::step() {
 }
 
 Stop Engine::substep(int next_substep) {
-    const std::uint64_t next_step = state.step + (next_substep == 0 ? 1 : 0);
-    const auto follow_and_compute_forces = [&](double displacement) {
-        state.step = next_step;
-        state.substep = next_substep;
-        changed(Source::motion);
-        integrator_.owe_kick();
-        neighborhood_->follow(state, displacement);
-        update_forces();
-    };
     const ForcesDue due = time_forces();
     std::function<void()> meanwhile;
-    if (due == ForcesDue::early) meanwhile = [&] { follow_and_compute_forces(0); };
+    if (due == ForcesDue::early) meanwhile = [&] { follow_and_compute_forces(0, next_substep); };
 
     // Kick and drift.
     if (!constraints_.empty()) update_neighbors();
     remember_constraints();
-    const Outcome outcome =
-        integrator_.advance(state, opening_pass(), {stop, overlap_.seconds()}, meanwhile);
+    integrator_.advance(state, opening_pass(), {stop, overlap_.seconds()}, meanwhile);
 
     // Constrain.
-    if (outcome.displacement < infinity) constrain_positions(state.dt, Placing::everything);
-    const double moved = neighborhood_->displacement(state, outcome.displacement);
+    if (backend::queue_is_open() || integrator_.outcome(state).displacement < infinity)
+        constrain_positions(state.dt, Placing::everything);
+
+    // In a queued step the device watches for trouble, and the host goes on as if there were none.
+    Outcome outcome{0, false, stop, 0};
+    double moved = 0;
+    if (!backend::queue_is_open()) {
+        outcome = integrator_.outcome(state);
+        moved = neighborhood_->displacement(state, outcome.displacement);
+    } else if (!neighborhood_->only_drifted(state)) {
+        neighborhood_->measure_displacement(
+            state, WatchLists{queue_.watch(state, true, neighborhood_->slack(state))});
+    }
+    arrive(outcome, moved, next_substep, due);
+    return outcome.stop;
+}
+
+void Engine::arrive(const Outcome& outcome, double moved, int next_substep, ForcesDue due) {
     const double slack = neighborhood_->slack(state);
     if (outcome.fault || moved > slack + state.box.longest_edge()) abandon_step(outcome, due);
 
     // Follow, and compute forces. Early ones count only if the lists have survived the drift.
-    if (due != ForcesDue::early || moved > slack) follow_and_compute_forces(moved);
+    if (due != ForcesDue::early) {
+        follow_and_compute_forces(moved, next_substep);
+    } else if (moved > slack) {
+        changed(Source::motion);
+        neighborhood_->follow(state, moved);
+        update_forces();
+    }
     overlap_.end_step(moved, slack, outcome.seconds);
 
     // The closing kick stays owed, unless the constraints must answer the noise that it brings.
@@ -127,7 +155,15 @@ Stop Engine::substep(int next_substep) {
         settle();
         constrain_velocities();
     }
-    return outcome.stop;
+}
+
+void Engine::follow_and_compute_forces(double moved, int next_substep) {
+    state.step += next_substep == 0 ? 1 : 0;
+    state.substep = next_substep;
+    changed(Source::motion);
+    integrator_.owe_kick();
+    neighborhood_->follow(state, moved);
+    update_forces();
 }
 
 Engine::ForcesDue Engine::time_forces() {
@@ -155,13 +191,19 @@ void Engine::finish_step() {
         settle();
         minimizer_->end_step(state, integrator_.methods, net_force_.energies());
     }
+    if (!schedule->after_forces) steady_.renew(state.revisions);
 }
 
 void Engine::settle() {
     if (!integrator_.owes_kick() || !net_force_.serves_step(state, integrator_)) return;
-    const Outcome outcome = integrator_.advance(state, closing_pass(), {});
-    if (outcome.fault || !(outcome.displacement < infinity))
-        report_failure(state, outcome, neighborhood_->anchors());
+    Pass pass = closing_pass();
+    pass.watch = queue_.watch(state, false, infinity);
+    integrator_.advance(state, pass, {});
+    if (!backend::queue_is_open()) {
+        const Outcome outcome = integrator_.outcome(state);
+        if (outcome.fault || !(outcome.displacement < infinity))
+            report_failure(state, outcome, neighborhood_->anchors());
+    }
     for (auto each = constraints_.rbegin(); each != constraints_.rend(); ++each) {
         if ((*each)->places_followers()) (*each)->correct_velocities(state, {});
     }
@@ -179,6 +221,10 @@ Pass Engine::closing_pass() const {
 Pass Engine::opening_pass() const {
     Pass pass = closing_pass();
     pass.opens = true;
+    // Constraints, or an earlier change of the box, make the pass's own displacement meaningless.
+    const bool decisive =
+        backend::queue_is_open() && constraints_.empty() && neighborhood_->only_drifted(state);
+    pass.watch = queue_.watch(state, true, decisive ? neighborhood_->slack(state) : infinity);
     return pass;
 }
 

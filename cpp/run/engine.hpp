@@ -1,5 +1,6 @@
 // One simulation: its state, the time step, and the loop that calls the user's operations.
-// engine.cpp has the step and the loop, and edits.cpp what changes a simulation between steps.
+// engine.cpp has the step and the loop, queued_steps.cpp the way to run ahead of a GPU, and
+// edits.cpp what changes a simulation between steps.
 #pragma once
 
 #include <chrono>
@@ -13,6 +14,7 @@
 #include "neighbor/neighbor_list.hpp"
 #include "run/net_force.hpp"
 #include "run/overlap.hpp"
+#include "run/step_queue.hpp"
 
 namespace hx {
 
@@ -21,6 +23,7 @@ class Neighborhood;
 struct Scheduled {
     std::shared_ptr<trigger::Trigger> trigger;
     std::function<void(std::uint64_t)> act;
+    bool queueable = false;  // it only launches kernels, which adjust velocities
 };
 
 /// What a run does besides stepping.
@@ -129,6 +132,9 @@ class Engine {
 
     Stop step();
     Stop substep(int next_substep);
+    /// The second half of a substep, once it is known how far particles have `moved`.
+    void arrive(const Outcome& outcome, double moved, int next_substep, ForcesDue due);
+    void follow_and_compute_forces(double moved, int next_substep);
     ForcesDue time_forces();
     [[noreturn]] void abandon_step(const Outcome& outcome, ForcesDue due);
     void finish_step();
@@ -137,6 +143,13 @@ class Engine {
     void update_forces();
     void check_for_faults();
     void perform(std::vector<Scheduled> Schedule::* operations);
+
+    bool may_queue() const;
+    /// How many steps from this one on need nothing of the host, as far as it can foresee.
+    std::uint64_t steps_to_queue() const;
+    /// Makes at least one of them, and stops after any that needs the host after all.
+    void queue_steps(std::uint64_t count);
+    void resume(const Pause& pause);
 
     void remember_constraints();
     void constrain_positions(double dt, Placing placing);
@@ -150,6 +163,10 @@ class Engine {
     NetForce net_force_;
     Observation observation_;
     Overlap overlap_;
+    StepQueue queue_;
+    /// Whether nothing has changed since the last step, but what steps and queued operations do.
+    DerivedFrom steady_{
+        Sources::all().except(Source::closing_kicks | Source::velocity_adjustments)};
     Clock::time_point started_, last_step_ended_;
     /// Whether the methods turned particles when they were last set. They are changed in place.
     bool methods_turned_ = false;

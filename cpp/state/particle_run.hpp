@@ -154,23 +154,23 @@ struct TotalOfStretch {
     }
 };
 
-/// Merges the RunTotals<N> of kernel(run) over a group's particles on this rank, with sums of type
-/// double or ExactSum.
-template <class Sum, int N = 1, class Kernel, class Draw = NoNoise>
-Totals<N, Sum> reduce_runs(const State& state, Selection members, const Kernel& kernel,
-                           const Draw& draw = {}) {
+/// Merges the RunTotals<N> of kernel(run) over a group's particles on this rank, and calls
+/// finish(totals) on the device. The sums are of type double or ExactSum.
+template <class Sum, int N = 1, class Kernel, class Finish, class Draw = NoNoise>
+void reduce_runs(const State& state, Selection members, const Kernel& kernel, const Finish& finish,
+                 const Draw& draw = {}) {
     const int n = state.particles.owned();
-    return backend::reduce<Totals<N, Sum>, ParticleRun::stretch>(
-        n, TotalOfStretch<N, Sum, Kernel, Draw>{members, n, kernel, draw});
+    backend::reduce_then<Totals<N, Sum>, ParticleRun::stretch>(
+        n, TotalOfStretch<N, Sum, Kernel, Draw>{members, n, kernel, draw}, finish);
 }
 
 /// The same, with exact sums in fixed precision, as `total_here` has.
-template <int N = 1, class Kernel, class Draw = NoNoise>
-Totals<N, ExactSum> total_of_runs(const State& state, Selection members, const Kernel& kernel,
-                                  const Draw& draw = {}) {
-    return state.precision == Precision::fixed
-               ? reduce_runs<ExactSum, N>(state, members, kernel, draw)
-               : made_exact(reduce_runs<double, N>(state, members, kernel, draw));
+template <int N = 1, class Kernel, class Finish, class Draw = NoNoise>
+void total_of_runs(const State& state, Selection members, const Kernel& kernel,
+                   const Finish& finish, const Draw& draw = {}) {
+    state.precision == Precision::fixed
+        ? reduce_runs<ExactSum, N>(state, members, kernel, finish, draw)
+        : reduce_runs<double, N>(state, members, kernel, finish, draw);
 }
 
 template <class Kernel, class Draw>

@@ -40,6 +40,7 @@ class Profile {
         enter(Phase::other);
         seconds = {};
     }
+    bool is_on() const { return ranks_ != nullptr; }
     void stop() {
         enter(Phase::other);
         ranks_ = nullptr;

@@ -41,7 +41,7 @@ struct State {
     Revisions revisions;
     FaultLine faults;
     Profile profile;
-    mutable Array<double> scores;  // scratch for find_culprit
+    mutable Array<double> scores, totals;  // scratch for find_culprit and total_on_device
 
     RandomKey random(Purpose purpose) const { return {seed, purpose, step, substep}; }
     Alarm alarm() const { return faults.alarm(step); }

@@ -1,7 +1,7 @@
 // Sums over the owned particles. In fixed precision they do not depend on order or ownership.
 #pragma once
 
-#include "primitives.hpp"
+#include "base/put.hpp"
 #include "state/state.hpp"
 
 namespace hx {
@@ -20,6 +20,9 @@ struct Totals {
         return a;
     }
 };
+
+HX_INLINE ExactSum as_exact(double sum) { return ExactSum::of(sum); }
+HX_INLINE ExactSum as_exact(const ExactSum& sum) { return sum; }
 
 template <int N>
 HX_INLINE Totals<N, ExactSum> made_exact(const Totals<N>& terms) {
@@ -44,6 +47,15 @@ Totals<N, ExactSum> total_here(const State& state, const Kernel& kernel) {
     return backend::reduce<Totals<N, ExactSum>>(n, MakeExact<Kernel>{kernel});
 }
 
+/// The same, but calls finish(totals) on the device. Their sums are doubles or ExactSums.
+template <int N, class Kernel, class Finish>
+void total_here_then(const State& state, const Kernel& kernel, const Finish& finish) {
+    const int n = state.particles.owned();
+    if (state.precision != Precision::fixed)
+        return backend::reduce_then<Totals<N>>(n, kernel, finish);
+    backend::reduce_then<Totals<N, ExactSum>>(n, MakeExact<Kernel>{kernel}, finish);
+}
+
 /// The same sums, over all ranks.
 template <int N, class Kernel>
 std::array<double, N> total_everywhere(const State& state, std::string_view label,
@@ -53,6 +65,28 @@ std::array<double, N> total_everywhere(const State& state, std::string_view labe
     std::array<double, N> values{};
     std::ranges::transform(totals.sum, values.begin(), &ExactSum::value);
     return values;
+}
+
+template <int N>
+struct KeepSums {
+    std::array<double, N>* place;
+
+    template <class Sum>
+    HX_DEVICE void operator()(const Totals<N, Sum>& totals) const {
+        HX_UNROLL for (int k = 0; k < N; ++k)(*place)[k] = as_exact(totals.sum[k]).value();
+    }
+};
+
+/// As `total_everywhere`, but leaves the sums on the device. A lone rank does not wait for them.
+template <int N, class Kernel>
+const double* total_on_device(const State& state, std::string_view label, const Kernel& kernel) {
+    auto* place = reinterpret_cast<std::array<double, N>*>(state.totals.overwrite(N).data);
+    if (state.ranks->size() == 1) {
+        total_here_then<N>(state, kernel, KeepSums<N>{place});
+    } else {
+        put_on_device(place, total_everywhere<N>(state, label, kernel));
+    }
+    return state.totals.span().data;
 }
 
 }  // namespace hx

@@ -44,7 +44,9 @@ class Module(api.Module):
     Halo: type[gpu_api.Halo]
 
     @staticmethod
-    def activate(device: int, halo: gpu_api.Halo, *, check_every_launch: bool) -> None: ...
+    def activate(
+        device: int, halo: gpu_api.Halo, *, check_every_launch: bool, queueing: bool
+    ) -> None: ...
     @staticmethod
     def claim_device(arg0: int) -> str: ...
     @staticmethod

@@ -1,6 +1,7 @@
 """Puts the PTX simulator in place of the CUDA runtime on a machine that has no GPU."""
 
 import ctypes
+import gc
 import json
 import os
 from pathlib import Path
@@ -37,6 +38,7 @@ def counted(work):
     """The simulator's counters for one call."""
     read = ctypes.CDLL(None).ptxsim_counters
     read.restype = ctypes.c_char_p
+    gc.collect()  # freeing what earlier tests left would count as waiting
     read(1)
     work()
     return json.loads(read(1))

@@ -1,7 +1,6 @@
 #include "force/bonded/acting_groups.hpp"
 
 #include "base/errors.hpp"
-#include "force/force.hpp"
 #include "primitives.hpp"
 #include "state/stretches.hpp"
 
@@ -77,7 +76,6 @@ template void ActingGroups::find(Terms<4>, Span<const std::uint32_t>, Span<const
 template void ActingGroups::find(Terms<6>, Span<const std::uint32_t>, Span<const int>);
 
 GroupResults ActingGroups::prepare(const ForceOutput& out, Precision precision) {
-    contribute_nothing(out);
     const bool at_once = backend::runs_in_turn() && precision != Precision::fixed &&
                          (!out.observed() || out.only_total_virial) && !out.force.empty();
     const int stride = at_once ? group_stretch : padded_count();

@@ -53,7 +53,7 @@ class ActingGroups {
     /// By group.
     Span<const int> rows() const { return rows_.span(); }
 
-    /// Makes room for the results that `out` asks for, and clears `out` unless it accumulates.
+    /// Makes room for the results that `out` asks for. They will be added to what it holds.
     GroupResults prepare(const ForceOutput& out, Precision precision);
     /// Sums the results into the particles.
     void collect(const GroupResults& results, const ForceOutput& out) const;

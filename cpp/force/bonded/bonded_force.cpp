@@ -114,8 +114,21 @@ Span<const Int3> BondedForce::images_with_ghosts(const State& state) {
     return image;
 }
 
+void BondedForce::begin(const State& state, const ForceOutput& out) {
+    evaluated_.reset();
+    if (backend::queue_is_open() && has_groups(state))
+        branch_.fork([&] { evaluated_ = evaluate(state, out); });
+}
+
 void BondedForce::compute(const State& state, const ForceOutput& out) {
-    if ((state.particles.group_kinds() >> kind_ & 1) == 0) return contribute_nothing(out);
+    contribute_nothing(out);
+    if (!has_groups(state)) return;
+    if (evaluated_) branch_.join();
+    acting_.collect(evaluated_ ? *evaluated_ : evaluate(state, out), out);
+    evaluated_.reset();
+}
+
+GroupResults BondedForce::evaluate(const State& state, const ForceOutput& out) {
     const bool unwraps = separations == ImageRule::unwrapped ||
                          (separations != ImageRule::nearest && kind_ == group_kind::compound);
     const Span<const Int3> image =
@@ -129,7 +142,7 @@ void BondedForce::compute(const State& state, const ForceOutput& out) {
     }
     const GroupResults results = acting_.prepare(out, state.precision);
     formula_.evaluate(state, parameters, acting_, results);
-    acting_.collect(results, out);
+    return results;
 }
 
 }  // namespace hx

@@ -56,6 +56,7 @@ class BondedForce final : public Force {
     BondedForce(std::string_view formula, int kind);
 
     void configure(std::span<const double> values, int stride);
+    void begin(const State& state, const ForceOutput& out) override;
     void compute(const State& state, const ForceOutput& out) override;
     GhostNeeds needs() const override { return {1U << kind_, false}; }
 
@@ -67,6 +68,13 @@ class BondedForce final : public Force {
     Span<const Int3> images_with_ghosts(const State& state);
 
   private:
+    bool has_groups(const State& state) const {
+        return (state.particles.group_kinds() >> kind_ & 1) != 0;
+    }
+    GroupResults evaluate(const State& state, const ForceOutput& out);
+
+    backend::Branch branch_;
+    std::optional<GroupResults> evaluated_;  // by `begin`
     BondedFormula formula_;
     int kind_, stride_ = 0;
     Array<double> values_;

@@ -47,25 +47,28 @@ Span<const double> MeshEwald::charges(const State& state) {
     return scaled;
 }
 
-void MeshEwald::begin(const State& state) {
+void MeshEwald::begin(const State& state, const ForceOutput& out) {
     if (settings_.order == 0) return;
     charges_ = charges(state);
+    solved_ = backend::queue_is_open() && !out.observed();
     const auto start = [&]<class Real>(Solver<Real>& solver) {
         solver.mesh.locate(state, *list_);
         solver.view = solver.mesh.clear(state);
         spread<0>(solver.view, PointCharges<Real>{charges_});
         solver.mesh.send(state);
+        if (solved_) solver.mesh.solve(state, false);
     };
-    state.precision == Precision::mixed ? start(floats_) : start(doubles_);
+    branch_.fork([&] { state.precision == Precision::mixed ? start(floats_) : start(doubles_); });
 }
 
 void MeshEwald::compute(const State& state, const ForceOutput& out) {
     if (settings_.order == 0) return contribute_nothing(out);
     const auto finish = [&](auto& solver) {
         const Virial share = 1 / static_cast<double>(state.total_particles) *
-                             solver.mesh.solve(state, out.observed());
+                             (solved_ ? Virial{} : solver.mesh.solve(state, out.observed()));
         gather_charges(solver.view, mesh_self_energy(settings_), share, charges_, out);
     };
+    branch_.join();
     state.precision == Precision::mixed ? finish(floats_) : finish(doubles_);
     excluded_.subtract(state, *list_, charges_, out);
 }

@@ -16,9 +16,10 @@ class MeshEwald final : public Force {
     /// Sets a factor on the charges of each type. An empty span leaves them unscaled.
     void scale_charges(std::span<const double> factors) { factors_.upload(factors); }
     Stage stage() const override { return Stage::awaited; }
-    void begin(const State& state) override;
+    void begin(const State& state, const ForceOutput& out) override;
     void compute(const State& state, const ForceOutput& out) override;
     bool repeatable() const override { return false; }  // it has collectives of its own
+    bool queueable() const override { return true; }
     GhostNeeds needs() const override { return {list_->excluded().groups, false}; }
 
     Span<const double> charges(const State& state);
@@ -37,6 +38,8 @@ class MeshEwald final : public Force {
     Solver<float> floats_;
     Solver<double> doubles_;
     ExcludedPairs excluded_;
+    backend::Branch branch_;
+    bool solved_ = false;  // already by `begin`
 };
 
 }  // namespace hx

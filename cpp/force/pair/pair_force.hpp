@@ -36,6 +36,7 @@ class PairForce final : public Force {
     void configure(const PairSettings& settings);
     void compute(const State& state, const ForceOutput& out) override;
     const PairList* looped_list() const override { return &list_->pairs(); }
+    bool queueable() const override { return !kT || !kT->scripted(); }
     AdditionalTerms additional(const State& state) const override;
     GhostNeeds needs() const override { return {0, (formula_.inputs & needs::motion) != 0}; }
 

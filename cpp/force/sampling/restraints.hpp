@@ -48,6 +48,8 @@ class PositionRestraint final : public Force {
     }
     void compute(const State& state, const ForceOutput& out) override;
 
+    bool queueable() const override { return !stiffness->scripted(); }
+
     std::shared_ptr<variant::Variant> stiffness;
     double width = 0;
 
