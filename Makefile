@@ -36,14 +36,10 @@ validate: build  ## Long checks: wheels, other instruction sets, a build without
 	@tools/system-packages lammps lammps-examples
 	$(BIN)/python -m pytest -m long
 
-check-gpu: build  ## Test and time the CUDA back end on a real GPU
+check-gpu: build  ## Test and time the CUDA back end on a real GPU, into gpu-report.txt
 	@test -n "$(CUDA_CODE)" || { echo "nvidia-smi lists no GPU of capability 7.5 or later."; exit 1; }
-	# With the driver's compiler forbidden, only machine code for this GPU can pass.
-	CUDA_DISABLE_PTX_JIT=1 $(BIN)/python -c 'import hoomdx; hoomdx.device.GPU()'
-	$(BUILD)/tests/cpp/test_cuda
-	$(BIN)/python -m pytest -k GPU
-	@tools/system-packages lammps
-	$(BIN)/python benchmarks/run.py lj --gpu --cells 40
+	@tools/system-packages lammps lammps-data lammps-examples
+	$(BIN)/python benchmarks/gpu_report.py gpu-report.txt
 
 bench: build  ## Speed beside LAMMPS, and GROMACS and HOOMD-blue if they are installed
 	@tools/system-packages lammps lammps-examples

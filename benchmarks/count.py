@@ -15,7 +15,14 @@ import hoomdx
 
 CELLS, ARCHITECTURES = 8, ("sm_80", "sm_90")
 #: The steps before counting, and those that are counted.
-STEPS = {"amoeba": (8, 4), "tersoff": (5, 10), "sw": (5, 10), "eam": (20, 20), "silica": (20, 10)}
+STEPS = {
+    "amoeba": (8, 4),
+    "dhfr": (40, 60),
+    "tersoff": (5, 10),
+    "sw": (5, 10),
+    "eam": (20, 20),
+    "silica": (20, 10),
+}
 #: The simulator's times ignore memory, so a tuner would not choose teams that coalesce their loads.
 BLOCK_AND_TEAM = (128, 8)
 
@@ -51,7 +58,9 @@ def short(name: str) -> str:
     name = re.sub(r"\b(hx|gpu|backend|amoeba|bonded|pair)::|void |, (false|true)", "", name)
     while (bare := re.sub(r"\([^()]*\)( const)?", "", name)) != name:
         name = bare
-    primitives = r"(for_each\w*|reduce|spread_each|TotalOfStretch|VisitStretch|total_\w+)<"
+    primitives = (
+        r"(for_each\w*|reduce|spread_each|interpolate_each|TotalOfStretch|VisitStretch|total_\w+)<"
+    )
     arguments = r"((Totals|Maxima|Sums)<[^<>]*>|\d+|float|double), "
     name = re.sub(f"^({primitives}|{arguments})+", "", name)
     return re.sub(r"::\{lambda(#\d+)\}.*", r" \1", name)[:44]
@@ -73,7 +82,10 @@ def report(workload: str) -> None:
 
     print(f"{workload}: {n} particles, mixed precision, on the PTX simulator. These are not times.")
     print("For each step, rebuilds included:")
-    print("  " + ", ".join(f"{v / steps:.1f} {k.replace('_', ' ')}" for k, v in total.items()))
+    print("  " + ", ".join(f"{v / steps:.2f} {k.replace('_', ' ')}" for k, v in total.items()))
+    sums = {key: sum(k[key] for k in kernels.values()) for key in ("sectors", "double_operations")}
+    print("For each particle and step:")
+    print("  " + ", ".join(f"{v / steps / n:.0f} {k.replace('_', ' ')}" for k, v in sums.items()))
     print("\nFor each particle and launch; then registers/spilled bytes:")
     print(f"{'':44} launches  warp instr.  lanes  double ops  sectors   sm_80   sm_90")
     for name, k in sorted(kernels.items(), key=lambda item: -item[1]["warp_instructions"]):

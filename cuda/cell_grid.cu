@@ -64,7 +64,8 @@ std::pair<Vec3, Vec3> bounds_of(const Sites& sites, double reach) {
 SearchRadii CellGrid::build(const Sites& sites, const Reach& reach) {
     const int n = sites.count();
     const std::pair corners = bounds_of(sites, reach.longest);
-    const Vec3 low = corners.first, extent = corners.second - low;
+    const Vec3 low = corners.first;
+    extent = corners.second - low;
     SearchRadii radii(reach, extent);
     std::vector<Cells> chosen;
     int count = 0;
@@ -72,6 +73,7 @@ SearchRadii CellGrid::build(const Sites& sites, const Reach& reach) {
         chosen.push_back(choose_cells(extent, radii.by_class[c], n / reach.classes, count));
         count += chosen[c].stored.x * chosen[c].stored.y * chosen[c].stored.z;
     }
+    first_cells = chosen[0];
     cells.overwrite(chosen.size());
     for (int c = 0; c < reach.classes; ++c) put_on_device(cells.span().data + c, chosen[c]);
     if (std::exchange(classes_uploaded_, reach.size_class) != reach.size_class)

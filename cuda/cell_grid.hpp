@@ -13,6 +13,20 @@ struct alignas(16) SearchPoint {
     int type;
 };
 
+/// A site as the pair loop of each precision reads it.
+template <class Real>
+struct ForcePoint;
+template <>
+struct alignas(16) ForcePoint<float> {
+    CoordinateGrid::Point r;
+    int type;
+};
+template <>
+struct alignas(16) ForcePoint<double> {
+    Vec3 r;
+    int type;
+};
+
 /// The grid of one size class. Where a system is mostly empty, tube indices wrap around so that
 /// distant tubes share storage, and the grid never has many more cells than sites.
 struct Cells {
@@ -37,6 +51,8 @@ class CellGrid {
     /// Returns the reaches, widened by the rounding of the search points.
     SearchRadii build(const Sites& sites, const Reach& reach);
 
+    Vec3 extent{};
+    Cells first_cells{};    // the host's copy
     Array<Cells> cells;     // by size class
     Array<int> size_class;  // by type
     Array<int> first_slot;  // by cell, with one more at the end

@@ -1,9 +1,10 @@
-// The pair kernel, for any formula. Each particle sums its own row, so there are no atomics.
+// The pair kernel for any formula, in which each particle sums its own row, and the choice between
+// that and tiles.
 #pragma once
 
 #include "base/pair_term.hpp"
 #include "row_list.hpp"
-#include "team.hpp"
+#include "tile_loop.hpp"
 
 namespace hx::gpu {
 
@@ -84,6 +85,26 @@ __global__ void __launch_bounds__(most_team_block, 1)
     });
 }
 
+/// Sums the forces in tiles, if that suits the formula, the list and what is asked for.
+template <class Formula>
+bool sum_in_tiles(const RowList& list, const PairTable<float>& table, const ForceOutput& out) {
+    // Sums are in units of 2^-38 of the typical force, so that far smaller forces keep their
+    // digits.
+    const double per_force = 0x1p10 * table.force_scale, quantum = list.quantum();
+    const auto scale = static_cast<float>(per_force * quantum);
+    if (!list.dense() || out.observed() || !std::isnormal(scale)) return false;
+    const Tiles tiles = list.pruned_tiles();
+    with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
+        if constexpr (!Flavour::observed) {
+            launch(tile_forces<Formula, Flavour>, tiles.blocks(), Tiles::block, tiles,
+                   list.points<float>(), list.tiles().targets(), table,
+                   static_cast<float>(quantum * quantum), scale, list.tiles().sums());
+        }
+    });
+    list.tiles().hand_over(list.slots(), 1 / per_force, out);
+    return true;
+}
+
 }  // namespace hx::gpu
 
 namespace hx::backend {
@@ -93,6 +114,10 @@ template <class Formula, class Real>
 void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out,
                Autotuner* tuner) {
     const auto& list = static_cast<const gpu::RowList&>(pairs);
+    if constexpr (std::is_same_v<Real, float> && Formula::cheap &&
+                  (Formula::inputs & needs::motion) == 0) {
+        if (gpu::sum_in_tiles<Formula>(list, table, out)) return;
+    }
     if constexpr (std::is_same_v<Real, float>) {
         if (list.precision() == Precision::fixed) {
             return with_flavour<PairFormulaDefaults>(table, out, [&]<class Flavour>(Flavour) {

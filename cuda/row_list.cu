@@ -91,12 +91,13 @@ void look_up_room(Span<int> room, Span<const int> type, Span<const int> by_type)
                       [=] HX_KERNEL(int i) { room[i] = by_type[type[i]]; });
 }
 
-bool RowList::search(const Sites& sites, const SearchRadii& radii, const Exclusions& exclusions) {
+bool RowList::search() const {
+    const Sites& sites = sites_;
     const Span<int> first = first_granule_.overwrite(sites.owned);
     // With one reach all rows are about as long, and equal room for all needs no wait for a total.
     const int most = std::ranges::max(granules_);
     std::int64_t granules = std::int64_t{most} * sites.owned;
-    if (radii.squared.empty() && granules <= INT_MAX) {
+    if (squared_reach() == nullptr && granules <= INT_MAX) {
         give_equal_room(first, most);
     } else {
         look_up_room(first, sites.type, device_granules_.span());
@@ -109,38 +110,41 @@ bool RowList::search(const Sites& sites, const SearchRadii& radii, const Exclusi
     }
     slots_.overwrite(granules * Rows::granule);
     const Search search{sites,
-                        exclusions,
+                        exclusions_,
                         grid_.cells.span().data,
                         static_cast<int>(grid_.cells.size()),
                         grid_.size_class.span().data,
                         grid_.first_slot.span().data,
                         grid_.points.span().data,
-                        radii.squared.empty() ? nullptr : squared_reach_.span().data,
-                        radii.types,
+                        squared_reach(),
+                        static_cast<int>(granules_.size()),
                         device_granules_.span().data,
                         static_cast<int>(granules)};
-    launch_teams(*tuner, granules > 0, sites.owned, find_neighbors, search, rows());
+    launch_teams(*tuner, granules > 0, sites.owned, find_neighbors, search, view());
     return std::exchange(granules_, device_granules_.download()) == granules_;
 }
 
 void RowList::build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) {
-    length_.overwrite(sites.owned);
+    sites_ = sites;
+    exclusions_ = exclusions;
+    has_rows_ = has_tiles_ = dense_ = false;
+    radii_.reset();
+    length_.overwrite(0);
     if (sites.owned == 0) return;
-    const SearchRadii radii = grid_.build(sites, reach);
-    if (std::exchange(squared_uploaded_, radii.squared) != radii.squared)
-        squared_reach_.upload(radii.squared);
+    const SearchRadii& radii = radii_.emplace(grid_.build(sites, reach));
+    if (squared_uploaded_ != radii.squared) squared_reach_.upload(radii.squared);
+    squared_uploaded_ = radii.squared;
     reach_ = radii.longest;
-    // If the last build failed, forget its row sizes, which may be too large to allocate.
-    if (!std::exchange(fitted_, false) || std::ssize(granules_) != reach.types) {
-        granules_.assign(reach.types, 0);
-        device_granules_.upload(granules_);
-    }
-    while (!fitted_) fitted_ = search(sites, radii, exclusions);
+    buffer_ = reach.buffer;
+    cutoff_ = reach.longest - reach.buffer;
+    dense_ = precision() == Precision::mixed && TileList::suits(grid_, sites, reach);
+    if (!dense_) rows();
     refresh(sites);
 }
 
 void RowList::refresh(const Sites& sites) {
-    if (length_.empty()) return;
+    if (sites_.owned == 0) return;
+    sites_.box = sites.box;
     const Span<const Site> site = grid_.sites_by_slot.span();
     const CoordinateGrid coordinates = coordinates_ = CoordinateGrid(sites.box, reach_);
     const int n = static_cast<int>(site.size);
@@ -159,13 +163,33 @@ void RowList::refresh(const Sites& sites) {
 }
 
 Rows RowList::rows() const {
+    if (has_rows_ || !radii_) return view();
+    length_.overwrite(sites_.owned);
+    // If the last search failed, forget its row sizes, which may be too large to allocate.
+    if (!std::exchange(fitted_, false) || std::ssize(granules_) != radii_->types) {
+        granules_.assign(radii_->types, 0);
+        device_granules_.upload(granules_);
+    }
+    while (!fitted_) fitted_ = search();
+    has_rows_ = true;
+    return view();
+}
+
+TileList& RowList::tiles() const {
+    if (!has_tiles_ && radii_) tiles_.search(grid_, sites_, *radii_, squared_reach(), exclusions_);
+    has_tiles_ = true;
+    return tiles_;
+}
+
+Rows RowList::view() const {
     return {static_cast<int>(length_.size()), grid_.sites_by_slot.span().data,
             grid_.slot_of.span().data,        first_granule_.span().data,
             length_.as<int>().data,           slots_.as<int>().data};
 }
 
 void RowList::count_neighbors(Span<int> count) const {
-    backend::copy(count.data, length_.data(), length_.bytes());
+    const Rows from = rows();
+    backend::copy(count.data, from.length, from.count * sizeof(int));
 }
 
 void RowList::write_neighbors(const BundledRows& to) const {

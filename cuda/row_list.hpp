@@ -1,23 +1,12 @@
-// The GPU's neighbour list: a full row for each owned particle, of slots in the cell grid.
+// The GPU's neighbour list: a full row for each owned particle, of slots in the cell grid. A dense
+// system has tiles too, and each of the two is then searched only if a kernel asks for it.
 #pragma once
 
-#include "cell_grid.hpp"
+#include <optional>
+
+#include "tile_list.hpp"
 
 namespace hx::gpu {
-
-/// A site as the pair loop of each precision reads it.
-template <class Real>
-struct ForcePoint;
-template <>
-struct alignas(16) ForcePoint<float> {
-    CoordinateGrid::Point r;
-    int type;
-};
-template <>
-struct alignas(16) ForcePoint<double> {
-    Vec3 r;
-    int type;
-};
 
 /// The list as kernels see it. `home` gives the slot of each owned particle, and `slots` holds the
 /// rows of neighbours.
@@ -46,6 +35,12 @@ class RowList final : public PairList {
     Layout layout() const override;
 
     Rows rows() const;
+    /// Whether `tiles` may be asked for.
+    bool dense() const { return dense_; }
+    TileList& tiles() const;
+    Tiles pruned_tiles() const {
+        return tiles().pruned(points<float>(), quantum(), cutoff_, buffer_);
+    }
     double quantum() const { return coordinates_.quantum(); }
     template <class Real>
     const ForcePoint<Real>* points() const {
@@ -55,15 +50,27 @@ class RowList final : public PairList {
   private:
     /// Fills the rows, and returns whether all fitted. If not, it has raised the room for the types
     /// that overflowed, and must be called again.
-    bool search(const Sites& sites, const SearchRadii& radii, const Exclusions& exclusions);
+    bool search() const;
+    Rows view() const;
+    const float* squared_reach() const {
+        return squared_uploaded_.empty() ? nullptr : squared_reach_.span().data;
+    }
 
     CellGrid grid_;
-    Array<int> first_granule_, length_, slots_;
-    std::vector<int> granules_;  // the room in a row, in granules, by type
-    Array<int> device_granules_;
+    // What the last build was given, with the present box.
+    Sites sites_{};
+    Exclusions exclusions_;
+    std::optional<SearchRadii> radii_;
     Array<float> squared_reach_;
     std::vector<float> squared_uploaded_;
-    bool fitted_ = false;
+    double cutoff_ = 0, buffer_ = 0;
+    bool dense_ = false;
+
+    mutable Array<int> first_granule_, length_, slots_;
+    mutable std::vector<int> granules_;  // the room in a row, in granules, by type
+    mutable Array<int> device_granules_;
+    mutable bool fitted_ = false, has_rows_ = false, has_tiles_ = false;
+    mutable TileList tiles_;
     double reach_ = 0;
     CoordinateGrid coordinates_;
     RawArray points_{precision() == Precision::mixed ? sizeof(ForcePoint<float>)

@@ -82,8 +82,8 @@ class Thermostatted : public Method {
     int sums() const override { return thermostat ? 1 : 0; }
     bool scripted() const override { return thermostat && thermostat->kT->scripted(); }
 
-    void prepare(const State& state, const Pass&) override {
-        if (thermostat) thermostat->prepare(state);
+    void prepare(const State& state, const Pass& pass) override {
+        if (thermostat) thermostat->prepare(state, pass.opens);
     }
     void turn(State& state, const Pass& pass) override;
     void conclude_turn(State& state, const Pass& pass) override;

@@ -61,9 +61,10 @@ void Berendsen::act(const State& state, const Heat& heat) {
     });
 }
 
-void MTTK::prepare(const State& state) {
-    Thermostat::prepare(state);
-    if (target_ > 0) return;
+void MTTK::prepare(const State& state, bool opens) {
+    Thermostat::prepare(state, opens);
+    // The last step can still be closed, so that the user may read the state and set another kT.
+    if (target_ > 0 || !opens) return;
     throw std::invalid_argument(
         text("MTTK needs a positive kT, but it is 0 at step ", state.step, "."));
 }
@@ -77,6 +78,7 @@ Factor MTTK::closing_factor(double dt, Motion motion) {
 }
 
 void MTTK::act(const State& state, const Heat& heat) {
+    if (target_ == 0) return;
     double* kept = bath(heat.motion).data();
     const double wanted = heat.degrees_of_freedom * target_, dt = state.dt, inertia = tau * tau;
     const int half_steps = (heat.closes ? 1 : 0) + (heat.opens ? 1 : 0);

@@ -36,7 +36,9 @@ class Thermostat {
     std::shared_ptr<variant::Variant> kT;
     double tau = 0;
 
-    virtual void prepare(const State& state) { target_ = temperature_at(*kT, state.step); }
+    virtual void prepare(const State& state, bool /*opens*/) {
+        target_ = temperature_at(*kT, state.step);
+    }
     virtual Factor closing_factor(double /*dt*/, Motion) { return {}; }
     /// Leaves the factor for the start of the next step in the tally.
     virtual void act(const State& state, const Heat& heat) = 0;
@@ -75,7 +77,7 @@ class MTTK final : public Thermostat {
         return static_cast<Bath*>(baths_.get())[static_cast<int>(motion)];
     }
 
-    void prepare(const State& state) override;
+    void prepare(const State& state, bool opens) override;
     Factor closing_factor(double dt, Motion motion) override;
     void act(const State& state, const Heat& heat) override;
     bool needs_motion() const override { return false; }

@@ -211,9 +211,6 @@ def test_a_failure_names_the_same_step_and_particles(make, error, words):
     assert messages[0] == messages[1]
     assert 3 < pair[0].timestep == pair[1].timestep < 60
     if make in (freezing, standstill):
-        for simulation in pair:
-            simulation.operations.integrator.methods[0].thermostat.kT = 1
-            simulation.run(0)
         np.testing.assert_array_equal(read(pair[0]).position, read(pair[1]).position)
 
 

@@ -20,11 +20,16 @@ struct PointCharges {
 template <class Real>
 void gather_charges(const MeshView<Real>& mesh, double self_energy, Virial share,
                     Span<const double> charge, const ForceOutput& out) {
+    const Vector3<Vector3<Real>> axis{vector_cast<Real>(mesh.axis[0]),
+                                      vector_cast<Real>(mesh.axis[1]),
+                                      vector_cast<Real>(mesh.axis[2])};
     const auto use = [=] HX_KERNEL(int i, int, const Derivatives<Real, 1>& phi) {
         const double q = charge[i];
-        const Vec3 gradient = phi.at[1][0][0] * mesh.axis[0] + phi.at[0][1][0] * mesh.axis[1] +
-                              phi.at[0][0][1] * mesh.axis[2];
-        out.put(i, -q * gradient, q * (phi.at[0][0][0] - q * self_energy) / 2, share);
+        const Vector3<Real> gradient =
+            phi.at[1][0][0] * axis.x + phi.at[0][1][0] * axis.y + phi.at[0][0][1] * axis.z;
+        const Vec3 force = vector_cast<double>(-static_cast<Real>(q) * gradient);
+        if (!out.observed() && !out.force.empty()) return out.put(i, force);
+        out.put(i, force, q * (phi.at[0][0][0] - q * self_energy) / 2, share);
     };
     interpolate<1>(mesh, use, charge);
 }

@@ -1,13 +1,15 @@
 // Builds the table of coefficients for each pair of types, and hands it to the back end's loop.
 #include "force/pair/pair_force.hpp"
 
+#include <utility>
+
 #include "primitives.hpp"
 
 namespace hx {
 
 namespace {
 
-/// Estimates the force that sets the scale of fixed precision's integers. It is the largest in the
+/// Estimates the force that sets the scale of sums in integers. It is the largest in the
 /// outer fifth of the range, but at least 2^-40 of the largest sampled farther in, for formulas
 /// that have decayed to nothing by then.
 double typical_force(const PairRecipe& formula, const std::vector<double>& row,
@@ -64,7 +66,8 @@ void PairForce::configure(const PairSettings& settings) {
             varying_ |= (row[k] != table[k * pairs + typical_pair_] ? 1U : 0U) << k;
         smooth_ = smooth_ || row[truncation::inverse_window] != 0;
         longest_cutoff2_ = std::max(longest_cutoff2_, row[truncation::cutoff2]);
-        if (fixed)
+        // Only the GPU's tiles need it in mixed precision, and can do with a sample.
+        if (fixed || pair % (settings.types + 1) == 0 || std::cmp_equal(pair, typical_pair_))
             typical_force_ =
                 std::max(typical_force_, typical_force(formula_, row, settings.samples.data()));
     }

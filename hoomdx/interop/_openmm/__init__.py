@@ -82,13 +82,16 @@ def from_openmm(
 def _lengthen_buffer(simulation: Simulation, model: Model) -> None:
     """Gives the list a long buffer where that saves searches and costs little else.
 
-    So it is on a CPU, where LJCoulomb reads a copy of the list that is pruned to the cutoff, unless
-    the domains are narrow. Other forces, a GPU and fixed precision go through the whole list.
+    So it is where LJCoulomb reads a copy of the list that is pruned to the cutoff, unless the
+    domains are narrow. Other forces, fixed precision and a GPU's doubles go through the whole list.
     """
     device, state, buffer = simulation.device, simulation.state, 0.3
     users = [force for force in model.forces if getattr(force, "nlist", None) is model.nlist]
     pairs = [force for force in users if not isinstance(force, md.long_range.MeshEwald)]
-    if not (model.periodic and isinstance(device, CPU) and device.precision != "fixed"):
+    prunes = device.precision == "mixed" or (
+        device.precision == "double" and isinstance(device, CPU)
+    )
+    if not (model.periodic and prunes):
         return
     if len(pairs) == 1 and isinstance(pairs[0], md.pair.LJCoulomb):
         widths = 1 / np.linalg.norm(np.linalg.inv(state.box.to_matrix()), axis=1)
