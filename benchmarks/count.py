@@ -1,10 +1,10 @@
 """Counts a workload's GPU work under the PTX simulator, and asks ptxas for its registers."""
 
+import argparse
 import ctypes
 import json
 import re
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,14 @@ from workloads import WORKLOADS
 
 import hoomdx
 
-CELLS, ARCHITECTURES = 8, ("sm_80", "sm_90")
+ARCHITECTURES = ("sm_80", "sm_90")
 #: The steps before counting, and those that are counted.
 STEPS = {
-    "amoeba": (8, 4),
-    "dhfr": (40, 60),
-    "tersoff": (5, 10),
-    "sw": (5, 10),
-    "eam": (20, 20),
+    "amoeba": (12, 12),
+    "dhfr": (40, 200),
+    "tersoff": (20, 100),
+    "sw": (20, 100),
+    "eam": (50, 200),
     "silica": (20, 10),
 }
 #: The simulator's times ignore memory, so a tuner would not choose teams that coalesce their loads.
@@ -66,14 +66,32 @@ def short(name: str) -> str:
     return re.sub(r"::\{lambda(#\d+)\}.*", r" \1", name)[:44]
 
 
-def report(workload: str) -> None:
-    simulation = WORKLOADS[workload].build(hoomdx.device.GPU(notice_level=1), CELLS)
-    before, steps = STEPS.get(workload, (150, 40))
+def hold(simulation: hoomdx.Simulation, ensemble: str) -> None:
+    """Adds a thermostat, and perhaps a barostat, for the present temperature and pressure."""
+    everything, integrator = hoomdx.filter.All(), simulation.operations.integrator
+    thermo = hoomdx.md.compute.ThermodynamicQuantities(everything)
+    simulation.operations.computes.append(thermo)
+    methods, dt = hoomdx.md.methods, integrator.dt
+    bath = methods.thermostats.MTTK(thermo.kinetic_temperature, 100 * dt)
+    integrator.methods = [
+        methods.ConstantVolume(everything, bath)
+        if ensemble == "nvt"
+        else methods.ConstantPressure(everything, thermo.pressure, 1000 * dt, "xyz", bath)
+    ]
+
+
+def report(workload: str, args: argparse.Namespace) -> None:
+    simulation = WORKLOADS[workload].build(hoomdx.device.GPU(notice_level=1), args.cells)
+    before, steps = STEPS.get(workload, (150, 200))
+    steps = args.steps or steps
     simulation.run(0)
     for force in simulation.operations.integrator.forces:
         for tuned in (force, getattr(force, "nlist", force)):
             tuned.kernel_parameters = dict.fromkeys(tuned.kernel_parameters, BLOCK_AND_TEAM)
     simulation.run(before)
+    if args.ensemble:
+        hold(simulation, args.ensemble)
+        simulation.run(10)
     read_counters()
     simulation.run(steps)
     total, n = read_counters(), simulation.state.N_particles
@@ -86,17 +104,24 @@ def report(workload: str) -> None:
     sums = {key: sum(k[key] for k in kernels.values()) for key in ("sectors", "double_operations")}
     print("For each particle and step:")
     print("  " + ", ".join(f"{v / steps / n:.0f} {k.replace('_', ' ')}" for k, v in sums.items()))
-    print("\nFor each particle and launch; then registers/spilled bytes:")
-    print(f"{'':44} launches  warp instr.  lanes  double ops  sectors   sm_80   sm_90")
+    print("\nBy kernel, for each particle and step; then registers/spilled bytes:")
+    print(f"{'':44} launches  threads  warp instr.  lanes  double ops  sectors   sm_80   sm_90")
     for name, k in sorted(kernels.items(), key=lambda item: -item[1]["warp_instructions"]):
-        uses, lanes = n * k["launches"], k["active_lanes"] / k["warp_instructions"] / 32
+        uses, lanes = n * steps, k["active_lanes"] / k["warp_instructions"] / 32
         print(
-            f"{short(name):44}{k['launches']:9}{k['warp_instructions'] / uses:13.1f}{lanes:7.0%}"
+            f"{short(name):44}{k['launches']:9}{k['threads'] / k['launches'] / n:9.1f}"
+            f"{k['warp_instructions'] / uses:13.1f}{lanes:7.0%}"
             f"{k['double_operations'] / uses:12.1f}{k['sectors'] / uses:9.1f}"
             + "".join(f"{each.get(name, '?'):>8}" for each in usage)
         )
 
 
 if __name__ == "__main__":
-    for argument in sys.argv[1:]:
-        report(argument)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="+", choices=WORKLOADS)
+    parser.add_argument("--cells", type=int, default=8, help="the size: 4 cells^3 particles")
+    parser.add_argument("--steps", type=int, help="by default, as suits each workload")
+    parser.add_argument("--ensemble", choices=("nvt", "npt"), help="in place of the workload's")
+    arguments = parser.parse_args()
+    for name in arguments.workloads:
+        report(name, arguments)

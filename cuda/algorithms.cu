@@ -23,15 +23,15 @@ void run(const char* doing, const Algorithm& algorithm) {
 
 }  // namespace
 
-std::int64_t exclusive_scan(Span<int> counts) {
+std::int64_t exclusive_scan(Span<int> counts, std::int64_t estimate) {
     const int n = static_cast<int>(counts.size);
     if (n == 0) return 0;
-    const auto total =
-        reduce<Sums<1>>(n, [=] HX_KERNEL(int i) { return Sums<1>{{1.0 * counts[i]}}; });
+    const auto total = reduce<Sums<1>>(estimate > 0 ? 0 : n,
+                                       [=] HX_KERNEL(int i) { return Sums<1>{{1.0 * counts[i]}}; });
     run("scanning", [&](void* scratch, std::size_t& bytes) {
         return cub::DeviceScan::ExclusiveSum(scratch, bytes, counts.data, counts.data, n);
     });
-    return static_cast<std::int64_t>(total.value[0]);
+    return estimate > 0 ? estimate : static_cast<std::int64_t>(total.value[0]);
 }
 
 void select(Span<const std::uint32_t> flags, Array<int>& indices) {

@@ -87,7 +87,7 @@ SearchRadii CellGrid::build(const Sites& sites, const Reach& reach) {
         const auto r = vector_cast<float>(sites.position_of(sites[s]) - low);
         const Cells& grid = grids[class_of[sites.type[sites[s].particle]]];
         const Int3 tube = vector_cast<int>(grid.inverse_width * Vector3<float>{0, r.y, r.z});
-        key[s] = grid.tube(tube.y, tube.z) + grid.along(r.x);
+        key[s] = sites[s].is_filler() ? count : grid.tube(tube.y, tube.z) + grid.along(r.x);
         order[s] = s;
     });
     backend::sort_by_key(key, order, static_cast<int>(std::bit_width<unsigned>(count)));

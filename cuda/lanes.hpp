@@ -35,6 +35,27 @@ struct Lanes {
     HX_DEVICE static void store(const Vector3<float>& value, Vec3* to) {
         *to = vector_cast<double>(value);
     }
+    template <class Value>
+    HX_DEVICE static Value load_elements(const Value* from) {
+        return *from;
+    }
+    template <class Value>
+    HX_DEVICE static void store_elements(const Value& value, Value* to) {
+        *to = value;
+    }
+    // Either the first two or the last two of a vector's doubles are aligned as a pair, so it takes
+    // two accesses and not three.
+    HX_DEVICE static Vec3 load_elements(const Vec3* from) {
+        const bool odd = reinterpret_cast<std::uintptr_t>(from) % sizeof(double2) != 0;
+        const double2 two = *reinterpret_cast<const double2*>(odd ? &from->y : &from->x);
+        const double one = *(odd ? &from->x : &from->z);
+        return odd ? Vec3{one, two.x, two.y} : Vec3{two.x, two.y, one};
+    }
+    HX_DEVICE static void store_elements(const Vec3& v, Vec3* to) {
+        const bool odd = reinterpret_cast<std::uintptr_t>(to) % sizeof(double2) != 0;
+        *reinterpret_cast<double2*>(odd ? &to->y : &to->x) = {odd ? v.y : v.x, odd ? v.z : v.y};
+        *(odd ? &to->x : &to->z) = odd ? v.x : v.z;
+    }
     HX_DEVICE static void store(const Quad<T>& a, const Quad<T>& b, Quad<Real>* to) {
         to[0] = a;
         to[1] = b;

@@ -9,8 +9,11 @@ namespace hx::gpu {
 /// The first argument of every kernel, which must return at once if it is closed.
 struct Gate {
     const int* brake;  // null outside a queue
+    const int* flag;   // null outside `backend::unless`
 
-    HX_DEVICE bool closed() const { return brake != nullptr && *brake != 0; }
+    HX_DEVICE bool closed() const {
+        return (brake != nullptr && *brake != 0) || (flag != nullptr && *flag != 0);
+    }
 };
 
 Gate gate();

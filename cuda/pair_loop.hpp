@@ -18,7 +18,7 @@ __global__ void __launch_bounds__(most_team_block, 1)
     constexpr int coefficients = int{truncation::count} + int{Formula::count};
     const Team team(log_team);
     const int i = team.particle;
-    if (i >= rows.count || gate.closed()) return;
+    if (i >= rows.count || gate.closed() || !out.portion.includes(i)) return;
     const auto mine = read_only(points + rows.home[i]);
     Real c[coefficients];
     const auto load_coefficients = [&](int pair) {
@@ -92,16 +92,15 @@ bool sum_in_tiles(const RowList& list, const PairTable<float>& table, const Forc
     // digits.
     const double per_force = 0x1p10 * table.force_scale, quantum = list.quantum();
     const auto scale = static_cast<float>(per_force * quantum);
-    if (!list.dense() || out.observed() || !std::isnormal(scale)) return false;
+    if (!list.dense() || (out.observed() && !out.only_total_virial) || !std::isnormal(scale))
+        return false;
     const Tiles tiles = list.pruned_tiles();
     with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
-        if constexpr (!Flavour::observed) {
-            launch(tile_forces<Formula, Flavour>, tiles.blocks(), Tiles::block, tiles,
-                   list.points<float>(), list.tiles().targets(), table,
-                   static_cast<float>(quantum * quantum), scale, list.tiles().sums());
-        }
+        launch(tile_forces<Formula, Flavour>, tiles.blocks(), Tiles::block, tiles,
+               list.points<float>(), list.slots().data, list.tiles().targets(), table,
+               static_cast<float>(quantum * quantum), scale, list.tiles().sums(), out.portion);
     });
-    list.tiles().hand_over(list.slots(), 1 / per_force, out);
+    if (!out.portion.interior) list.tiles().hand_over(list.slots(), 1 / per_force, out);
     return true;
 }
 
@@ -114,6 +113,7 @@ template <class Formula, class Real>
 void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceOutput& out,
                Autotuner* tuner) {
     const auto& list = static_cast<const gpu::RowList&>(pairs);
+    const bool timed = out.routine && !out.portion.interior;
     if constexpr (std::is_same_v<Real, float> && Formula::cheap &&
                   (Formula::inputs & needs::motion) == 0) {
         if (gpu::sum_in_tiles<Formula>(list, table, out)) return;
@@ -121,7 +121,7 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
     if constexpr (std::is_same_v<Real, float>) {
         if (list.precision() == Precision::fixed) {
             return with_flavour<PairFormulaDefaults>(table, out, [&]<class Flavour>(Flavour) {
-                gpu::launch_teams(*tuner, out.routine, list.rows().count,
+                gpu::launch_teams(*tuner, timed, list.rows().count,
                                   gpu::pair_forces<Formula, float, Flavour, true>, list.rows(),
                                   list.points<double>(), table, 1.0, 1.F, out);
             });
@@ -129,7 +129,7 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
     }
     const double unit = std::is_same_v<Real, float> ? list.quantum() : 1;
     with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
-        gpu::launch_teams(*tuner, out.routine, list.rows().count,
+        gpu::launch_teams(*tuner, timed, list.rows().count,
                           gpu::pair_forces<Formula, Real, Flavour>, list.rows(),
                           list.points<Real>(), table, unit, static_cast<Real>(unit * unit), out);
     });

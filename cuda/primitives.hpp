@@ -3,6 +3,7 @@
 
 #include <cub/block/block_reduce.cuh>
 
+#include "base/vector.hpp"
 #include "launch.hpp"
 
 namespace hx::gpu {
@@ -21,20 +22,16 @@ __global__ void __launch_bounds__(1, 1) once(Gate gate, Kernel kernel) {
     if (!gate.closed()) kernel();
 }
 
-template <class Result>
-struct Keep {
-    Result* place;
-
-    HX_DEVICE void operator()(const Result& result) const { *place = result; }
-};
-
 /// Reduces in a single launch. The last block to finish merges the results of all blocks in a fixed
 /// order, so the bits do not depend on which block that is.
 template <class Result, class Kernel, class Finish>
 __global__ void __launch_bounds__(block_size)
     reduce(Gate gate, int n, Kernel kernel, Result* partial, unsigned* blocks_done, Finish finish) {
     if (gate.closed()) return;  // `finish` may close it, but only after every block has passed
-    using BlockReduce = cub::BlockReduce<Result, block_size, cub::BLOCK_REDUCE_WARP_REDUCTIONS>;
+    // Raking merges a third as often, but needs shared memory for the results of most threads.
+    constexpr auto method = sizeof(Result) <= 64 ? cub::BLOCK_REDUCE_RAKING_COMMUTATIVE_ONLY
+                                                 : cub::BLOCK_REDUCE_WARP_REDUCTIONS;
+    using BlockReduce = cub::BlockReduce<Result, block_size, method>;
     __shared__ typename BlockReduce::TempStorage storage;
     const auto merge = [](const Result& a, const Result& b) { return Result::merge(a, b); };
 
@@ -107,8 +104,7 @@ Result reduce(int n, const Kernel& kernel) {
     if (n <= 0) return Result::identity();
     gpu::leave_queue();
     gpu::Workspace& space = gpu::workspace();
-    reduce_then<Result, Stride>(n, kernel,
-                                gpu::Keep<Result>{static_cast<Result*>(space.result.data())});
+    reduce_then<Result, Stride>(n, kernel, Keep{static_cast<Result*>(space.result.data())});
     return space.await_result<Result>();
 }
 

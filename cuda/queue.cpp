@@ -37,6 +37,7 @@ struct Queue {
 };
 
 thread_local Queue* opened = nullptr;
+thread_local const int* skip_flag = nullptr;
 
 Queue& queue() {
     thread_local std::map<int, Queue> by_device;
@@ -45,7 +46,7 @@ Queue& queue() {
 
 }  // namespace
 
-Gate gate() { return {opened != nullptr ? opened->brake.span().data : nullptr}; }
+Gate gate() { return {opened != nullptr ? opened->brake.span().data : nullptr, skip_flag}; }
 
 void launch_erased(const void* kernel, int blocks, int threads,
                    std::span<const Argument> arguments) {
@@ -88,6 +89,17 @@ namespace hx::backend {
 
 using gpu::opened;
 
+bool runs_ahead() { return true; }
+
+void unless(const int* flag, const std::function<void()>& work) {
+    struct Restore {
+        const int* outer;
+        ~Restore() { gpu::skip_flag = outer; }
+    };
+    const Restore restore{std::exchange(gpu::skip_flag, flag)};
+    work();
+}
+
 bool can_queue() {
     if (!gpu::settings().queueing || gpu::settings().check_every_launch) return false;
     // These are made now, so that later steps allocate nothing.
@@ -117,6 +129,11 @@ void close_queue() {
     for (const gpu::Node& node : queue.take()) node.run();
     gpu::synchronize();
     queue.braked = queue.pulled() != 0;
+}
+
+void await_results() {
+    submit_queued();
+    opened != nullptr ? gpu::leave_queue() : gpu::synchronize();
 }
 
 bool braked() { return opened != nullptr ? opened->pulled() != 0 : gpu::queue().braked; }

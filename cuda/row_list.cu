@@ -127,6 +127,7 @@ bool RowList::search() const {
 void RowList::build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) {
     sites_ = sites;
     exclusions_ = exclusions;
+    const bool rows_served = !std::exchange(tiles_served_, false) && has_rows_;
     has_rows_ = has_tiles_ = dense_ = false;
     radii_.reset();
     length_.overwrite(0);
@@ -134,19 +135,29 @@ void RowList::build(const Sites& sites, const Reach& reach, const Exclusions& ex
     const SearchRadii& radii = radii_.emplace(grid_.build(sites, reach));
     if (squared_uploaded_ != radii.squared) squared_reach_.upload(radii.squared);
     squared_uploaded_ = radii.squared;
-    reach_ = radii.longest;
+    reach_ = reach.longest;
     buffer_ = reach.buffer;
     cutoff_ = reach.longest - reach.buffer;
     dense_ = precision() == Precision::mixed && TileList::suits(grid_, sites, reach);
-    if (!dense_) rows();
+    // Search now for what the last build was used for.
+    if (dense_ && !rows_served) {
+        tiles();
+    } else {
+        rows();
+    }
     refresh(sites);
 }
 
 void RowList::refresh(const Sites& sites) {
-    if (sites_.owned == 0) return;
-    sites_.box = sites.box;
+    moved_ = sites;
+    packed_ = false;
+}
+
+const void* RowList::packed_points() const {
+    if (std::exchange(packed_, true) || sites_.owned == 0) return points_.data();
+    const Sites sites = moved_;
     const Span<const Site> site = grid_.sites_by_slot.span();
-    const CoordinateGrid coordinates = coordinates_ = CoordinateGrid(sites.box, reach_);
+    const CoordinateGrid coordinates(reach_);
     const int n = static_cast<int>(site.size);
     points_.resize(n);
     if (precision() == Precision::mixed) {
@@ -160,6 +171,7 @@ void RowList::refresh(const Sites& sites) {
             point[k] = {sites.position_of(site[k]), sites.type[site[k].particle]};
         });
     }
+    return points_.data();
 }
 
 Rows RowList::rows() const {
@@ -194,9 +206,15 @@ void RowList::count_neighbors(Span<int> count) const {
 
 void RowList::write_neighbors(const BundledRows& to) const {
     const Rows from = rows();
-    backend::for_each(from.count, [=] HX_KERNEL(int i) {
-        for (int k = 0; k < from.length[i]; ++k) to.slot[to.entry(i, k)] = from.row(i)[k];
+    backend::for_each_team<Rows::granule>(from.count, [=] HX_KERNEL(int i) {
+        for (int k = static_cast<int>(threadIdx.x % Rows::granule); k < from.length[i];
+             k += Rows::granule)
+            to.slot[to.entry(i, k)] = from.row(i)[k];
     });
+}
+
+int RowList::most_neighbors() const {
+    return squared_reach() == nullptr ? std::ranges::max(granules_) * Rows::granule : 0;
 }
 
 PairList::Layout RowList::layout() const {

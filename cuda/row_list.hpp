@@ -32,6 +32,7 @@ class RowList final : public PairList {
     Span<const Site> slots() const override { return grid_.sites_by_slot.span(); }
     void count_neighbors(Span<int> count) const override;
     void write_neighbors(const BundledRows& rows) const override;
+    int most_neighbors() const override;
     Layout layout() const override;
 
     Rows rows() const;
@@ -39,13 +40,16 @@ class RowList final : public PairList {
     bool dense() const { return dense_; }
     TileList& tiles() const;
     Tiles pruned_tiles() const {
+        tiles_served_ = true;
         return tiles().pruned(points<float>(), quantum(), cutoff_, buffer_);
     }
-    double quantum() const { return coordinates_.quantum(); }
+    double quantum() const { return CoordinateGrid(reach_).quantum(); }
     template <class Real>
     const ForcePoint<Real>* points() const {
-        return static_cast<const ForcePoint<Real>*>(points_.data());
+        return static_cast<const ForcePoint<Real>*>(packed_points());
     }
+    /// Brings the points up to date. Many-body forces have their own, and never ask.
+    const void* packed_points() const;
 
   private:
     /// Fills the rows, and returns whether all fitted. If not, it has raised the room for the types
@@ -57,8 +61,7 @@ class RowList final : public PairList {
     }
 
     CellGrid grid_;
-    // What the last build was given, with the present box.
-    Sites sites_{};
+    Sites sites_{}, moved_{};  // what the last build and the last refresh were given
     Exclusions exclusions_;
     std::optional<SearchRadii> radii_;
     Array<float> squared_reach_;
@@ -69,12 +72,12 @@ class RowList final : public PairList {
     mutable Array<int> first_granule_, length_, slots_;
     mutable std::vector<int> granules_;  // the room in a row, in granules, by type
     mutable Array<int> device_granules_;
-    mutable bool fitted_ = false, has_rows_ = false, has_tiles_ = false;
+    mutable bool fitted_ = false, has_rows_ = false, has_tiles_ = false, tiles_served_ = false,
+                 packed_ = false;
     mutable TileList tiles_;
     double reach_ = 0;
-    CoordinateGrid coordinates_;
-    RawArray points_{precision() == Precision::mixed ? sizeof(ForcePoint<float>)
-                                                     : sizeof(ForcePoint<double>)};
+    mutable RawArray points_{precision() == Precision::mixed ? sizeof(ForcePoint<float>)
+                                                             : sizeof(ForcePoint<double>)};
 };
 
 }  // namespace hx::gpu

@@ -27,17 +27,15 @@ struct TileSearch {
     int types;
     int* longest;  // raised if a row has no room
 
-    /// The members of a cluster that list their pair with this site. Two clusters take turns by the
-    /// parity of their numbers, so that all rows are about as long.
+    /// The members of a cluster that list their pair with this site. Clusters are in order along z,
+    /// so a row has about the upper half of its neighbours, which lie together in memory.
     HX_DEVICE unsigned listed_by(int cluster, Site other) const {
         if (other.particle >= sites.owned) return ~0U;
-        const int theirs = rank[other.particle] / Tiles::members,
-                  k = rank[other.particle] % Tiles::members;
-        if (theirs != cluster) return (cluster < theirs) == ((cluster + theirs) % 2 == 0) ? ~0U : 0;
-        // A particle meets its own images in opposite pairs.
-        const Int3 n = other.shift();
-        const bool forward = n.x != 0 ? n.x > 0 : n.y != 0 ? n.y > 0 : n.z > 0;
-        return (1U << (forward ? k + 1 : k)) - 1;
+        if (const Int3 n = other.shift();
+            other.image != 0)  // the other end sees the opposite shift
+            return (n.z != 0 ? n.z : n.y != 0 ? n.y : n.x) > 0 ? ~0U : 0;
+        const int earlier = rank[other.particle] - cluster * Tiles::members;
+        return (1U << min(max(earlier, 0), Tiles::members)) - 1;
     }
 };
 
@@ -122,9 +120,10 @@ __global__ void __launch_bounds__(Tiles::block, 1)
 
 /// `limit` is a squared distance in quanta.
 __global__ void __launch_bounds__(Tiles::block, 1)
-    prune_tiles(Gate gate, const int* stale, Tiles from, Tiles to, const ForcePoint<float>* points,
-                Span<CoordinateGrid::Point> reference, float limit) {
-    if (gate.closed() || *stale == 0) return;
+    prune_tiles(Gate gate, const int* stale, int call, Tiles from, Tiles to,
+                const ForcePoint<float>* points, Span<CoordinateGrid::Point> reference,
+                float limit) {
+    if (gate.closed() || *stale != call) return;
     for (unsigned s = blockIdx.x * Tiles::block + threadIdx.x; s < reference.size;
          s += gridDim.x * Tiles::block)
         reference[s] = read_only(points + s).r;
@@ -238,7 +237,9 @@ void TileList::search(const CellGrid& grid, const Sites& sites, const SearchRadi
     reference_.assign_zeros(target_.size());
     low_.assign_zeros(3 * target_.size());
     high_.assign_zeros(3 * target_.size());
+    virial_.overwrite(member_.size() / Tiles::members);
     put_on_device(stale_.overwrite(1).data, 1);
+    prunings_ = 0;
 }
 
 Tiles TileList::pruned(const ForcePoint<float>* points, double quantum, double cutoff,
@@ -247,22 +248,22 @@ Tiles TileList::pruned(const ForcePoint<float>* points, double quantum, double c
     const auto most2 = static_cast<float>(margin * margin / 4);
     const Span<CoordinateGrid::Point> reference = reference_.span();
     int* stale = stale_.span().data;
+    const int call = prunings_ = prunings_ % (1 << 30) + 1;
     backend::for_each(static_cast<int>(reference.size), [=] HX_KERNEL(int s) {
         const auto d = vector_cast<float>(vector_cast<int>(read_only(points + s).r - reference[s]));
-        if (dot(d, d) > most2) *stale = 1;
+        if (dot(d, d) > most2) *stale = call;
     });
     const Tiles to = view(pruned_length_, pruned_);
-    launch(prune_tiles, to.blocks(), Tiles::block, stale, view(searched_length_, searched_), to,
-           points, reference, static_cast<float>(range * range));
+    launch(prune_tiles, to.blocks(), Tiles::block, stale, call, view(searched_length_, searched_),
+           to, points, reference, static_cast<float>(range * range));
     return to;
 }
 
 void TileList::hand_over(Span<const Site> sites, double unit, const ForceOutput& out) {
     const ForceSums all = sums();
     const int* target = targets();
-    int* stale = stale_.span().data;
+    const Span<const int> rank = rank_.span();
     backend::for_each(all.slots, [=] HX_KERNEL(int s) {
-        if (s == 0) *stale = 0;
         if (target[s] != s) return;
         double sum[3];
         HX_UNROLL for (int axis = 0; axis < 3; ++axis) {
@@ -271,7 +272,10 @@ void TileList::hand_over(Span<const Site> sites, double unit, const ForceOutput&
             all.low[at] = 0;
             all.high[at] = 0;
         }
-        out.put(sites[s].particle, {sum[0], sum[1], sum[2]});
+        const int i = sites[s].particle;
+        const bool leads = out.observed() && rank[i] % Tiles::members == 0;
+        out.put(i, {sum[0], sum[1], sum[2]}, 0,
+                leads ? symmetric_cast<double>(all.virial[rank[i] / Tiles::members]) : Virial{});
     });
 }
 

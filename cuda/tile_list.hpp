@@ -15,6 +15,7 @@ struct ForceSums {
     long long* low;
     double* high;
     int slots;
+    Symmetric<float>* virial;  // by cluster
 
     HX_DEVICE void add(int slot, Vector3<float> scaled) const {
         HX_UNROLL for (int axis = 0; axis < 3; ++axis) {
@@ -62,11 +63,12 @@ class TileList {
     Tiles pruned(const ForcePoint<float>* points, double quantum, double cutoff, double buffer);
 
     ForceSums sums() {
-        return {low_.span().data, high_.span().data, static_cast<int>(target_.size())};
+        return {low_.span().data, high_.span().data, static_cast<int>(target_.size()),
+                virial_.span().data};
     }
     /// By slot: where the reaction on its site is summed, or -1 for a ghost.
     const int* targets() const { return target_.span().data; }
-    /// Gives the particles their sums times `unit`, and clears those. Call it after each `pruned`.
+    /// Gives the particles their sums times `unit`, and clears those.
     void hand_over(Span<const Site> sites, double unit, const ForceOutput& out);
 
     // Public because nvcc allows no kernels in private functions.
@@ -79,10 +81,13 @@ class TileList {
     Array<std::uint32_t> keys_, searched_, pruned_;
     Array<int> order_, rank_;  // the owned particles cluster by cluster, and each one's place there
     Array<int> member_, target_, searched_length_, pruned_length_;
-    Array<int> longest_, stale_;              // one number each
+    Array<int> longest_,
+        stale_;  // one number each; the second is that of the last call that pruned
     Array<CoordinateGrid::Point> reference_;  // by slot: where the sites were at the last pruning
     Array<long long> low_;
     Array<double> high_;
+    Array<Symmetric<float>> virial_;
+    int prunings_ = 0;  // the calls of `pruned` since the search
 };
 
 }  // namespace hx::gpu

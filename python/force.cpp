@@ -151,12 +151,13 @@ void bind_molecular(py::module_& m) {
     engine_class<Program>(m, "Program")
         .def(
             "load",
-            [](Program& program, const Input<std::uint8_t>& code, const Input<double>& constants) {
+            [](Program& program, const Input<std::uint8_t>& code, const Input<double>& constants,
+               bool suits_floats) {
                 program.load({reinterpret_cast<const Instruction*>(code.data()),
                               code.size() / sizeof(Instruction)},
-                             view(constants));
+                             view(constants), suits_floats);
             },
-            "code"_a, "constants"_a);
+            "code"_a, "constants"_a, "suits_floats"_a);
     bind_by_type(engine_class<ProgramField, Force>(m, "ProgramField")
                      .def(py::init<>())
                      .def_readonly("program", &ProgramField::program));

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "integrate/adjustments.hpp"
+#include "integrate/constant_pressure.hpp"
 #include "integrate/fire.hpp"
 
 namespace hx::python {
@@ -51,7 +52,9 @@ void bind_integrate(py::module_& m) {
         .def_readwrite("stress", &ConstantPressure::stress)
         .def_readwrite("free", &ConstantPressure::free)
         .def_readwrite("coupled", &ConstantPressure::coupled)
-        .def_readwrite("barostat_dof", &ConstantPressure::rate)
+        .def_property(
+            "barostat_dof", [](const ConstantPressure& method) { return method.piston().rate; },
+            [](ConstantPressure& method, const Entries& rate) { method.piston().rate = rate; })
         .def_readwrite("tau", &ConstantPressure::tau)
         .def_readwrite("gamma", &ConstantPressure::gamma)
         .def_readwrite("bulk_modulus", &ConstantPressure::bulk_modulus)

@@ -14,8 +14,9 @@ namespace hx::backend {
 void wait() noexcept;
 
 /// Replaces each count by the sum of those before it, and returns the total. The offsets mean
-/// nothing if the total does not fit an int.
-std::int64_t exclusive_scan(Span<int> counts);
+/// nothing if the total does not fit an int. A GPU would have to wait for the total, and returns
+/// the `estimate` instead, unless that is 0.
+std::int64_t exclusive_scan(Span<int> counts, std::int64_t estimate = 0);
 
 /// The indices of the non-zero flags, in ascending order.
 void select(Span<const std::uint32_t> flags, Array<int>& indices);

@@ -66,12 +66,16 @@ class Communicator {
     };
     /// Posts all messages at once and waits for them.
     void exchange(std::span<const Message<const void*>> sends,
-                  std::span<const Message<void*>> receives, int row_bytes) const;
+                  std::span<const Message<void*>> receives, int row_bytes) const {
+        await(post(sends, receives, row_bytes));
+    }
 
     /// Posts the messages and returns at once. Destroying the result waits for them.
     [[nodiscard]] std::shared_ptr<void> post(std::span<const Message<const void*>> sends,
                                              std::span<const Message<void*>> receives,
                                              int row_bytes) const;
+    /// Waits for them too, but throws if a pending reduction shows that the ranks are out of step.
+    void await(const std::shared_ptr<void>& posted) const;
 
     /// Counts what this rank has sent to its neighbours, and the reductions that it took part in.
     struct Traffic {

@@ -358,10 +358,8 @@ std::shared_ptr<void> Communicator::post(std::span<const Message<const void*>> s
     return posted;
 }
 
-void Communicator::exchange(std::span<const Message<const void*>> sends,
-                            std::span<const Message<void*>> receives, int row_bytes) const {
-    const auto posted = std::static_pointer_cast<Requests>(post(sends, receives, row_bytes));
-    std::vector<MPI_Request> requests = std::move(posted->all);
+void Communicator::await(const std::shared_ptr<void>& posted) const {
+    std::vector<MPI_Request> requests = std::move(static_cast<Requests*>(posted.get())->all);
     // A neighbour that is out of step will never answer, which only the pending vote can show.
     const int count = static_cast<int>(requests.size());
     for (int done = 0, voted = 0; channel_->pending != nullptr && done == 0 && voted == 0;) {

@@ -32,8 +32,7 @@ std::shared_ptr<void> Communicator::post(std::span<const Message<const void*>>,
     throw std::logic_error("One rank has no neighbours.");
 }
 
-void Communicator::exchange(std::span<const Message<const void*>>, std::span<const Message<void*>>,
-                            int) const {
+void Communicator::await(const std::shared_ptr<void>&) const {
     throw std::logic_error("One rank has no neighbours.");
 }
 

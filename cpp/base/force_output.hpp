@@ -1,9 +1,22 @@
 #pragma once
 
+#include <cstdint>
+
 #include "base/array.hpp"
 #include "base/vector.hpp"
 
 namespace hx {
+
+/// The particles that a force is to serve. While the ghosts' positions are on their way, it may be
+/// called for those of the interior, which have no ghost in reach, and then for the others.
+struct Portion {
+    const std::uint32_t* at_border = nullptr;  // by particle; null for all particles
+    bool interior = false;
+
+    HX_DEVICE bool includes(int i) const {
+        return at_border == nullptr || (at_border[i] == 0) == interior;
+    }
+};
 
 /// Where a force puts its results, by owned particle. Any of the arrays may be empty; energy and
 /// virial come together.
@@ -23,6 +36,7 @@ struct ForceOutput {
     /// Of what is observed, only the virial's sum over all ranks will be read, as by most pistons.
     /// A force may then give its virial to any particles, and need not add its energy.
     bool only_total_virial = false;
+    Portion portion{};
 
     HX_INLINE bool observed() const { return observing; }
 

@@ -10,23 +10,23 @@ namespace hx {
 struct Triangular {
     double xx, xy, xz, yy, yz, zz;
 
-    static Triangular scaling(double s) { return {s, 0, 0, s, 0, s}; }
+    HX_INLINE static Triangular scaling(double s) { return {s, 0, 0, s, 0, s}; }
     bool operator==(const Triangular&) const = default;
 
     template <class T = double>
     HX_INLINE Vector3<T> operator*(Vector3<T> v) const {
         return {T(xx) * v.x + T(xy) * v.y + T(xz) * v.z, T(yy) * v.y + T(yz) * v.z, T(zz) * v.z};
     }
-    Triangular operator*(const Triangular& m) const {
+    HX_INLINE Triangular operator*(const Triangular& m) const {
         return {xx * m.xx, xx * m.xy + xy * m.yy, xx * m.xz + xy * m.yz + xz * m.zz,
                 yy * m.yy, yy * m.yz + yz * m.zz, zz * m.zz};
     }
-    Triangular operator+(const Triangular& m) const {
+    HX_INLINE Triangular operator+(const Triangular& m) const {
         return {xx + m.xx, xy + m.xy, xz + m.xz, yy + m.yy, yz + m.yz, zz + m.zz};
     }
-    friend Triangular operator*(double s, const Triangular& m) { return scaling(s) * m; }
+    HX_INLINE friend Triangular operator*(double s, const Triangular& m) { return scaling(s) * m; }
 
-    double trace() const { return xx + yy + zz; }
+    HX_INLINE double trace() const { return xx + yy + zz; }
 
     Triangular inverse() const {
         return {1 / xx, -xy / (xx * yy), (xy * yz - xz * yy) / (xx * yy * zz),
@@ -35,9 +35,30 @@ struct Triangular {
 
     /// The smallest singular value: no vector is left with less than this share of its length.
     double least_stretch() const;
-    Triangular exponential() const;
-    /// (exp(M) - 1) / M, which is the mean of exp(t M) over t from 0 to 1.
-    Triangular mean_growth() const;
+    /// A lower bound of that, by Gershgorin's circles for the symmetric part. It is exact for a
+    /// diagonal matrix.
+    HX_INLINE double stretch_bound() const {
+        const double a = std::fabs(xy) / 2, b = std::fabs(xz) / 2, c = std::fabs(yz) / 2;
+        return std::fmin(xx - a - b, std::fmin(yy - a - c, zz - b - c));
+    }
+
+    /// (exp(M) - 1) / M, which is the mean of exp(t M) over t from 0 to 1. Kernels need it, so it
+    /// is a power series, which suits the strain of one step.
+    HX_INLINE Triangular mean_growth() const {
+        Triangular term = scaling(1), sum = term;
+        for (int k = 2; k < 40 && term.magnitude() > 1e-18; ++k) {
+            term = 1.0 / k * (term * *this);
+            sum = sum + term;
+        }
+        return sum;
+    }
+    /// An edge that is not strained keeps exactly its length.
+    HX_INLINE Triangular exponential() const { return scaling(1) + *this * mean_growth(); }
+
+    HX_INLINE double magnitude() const {
+        return std::fabs(xx) + std::fabs(xy) + std::fabs(xz) + std::fabs(yy) + std::fabs(yz) +
+               std::fabs(zz);
+    }
 };
 
 }  // namespace hx

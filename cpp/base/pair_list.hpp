@@ -26,24 +26,30 @@ class CoordinateGrid {
     CoordinateGrid() = default;
 
     /// Holds separations of up to four times `reach`.
-    CoordinateGrid(const Box& box, double reach)
-        : quantum_(std::ldexp(1.0, std::ilogb(reach) + 3 - 31)),
-          scale_(1 / quantum_),
-          edge_{snap(box.edge(0)), snap(box.edge(1)), snap(box.edge(2))} {}
+    explicit CoordinateGrid(double reach)
+        : quantum_(std::ldexp(1.0, std::ilogb(reach) + 3 - 31)), scale_(1 / quantum_) {}
 
     /// Adding this leaves the nearest integer in the low bits of the mantissa.
     static constexpr double rounder = 0x1.8p52;
 
     HX_INLINE double quantum() const { return quantum_; }
     HX_INLINE double scale() const { return scale_; }
-    HX_INLINE Point edge(int axis) const { return edge_[axis]; }
+    HX_INLINE Point edge(const Box& box, int axis) const { return snap(box.edge(axis)); }
+
+    /// Packs the edges for `point`, leaving out their zeros.
+    HX_DEVICE void pack_edges(const Box& box, Quad<std::uint32_t>* to) const {
+        const Point a = edge(box, 0), b = edge(box, 1), c = edge(box, 2);
+        to[0] = {a.x, b.x, b.y, 0};
+        to[1] = {c.x, c.y, c.z, 0};
+    }
 
     /// Shifts are added on the grid, so i sees an image of j exactly as j sees one of i.
     HX_DEVICE Point point(const Sites& sites, Site site) const {
         const Point p = snap(sites.position[site.particle]);
         if (site.image == 0) return p;
         const Point n = vector_cast<std::uint32_t>(site.shift());
-        return p + n.x * edge_[0] + n.y * edge_[1] + n.z * edge_[2];
+        const Quad<std::uint32_t> a = sites.grid_edges[0], b = sites.grid_edges[1];
+        return p + Point{n.x * a.x + n.y * a.y + n.z * b.x, n.y * a.z + n.z * b.y, n.z * b.z};
     }
 
     /// A coordinate or a length, in quanta.
@@ -58,7 +64,6 @@ class CoordinateGrid {
     HX_INLINE Point snap(Vec3 r) const { return {snap(r.x), snap(r.y), snap(r.z)}; }
 
     double quantum_ = 0, scale_ = 0;
-    Point edge_[3]{};
 };
 
 struct ListedPair {
@@ -90,7 +95,8 @@ class PairList {
 
     const std::shared_ptr<Autotuner> tuner = backend::make_team_tuner();
 
-    /// Lists every pair within reach, and perhaps some that rounding puts just beyond it.
+    /// Lists every pair within reach, and perhaps some that rounding puts just beyond it. If
+    /// the rank owns particles, the device has finished all earlier work when this returns.
     virtual void build(const Sites& sites, const Reach& reach, const Exclusions& exclusions) = 0;
 
     /// Takes new positions of the sites it was built for, and their types if those are in another
@@ -108,6 +114,8 @@ class PairList {
     /// Counts each owned particle's neighbours. The counts must start at zero.
     virtual void count_neighbors(Span<int> count) const = 0;
     virtual void write_neighbors(const BundledRows& rows) const = 0;
+    /// After counting: a close upper bound of the counts, if the host knows one, or else 0.
+    virtual int most_neighbors() const { return 0; }
 
     /// The grid that the last build sorted sites into, and the most sites in one of its cells.
     struct Layout {

@@ -21,6 +21,12 @@ struct Brake {
 /// first. If the brake has been pulled there are no such results, and this is thrown.
 struct Braked {};
 
+/// Whether kernels run while the host goes on.
+bool runs_ahead();
+/// Calls `work`, whose kernels do nothing if an earlier one has set the flag. Its fills, copies and
+/// transforms may still be made.
+void unless(const int* flag, const std::function<void()>& work);
+
 /// Whether a queue may be opened.
 bool can_queue();
 Brake open_queue();
@@ -29,6 +35,9 @@ bool queue_is_open();
 void submit_queued();
 /// Waits for all work, if the queue is still open.
 void close_queue();
+/// Waits for all work, so that the host may read what it has left in mailboxes. It closes any open
+/// queue, and throws Braked if that was stopped.
+void await_results();
 /// Whether the last queue's brake has been pulled. Until it is closed, "no" may mean "not yet".
 bool braked();
 

@@ -22,6 +22,9 @@ struct Site {
         return {particle,
                 static_cast<std::uint32_t>((n.x & 1023) | (n.y & 1023) << 10 | (n.z & 1023) << 20)};
     }
+    /// Fills spare room among the images. It has a position, and is nobody's neighbour.
+    HX_INLINE static Site filler() { return {0, 1U << 31}; }
+    HX_INLINE bool is_filler() const { return image == filler().image; }
     HX_INLINE Int3 shift() const {
         return {static_cast<int>(image << 22) >> 22, static_cast<int>(image << 12) >> 22,
                 static_cast<int>(image << 2) >> 22};
@@ -41,6 +44,8 @@ struct GhostShifts {
 /// Everything a list searches: the particles, then the images that periodic faces call for.
 struct Sites {
     Box box;
+    const Box* live_box;                    // for kernels
+    const Quad<std::uint32_t>* grid_edges;  // those of that box on the list's CoordinateGrid
     int owned;
     Span<const Vec3> position;  // owned particles, then ghosts
     Span<const int> type;
@@ -54,7 +59,7 @@ struct Sites {
     }
     HX_DEVICE Vec3 position_of(Site site) const {
         const Vec3 r = position[site.particle];
-        return site.image == 0 ? r : r + box.translation(site.shift());
+        return site.image == 0 ? r : r + live_box->translation(site.shift());
     }
 };
 
@@ -132,7 +137,8 @@ struct Exclusions {
         bool found = one_body;
         for (int k = first[i]; k < first[i + 1]; ++k) found = found || partners[k] == tag[j];
         if (!found) return false;
-        const Int3 n = sites.box.nearest_image(sites.position_of(owned) - sites.position_of(other));
+        const Int3 n =
+            sites.live_box->nearest_image(sites.position_of(owned) - sites.position_of(other));
         return n.x == 0 && n.y == 0 && n.z == 0;
     }
 };

@@ -96,6 +96,12 @@ struct Symmetric {
 
 using Virial = Symmetric<double>;
 
+template <class To, class From>
+HX_INLINE Symmetric<To> symmetric_cast(const Symmetric<From>& w) {
+    return {static_cast<To>(w.xx), static_cast<To>(w.xy), static_cast<To>(w.xz),
+            static_cast<To>(w.yy), static_cast<To>(w.yz), static_cast<To>(w.zz)};
+}
+
 HX_INLINE Virial operator*(double s, const Virial& w) {
     return {s * w.xx, s * w.xy, s * w.xz, s * w.yy, s * w.yz, s * w.zz};
 }
@@ -149,6 +155,16 @@ struct Maxima {
         return a;
     }
 };
+
+/// Ends a reduction by storing its result.
+template <class T>
+struct Keep {
+    T* place;
+
+    HX_DEVICE void operator()(const T& result) const { *place = result; }
+};
+template <class T>
+Keep(T*) -> Keep<T>;
 
 /// Maps NaN to infinity, so that it survives a maximum.
 template <class T>

@@ -9,17 +9,13 @@ namespace hx {
 
 struct Separations {
     Span<const Vec3> position;
-    Box box;
-    double safe;
+    const Box* box;
 
     explicit Separations(const State& state)
-        : position(state.particles.position.span()),
-          box(state.box),
-          safe(0.49 * state.box.least_width()) {}
+        : position(state.particles.position.span()), box(state.live_box.get()) {}
 
     HX_DEVICE Vec3 operator()(int from, int to) const {
-        const Vec3 d = position[to] - position[from];
-        return std::fabs(d.x) + std::fabs(d.y) + std::fabs(d.z) > safe ? box.shortest(d) : d;
+        return box->nearest(position[to] - position[from]);
     }
     template <class Shape>
     HX_DEVICE void of_edges(Shape, const Cluster& c, Vec3* edge) const {
@@ -43,7 +39,7 @@ void Distances::remember(const State& state) {
     const Waters w = waters();
     backend::for_each_lane<double, Waters::L::width>(w.count, [=] HX_KERNEL(int first) {
         Waters::Number side[2];
-        w.sides(between.position, between.box, first, side);
+        w.sides(between.position, *between.box, first, side);
         HX_UNROLL for (int k = 0; k < 2; ++k) Waters::L::store(side[k], &w.before[k][first]);
     });
     const Network net = network();
@@ -133,7 +129,7 @@ void Distances::place(State& state, double dt) {
     const Waters w = waters();
     backend::for_each_lane<double, Waters::L::width>(w.count, [=] HX_KERNEL(int first) {
         Waters::Number side[2], shift[3];
-        w.sides(between.position, between.box, first, side);
+        w.sides(between.position, *between.box, first, side);
         const unsigned unsolved = w.settle(first, side, shift) ^ ((1U << Waters::L::width) - 1);
         HX_UNROLL for (int m = 0; m < 3; ++m) w.scatter(shift[m], shake.shifts, first, m);
         for (unsigned left = unsolved; left != 0; left &= left - 1)
@@ -147,7 +143,7 @@ void Distances::place(State& state, double dt) {
                      velocity = state.particles.velocity.span();
     const double rate = dt != 0 ? 1 / dt : 0;
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
-        position[i] += between.box.snap(shift[i]);
+        position[i] += between.box->snap(shift[i]);
         velocity[i] += rate * shift[i];
     });
 }
@@ -164,7 +160,7 @@ struct ConstraintEnd {
 };
 
 void Distances::project(const State& state, Span<const Vec3> rate, Span<const Vec3> velocity,
-                        const Triangular& strain_rate, Span<Virial> virial, double scale) {
+                        const Triangular* strain_rate, Span<Virial> virial, double scale) {
     const Separations between(state);
     const Span<const Cluster> clusters = clusters_.span();
     clear_shifts(state);
@@ -172,7 +168,8 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
     const Selection deformed = state.particles.selection(deformed_);
     const auto shortfall = [=]
         HX_KERNEL(int owned, ConstraintEnd from, ConstraintEnd to, Vec3 edge) -> double {
-        const double strain = deformed.contains(owned) ? dot(edge, strain_rate * edge) : 0;
+        const double strain =
+            strain_rate != nullptr && deformed.contains(owned) ? dot(edge, *strain_rate * edge) : 0;
         const Vec3 turning = velocity.empty() ? Vec3{} : to.of(velocity) - from.of(velocity);
         return -dot(edge, to.of(rate) - from.of(rate)) - strain - dot(turning, turning);
     };
@@ -199,13 +196,12 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
         });
     });
     const Waters w = waters();
-    const bool strains = strain_rate != Triangular{};
     backend::for_each_lane<double, Waters::L::width>(w.count, [=] HX_KERNEL(int first) {
         using L = Waters::L;
         using T = Waters::T;
         using Number = Waters::Number;
         Number edge[3], own[3]{};
-        w.sides(between.position, between.box, first, edge);
+        w.sides(between.position, *between.box, first, edge);
         edge[2] = edge[1] - edge[0];
         const auto along_edges = [&](Span<const Vec3> values, Number* change) {
             const Number apex = w.gather(values, first, 0);
@@ -221,12 +217,12 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
             HX_UNROLL for (int k = 0; k < 3; ++k) strength[k] =
                 strength[k] - dot(relative[k], relative[k]);
         }
-        if (strains) {
+        if (strain_rate != nullptr) {
             const T follows = L::generate([&](int lane) {
                 return deformed.contains(w.water[first + lane].member[0]) ? 1 : 0;
             });
             HX_UNROLL for (int k = 0; k < 3; ++k) strength[k] =
-                strength[k] - follows * dot(edge[k], strain_rate * edge[k]);
+                strength[k] - follows * dot(edge[k], *strain_rate * edge[k]);
         }
         const T inverse_mass[] = {w.inverse_mass(first, 0), w.inverse_mass(first, 1),
                                   w.inverse_mass(first, 1)};
@@ -265,7 +261,7 @@ void Distances::project(const State& state, Span<const Vec3> rate, Span<const Ve
     });
 }
 
-void Distances::correct_velocities(State& state, const Triangular& strain_rate) {
+void Distances::correct_velocities(State& state, const Triangular* strain_rate) {
     if (!classify(state)) return;
     const Span<Vec3> velocity = state.particles.velocity.span();
     project(state, state.with_ghosts<Vec3>(velocity, rate_), {}, strain_rate, {}, 0);
@@ -274,7 +270,7 @@ void Distances::correct_velocities(State& state, const Triangular& strain_rate) 
 }
 
 void Distances::react(const State& state, const ForceOutput& out, double owed,
-                      const Triangular& strain_rate) {
+                      const Triangular* strain_rate) {
     if (!classify(state)) return;
     const int n = state.particles.owned();
     const Span<const Vec3> velocity = state.particles.velocity.span();
@@ -290,7 +286,7 @@ void Distances::react(const State& state, const ForceOutput& out, double owed,
     const double scale = owed == 0 ? 1 : 1 / owed;
     project(state, rate_.span(),
             owed == 0 ? state.with_ghosts(velocity, velocity_) : Span<const Vec3>{},
-            owed == 0 ? Triangular{} : strain_rate, out.virial, scale);
+            owed == 0 ? nullptr : strain_rate, out.virial, scale);
     const Span<const Vec3> shift = shift_.span();
     const Span<const double> mass = state.particles.mass.span();
     backend::for_each(n, [=] HX_KERNEL(int i) { out.force[i] += scale * mass[i] * shift[i]; });

@@ -25,9 +25,9 @@ class Distances final : public Constraint {
     GhostNeeds needs() const override { return {1U << group_kind::constraint, false}; }
     void remember(const State& state) override;
     void place(State& state, double dt) override;
-    void correct_velocities(State& state, const Triangular& strain_rate) override;
+    void correct_velocities(State& state, const Triangular* strain_rate) override;
     void react(const State& state, const ForceOutput& out, double owed,
-               const Triangular& strain_rate) override;
+               const Triangular* strain_rate) override;
 
     /// Sorts the constraints into clusters, unless that is done. Says whether there are any.
     bool classify(const State& state);
@@ -40,7 +40,7 @@ class Distances final : public Constraint {
     /// `velocity` is given, and else velocities. Unless `virial` is empty, the virial of the
     /// impulses, times `scale`, is added to it.
     void project(const State& state, Span<const Vec3> rate, Span<const Vec3> velocity,
-                 const Triangular& strain_rate, Span<Virial> virial, double scale);
+                 const Triangular* strain_rate, Span<Virial> virial, double scale);
     void shake_networks(const State& state);
     void take_in_shifts(const State& state);
 

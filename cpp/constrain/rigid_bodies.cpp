@@ -56,7 +56,7 @@ void RigidBodies::follow_centres(State& state, Follow what) {
     state.spread(centres_);
     const Span<const Centre> centres = centres_.span();
     const Span<const BodyPart> parts = parts_.as<const BodyPart>();
-    const Box box = state.box;
+    const Box* box = state.live_box.get();
     const int count = static_cast<int>(followers.size);
     backend::for_each_lane<double>(count, [=] HX_KERNEL(int begin) {
         using L = backend::Lanes<double>;
@@ -71,15 +71,15 @@ void RigidBodies::follow_centres(State& state, Follow what) {
         }
         const auto q = L::fetch([&](int lane) { return &centre[lane]->orientation; });
         const auto arm =
-            box.snap(rotate(q, L::fetch([&](int lane) { return &part[lane]->offset; })));
+            box->snap(rotate(q, L::fetch([&](int lane) { return &part[lane]->offset; })));
         L::scatter(L::fetch([&](int lane) { return &centre[lane]->velocity; }) +
                        cross(L::fetch([&](int lane) { return &centre[lane]->spin; }), arm),
                    velocity.data, index);
         if (!moves) return;
         // A part stays in the periodic image that is nearest to where it was.
         const auto place = L::fetch([&](int lane) { return &centre[lane]->position; }) + arm;
-        const auto away = box.whole_edges(place - L::gather(position.data, index), 0);
-        L::scatter(place - box.along_edges(away), position.data, index);
+        const auto away = box->whole_edges(place - L::gather(position.data, index), 0);
+        L::scatter(place - box->along_edges(away), position.data, index);
         L::scatter(q * L::fetch([&](int lane) { return &part[lane]->orientation; }),
                    rotors.orientation.data, index);
         int n[3][L::width];
@@ -89,7 +89,7 @@ void RigidBodies::follow_centres(State& state, Follow what) {
     });
 }
 
-void RigidBodies::react(const State& state, const ForceOutput& out, double, const Triangular&) {
+void RigidBodies::react(const State& state, const ForceOutput& out, double, const Triangular*) {
     if (!state.topology.has(group_kind::constituent)) return;
     find_members(state);
     const bool observed = out.observed();

@@ -20,10 +20,10 @@ class RigidBodies final : public Constraint {
     Stage stage() const override { return Stage::sites; }
     GhostNeeds needs() const override { return {1U << group_kind::constituent, false}; }
     void place(State& state, double dt) override;
-    void correct_velocities(State& state, const Triangular&) override {
+    void correct_velocities(State& state, const Triangular*) override {
         follow_centres(state, Follow::velocities);
     }
-    void react(const State& state, const ForceOutput& out, double, const Triangular&) override;
+    void react(const State& state, const ForceOutput& out, double, const Triangular*) override;
 
     // Public because nvcc allows no kernels in private functions.
     enum class Follow : std::uint8_t { velocities, places_and_velocities };

@@ -13,7 +13,7 @@ struct SiteWalk {
     Span<const int> level_of;  // if it is empty, every site is visited
     int level;
     Span<const Vec3> position;
-    Box box;
+    const Box* box;
 
     SiteWalk(const State& state, Span<const double> by_type, Span<const int> levels, int wanted,
              Span<const Vec3> positions)
@@ -22,7 +22,7 @@ struct SiteWalk {
           level_of(levels),
           level(wanted),
           position(positions),
-          box(state.box) {}
+          box(state.live_box.get()) {}
 
     /// Calls visit(term, weights, r_12, r_13, offset of the site from the first parent).
     template <class Visit>
@@ -33,8 +33,8 @@ struct SiteWalk {
             if (c[0] == 0 || term.place == 6) continue;
             if (!level_of.empty() && level_of[term.member[0]] != level) continue;
             const Vec3 w{c[1], c[2], c[3]}, first = position[term.member[1]];
-            const Vec3 a = box.shortest(position[term.member[2]] - first),
-                       b = box.shortest(position[term.member[3]] - first);
+            const Vec3 a = box->shortest(position[term.member[2]] - first),
+                       b = box->shortest(position[term.member[3]] - first);
             visit(term, w, a, b, w.x * a + w.y * b + w.z * cross(a, b));
         }
     }
@@ -86,7 +86,7 @@ void VirtualSites::place(State& state, double dt) {
     }
 }
 
-void VirtualSites::correct_velocities(State& state, const Triangular&) {
+void VirtualSites::correct_velocities(State& state, const Triangular*) {
     const int levels = have_velocities ? count_levels(state) : 0;
     for (int level = 1; level <= levels; ++level)
         move_level(state, level, state.particles.position.span());
@@ -113,10 +113,10 @@ void VirtualSites::place_level(State& state, int level, Span<const Vec3> parents
             const int fewest = dot(w, w) == 0 ? 2 : 3;  // without weights it sits on one parent
             if (mass[i] != 0 || term.size() < fewest || term.size() > 4)
                 return complain(complaint, norm(offset));
-            if (nears_half_box(walk.box, a) || nears_half_box(walk.box, b))
+            if (nears_half_box(*walk.box, a) || nears_half_box(*walk.box, b))
                 complain(too_long, std::fmax(norm(a), norm(b)));
             position[i] +=
-                walk.box.shortest(parents[term.member[1]] - position[i]) + walk.box.snap(offset);
+                walk.box->shortest(parents[term.member[1]] - position[i]) + walk.box->snap(offset);
         });
     });
 }
@@ -148,12 +148,12 @@ void VirtualSites::align_images(State& state, int level) {
         walk(i, [&](const Term<6>& term, Vec3, Vec3, Vec3, Vec3) {
             const Place& parent = places[term.member[1]];
             if (term.place == 0)
-                image[i] = parent.image + walk.box.nearest_image(parent.position - position[i]);
+                image[i] = parent.image + walk.box->nearest_image(parent.position - position[i]);
         });
     });
 }
 
-void VirtualSites::react(const State& state, const ForceOutput& out, double, const Triangular&) {
+void VirtualSites::react(const State& state, const ForceOutput& out, double, const Triangular*) {
     const int n = state.particles.owned();
     for (int level = count_levels(state); level >= 1; --level) {
         backend::copy(applied_.overwrite(n).data, out.force.data, n * sizeof(Vec3));

@@ -19,8 +19,8 @@ class VirtualSites final : public Constraint {
     Stage stage() const override { return Stage::sites; }
     GhostNeeds needs() const override { return {1U << group_kind::compound, false}; }
     void place(State& state, double dt) override;
-    void correct_velocities(State& state, const Triangular& strain_rate) override;
-    void react(const State& state, const ForceOutput& out, double, const Triangular&) override;
+    void correct_velocities(State& state, const Triangular* strain_rate) override;
+    void react(const State& state, const ForceOutput& out, double, const Triangular*) override;
 
     // Public because nvcc allows no kernels in private functions.
     /// Gives each site a level one above its parents', and returns the highest. 0 means no sites.

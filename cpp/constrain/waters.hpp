@@ -40,8 +40,11 @@ struct Waters {
     /// The vectors from the apex to the two other members, by their nearest images.
     HX_DEVICE void sides(Span<const Vec3> position, const Box& box, int first, Number* side) const {
         const Number apex = gather(position, first, 0);
-        HX_UNROLL for (int k = 0; k < 2; ++k) side[k] =
-            box.shortest(gather(position, first, k + 1) - apex);
+        const T safe(0.49 * box.least_width());
+        HX_UNROLL for (int k = 0; k < 2; ++k) {
+            side[k] = gather(position, first, k + 1) - apex;
+            if (L::bits(safe * safe < dot(side[k], side[k])) != 0) side[k] = box.shortest(side[k]);
+        }
     }
 
     /// SETTLE (Miyamoto and Kollman, J. Comput. Chem. 13, 952). Returns a bit for each lane that

@@ -95,7 +95,7 @@ std::size_t memory_size() {
     return bytes;
 }
 
-std::int64_t exclusive_scan(Span<int> counts) {
+std::int64_t exclusive_scan(Span<int> counts, std::int64_t /*estimate*/) {
     std::int64_t total = 0;
     for (int& count : std::span(counts.data, counts.size)) {
         total += std::exchange(count, static_cast<int>(total));

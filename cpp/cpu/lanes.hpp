@@ -75,6 +75,10 @@ struct Lanes {
         deposit(b, [=](std::ptrdiff_t lane) { return to + 2 * lane + 1; });
     }
 
+    /// As `load` and `store`, for the elements of an Array.
+    HX_INLINE static auto load_elements(const auto* from) { return load(from); }
+    HX_INLINE static void store_elements(const auto& lanes, auto* to) { store(lanes, to); }
+
     /// Whole numbers as wide as a T.
     using Word = cpu::Pack<hwy::MakeUnsigned<Real>>;
 

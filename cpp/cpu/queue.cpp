@@ -5,11 +5,17 @@
 
 namespace hx::backend {
 
+bool runs_ahead() { return false; }
+void unless(const int* flag, const std::function<void()>& work) {
+    if (*flag == 0) work();
+}
+
 bool can_queue() { return false; }
 Brake open_queue() { throw std::logic_error("The CPU has no queue."); }
 bool queue_is_open() { return false; }
 void submit_queued() {}
 void close_queue() {}
+void await_results() {}
 bool braked() { return false; }
 
 // NOLINTBEGIN(readability-convert-member-functions-to-static): the GPU's need the members

@@ -34,7 +34,8 @@ struct Locator<std::uint32_t> {
     Locator(const Sites& sites, const CoordinateGrid& grid)
         : position(sites.position.data), scale(grid.scale()) {
         for (int a = 0; a < 3; ++a)
-            edge[a] = GridPoint{grid.edge(a).x, grid.edge(a).y, grid.edge(a).z};
+            edge[a] = GridPoint{grid.edge(sites.box, a).x, grid.edge(sites.box, a).y,
+                                grid.edge(sites.box, a).z};
     }
 
     HX_INLINE GridPoint operator()(Site site) const {
@@ -80,7 +81,7 @@ HX_INLINE void load_cluster(ForceCluster<float>& cluster, const Site* slots,
 void SiteCoordinates::follow(const Sites& sites, Span<const Site> slots, double reach, bool fresh) {
     sites_ = sites;
     slots_ = slots;
-    grid_ = CoordinateGrid(sites.box, reach);
+    grid_ = CoordinateGrid(reach);
     has_clusters_ = has_points_ = false;
     if (fresh) types_in_clusters_ = nullptr;
 }

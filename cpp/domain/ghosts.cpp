@@ -109,11 +109,11 @@ void Ghosts::exchange(State& state, const Decomposition& domains, double width, 
     update(state, domains);
 }
 
-void Ghosts::update(State& state, const Decomposition& domains) {
+void Ghosts::send_positions(State& state, const Decomposition& domains) {
     const Profile::Scope timed(state.profile, Phase::ghost_update);
     const Box box = state.box;
     const Int3 down = domains.face_shifts()[0], up = domains.face_shifts()[1];
-    const Span<Vec3> position = state.particles.position.span();
+    const Span<const Vec3> position = state.particles.position.span();
     const Span<const int> particle = route_.particle();
     const Span<const std::uint32_t> heading = route_.direction();
     auto* packed = reinterpret_cast<Vec3*>(route_.begin(sizeof(Vec3) / sizeof(std::uint32_t)));
@@ -121,11 +121,21 @@ void Ghosts::update(State& state, const Decomposition& domains) {
         packed[k] = position[particle[k]] +
                     box.translation(shift_towards(static_cast<int>(heading[k]), down, up));
     });
-    const std::uint32_t* arrived = route_.deliver(*state.ranks);
-    backend::copy(position.data + state.particles.owned(), arrived,
-                  route_.incoming() * sizeof(Vec3));
+    route_.send(*state.ranks);
+}
+
+void Ghosts::receive_positions(State& state) {
+    const Profile::Scope timed(state.profile, Phase::ghost_update);
+    backend::copy(state.particles.position.span().data + state.particles.owned(),
+                  route_.receive(*state.ranks), route_.incoming() * sizeof(Vec3));
     route_.end();
+}
+
+void Ghosts::update(State& state, const Decomposition& domains) {
+    send_positions(state, domains);
+    receive_positions(state);
     if (with_velocities_) {
+        const Profile::Scope timed(state.profile, Phase::ghost_update);
         route_.append(*state.ranks, std::array<RawArray*, 1>{&state.particles.velocity},
                       state.particles.owned());
     }

@@ -16,6 +16,12 @@ class Ghosts final : public Halo {
     /// Fetches new positions of the same ghosts, and their velocities if those are needed.
     void update(State& state, const Decomposition& domains);
 
+    /// The same for positions alone, in two halves.
+    void send_positions(State& state, const Decomposition& domains);
+    void receive_positions(State& state);
+
+    /// A particle that has a ghost in reach is itself sent to that one's rank.
+    const std::uint32_t* at_border() const override { return directions_.span().data; }
     void spread(const Communicator& ranks, RawArray& field) override {
         route_.append(ranks, std::array{&field}, static_cast<int>(directions_.size()));
     }

@@ -63,10 +63,6 @@ std::uint32_t* Route::begin(int words) {
     return static_cast<std::uint32_t*>(buffers_->begin(outgoing() * record, incoming() * record));
 }
 
-const std::uint32_t* Route::deliver(const Communicator& ranks) {
-    return exchange(ranks, send_offset_, receive_offset_);
-}
-
 Returns Route::send_back(const Communicator& ranks, const RawArray& answers) {
     if (by_particle_.empty() && outgoing() > 0) {
         const Span<const int> particle = particle_.span();
@@ -81,14 +77,14 @@ Returns Route::send_back(const Communicator& ranks, const RawArray& answers) {
     words_ = WordRows::word_count(answers);
     const std::size_t bytes = outgoing() * answers.element_bytes();
     backend::copy(buffers_->begin(answers.bytes(), bytes), answers.data(), answers.bytes());
-    const std::uint32_t* arrived = exchange(ranks, receive_offset_, send_offset_);
+    post(ranks, receive_offset_, send_offset_);
+    const std::uint32_t* arrived = receive(ranks);
     backend::copy(answers_.overwrite(bytes).data, arrived, bytes);
     end();
     return {answers_.data(), first_record_.span().data, by_particle_.span().data};
 }
 
-const std::uint32_t* Route::exchange(const Communicator& ranks, const Offsets& sent,
-                                     const Offsets& received) {
+void Route::post(const Communicator& ranks, const Offsets& sent, const Offsets& received) {
     const auto [out, in] = buffers_->hand_over();
     const std::size_t record = words_ * sizeof(std::uint32_t);
     std::vector<Send> sends;
@@ -101,7 +97,11 @@ const std::uint32_t* Route::exchange(const Communicator& ranks, const Offsets& s
                                 static_cast<char*>(in) + received[d] * record, rows});
         }
     }
-    ranks.exchange(sends, receives, static_cast<int>(record));
+    under_way_ = ranks.post(sends, receives, static_cast<int>(record));
+}
+
+const std::uint32_t* Route::receive(const Communicator& ranks) {
+    ranks.await(std::exchange(under_way_, nullptr));
     return static_cast<const std::uint32_t*>(buffers_->take_back());
 }
 

@@ -31,8 +31,14 @@ class Route {
 
     /// Begins an exchange of records of `words` words, and returns where to pack them.
     std::uint32_t* begin(int words);
-    /// Sends the packed records, and returns those that arrived.
-    const std::uint32_t* deliver(const Communicator& ranks);
+    /// Starts sending the packed records.
+    void send(const Communicator& ranks) { post(ranks, send_offset_, receive_offset_); }
+    /// Waits for the records that arrive, and returns them.
+    const std::uint32_t* receive(const Communicator& ranks);
+    const std::uint32_t* deliver(const Communicator& ranks) {
+        send(ranks);
+        return receive(ranks);
+    }
     /// Ends the exchange. Call it once the arrived records have been used.
     void end() const { buffers_->end(); }
 
@@ -47,8 +53,7 @@ class Route {
     Returns send_back(const Communicator& ranks, const RawArray& answers);
 
   private:
-    const std::uint32_t* exchange(const Communicator& ranks, const Offsets& sent,
-                                  const Offsets& received);
+    void post(const Communicator& ranks, const Offsets& sent, const Offsets& received);
 
     struct Link {
         int direction, rank;
@@ -62,6 +67,7 @@ class Route {
     Array<std::uint32_t> direction_, keys_;
     Array<std::byte> answers_;
     std::unique_ptr<backend::TransferBuffers> buffers_ = backend::make_transfer_buffers();
+    std::shared_ptr<void> under_way_;  // the posted messages
 };
 
 }  // namespace hx

@@ -13,6 +13,17 @@ void compute_sum(Forces forces, const State& state, ForceOutput out) {
     if (!out.accumulate) backend::zero(out.torque.data, out.torque.size * sizeof(Vec3));
     if (!std::ranges::is_sorted(forces, {}, &Force::stage))
         std::ranges::stable_sort(forces, {}, &Force::stage);
+    // One that can work while the halo travels goes first, on any ranks and back end alike.
+    if (const auto first = std::ranges::find_if(forces, &Force::splits); first != forces.end())
+        std::rotate(forces.begin(), first, first + 1);
+    if (state.halo != nullptr && state.halo->on_await) {
+        if (!forces.empty() && forces.front()->splits()) {
+            out.portion = {state.halo->at_border(), true};
+            forces.front()->compute(state, out);
+            out.portion.interior = false;
+        }
+        state.halo->await();
+    }
     for (const auto& force : forces) force->begin(state, out);
     for (auto first = forces.begin(), end = first; first != forces.end(); first = end) {
         const PairList* list = (*first)->looped_list();
@@ -23,6 +34,7 @@ void compute_sum(Forces forces, const State& state, ForceOutput out) {
             for (const auto& force : std::span(first, end)) {
                 force->compute(state, out);
                 out.accumulate = true;
+                out.portion = {};
             }
         };
         end - first > 1 ? list->share_passes(compute_all) : compute_all();

@@ -32,10 +32,17 @@ class Force {
     /// Ghosts and neighbour lists are current when this is called.
     virtual void compute(const State& state, const ForceOutput& out) = 0;
 
+    /// Whether `compute` heeds the output's portion. For the interior it must send no message.
+    virtual bool splits() const { return false; }
     /// The list, if all that `compute` does is to run a pair loop over one.
     virtual const PairList* looped_list() const { return nullptr; }
 
-    virtual AdditionalTerms additional(const State&) const { return {}; }
+    /// All such terms fall with the volume. These are the ones for a volume of 1.
+    virtual AdditionalTerms tails(const State&) const { return {}; }
+    AdditionalTerms additional(const State& state) const {
+        const AdditionalTerms terms = tails(state);
+        return {terms.energy / state.box.volume(), 1 / state.box.volume() * terms.virial};
+    }
 
     /// Whether computing it twice for one step would go unnoticed.
     virtual bool repeatable() const { return true; }

@@ -1,10 +1,119 @@
 // With the strain rate nu: dr/dt = v + nu r, dv/dt = F/m - (nu + tr nu / Nf) v, and
 // W d nu/dt = V (P - S) + 2K / Nf. The box's edges follow the particles.
+#include "integrate/constant_pressure.hpp"
+
 #include "integrate/verlet.hpp"
 
 namespace hx {
 
-constexpr int diagonal_entries[] = {0, 3, 5};
+/// Where the entry for an edge's length is.
+HX_INLINE int diagonal(int axis) { return axis == 0 ? 0 : axis == 1 ? 3 : 5; }
+
+/// The ways in which the box may change, and what that does to velocities.
+struct PistonRules {
+    std::array<bool, 6> free;
+    std::array<bool, 3> coupled;
+    int dimensions;
+    double degrees_of_freedom, dt;
+    bool inertial;  // or else the stress only relaxes
+
+    /// Makes a change to the rate respect the couplings and the freedoms of the box.
+    HX_INLINE Entries allowed(Entries change) const {
+        double sum = 0, count = 0;
+        HX_UNROLL for (int axis = 0; axis < 3; ++axis) {
+            sum += joined(axis) ? change[diagonal(axis)] : 0;
+            count += joined(axis) ? 1 : 0;
+        }
+        // Coupled edges are one degree of freedom, with the mass of all. Its noise is their mean.
+        HX_UNROLL for (int axis = 0; axis < 3; ++axis) {
+            if (joined(axis)) change[diagonal(axis)] = sum / count;
+        }
+        HX_UNROLL for (int k = 0; k < 6; ++k) {
+            if (!free[k] || (dimensions == 2 && (k == 2 || k >= 4))) change[k] = 0;
+        }
+        return change;
+    }
+    HX_INLINE bool joined(int axis) const {
+        return axis < dimensions && coupled[axis] && free[diagonal(axis)];
+    }
+
+    HX_INLINE Triangular strain_rate(const Entries& rate) const {
+        const Entries r = allowed(rate);
+        return {r[0], r[1], r[2], r[3], r[4], r[5]};
+    }
+    HX_INLINE Triangular half_step_damping(const Entries& rate) const {
+        if (!inertial) return Triangular::scaling(1);
+        const Triangular nu = strain_rate(rate);
+        const double share = degrees_of_freedom > 0 ? nu.trace() / degrees_of_freedom : 0;
+        return (-dt / 2 * (nu + Triangular::scaling(share))).exponential();
+    }
+};
+
+/// The kernel that kicks the piston by the tally's pressure, and then moves the box.
+struct MovePiston {
+    PistonRules rules;
+    Piston* piston;
+    Tally* tally;
+    Stroke* stroke;
+    LiveBox::Handle live;
+    Entries stress, tail_virial;
+    Entries noise;  // for the rate, to add once it has been scaled by `memory`
+    double memory;
+    double half_kick;   // the change of rate for a unit of push
+    double compliance;  // without inertia: the rate for a unit of pressure
+    bool closes, opens;
+
+    HX_DEVICE void operator()() const {
+        stroke->made = false;
+        Entries push{};
+        if (!find_push(push)) {
+            tally->travel.displacement2 = infinity;
+            return;
+        }
+        piston->push = push = rules.allowed(push);
+        Entries rate = piston->rate;
+        const bool moves = opens && tally->travel.stall == Stall::none;
+        bool wild = false;
+        HX_UNROLL for (int k = 0; k < 6; ++k) {
+            if (closes && rules.inertial) rate[k] = std::fma(half_kick, push[k], rate[k]);
+            if (!moves) continue;
+            rate[k] = rules.inertial ? memory * rate[k] + noise[k] + half_kick * push[k]
+                                     : compliance * push[k] / live.box->volume();
+        }
+        if (moves) rate = rules.allowed(rate);
+        HX_UNROLL for (int k = 0; k < 6; ++k) wild |= moves && std::fabs(rate[k] * rules.dt) > 0.5;
+        piston->rate = wild ? Entries{} : rate;
+        if (wild) tally->travel.stall = Stall::box_blew_up;
+        if (wild || !moves) return;
+
+        const Triangular strain = rules.dt * rules.strain_rate(rate),
+                         stretch = strain.exponential();
+        const Box before = *live.box;
+        live.deform(stretch);
+        *stroke = {rules.half_step_damping(rate),
+                   rules.dt * strain.mean_growth(),
+                   {before, *live.box, stretch},
+                   true};
+    }
+
+    /// Returns whether it is finite.
+    HX_DEVICE bool find_push(Entries& push) const {
+        const double volume = live.box->volume();
+        const bool thermal = rules.degrees_of_freedom > 0 && rules.inertial;
+        const double share = thermal ? tally->sums[6].value() / rules.degrees_of_freedom : 0;
+        bool finite = true;
+        HX_UNROLL for (int k = 0; k < 6; ++k) {
+            push[k] = tally->sums[k].value() + tail_virial[k] / volume - stress[k] * volume;
+            if (k == diagonal(0) || k == diagonal(1) || k == diagonal(2)) push[k] += share;
+            finite = finite && std::fabs(push[k]) < infinity;
+        }
+        return finite;
+    }
+};
+
+PistonRules ConstantPressure::rules(const State& state) const {
+    return {free, coupled, state.box.dimensions(), degrees_of_freedom, state.dt, bulk_modulus == 0};
+}
 
 double ConstantPressure::bath_temperature(const State& state) const {
     return thermostat ? temperature_at(*thermostat->kT, state.step) : 1;
@@ -15,53 +124,28 @@ double ConstantPressure::piston_mass(const State& state) const {
     return (degrees_of_freedom + d) / d * bath_temperature(state) * tau * tau;
 }
 
-std::array<double, 6> ConstantPressure::allowed(const State& state,
-                                                std::array<double, 6> change) const {
-    const int dimensions = state.box.dimensions();
-    const auto joined = [&](int axis) { return coupled[axis] && free[diagonal_entries[axis]]; };
-    double sum = 0, count = 0;
-    for (int axis = 0; axis < dimensions; ++axis) {
-        sum += joined(axis) ? change[diagonal_entries[axis]] : 0;
-        count += joined(axis) ? 1 : 0;
-    }
-    // Coupled edges are one degree of freedom, with the mass of all. Its noise is their mean too.
-    for (int axis = 0; axis < dimensions; ++axis) {
-        if (joined(axis)) change[diagonal_entries[axis]] = sum / count;
-    }
-    for (int k = 0; k < 6; ++k) {
-        if (!free[k] || (dimensions == 2 && (k == 2 || k >= 4))) change[k] = 0;
-    }
-    return change;
-}
-
-std::array<double, 6> ConstantPressure::thermal_rate(const State& state, Purpose purpose) const {
+Entries ConstantPressure::thermal_rate(const State& state, Purpose purpose) const {
     RandomSequence random(state.random(purpose), index);
-    std::array<double, 6> drawn{};
+    Entries drawn{};
     for (double& x : drawn)
         x = random.normal() * std::sqrt(bath_temperature(state) / piston_mass(state));
-    return allowed(state, drawn);
+    return rules(state).allowed(drawn);
 }
 
-void ConstantPressure::thermalize(const State& state) {
-    rate = thermal_rate(state, Purpose::barostat);
+void ConstantPressure::thermalize(const State& state) {  // NOLINT(*-const)
+    piston().rate = thermal_rate(state, Purpose::barostat);
 }
 
 double ConstantPressure::energy(const State& state) const {
     double sum = 0;
-    for (const double x : rate) sum += x * x;
+    for (const double x : piston().rate) sum += x * x;
     return piston_mass(state) * sum / 2;
 }
 
-Triangular ConstantPressure::strain_rate(const State& state) const {
-    const auto r = allowed(state, rate);
-    return {r[0], r[1], r[2], r[3], r[4], r[5]};
-}
-
-Triangular ConstantPressure::half_step_damping(const State& state) const {
-    if (bulk_modulus > 0) return Triangular::scaling(1);
-    const Triangular nu = strain_rate(state);
-    const double share = degrees_of_freedom > 0 ? nu.trace() / degrees_of_freedom : 0;
-    return (-state.dt / 2 * (nu + Triangular::scaling(share))).exponential();
+void ConstantPressure::add_strain_rate(const State& state, Triangular* sum) const {
+    const PistonRules present = rules(state);
+    const Piston* kept = &piston();
+    backend::once([=] HX_KERNEL() { *sum = *sum + present.strain_rate(kept->rate); });
 }
 
 void ConstantPressure::prepare(const State& state, const Pass& pass) {
@@ -87,7 +171,10 @@ struct AddVirial {
 void ConstantPressure::advance(State& state, const Pass& pass) {
     const Movers p(state, group, pass);
     const Span<const Virial> virial = pass.virial;
-    const Triangular damping = half_step_damping(state);
+    Stroke* stroke = stroke_.overwrite(1).data;
+    const PistonRules present = rules(state);
+    const Piston* kept = &piston();
+    backend::once([=] HX_KERNEL() { stroke->damping = present.half_step_damping(kept->rate); });
     const Factor factor = closing_factor(state, pass);
     const Selection counted = state.particles.selection(pressed);
     const bool closes = pass.closes, all = rescale_all;
@@ -96,7 +183,7 @@ void ConstantPressure::advance(State& state, const Pass& pass) {
         [=] HX_KERNEL(ParticleRun run) -> RunTotals<6> {
             using T = ParticleRun::T;
             Vector3<T> kick = p.half_kick(run), v = read(p.velocity, run);
-            if (closes) v = T(factor()) * (damping * p.in_plane(v + kick));
+            if (closes) v = T(factor()) * (stroke->damping * p.in_plane(v + kick));
             write(p.velocity, run, v = p.in_plane(v));
             const Symmetric<T> w = outer(read(p.mass, run) * v, v);
             return {{infinite_if_wrecked(v + kick), T(0)}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
@@ -110,74 +197,51 @@ void ConstantPressure::advance(State& state, const Pass& pass) {
                 if (!counted.contains(i)) return {};
                 // A virial is the work done in a strain of all positions. A particle that stays
                 // where it is does not do its part, which is its force times its place.
-                if (!all) w = w + outer(-1.0 * p.force[i], p.box.wrapped(p.position[i]));
+                if (!all) w = w + outer(-1.0 * p.force[i], p.box->wrapped(p.position[i]));
             }
             return {{}, {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz}};
         },
         AddVirial{tally});
 }
 
-void ConstantPressure::shake_piston(const State& state) {
-    const double memory = std::exp(-gamma * state.dt);
-    const auto noise = thermal_rate(state, Purpose::piston);
-    for (int k = 0; k < 6; ++k)
-        rate[k] = memory * rate[k] + std::sqrt(1 - memory * memory) * noise[k];
-}
-
-bool ConstantPressure::conclude_on_host(State& state, const Pass& pass, const Tally& found) {
-    std::array<double, 7> sums{};
-    std::ranges::transform(found.sums, sums.begin(), &ExactSum::value);
-    const Virial& extra = pass.additional_virial;
-    const double additional[] = {extra.xx, extra.xy, extra.xz, extra.yy, extra.yz, extra.zz};
-    std::array<double, 6> push{};
-    for (int k = 0; k < 6; ++k)
-        push[k] = sums[k] + additional[k] - stress_now_[k] * state.box.volume();
-    for (const int k : diagonal_entries)
-        push[k] += degrees_of_freedom > 0 && bulk_modulus == 0 ? sums[6] / degrees_of_freedom : 0;
-    if (!std::ranges::all_of(push, [](double x) { return std::isfinite(x); })) return false;
-    push_ = allowed(state, push);
-    const auto kick_piston = [&] {
-        for (int k = 0; k < 6; ++k) rate[k] += state.dt / 2 / piston_mass(state) * push_[k];
-    };
-
-    if (pass.closes && bulk_modulus == 0) kick_piston();
-    const bool heats = thermostat && thermostat->needs_motion() && degrees_of_freedom > 0;
-    if (pass.opens && heats && !(sums[6] > 0)) throw nothing_to_rescale();
+void ConstantPressure::conclude(State& state, const Pass& pass) {
     const Factor factor = run_thermostat(state, pass);
-    if (!pass.opens) return true;
-    if (bulk_modulus > 0) {
-        const double stiffness = state.box.dimensions() * bulk_modulus * state.box.volume();
-        for (int k = 0; k < 6; ++k) rate[k] = push_[k] / (stiffness * tau);
-    } else {
-        if (gamma > 0) shake_piston(state);
-        kick_piston();
-    }
-    rate = allowed(state, rate);
+    const bool inertial = bulk_modulus == 0, shaken = inertial && pass.opens && gamma > 0;
+    const double memory = shaken ? std::exp(-gamma * state.dt) : 1;
+    Entries noise = shaken ? thermal_rate(state, Purpose::piston) : Entries{};
+    for (double& x : noise) x *= std::sqrt(1 - memory * memory);
+    const Virial& tail = pass.tail_virial;
+    Stroke* stroke = stroke_.span().data;
+    backend::once(
+        MovePiston{.rules = rules(state),
+                   .piston = &piston(),
+                   .tally = tally,
+                   .stroke = stroke,
+                   .live = state.live_box.lend(state.box_parameters),
+                   .stress = stress_now_,
+                   .tail_virial = {tail.xx, tail.xy, tail.xz, tail.yy, tail.yz, tail.zz},
+                   .noise = noise,
+                   .memory = memory,
+                   .half_kick = inertial ? state.dt / 2 / piston_mass(state) : 0,
+                   .compliance = inertial ? 0 : 1 / (state.box.dimensions() * bulk_modulus * tau),
+                   .closes = pass.closes,
+                   .opens = pass.opens});
+    if (!pass.opens) return;
 
-    const Triangular strain = state.dt * strain_rate(state);
-    if (std::ranges::any_of(rate, [&](double x) { return std::fabs(x * state.dt) > 0.5; })) {
-        rate = {};
-        throw std::runtime_error(
-            text("The box blew up at step ", state.step,
-                 ". The likely cause is overlapping particles, or too short a tauS."));
-    }
-    const Triangular stretch = strain.exponential(), travel = state.dt * strain.mean_growth();
-    const Triangular damping = half_step_damping(state);
-    const Box old_box = state.box;
-    state.set_box(stretch * old_box.matrix());
-    const BoxChange change{old_box, state.box, stretch};
     const Movers p(state, group, pass);
     const bool all = rescale_all;
     backend::for_each(p.members.bit == 0 ? 0 : state.particles.owned(), [=] HX_KERNEL(int i) {
-        if (!p.members.contains(i)) p.position[i] = change(p.position[i], all);
+        if (stroke->made && !p.members.contains(i))
+            p.position[i] = stroke->change(p.position[i], all);
     });
     for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
-        const auto v = p.in_plane(ParticleRun::T(factor()) * (damping * read(p.velocity, run)) +
-                                  p.half_kick(run));
+        if (!stroke->made) return;
+        const auto damped = stroke->damping * read(p.velocity, run);
+        const auto v = p.in_plane(ParticleRun::T(factor()) * damped + p.half_kick(run));
         write(p.velocity, run, v);
-        write(p.position, run, change(read(p.position, run), true) + p.box.snap(travel * v));
+        write(p.position, run,
+              stroke->change(read(p.position, run), true) + p.box->snap(stroke->travel * v));
     });
-    return true;
 }
 
 }  // namespace hx

@@ -55,11 +55,11 @@ void ConstantVolume::advance(State& state, const Pass& pass) {
 void ConstantVolume::conclude(State& state, const Pass& pass) {
     const Factor factor = run_thermostat(state, pass);
     if (!thermostat || !pass.opens) return;
-    const bool* stalled = &tally->travel.stalled;
+    const Stall* stall = &tally->travel.stall;
     const Movers p(state, group, pass);
     for_each_run(state, p.members, [=] HX_KERNEL(ParticleRun run) {
         using T = ParticleRun::T;
-        if (*stalled) return;
+        if (*stall != Stall::none) return;
         Vector3<T> v = p.in_plane(T(factor()) * read(p.velocity, run) + p.half_kick(run));
         write(p.velocity, run, v);
         p.drift(run, T(p.dt) * v);

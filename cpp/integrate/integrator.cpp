@@ -1,8 +1,29 @@
 #include "integrate/integrator.hpp"
 
+#include "base/errors.hpp"
 #include "base/put.hpp"
 
 namespace hx {
+
+void throw_if_stalled(Stall stall, std::uint64_t step) {
+    if (stall == Stall::nothing_to_rescale) {
+        throw std::runtime_error(
+            "The thermostat cannot rescale velocities that are all zero. "
+            "Call state.thermalize_particle_momenta first.");
+    }
+    if (stall == Stall::box_blew_up) {
+        throw std::runtime_error(
+            text("The box blew up at step ", step,
+                 ". The likely cause is overlapping particles, or too short a tauS."));
+    }
+}
+
+const Triangular* Integrator::strain_rate(const State& state) const {
+    if (std::ranges::none_of(methods, &Method::needs_virial)) return nullptr;
+    strain_rate_.assign_zeros(1);
+    for (const auto& method : methods) method->add_strain_rate(state, strain_rate_.span().data);
+    return strain_rate_.span().data;
+}
 
 void Integrator::advance(State& state, const Pass& given, News news,
                          const std::function<void()>& meanwhile) {
@@ -28,15 +49,13 @@ void Integrator::advance(State& state, const Pass& given, News news,
 
     const bool shared =
         state.ranks->size() > 1 || std::ranges::any_of(methods, &Method::needs_host);
-    const std::vector<Tally> found = shared ? share(state, pass, meanwhile) : std::vector<Tally>{};
+    if (shared) share(state, pass, meanwhile);
     tallies_unread_ = !shared;
     for (int k = 0; k < count; ++k) {
         if (methods[k]->rotational_freedom > 0) methods[k]->conclude_turn(state, pass);
         methods[k]->conclude(state, pass);
-        if (methods[k]->needs_host() && !methods[k]->conclude_on_host(state, pass, found[k]))
-            agreed_.travel.displacement2 = infinity;
-        // A thermostat's kernel adds to its tally, and must have ended before a script reads it.
-        tallies_unread_ |= methods[k]->needs_sums() && !(methods[k]->needs_host() && pass.opens);
+        // Those kernels add to the tally, and must have ended before a script reads their results.
+        tallies_unread_ |= methods[k]->needs_sums();
     }
     if (given.watch.pause != nullptr && !one_kernel) watch_tallies(given.watch);
 }
@@ -61,8 +80,7 @@ std::vector<Tally> Integrator::read_tallies(const State& state, bool with_sums) 
     return found;
 }
 
-std::vector<Tally> Integrator::share(State& state, const Pass& pass,
-                                     const std::function<void()>& meanwhile) {
+void Integrator::share(State& state, const Pass& pass, const std::function<void()>& meanwhile) {
     std::vector<Tally> found =
         read_tallies(state, needs_sums() || std::ranges::any_of(methods, &Method::needs_host));
     std::vector<ExactSum*> summed;
@@ -80,23 +98,23 @@ std::vector<Tally> Integrator::share(State& state, const Pass& pass,
                                  static_cast<double>(agreed_.news.stop), agreed_.news.seconds};
     state.ranks->reduce(pass.opens ? "a time step" : "the end of a time step", maxima, sums,
                         meanwhile);
-    agreed_ = {{maxima[0], 0, maxima[1], false},
+    agreed_ = {{maxima[0], 0, maxima[1], Stall::none},
                maxima[2] > 0,
                {static_cast<Stop>(static_cast<int>(maxima[3])), maxima[4]}};
     for (std::size_t n = 0; n < sums.size(); ++n) *summed[n] = sums[n];
     for (std::size_t k = 0; k < methods.size() && state.ranks->size() > 1; ++k) {
         if (methods[k]->needs_sums()) put_on_device(methods[k]->tally, found[k]);
     }
-    return found;
 }
 
-Outcome Integrator::outcome(const State& state) {
+Outcome Integrator::outcome(State& state) {
     if (outcome_) return *outcome_;
     if (tallies_unread_) {
         for (const Tally& tally : read_tallies(state, false)) agreed_.travel.include(tally.travel);
         if (state.ranks->size() == 1) agreed_.fault = state.faults.raised();
     }
-    if (agreed_.travel.stalled) throw nothing_to_rescale();
+    state.catch_up_with_box();
+    throw_if_stalled(agreed_.travel.stall, state.step);
     return *(outcome_ = {agreed_.travel.bound(), agreed_.fault, agreed_.news.stop,
                          agreed_.news.seconds});
 }

@@ -46,18 +46,15 @@ class Integrator {
     }
     bool stirs() const { return std::ranges::any_of(methods, &Method::stirs); }
 
-    Triangular strain_rate(const State& state) const {
-        Triangular sum{};
-        for (const auto& method : methods) sum = sum + method->strain_rate(state);
-        return sum;
-    }
+    /// On the device, or null if no method moves the box.
+    const Triangular* strain_rate(const State& state) const;
 
     /// Closes the last step and opens the next, as far as `pass` says. This is the one collective
     /// of a step, so it also carries the faults and the news. `meanwhile` is called during it.
     void advance(State& state, const Pass& pass, News news,
                  const std::function<void()>& meanwhile = {});
     /// Of the last pass. The host waits for it here, if it has not had to yet.
-    Outcome outcome(const State& state);
+    Outcome outcome(State& state);
 
     StepPhase phase = StepPhase::complete;
     void owe_kick() { phase = methods.empty() ? StepPhase::complete : StepPhase::kick_owed; }
@@ -68,11 +65,11 @@ class Integrator {
 
   private:
     std::vector<Tally> read_tallies(const State& state, bool with_sums) const;
-    /// Makes the collective, and returns the tallies of all ranks.
-    std::vector<Tally> share(State& state, const Pass& pass,
-                             const std::function<void()>& meanwhile);
+    /// Makes the collective, which gives the tallies the sums of all ranks.
+    void share(State& state, const Pass& pass, const std::function<void()>& meanwhile);
 
     Array<Tally> tallies_;  // by method
+    mutable Array<Triangular> strain_rate_;
     struct {
         Travel travel;
         bool fault;

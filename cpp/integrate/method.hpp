@@ -1,8 +1,6 @@
 // Integration methods. Each moves one group of particles.
 #pragma once
 
-#include <numeric>
-
 #include "base/variant.hpp"
 #include "integrate/thermostat.hpp"
 
@@ -16,7 +14,7 @@ struct Pass {
     Span<const Vec3> anchors;  // where the particles were when the lists were built
     /// The net force's virial by particle. It is empty unless a method `needs_virial`.
     Span<const Virial> virial;
-    Virial additional_virial;
+    Virial tail_virial;  // the part that belongs to no particle, times the volume
     Watch watch{};
 };
 
@@ -59,14 +57,13 @@ class Method {
     virtual void turn(State& state, const Pass& pass) = 0;
     virtual void conclude_turn(State&, const Pass&) {}
 
-    // A method that needs the host gets this rank's tally, and after `conclude` that of all ranks.
-    // The second call returns false if something has blown up.
+    /// A method that needs the host gets this rank's tally.
     virtual void read_own_tally(const Tally&) {}
-    virtual bool conclude_on_host(State&, const Pass&, const Tally&) { return true; }
 
     /// Whether it leaves noise in the velocities between steps, which constraints must remove.
     virtual bool stirs() const { return false; }
-    virtual Triangular strain_rate(const State&) const { return {}; }
+    /// Adds the rate at which it deforms the box to a sum on the device.
+    virtual void add_strain_rate(const State&, Triangular* /*sum*/) const {}
 
     // A minimiser treats the method's own degrees of freedom, such as a piston, as it does
     // particles: it sums force times velocity, and stops them when that is negative.
@@ -120,51 +117,6 @@ class ConstantVolume final : public Thermostatted {
 
   private:
     double cap_now_ = 0;
-};
-
-/// Martyna, Tobias and Klein, J. Chem. Phys. 101, 4177, with an optional Langevin piston.
-class ConstantPressure final : public Thermostatted {
-  public:
-    /// Tensors are in the order xx, xy, xz, yy, yz, zz.
-    std::array<std::shared_ptr<variant::Variant>, 6> stress;
-    std::array<bool, 6> free{};
-    std::array<bool, 3> coupled{};
-    std::array<double, 6> rate{};  // the strain rate
-    double tau = 1, gamma = 0;
-    bool rescale_all = false;
-    /// The particles whose pressure is controlled: `group`, and perhaps some that do not move.
-    Group pressed;
-    /// If positive there is no piston, and the stress relaxes in the time tau (Berendsen et al.,
-    /// J. Chem. Phys. 81, 3684).
-    double bulk_modulus = 0;
-
-    int sums() const override { return 7; }
-    bool needs_host() const override { return true; }
-    bool needs_virial() const override { return true; }
-    bool needs_each_virial() const override { return pressed.id != Group::everything; }
-    void prepare(const State& state, const Pass& pass) override;
-    void advance(State& state, const Pass& pass) override;
-    bool conclude_on_host(State& state, const Pass& pass, const Tally& found) override;
-
-    double own_power() const override {
-        return std::inner_product(rate.begin(), rate.end(), push_.begin(), 0.0);
-    }
-    void halt() override { rate = {}; }
-
-    Triangular strain_rate(const State& state) const override;
-    void thermalize(const State& state);
-    double energy(const State& state) const;
-
-  private:
-    double bath_temperature(const State& state) const;
-    double piston_mass(const State& state) const;
-    /// Makes a change to the rate respect the couplings and the freedoms of the box.
-    std::array<double, 6> allowed(const State& state, std::array<double, 6> change) const;
-    std::array<double, 6> thermal_rate(const State& state, Purpose purpose) const;
-    void shake_piston(const State& state);
-    Triangular half_step_damping(const State& state) const;
-
-    std::array<double, 6> stress_now_{}, push_{};
 };
 
 /// The base of methods in which particles feel a drag.

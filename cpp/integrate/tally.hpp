@@ -7,6 +7,11 @@
 
 namespace hx {
 
+/// Why a drift was not made.
+enum class Stall : std::uint8_t { none, nothing_to_rescale, box_blew_up };
+
+void throw_if_stalled(Stall stall, std::uint64_t step);
+
 /// How far a pass has taken particles.
 struct Travel {
     /// The largest squared distance from an anchor, or infinity if a particle has blown up.
@@ -14,13 +19,13 @@ struct Travel {
     /// A pass that only predicts the drift may fall short by this, for each unit of speed.
     double overshoot;
     double speed2;  // the largest squared speed
-    bool stalled;   // a thermostat found nothing to rescale, so the drift was not made
+    Stall stall;
 
     HX_INLINE void include(const Travel& other) {
         displacement2 = std::max(displacement2, other.displacement2);
         overshoot = std::max(overshoot, other.overshoot);
         speed2 = std::max(speed2, other.speed2);
-        stalled = stalled || other.stalled;
+        if (stall == Stall::none) stall = other.stall;
     }
     /// No particle is farther from its anchor. The host and the device find the same bits.
     HX_INLINE double bound() const {
@@ -39,9 +44,11 @@ struct Tally {
 /// Where a queue of steps has stopped, and what the host needs to go on from there.
 struct Pause {
     std::uint64_t step;
+    std::uint32_t substep;
     bool opens;  // as of the Pass
-    bool stalled, fault;
-    double displacement;
+    Stall stall;
+    bool fault;
+    double displacement;  // also the last that was checked, if it has not stopped
 };
 
 /// Pulls the queue's brake if the host must act before the next forces are computed.
@@ -50,6 +57,7 @@ struct Watch {
     Pause* pause = nullptr;  // null unless the step is queued
     const int* fault = nullptr;
     std::uint64_t step = 0;
+    std::uint32_t substep = 0;
     bool opens = true;
     double slack = infinity;
 
@@ -57,17 +65,18 @@ struct Watch {
     HX_DEVICE void operator()(const Travel& travel) const {
         if (pause == nullptr) return;
         const double displacement = travel.bound();
-        if (*fault == 0 && !travel.stalled && displacement < infinity)
-            return check_lists(displacement);
-        stop(displacement, travel.stalled, *fault != 0);
+        if (*fault == 0 && travel.stall == Stall::none && displacement < infinity)
+            return check_lists(displacement, slack);
+        stop(displacement, travel.stall, *fault != 0);
     }
-    HX_DEVICE void check_lists(double displacement) const {
-        if (displacement > slack) stop(displacement, false, false);
+    HX_DEVICE void check_lists(double displacement, double most) const {
+        if (most < infinity) pause->displacement = displacement;
+        if (displacement > most) stop(displacement, Stall::none, false);
     }
 
   private:
-    HX_DEVICE void stop(double displacement, bool stalled, bool raised) const {
-        *pause = {step, opens, stalled, raised, displacement};
+    HX_DEVICE void stop(double displacement, Stall stall, bool raised) const {
+        *pause = {step, substep, opens, stall, raised, displacement};
         brake.pull();
     }
 };

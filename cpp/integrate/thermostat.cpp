@@ -4,12 +4,6 @@
 
 namespace hx {
 
-std::runtime_error nothing_to_rescale() {
-    return std::runtime_error(
-        "The thermostat cannot rescale velocities that are all zero. "
-        "Call state.thermalize_particle_momenta first.");
-}
-
 /// The kernel that leaves factor_for(kinetic energy) in the tally.
 template <class FactorFor>
 struct FindScaling {
@@ -26,7 +20,8 @@ struct FindScaling {
         heat.tally->scaling[static_cast<int>(heat.motion)] = factor;
         if (heat.motion == Motion::rotation || !heat.opens) return;
         heat.tally->travel.overshoot = std::fabs((factor - 1) * dt);
-        heat.tally->travel.stalled = acts && needs_motion && !(energy > 0);
+        if (acts && needs_motion && !(energy > 0))
+            heat.tally->travel.stall = Stall::nothing_to_rescale;
     }
 };
 

@@ -50,9 +50,6 @@ class Thermostat {
     double target_ = 0;
 };
 
-/// What a thermostat that `needs_motion` throws if translation is at a standstill.
-std::runtime_error nothing_to_rescale();
-
 /// Stochastic velocity rescaling (Bussi, Donadio and Parrinello, J. Chem. Phys. 126, 014101).
 class Bussi final : public Thermostat {
   public:

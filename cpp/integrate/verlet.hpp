@@ -13,7 +13,8 @@ struct BeginTally {
 
     template <int N, class Sum>
     HX_DEVICE void operator()(const Totals<N, Sum>& totals) const {
-        const Travel travel = tally->travel = {totals.largest[0], 0, totals.largest[1], false};
+        const Travel travel =
+            tally->travel = {totals.largest[0], 0, totals.largest[1], Stall::none};
         HX_UNROLL for (int k = 0; k < N; ++k) tally->sums[k] = as_exact(totals.sum[k]);
         watch(travel);
     }
@@ -25,7 +26,7 @@ struct Movers {
     Span<Vec3> position, velocity;
     Span<const Vec3> force, anchors;
     Span<const double> mass;
-    Box box;
+    const Box* box;
     double dt;
     bool flat;
 
@@ -36,7 +37,7 @@ struct Movers {
           force(state.particles.force.span()),
           anchors(pass.anchors),
           mass(state.particles.mass.span()),
-          box(state.box),
+          box(state.live_box.get()),
           dt(state.dt),
           flat(state.box.dimensions() == 2) {}
 
@@ -59,7 +60,7 @@ struct Movers {
     /// Returns the squared distance from the anchor.
     template <class Who, class T>
     HX_DEVICE T drift(Who who, Vector3<T> step) const {
-        Vector3<T> r = read(position, who) + box.snap(step);
+        Vector3<T> r = read(position, who) + box->snap(step);
         write(position, who, r);
         return distance2(who, r);
     }

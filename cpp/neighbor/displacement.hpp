@@ -8,12 +8,16 @@ namespace hx {
 
 template <class Finish>
 void Neighborhood::measure_displacement(const State& state, const Finish& finish) const {
-    const Triangular deformation = state.box.matrix() * anchor_box_.inverse();
+    const Box* box = state.live_box.get();
+    const Triangular to_fractions = anchor_box_.matrix().inverse();
+    const bool deformed = state.live_box.is_lent() || state.box.matrix() != anchor_box_.matrix();
     const Span<const Vec3> position = state.particles.position.span(), anchor = anchors();
     reduce_runs<double>(
         state, {},
         [=] HX_KERNEL(ParticleRun run) -> RunTotals<> {
-            const auto d = read(position, run) - deformation * read(anchor, run);
+            auto from = read(anchor, run);
+            if (deformed) from = box->matrix() * (to_fractions * from);
+            const auto d = read(position, run) - from;
             return {{nan_to_infinity(dot(d, d)), ParticleRun::T(0)}, {}};
         },
         finish);

@@ -1,6 +1,7 @@
 #include "neighbor/neighbor_list.hpp"
 
 #include <numbers>
+#include <utility>
 
 #include "base/errors.hpp"
 #include "primitives.hpp"
@@ -152,48 +153,77 @@ void NeighborList::check_limits(const State& state) const {
 
 Sites NeighborList::sites(const State& state) const {
     const Particles& p = state.particles;
-    return {state.box,     p.owned(),      p.position.span(),
-            p.type.span(), images_.span(), state.halo != nullptr ? &state.halo->shifts : nullptr};
+    return {state.box,
+            state.live_box.get(),
+            grid_edges_.span().data,
+            p.owned(),
+            p.position.span(),
+            p.type.span(),
+            images_.span(),
+            state.halo != nullptr ? &state.halo->shifts : nullptr};
+}
+
+void NeighborList::find_images(const State& state, Int3 split) {
+    const Span<const Vec3> position = state.particles.position.span();
+    const int n = static_cast<int>(position.size);
+    const ImageRange range{state.box, state.box.layer(reach()), split, share_of_longest_.span()};
+    const Span<const int> type = state.particles.type.span();
+    const Span<int> first = first_image_.overwrite(n + 1);
+    backend::for_each(n + 1, [=] HX_KERNEL(int i) {
+        Int3 low{}, high{};
+        if (i < n && !range.is_deep_inside(position[i]))
+            range.find(position[i], type[i], low, high);
+        first[i] = (high.x - low.x + 1) * (high.y - low.y + 1) * (high.z - low.z + 1) - 1;
+    });
+    // The last count serves as an estimate, if the true one is sure to be within the limit.
+    const bool few = state.particles.owned() > 0 && n < most_sites / 27 &&
+                     state.box.least_width() > 1.01 * reach();
+    const std::int64_t last = few && current() ? images_needed() : -1;
+    const std::int64_t estimate = std::min<std::int64_t>(last + last / 32 + 32, 26L * n);
+    const std::int64_t room = backend::exclusive_scan(first, last >= 0 ? estimate : 0);
+    if (n + room > most_sites) {
+        throw OutOfMemory(text("One rank has ", n + room,
+                               " particles, ghosts and periodic images, and the limit is ",
+                               most_sites, ". Use more ranks."));
+    }
+    const Span<Site> images = images_.overwrite(room);
+    int* needed = &images_needed();
+    *needed = static_cast<int>(room);
+    backend::for_each(n, [=] HX_KERNEL(int i) {
+        if (i == 0 && last >= 0) *needed = first[n];
+        for (int k = first[n] + i; k < room; k += n) images[k] = Site::filler();
+        int next = first[i];
+        if (next == first[i + 1]) return;
+        Int3 low, high;
+        range.find(position[i], type[i], low, high);
+        for (int x = low.x; x <= high.x; ++x) {
+            for (int y = low.y; y <= high.y; ++y) {
+                for (int z = low.z; z <= high.z; ++z) {
+                    if ((x != 0 || y != 0 || z != 0) && next < room)
+                        images[next++] = Site::shifted(i, {x, y, z});
+                }
+            }
+        }
+    });
+}
+
+void NeighborList::follow_box(const State& state) {
+    if (!state.live_box.is_lent() && state.box.matrix() == followed_box_ && current()) return;
+    const CoordinateGrid grid(reach());
+    const Box* box = state.live_box.get();
+    Quad<std::uint32_t>* edges = grid_edges_.overwrite(2).data;
+    backend::once([=] HX_KERNEL() { grid.pack_edges(*box, edges); });
+    followed_box_ = state.live_box.is_lent() ? Triangular{} : state.box.matrix();
 }
 
 void NeighborList::build(const State& state, Int3 split) {
-    if (active()) {
-        const Span<const Vec3> position = state.particles.position.span();
-        const int n = static_cast<int>(position.size);
-        const ImageRange range{state.box, state.box.layer(reach()), split,
-                               share_of_longest_.span()};
-        const Span<const int> type = state.particles.type.span();
-        const Span<int> first = first_image_.overwrite(n);
-        backend::for_each(n, [=] HX_KERNEL(int i) {
-            Int3 low{}, high{};
-            if (!range.is_deep_inside(position[i])) range.find(position[i], type[i], low, high);
-            first[i] = (high.x - low.x + 1) * (high.y - low.y + 1) * (high.z - low.z + 1) - 1;
-        });
-        const std::int64_t total = backend::exclusive_scan(first);
-        if (n + total > most_sites) {
-            throw OutOfMemory(text("One rank has ", n + total,
-                                   " particles, ghosts and periodic images, "
-                                   "and the limit is ",
-                                   most_sites, ". Use more ranks."));
-        }
-        const Span<Site> images = images_.overwrite(total);
-        backend::for_each(n, [=] HX_KERNEL(int i) {
-            int next = first[i];
-            if (next == (i + 1 < n ? first[i + 1] : total)) return;
-            Int3 low, high;
-            range.find(position[i], type[i], low, high);
-            for (int x = low.x; x <= high.x; ++x) {
-                for (int y = low.y; y <= high.y; ++y) {
-                    for (int z = low.z; z <= high.z; ++z) {
-                        if (x != 0 || y != 0 || z != 0)
-                            images[next++] = Site::shifted(i, {x, y, z});
-                    }
-                }
-            }
-        });
+    if (active()) follow_box(state);
+    for (bool complete = !active(); !complete;) {
+        find_images(state, split);
         const bool thin = state.box.least_width() < 2.01 * reach();
         rules_ = exclusions_.update(state.particles, excluded_, thin);
         pairs_->build(sites(state), reach_, rules_);
+        complete = std::cmp_less_equal(images_needed(), images_.size());
     }
     if (current() && state.step > built_at_) {
         shortest_rebuild_ =
@@ -206,7 +236,9 @@ void NeighborList::build(const State& state, Int3 split) {
 }
 
 void NeighborList::refresh(const State& state) {
-    if (active()) pairs_->refresh(sites(state));
+    if (!active()) return;
+    follow_box(state);
+    pairs_->refresh(sites(state));
 }
 
 void NeighborList::with_substitutes(const State& state, Span<const Vec3> position,

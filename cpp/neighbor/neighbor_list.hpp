@@ -39,8 +39,12 @@ class NeighborList {
     /// Searches for pairs. Along axes that are `split` between ranks, ghosts stand for the periodic
     /// images. Along the others, the list makes images of its own.
     void build(const State& state, Int3 split);
+    /// Part of that. On a GPU it goes by the last number of images, and may leave some out.
+    void find_images(const State& state, Int3 split);
     /// Takes new positions for the same pairs.
     void refresh(const State& state);
+    /// Part of both.
+    void follow_box(const State& state);
 
     /// Calls `work` while the pairs have other positions and types, which cover the ghosts too. The
     /// caller's cutoff must allow for the shifts.
@@ -60,6 +64,9 @@ class NeighborList {
     std::optional<std::uint64_t> shortest_rebuild() const { return shortest_rebuild_; }
 
   private:
+    /// As a kernel has counted them.
+    int& images_needed() const { return *static_cast<int*>(images_needed_.get()); }
+
     std::unique_ptr<PairList> pairs_;
     Reach reach_;
     double buffer_ = 0, most_extent_ = 0;
@@ -69,8 +76,11 @@ class NeighborList {
     ExclusionList exclusions_;
     Exclusions rules_;
     Array<double> share_of_longest_;  // by type: its longest reach over that of all
+    Array<Quad<std::uint32_t>> grid_edges_;
+    Triangular followed_box_{};  // for which those were found
     Array<Site> images_;
     Array<int> first_image_;
+    std::shared_ptr<void> images_needed_ = backend::allocate_mailbox(sizeof(int));
 
     std::uint64_t period_ = 0, built_at_ = 0, builds_ = 0, generation_ = 1;
     std::optional<std::uint64_t> shortest_rebuild_;

@@ -14,26 +14,30 @@ bool NeighborTable::update(const State& state, const NeighborList& list, int bun
     length_.assign_zeros((owned + std::size_t{1} * bundle - 1) / bundle * bundle);
     slots_ = owned > 0 ? list.pairs().slots() : Span<const Site>{};
     if (owned > 0) list.pairs().count_neighbors(length_.span());
-    lay_out(owned);
+    lay_out(owned, owned > 0 ? list.pairs().most_neighbors() : 0);
     if (owned > 0) list.pairs().write_neighbors(rows());
     if (state.precision == Precision::fixed) put_in_order(state, list.sites(state));
     generation_ = list.generation();
     return true;
 }
 
-void NeighborTable::lay_out(int owned) {
+void NeighborTable::lay_out(int owned, int most_neighbors) {
     const int lanes = static_cast<int>(length_.size()), bundle = bundle_, bundles = lanes / bundle;
     const Span<const int> length = length_.span();
     const Span<int> first = first_row_.overwrite(bundles + 1);
-    const auto deepest = backend::reduce<Maxima<1>>(bundles + 1, [=] HX_KERNEL(int b) {
+    backend::for_each(bundles + 1, [=] HX_KERNEL(int b) {
         int depth = 0;
         for (int i = b * bundle; b < bundles && i < (b + 1) * bundle; ++i)
             depth = length[i] > depth ? length[i] : depth;
         first[b] = depth;
-        return Maxima<1>{{1.0 * depth}};
     });
-    deepest_ = static_cast<int>(deepest.value[0]);
-    const std::int64_t entries = backend::exclusive_scan(first) * bundle;
+    // With a bound, a GPU need not wait for the depths.
+    const auto measured =
+        backend::reduce<Maxima<1>>(most_neighbors > 0 ? 0 : bundles + 1,
+                                   [=] HX_KERNEL(int b) { return Maxima<1>{{1.0 * first[b]}}; });
+    deepest_ = most_neighbors > 0 ? most_neighbors : static_cast<int>(measured.value[0]);
+    const std::int64_t entries =
+        backend::exclusive_scan(first, std::int64_t{most_neighbors} * bundles) * bundle;
     if (entries > INT_MAX - bundle) {
         throw OutOfMemory(text("One rank's particles have ", entries,
                                " neighbours in all, and the limit is 2^31. Use more ranks."));

@@ -13,6 +13,7 @@ class NeighborTable {
 
     /// All rows of a bundle are equally deep. Short ones are padded with their own particle's slot.
     BundledRows rows() const { return {bundle_, first_row_.span().data, entries_.as<int>().data}; }
+    /// These two may be upper bounds.
     int row_count() const { return static_cast<int>(entries_.size()) / bundle_; }
     int deepest() const { return deepest_; }
     /// The site that each slot stands for.
@@ -24,7 +25,7 @@ class NeighborTable {
     std::vector<ListedPair> download() const;
 
     // Public because nvcc allows no kernels in private functions.
-    void lay_out(int owned);
+    void lay_out(int owned, int most_neighbors);
     void put_in_order(const State& state, const Sites& sites);
 
   private:

@@ -1,6 +1,7 @@
 #include "neighbor/neighborhood.hpp"
 
 #include "base/errors.hpp"
+#include "base/queue.hpp"
 #include "domain/balance.hpp"
 #include "neighbor/displacement.hpp"
 
@@ -28,9 +29,10 @@ double Neighborhood::slack(const State& state) const {
     // A deformation since the rebuild may have brought unlisted pairs nearer, by this share of
     // their distance, and so has used up part of each buffer.
     const Triangular edges = state.box.matrix();
-    const double lost = edges == anchor_box_
-                            ? 0
-                            : std::max(1 - (edges * anchor_box_.inverse()).least_stretch(), 0.0);
+    const double lost =
+        edges == anchor_box_.matrix()
+            ? 0
+            : std::max(1 - (edges * anchor_box_.matrix().inverse()).least_stretch(), 0.0);
     bool listed = false;
     for (const auto& list : lists_) {
         if (!list->active()) continue;
@@ -40,8 +42,24 @@ double Neighborhood::slack(const State& state) const {
     return slack;
 }
 
+Neighborhood::SlackBound Neighborhood::slack_bound() const {
+    // Each list's slack falls in a straight line with the compression, so their least is above
+    // this.
+    SlackBound bound{std::min(anchor_box_.width(0), anchor_box_.width(1)) / 4, 1,
+                     anchor_box_.matrix().inverse()};
+    bool listed = false;
+    for (const auto& list : lists_) {
+        if (!list->active()) continue;
+        const double own = list->buffer() / 2;
+        bound.at_first = std::exchange(listed, true) ? std::min(bound.at_first, own) : own;
+        bound.most_compression = std::min(bound.most_compression, list->buffer() / list->reach());
+    }
+    return bound;
+}
+
 bool Neighborhood::only_drifted(const State& state) const {
-    return copied_positions_.current(state.revisions) && state.box.matrix() == anchor_box_;
+    return copied_positions_.current(state.revisions) && !state.live_box.is_lent() &&
+           state.box.matrix() == anchor_box_.matrix();
 }
 
 double Neighborhood::displacement(const State& state, double reported) const {
@@ -111,12 +129,23 @@ void Neighborhood::follow_edits(State& state) {
     rebuild(state, infinity);
 }
 
-void Neighborhood::follow(State& state, double displacement) {
+void Neighborhood::follow(State& state, double displacement, bool late) {
     if (displacement > slack(state) || is_due(state.step)) return rebuild(state, displacement);
     copied_positions_.renew(state.revisions);
-    if (state.halo != nullptr) ghosts_.update(state, domains_);
-    const Profile::Scope timed(state.profile, Phase::forces);
-    for (const auto& list : lists_) list->refresh(state);
+    const auto refresh = [this, &state] {
+        const Profile::Scope timed(state.profile, Phase::forces);
+        for (const auto& list : lists_) list->refresh(state);
+    };
+    if (state.halo != nullptr && late && backend::runs_ahead() && !needs_.velocities) {
+        ghosts_.send_positions(state, domains_);
+        ghosts_.on_await = [this, &state, refresh] {
+            ghosts_.receive_positions(state);
+            refresh();
+        };
+    } else {
+        share_positions(state);
+    }
+    refresh();
 }
 
 void Neighborhood::rebuild(State& state, double displacement) {
@@ -151,7 +180,7 @@ void Neighborhood::rebuild(State& state, double displacement) {
     }
     if (!sorted_.current(sort_requests_)) sort_.apply(state, domains_.low(), domains_.high());
     sorted_.renew(sort_requests_);
-    anchor_box_ = state.box.matrix();
+    anchor_box_ = state.box;
     built_at_ = state.step;
     backend::copy(anchors_.overwrite(particles.owned()).data, particles.position.data(),
                   particles.position.bytes());

@@ -35,7 +35,8 @@ class Neighborhood {
     /// Also catches up with particles that were moved between steps, which lists may survive.
     void make_current(State& state);
     /// Catches up after a drift that has taken particles up to this far from their anchors.
-    void follow(State& state, double displacement);
+    /// If the ghosts' positions may be `late`, the caller must `await` the halo.
+    void follow(State& state, double displacement, bool late = false);
 
     /// How far any particle is from its anchor. What the integrator has `reported` will do, unless
     /// something else has moved particles or the box. Collective.
@@ -54,6 +55,18 @@ class Neighborhood {
     std::uint64_t age(const State& state) const { return state.step - built_at_; }
     /// The displacement beyond which a list could miss a pair.
     double slack(const State& state) const;
+    /// A lower bound of that, which a kernel can find for any box.
+    struct SlackBound {
+        double at_first;          // in the box of the last rebuild
+        double most_compression;  // since then, which leaves none
+        Triangular anchor_inverse;
+
+        HX_DEVICE double in(const Box& box) const {
+            const double lost = 1 - (box.matrix() * anchor_inverse).stretch_bound();
+            return at_first * (1 - (std::fmax(lost, 0) + 1e-12) / most_compression);
+        }
+    };
+    SlackBound slack_bound() const;
     /// Whether the lists would outlive a step that takes particles this far from their anchors.
     bool would_survive(const State& state, double displacement) const;
     /// Where the owned particles were at the last rebuild, in the box of that time.
@@ -80,7 +93,7 @@ class Neighborhood {
     Ghosts ghosts_;
     SpatialSort sort_;
     Array<Vec3> anchors_;
-    Triangular anchor_box_{};
+    Box anchor_box_;
     std::uint64_t built_at_ = 0;
 
     Derived built_, sorted_, topology_resolved_;

@@ -34,9 +34,11 @@ class CallbackScope {
 /// Ends a measurement of displacements in a queued step.
 struct WatchLists {
     Watch watch;
+    Neighborhood::SlackBound slack;
+    const Box* box;
 
     HX_DEVICE void operator()(const Totals<1>& found) const {
-        watch.check_lists(std::sqrt(found.largest[0]));
+        watch.check_lists(std::sqrt(found.largest[0]), slack.in(*box));
     }
 };
 
@@ -130,8 +132,12 @@ Stop Engine::substep(int next_substep) {
         moved = neighborhood_->displacement(state, outcome.displacement);
     } else if (!neighborhood_->only_drifted(state)) {
         neighborhood_->measure_displacement(
-            state, WatchLists{queue_.watch(state, true, neighborhood_->slack(state))});
+            state, WatchLists{queue_.watch(state, true, infinity), neighborhood_->slack_bound(),
+                              state.live_box.get()});
     }
+    if (backend::queue_is_open() && next_substep == 0 &&
+        queue_.doubts(neighborhood_->age(state), neighborhood_->slack(state)))
+        backend::await_results();
     arrive(outcome, moved, next_substep, due);
     return outcome.stop;
 }
@@ -162,8 +168,14 @@ void Engine::follow_and_compute_forces(double moved, int next_substep) {
     state.substep = next_substep;
     changed(Source::motion);
     integrator_.owe_kick();
-    neighborhood_->follow(state, moved);
-    update_forces();
+    neighborhood_->follow(state, moved, true);
+    // The sum of the forces awaits the halo, unless it fails before that.
+    try {
+        update_forces();
+    } catch (...) {
+        if (state.halo != nullptr) state.halo->await();
+        throw;
+    }
 }
 
 Engine::ForcesDue Engine::time_forces() {
@@ -205,7 +217,7 @@ void Engine::settle() {
             report_failure(state, outcome, neighborhood_->anchors());
     }
     for (auto each = constraints_.rbegin(); each != constraints_.rend(); ++each) {
-        if ((*each)->places_followers()) (*each)->correct_velocities(state, {});
+        if ((*each)->places_followers()) (*each)->correct_velocities(state, nullptr);
     }
     changed(Source::closing_kicks);
 }
@@ -215,7 +227,7 @@ Pass Engine::closing_pass() const {
             .opens = false,
             .anchors = neighborhood_->anchors(),
             .virial = net_force_.virials(),
-            .additional_virial = net_force_.additional_virial(state)};
+            .tail_virial = net_force_.tail_virial(state)};
 }
 
 Pass Engine::opening_pass() const {

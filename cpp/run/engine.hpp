@@ -149,7 +149,7 @@ class Engine {
     std::uint64_t steps_to_queue() const;
     /// Makes at least one of them, and stops after any that needs the host after all.
     void queue_steps(std::uint64_t count);
-    void resume(const Pause& pause);
+    void resume(Pause pause);
 
     void remember_constraints();
     void constrain_positions(double dt, Placing placing);

@@ -33,8 +33,8 @@ void NetForce::compute(State& state, const Integrator& integrator, const Constra
     if (!restored || observing) {
         splitting.compute(forces, state, out);
         out.accumulate = true;
-        for (const auto& constraint : constraints)
-            constraint->react(state, out, elapsed / 2, integrator.strain_rate(state));
+        const Triangular* rate = constraints.empty() ? nullptr : integrator.strain_rate(state);
+        for (const auto& constraint : constraints) constraint->react(state, out, elapsed / 2, rate);
     }
     if (particles.has_history(virial_history)) {
         const auto kept = particles.histories().extract(virial_history);
@@ -44,9 +44,9 @@ void NetForce::compute(State& state, const Integrator& integrator, const Constra
     virial_order_.renew(state.revisions);
 }
 
-Virial NetForce::additional_virial(const State& state) const {
+Virial NetForce::tail_virial(const State& state) const {
     Virial sum{};
-    for (const auto& force : forces) sum = sum + force->additional(state).virial;
+    for (const auto& force : forces) sum = sum + force->tails(state).virial;
     return sum;
 }
 

@@ -55,8 +55,8 @@ class NetForce {
 
     Span<const double> energies() const { return energy_.span(); }
     Span<const Virial> virials() const { return virial_.span(); }
-    /// The part of the virial that belongs to no particle, such as a tail correction.
-    Virial additional_virial(const State& state) const;
+    /// The part of the virial that belongs to no particle, times the volume.
+    Virial tail_virial(const State& state) const;
 
   private:
     static constexpr Sources model = Source::forces | Source::parameters | Source::constraints |

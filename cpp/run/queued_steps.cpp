@@ -16,8 +16,7 @@ bool Engine::may_queue() const {
     // keep, they have worked out before a brake can stop their kernels.
     return backend::can_queue() && state.ranks->size() == 1 && steady_.current(state.revisions) &&
            neighborhood_->is_built(state) && neighborhood_->slack(state) > 0 &&
-           !state.profile.is_on() && !minimizer_ && net_force_.splitting.substeps == 1 &&
-           !integrator_.methods.empty() &&
+           !state.profile.is_on() && !minimizer_ && !integrator_.methods.empty() &&
            std::ranges::all_of(integrator_.methods, &Method::queueable) &&
            std::ranges::all_of(forces(), &Force::queueable) && !schedule->after_forces &&
            !(schedule->sort && schedule->sort->scripted()) &&
@@ -55,24 +54,30 @@ void Engine::queue_steps(std::uint64_t count) {
             step();
             backend::submit_queued();
         }
+        const bool by_a_force = !backend::queue_is_open();
         backend::close_queue();
+        if (!backend::braked()) queue_.note_end(by_a_force, neighborhood_->age(state));
     } catch (...) {
         // What was thrown for a step behind the brake will be thrown again if the run gets there.
         backend::close_queue();
+        state.catch_up_with_box();
         if (!backend::braked()) throw;
     }
+    state.catch_up_with_box();
     if (backend::braked()) resume(queue_.pause());
 }
 
-void Engine::resume(const Pause& pause) {
+void Engine::resume(Pause pause) {
     state.step = pause.step;
     state.substep = 0;
     integrator_.phase = StepPhase::complete;
-    if (pause.stalled) throw nothing_to_rescale();
+    throw_if_stalled(pause.stall, state.step);
     const Outcome outcome{pause.displacement, pause.fault, Stop::none, 0};
     if (!pause.opens) report_failure(state, outcome, neighborhood_->anchors());
     queue_.note_lifetime(neighborhood_->age(state) + 1);
-    arrive(outcome, pause.displacement, 0, ForcesDue::after_collective);
+    const int substeps = net_force_.splitting.substeps, made = static_cast<int>(pause.substep) + 1;
+    arrive(outcome, pause.displacement, made % substeps, ForcesDue::after_collective);
+    for (int k = made + 1; k <= substeps; ++k) substep(k % substeps);
     finish_step();
 }
 

@@ -1,6 +1,8 @@
 // Lets a force pass values of its own between owned particles and their ghosts.
 #pragma once
 
+#include <functional>
+
 #include "base/array.hpp"
 #include "base/communicator.hpp"
 #include "base/sites.hpp"
@@ -31,6 +33,14 @@ class Halo {
     /// Sends a record for each ghost to its owner. Those that arrive last until the next exchange.
     virtual Returns send_back(const Communicator& ranks, const RawArray& by_ghost) = 0;
 
+    /// By owned particle: not 0 if any ghost may be within its reach.
+    virtual const std::uint32_t* at_border() const = 0;
+    /// Waits for the ghosts' positions, if they are still under way.
+    void await() {
+        if (on_await) std::exchange(on_await, {})();
+    }
+
+    std::function<void()> on_await;  // empty unless they are
     GhostShifts shifts;
 };
 

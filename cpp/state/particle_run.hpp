@@ -84,7 +84,8 @@ HX_DEVICE std::remove_const_t<Value> read(Span<Value> values, int i) {
 template <class Value>
 HX_DEVICE auto read(Span<Value> values, ParticleRun run) {
     using L = ParticleRun::L;
-    return run.consecutive ? L::load(&values[run.index[0]]) : L::gather(values.data, run.index);
+    return run.consecutive ? L::load_elements(&values[run.index[0]])
+                           : L::gather(values.data, run.index);
 }
 
 template <class Value>
@@ -94,7 +95,7 @@ HX_DEVICE void write(Span<Value> values, int i, const Value& value) {
 template <class Value, class Lanewise>
 HX_DEVICE void write(Span<Value> values, ParticleRun run, const Lanewise& lanes) {
     using L = ParticleRun::L;
-    run.consecutive ? L::store(lanes, &values[run.index[0]])
+    run.consecutive ? L::store_elements(lanes, &values[run.index[0]])
                     : L::scatter(lanes, values.data, run.index);
 }
 

@@ -2,9 +2,14 @@
 
 #include <bit>
 
-#include "primitives.hpp"
+#include "base/put.hpp"
 
 namespace hx {
+
+void LiveBox::set(const Box& box) {
+    put_on_device(box_.overwrite(1).data, box);
+    lent_ = false;
+}
 
 void wrap_into_box(const Box& box, Span<Vec3> position, Span<Int3> image) {
     backend::for_each(static_cast<int>(image.size), [=] HX_KERNEL(int i) {

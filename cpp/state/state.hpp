@@ -7,6 +7,7 @@
 #include "base/pair_list.hpp"
 #include "base/random.hpp"
 #include "state/halo.hpp"
+#include "state/live_box.hpp"
 #include "state/profile.hpp"
 #include "state/sources.hpp"
 #include "state/topology.hpp"
@@ -25,7 +26,10 @@ struct State {
     std::shared_ptr<const Communicator> ranks;
     Precision precision = Precision::mixed;
 
+    /// While steps are queued, a barostat may have moved on from this. So the kernels of a step
+    /// read `live_box`, and only a rebuild or an edit may rely on the host's.
     Box box;
+    LiveBox live_box;
     std::array<double, 6> box_parameters{};  // (Lx, Ly, Lz, xy, xz, yz)
     Particles particles;
     Topology topology;
@@ -62,10 +66,11 @@ struct State {
 
     void set_box(const std::array<double, 6>& parameters) {
         box = Box(box_parameters = parameters, precision == Precision::fixed);
+        live_box.set(box);
     }
-    void set_box(const Triangular& h) {
-        const bool flat = box.dimensions() == 2;
-        set_box(std::array{h.xx, h.yy, flat ? 0 : h.zz, h.xy / h.yy, h.xz / h.zz, h.yz / h.zz});
+    /// Learns what kernels have done to the box. The host must have waited for them.
+    void catch_up_with_box() {
+        if (live_box.is_lent()) box = Box(box_parameters = live_box.take_back(), box.on_grid());
     }
 };
 

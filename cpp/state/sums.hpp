@@ -67,25 +67,40 @@ std::array<double, N> total_everywhere(const State& state, std::string_view labe
     return values;
 }
 
-template <int N>
-struct KeepSums {
-    std::array<double, N>* place;
+template <int N, class Finish>
+struct FinishWithValues {
+    Finish finish;
 
     template <class Sum>
     HX_DEVICE void operator()(const Totals<N, Sum>& totals) const {
-        HX_UNROLL for (int k = 0; k < N; ++k)(*place)[k] = as_exact(totals.sum[k]).value();
+        std::array<double, N> values{};
+        HX_UNROLL for (int k = 0; k < N; ++k) values[k] = as_exact(totals.sum[k]).value();
+        finish(values);
     }
 };
 
-/// As `total_everywhere`, but leaves the sums on the device. A lone rank does not wait for them.
+template <int N, class Finish>
+struct FinishWithKnown {
+    Finish finish;
+    std::array<double, N> values;
+
+    HX_DEVICE void operator()() const { finish(values); }
+};
+
+/// As `total_everywhere`, but calls finish(sums) on the device. A lone rank does not wait for them.
+template <int N, class Kernel, class Finish>
+void total_everywhere_then(const State& state, std::string_view label, const Kernel& kernel,
+                           const Finish& finish) {
+    if (state.ranks->size() == 1)
+        return total_here_then<N>(state, kernel, FinishWithValues<N, Finish>{finish});
+    backend::once(FinishWithKnown<N, Finish>{finish, total_everywhere<N>(state, label, kernel)});
+}
+
+/// The same, but leaves the sums on the device.
 template <int N, class Kernel>
 const double* total_on_device(const State& state, std::string_view label, const Kernel& kernel) {
     auto* place = reinterpret_cast<std::array<double, N>*>(state.totals.overwrite(N).data);
-    if (state.ranks->size() == 1) {
-        total_here_then<N>(state, kernel, KeepSums<N>{place});
-    } else {
-        put_on_device(place, total_everywhere<N>(state, label, kernel));
-    }
+    total_everywhere_then<N>(state, label, kernel, Keep{place});
     return state.totals.span().data;
 }
 

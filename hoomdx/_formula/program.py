@@ -14,6 +14,7 @@ _INPUTS = (*BOX, *UNWRAPPED, *COORDINATES)
 _CODES = ["input", "parameter", "constant", "output", *OPERATIONS]
 _INSTRUCTION = np.dtype([("code", "u1"), ("result", "u1"), ("a", "u1"), ("b", "u1"), ("c", "u4")])
 _REGISTERS = 256
+_DIFFERENCE = ("subtract", [True, True])
 
 
 def _results(formula: Formula, members: int) -> list[Node]:
@@ -35,8 +36,22 @@ def _results(formula: Formula, members: int) -> list[Node]:
     return [formula.energy, *virial, *by[len(BOX) :]]
 
 
-def assemble(formula: Formula, members: int) -> tuple[Any, list[float]]:
-    """The instructions as bytes, and their constants.
+def _suits_floats(nodes: list[Node]) -> bool:
+    """Whether the numbers are moderate, and coordinates are read only as each other's differences.
+
+    A float cannot hold a coordinate in a large box as finely as a force needs it.
+    """
+    for node in nodes:
+        if node.operation == "constant" and node.value and not 1e-15 < abs(node.value) < 1e15:
+            return False
+        places = [argument.value in COORDINATES for argument in node.arguments]
+        if node.value in UNWRAPPED or (any(places) and (node.operation, places) != _DIFFERENCE):
+            return False
+    return True
+
+
+def assemble(formula: Formula, members: int) -> tuple[Any, list[float], bool]:
+    """The instructions as bytes, their constants, and whether floats may run them.
 
     A register is reused once its value's last user has run. Parameters start at column 1 of a
     type's row, since column 0 has the number of members.
@@ -68,4 +83,5 @@ def assemble(formula: Formula, members: int) -> tuple[Any, list[float]]:
         register[node] = free.pop() if node in last_user else free[-1]
         code.append((_CODES.index(operation), register[node], a, b, c))
         code += [(_CODES.index("output"), 0, register[node], 0, k) for k in outputs.get(node, ())]
-    return np.array(code, _INSTRUCTION).view(np.uint8), constants
+    floats = _suits_floats(order) and not any(node.value in COORDINATES for node in outputs)
+    return np.array(code, _INSTRUCTION).view(np.uint8), constants, floats

@@ -61,23 +61,25 @@ void expect_near(const Triangular& a, const Triangular& b, double tolerance) {
     for (const double x : {d.xx, d.xy, d.xz, d.yy, d.yz, d.zz}) EXPECT_NEAR(x, 0, tolerance);
 }
 
-TEST(Triangular, FunctionsAgreeWithTheirPowerSeries) {
-    // The last two have no inverse, and the last has repeated eigenvalues.
-    for (const Triangular& shape :
-         {Triangular{0.3, -0.2, 0.5, -0.4, 0.1, 0.2}, Triangular{0.5, 0, 0, 0, 0, -0.1},
-          Triangular{0, 0.4, -0.3, 0, 0.2, 0}}) {
-        for (const double size : {1.0, 1e-2, 1e-9}) {
-            const Triangular m = size * shape;
-            Triangular term = Triangular::scaling(1), exponential{}, growth{};
-            for (int k = 1; k < 30; ++k) {
-                exponential = exponential + term;
-                growth = growth + 1.0 / k * term;
-                term = 1.0 / k * (term * m);
-            }
-            expect_near(m.exponential(), exponential, 1e-15);
-            expect_near(m.mean_growth(), growth, 1e-15);
-        }
+TEST(Triangular, FunctionsAgreeWithClosedForms) {
+    // Above the diagonal, a function of a triangular matrix has divided differences.
+    const auto expected = [](const Triangular& m, const auto& f) {
+        const auto slope = [&](double a, double b) { return (f(a) - f(b)) / (a - b); };
+        const double curve = (slope(m.xx, m.yy) - slope(m.yy, m.zz)) / (m.xx - m.zz);
+        return Triangular{
+            f(m.xx), m.xy * slope(m.xx, m.yy), m.xz * slope(m.xx, m.zz) + m.xy * m.yz * curve,
+            f(m.yy), m.yz * slope(m.yy, m.zz), f(m.zz)};
+    };
+    for (const double size : {1.0, 1e-2, 1e-9}) {
+        const Triangular m = size * Triangular{0.3, -0.2, 0.5, -0.4, 0.1, 0.5};
+        expect_near(m.exponential(), expected(m, [](double x) { return std::exp(x); }), 1e-15);
+        expect_near(m.mean_growth(), expected(m, [](double x) { return std::expm1(x) / x; }),
+                    1e-15);
     }
+    // The cube of a pure shear vanishes, and it has no inverse.
+    const Triangular shear{0, 0.4, -0.3, 0, 0.2, 0};
+    expect_near(shear.exponential(), {1, 0.4, -0.3 + 0.08 / 2, 1, 0.2, 1}, 1e-15);
+    expect_near(shear.mean_growth(), {1, 0.2, -0.15 + 0.08 / 6, 1, 0.1, 1}, 1e-15);
 }
 
 TEST(Triangular, AnEdgeThatIsNotStrainedKeepsItsLengthExactly) {
@@ -90,6 +92,8 @@ TEST(Triangular, LeastStretchIsThatOfASimpleShear) {
     const double least = Triangular{1, 0.3, 0.4, 1, 0, 1}.least_stretch();
     EXPECT_NEAR(least, std::sqrt(1 + 0.25 * 0.25) - 0.25, 1e-15);
     EXPECT_EQ((Triangular{1.2, 0, 0, 0.7, 0, 1}).least_stretch(), 0.7);
+    EXPECT_EQ((Triangular{1.2, 0, 0, 0.7, 0, 1}).stretch_bound(), 0.7);
+    EXPECT_LT((Triangular{1, 0.3, 0.4, 1, 0, 1}).stretch_bound(), least);
 }
 
 }  // namespace

@@ -13,7 +13,7 @@ import pytest
 from molecules import Molecules, chains
 from openmm import app
 from scipy.spatial.transform import Rotation
-from systems import ALL, assert_close, assert_derivatives, everywhere, nve
+from systems import ALL, TOLERANCE, assert_close, assert_derivatives, everywhere, nve
 from test_openmm import only
 from test_thermostats import sample
 
@@ -104,6 +104,12 @@ def test_other_precisions_keep_the_energy_to_a_millionth(backend, precision):
     report = md.energy_terms(simulation)
     assert report["total"] == pytest.approx(sum(energy for energy, _ in terms.values()), rel=1e-6)
     assert report["AmoebaMultipoleForce, polarization"] < 0
+
+
+def test_floats_keep_the_forces_of_scaled_pairs_and_frames(backend):
+    system, positions, terms, dipoles = solved("peptide")
+    simulation = from_openmm(system, positions, backend(precision="mixed", notice_level=1))
+    assert_matches(simulation, terms, dipoles, TOLERANCE["mixed"])
 
 
 def made_up(frames=("z-bisect", "z-then-x"), side=4, **options):

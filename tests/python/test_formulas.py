@@ -38,6 +38,20 @@ def test_a_pair_formula_equals_the_built_in_one(device, mode):
     assert_same(device, *forces, max(1e-6, TOLERANCE[device.precision]))
 
 
+@pytest.mark.parametrize(
+    "formula", ["r^2 + 1/(1 + exp(150*r))", "(x2 - x1)^2 + r^2", "(2*x2 - 2*x1)^2/4 + r^2"]
+)
+def test_mixed_precision_survives_overflow_and_a_large_box(backend, formula):
+    """The first passes through 1e65. The others must not round the coordinates themselves."""
+    near = np.array([[0.1, 0.2, 0.3], [0.9, 0.7, -0.1]])
+    system = Molecules((1e5,) * 3 + (0,) * 3, near + 4e4, groups={"compounds": [(0, 1)]})
+    force = md.compound.Expression(f"k*({formula}); r = distance(p1, p2)", 2)
+    force.params.default, d = dict(k=1), near[1] - near[0]
+    _ = system.start(backend(precision="mixed", notice_level=1), [force])
+    expected = 2 * d + ("x2" in formula) * 2 * d * (1, 0, 0)
+    assert_close(force.forces[0], expected, TOLERANCE["mixed"])
+
+
 def test_a_formulas_tail_is_the_integral(exact):
     nlist = md.nlist.Cell(0.3)
     force = md.pair.Expression("4*(x^2 - x); x = r^-6", nlist, 2.5, tail_correction=True)

@@ -295,7 +295,7 @@ def test_check_gpu_builds_machine_code_for_the_cards_present(tmp_path, cards, co
         text=True,
     ).stdout
     assert f"HOOMDX_CUDA_CODE='{code}'" in plan
-    assert "CUDA_DISABLE_PTX_JIT=1" in plan
+    assert "gpu_report.py" in plan
 
 
 def test_the_device_describes_itself(gpu):

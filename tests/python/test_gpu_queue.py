@@ -3,14 +3,17 @@
 On the simulator a graph's branches run in a random order, and any that touch the same memory fail.
 """
 
+import molecules
 import numpy as np
 import openmm_peer
 import pytest
 import scenarios
 import simulator
+import solids
 from molecules import chains, with_params
 from openmm import app
 from systems import ALL, lattice, liquid, lj, nve, read, repeatable
+from test_amoeba import made_up
 
 import hoomdx
 from hoomdx import md
@@ -46,7 +49,7 @@ def builds(simulation):
     ).num_builds
 
 
-QUEUED = ("nve", "mttk", "berendsen", "brownian", "dpd", "compression")
+QUEUED = ("nve", "mttk", "berendsen", "brownian", "npt", "piston", "dpd", "compression")
 
 
 @pytest.mark.parametrize("name", scenarios.NAMES)
@@ -79,6 +82,110 @@ def test_two_methods_in_a_plane(precision):
     assert builds(pair[0]) == builds(pair[1]) > 1
 
 
+def squeezing(filter=ALL, pressure=20.0, kT=1.2, tau=0.3):
+    """It moves all edges and tilts, so a kernel that read the host's box would change bits."""
+    bath = thermostats.Bussi(kT, 0.3)
+    return md.methods.ConstantPressure(filter, pressure, tau, "none", bath, [True] * 6)
+
+
+def assert_queued_as_the_box_moves(make, steps=12, precision="mixed"):
+    pair = both_ways(make, precision)
+    before = pair[0].state.box
+    graphs = run_alike(pair, steps)
+    assert graphs is None or graphs >= steps - 2
+    assert pair[0].state.box != before
+    return pair
+
+
+FEELING_THE_BOX = {
+    "tail": lambda: [lj(sigma=0.9, tail_correction=True, buffer=0.1)],
+    "fields": lambda: [molecules.FORCES[k]() for k in ("field.Electric", "wall.Gaussian")],
+    "restraint": lambda: [md.sampling.PositionRestraint(scenarios.B, 30)],
+    "formulas": lambda: [
+        md.external.field.Expression("cos(x) + z^2"),
+        md.bond.Expression("20*(r - 1)^2"),
+    ],
+    "mesh": lambda: list(
+        md.long_range.pppm.make_pppm_coulomb_forces(
+            md.nlist.Cell(0.1, ["bond"]), (10, 12, 9), 4, 2.0
+        )
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FEELING_THE_BOX)
+def test_forces_follow_a_box_that_moves_on_the_device(name):
+    assert_queued_as_the_box_moves(
+        lambda device: chains(6).start(device, FEELING_THE_BOX[name](), [squeezing()], dt=0.004)
+    )
+
+
+@pytest.mark.parametrize("kind", ["EAM", "Tersoff", "StillingerWeber"])
+def test_crystals_at_constant_pressure(tmp_path, kind):
+    def make(device):
+        system = solids.crystal(solids.DIAMOND, 5.43, 2, "AB", kT=0.3)
+        force = solids.force(kind, tmp_path, buffer=0.1)
+        return system.start(device, [force], [squeezing(ALL, 0.1, 0.3, 1.0)], dt=0.05)
+
+    pair = assert_queued_as_the_box_moves(make)
+    assert builds(pair[0]) == builds(pair[1]) > 0
+
+
+@pytest.mark.parametrize("precision", ["double", "fixed"])
+def test_a_piston_on_some_particles_in_a_plane(precision):
+    def make(device):
+        piston = md.methods.ConstantPressure(scenarios.A, 2.0, 2.0, "xy", gamma=1.0)
+        methods = [piston, md.methods.Langevin(scenarios.B, 1.0)]
+        return lattice((14, 14, 0, 0.2, 0, 0), 12, types=2).start(device, [lj()], methods, dt=0.005)
+
+    assert_queued_as_the_box_moves(make, 20, precision)
+
+
+@pytest.mark.parametrize(
+    "method", [lambda: nve()[0], lambda: squeezing(ALL, 3.0, tau=2.0)], ids=["nve", "npt"]
+)
+def test_lists_are_rebuilt_within_split_steps(method):
+    def make(device):
+        bond = molecules.FORCES["bond.Harmonic"]()
+        simulation = chains(6, kT=3).start(device, [lj(0.2, 0.9, buffer=0.15), bond], [method()])
+        simulation.operations.integrator.dt = 0.012
+        simulation.operations.integrator.levels = [md.Level(3, [bond])]
+        return simulation
+
+    pair = both_ways(make)
+    assert run_alike(pair, 12) != 0
+    assert builds(pair[0]) == builds(pair[1]) > 2
+
+
+@pytest.mark.parametrize(
+    "method", [lambda: nve()[0], lambda: squeezing(ALL, 3.0, tau=2.0)], ids=["nve", "npt"]
+)
+def test_the_dipole_solver_waits_once_a_step(method):
+    def make(device):
+        system, poles = made_up(kappa=1.2, resolution=(12, 13, 10))
+        poles.tolerance = 1e-7
+        forces = [poles, molecules.FORCES["pair.LJ"]()]
+        return system.start(device, forces, [method()], dt=0.001)
+
+    pair = both_ways(make)
+    assert run_alike(pair, 10) != 0
+    counts = [each.operations.integrator.forces[0].iterations for each in pair]
+    assert counts[0] == counts[1] > 1
+    if simulator.ACTIVE:
+        waits = [simulator.counted(lambda n=n: pair[0].run(n))["synchronizations"] for n in (2, 10)]
+        assert waits[1] - waits[0] < 2 * 8
+
+
+def test_rigid_bodies_under_a_barostat():
+    def make(device):
+        simulation = scenarios.started(device, "rigid", buffer=0.1)
+        simulation.operations.integrator.methods = [squeezing(hoomdx.filter.Rigid(), 2.0)]
+        simulation.run(0)
+        return simulation
+
+    assert_queued_as_the_box_moves(make)
+
+
 def test_rigid_bodies_under_a_thermostat():
     def make(device):
         simulation = scenarios.started(device, "rigid", buffer=0.1)
@@ -94,7 +201,7 @@ def test_rigid_bodies_under_a_thermostat():
     assert builds(pair[0]) == builds(pair[1]) > 0
 
 
-@pytest.mark.parametrize("method", ["verlet", "langevin"])
+@pytest.mark.parametrize("method", ["verlet", "langevin", "piston"])
 def test_water_with_a_mesh_constraints_and_sites(method):
     """OpenMM's default of removing the momentum on every step is queued too."""
     model = openmm_peer.water(1.3, "tip4pew")
@@ -104,7 +211,11 @@ def test_water_with_a_mesh_constraints_and_sites(method):
     def make(device):
         simulation = hoomdx.interop.from_openmm(system, model.positions, device)
         integrator = simulation.operations.integrator
-        integrator.methods = [md.methods.Langevin(ALL, 2.5)] if method == "langevin" else nve()
+        integrator.methods = {
+            "verlet": nve(),
+            "langevin": [md.methods.Langevin(ALL, 2.5)],
+            "piston": [squeezing(ALL, 100.0, 2.5, 0.2)],
+        }[method]
         integrator.forces[0].nlist.buffer = 0.04
         simulation.state.thermalize_particle_momenta(ALL, 2.5)
         simulation.run(0)
@@ -193,6 +304,12 @@ def standstill(device):
     return liquid(4, kT=0).start(device, [], [method])
 
 
+def crushing(device):
+    pressure = hoomdx.variant.Ramp(1, 1e8, 6, 2)
+    method = md.methods.ConstantPressure(ALL, pressure, 1.0, "xyz")
+    return liquid(4).start(device, [lj()], [method])
+
+
 @pytest.mark.parametrize(
     ("make", "error", "words"),
     [
@@ -200,6 +317,7 @@ def standstill(device):
         (collision, RuntimeError, "blew up"),
         (freezing, ValueError, "needs a positive kT"),
         (standstill, RuntimeError, "all zero"),
+        (crushing, RuntimeError, "box blew up"),
     ],
 )
 def test_a_failure_names_the_same_step_and_particles(make, error, words):
@@ -210,26 +328,31 @@ def test_a_failure_names_the_same_step_and_particles(make, error, words):
         messages.append(str(caught.value))
     assert messages[0] == messages[1]
     assert 3 < pair[0].timestep == pair[1].timestep < 60
-    if make in (freezing, standstill):
+    if make in (freezing, standstill, crushing):
         np.testing.assert_array_equal(read(pair[0]).position, read(pair[1]).position)
 
 
 @simulator.required
 @pytest.mark.parametrize(
-    "thermostat", [None, thermostats.Bussi(1.0, 0.1), thermostats.MTTK(1.0, 0.1)]
+    "method",
+    [
+        md.methods.ConstantVolume(ALL),
+        md.methods.ConstantVolume(ALL, thermostats.Bussi(1.0, 0.1)),
+        md.methods.ConstantPressure(ALL, 1.0, 1.0, "xyz", thermostats.MTTK(1.0, 0.1)),
+    ],
+    ids=["nve", "nvt", "npt"],
 )
-def test_the_host_waits_only_to_rebuild(thermostat):
-    method = md.methods.ConstantVolume(ALL, thermostat)
+def test_the_host_waits_only_to_rebuild(method):
     simulation = liquid(7).start(
         hoomdx.device.GPU(notice_level=1), [lj(buffer=0.4)], [method], dt=0.004
     )
     repeatable(simulation).run(60)
     idle = simulator.counted(lambda: simulation.run(1))["synchronizations"]
     counts = simulator.counted(lambda: simulation.run(100))
-    # A rebuild waits for the brake, the number of images, and whether the rows had room. A queue
-    # may also have ended too soon.
+    # A rebuild waits for the brake, and to learn whether all had room. A queue may also have ended
+    # too soon.
     assert builds(simulation) > 4
-    assert counts["synchronizations"] - idle <= 4 * builds(simulation)
+    assert counts["synchronizations"] - idle <= 3 * builds(simulation)
     assert counts["graphs_instantiated"] == counts["allocations"] == 0
 
 

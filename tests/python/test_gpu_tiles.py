@@ -7,7 +7,7 @@ import pytest
 import reference
 import simulator
 from molecules import chains, with_params
-from systems import TOLERANCE, assert_close, liquid, lj, nve, read, symmetric
+from systems import ALL, TOLERANCE, assert_close, liquid, lj, nve, read, symmetric
 
 import hoomdx
 from hoomdx import md
@@ -52,15 +52,27 @@ def assert_net_force(simulation, **terms):
     assert_close(found / scale, expected[tags] / scale, TOLERANCE["mixed"])
 
 
-@pytest.mark.parametrize("types", [1, 3])
-@pytest.mark.parametrize("side", [3, 7])
+@pytest.mark.parametrize(("side", "types"), [(3, 1), (3, 3), (7, 1), (7, 3), (5, 30)])
 def test_forces_with_many_images_and_a_last_cluster_that_is_not_full(side, types):
+    """The coefficients of 30 types do not fit in shared memory."""
     terms = long_range(types) | dict(mode="xplor", r_on=3.0) if types > 1 else long_range(1)
     simulation = liquid(side, types=types, tilts=(0.1, 0, -0.05)).start(
         gpu(), [lj(buffer=0.5, **terms)], nve()
     )
     step_in_tiles(simulation, 3)
     assert_net_force(simulation, **terms)
+
+
+@pytest.mark.spmd
+def test_a_piston_feels_the_virial_of_the_tiles():
+    method = md.methods.ConstantPressure(ALL, 0.0, 1.0, "none", box_dof=[True] * 6)
+    system, terms = liquid(10, kT=0, types=3), long_range(3)
+    simulation = system.start(gpu(), [lj(**terms)], [method], dt=1e-6)
+    step_in_tiles(simulation)
+    # At rest and without a stress, the virial alone pushes. The piston's mass is (Nf + 3) / 3.
+    mass = (simulation.thermo.translational_degrees_of_freedom + 3) / 3
+    expected = reference.lennard_jones(system, **terms).virials.sum(axis=0)
+    assert_close(np.array(method.barostat_dof) * mass / 1e-6, expected, TOLERANCE["mixed"])
 
 
 def charged(system, buffer, exclusions=(), dt=0.01, device=None):

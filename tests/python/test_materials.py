@@ -150,6 +150,21 @@ def test_a_two_atom_cell_equals_its_repeats(device, folder, kind):
         assert_close(many, np.concatenate([each] * 24), 5 * TOLERANCE[device.precision])
 
 
+@pytest.mark.parametrize("kind", solids.KINDS)
+def test_floats_agree_with_doubles_for_few_and_for_many_bonds(backend, folder, kind):
+    """A GPU's teams share a site's bonds, and keep them elsewhere if there are many."""
+    crystals = (solids.crystal(basis, 4.0, 3, "AB") for basis in (solids.FCC, solids.FCC[:3]))
+    for system in (*crystals, solids.crystal(solids.DIAMOND, 5.43, 2, "AB", shake=0.3)):
+        forces = [solids.force(kind, folder) for _ in range(2)]
+        kept = [
+            system.start(backend(precision=precision, notice_level=1), [force])
+            for precision, force in zip(("mixed", "double"), forces, strict=True)
+        ]
+        for name in ("forces", "energies", "virials"):
+            assert_close(*(getattr(force, name) for force in forces), TOLERANCE["mixed"])
+        del kept
+
+
 def test_hoomds_potentials_match_their_formulas(exact):
     system = crystal(DIAMOND, 5.4, 2, "A", 0.2, TILTS)
     i, _, d = reference.all_pairs(system.box, system.position, 3.2)

@@ -71,6 +71,16 @@ def test_random_boxes_that_can_be_split(exact, seed):
     )
 
 
+def test_a_rebuild_that_needs_many_more_images_than_the_last(exact):
+    """A GPU sizes its array of images by the last build's."""
+    drop = replace(gas((6, 6, 6, 0, 0, 0), 300), box=(20, 20, 20, 0, 0, 0))
+    simulation = assert_list_is_right(exact, drop, 1.5)
+    simulation.state.set_box((6, 6, 6, 0, 0, 0))
+    simulation.run(0)
+    found = listed(simulation.operations.integrator.forces[0].nlist)
+    assert found == pairs_within(read(simulation), 1.8)
+
+
 def test_cell_thinner_than_the_cutoff(device):
     """A two-atom cell and its repeats must agree per atom."""
     cell = System((1.2, 1.3, 1.9, 0.3, -0.2, 0.1), [(0.1, 0.2, -0.4), (-0.3, -0.4, 0.5)])

@@ -12,15 +12,14 @@ void BufferedForce::configure(std::span<const double> pairs, std::span<const dou
     const std::array samples{r_cut, tapered ? 1 / (r_cut - r_on) : 0, tapered ? 0.0 : 1.0};
     const std::vector<double> cutoffs(pairs.size() / 4, r_cut);
     listed_.configure({elements(), pairs, cutoffs, cutoffs, PairMode::none, 0, 0, samples});
-    pairs_.upload(pairs);
-    samples_.upload(samples);
+    pairs_.upload(pairs, precision());
+    samples_.upload(samples, precision());
     pulls_.upload(pulls);
-    scales_.upload(scales);
+    scales_.upload(scales, precision());
 }
 
-AdditionalTerms BufferedForce::additional(const State& state) const {
-    const double w = tail[1] / state.box.volume();
-    return {tail[0] / state.box.volume(), {w, 0, 0, w, 0, w}};
+AdditionalTerms BufferedForce::tails(const State&) const {
+    return {tail[0], {tail[1], 0, 0, tail[1], 0, tail[1]}};
 }
 
 void BufferedForce::place_sites(const State& state) {
@@ -65,29 +64,31 @@ void BufferedForce::sum_listed(const State& state, const ForceOutput& out) {
     list().with_substitutes(state, site, element, [&] { listed_.compute(state, on_sites); });
 }
 
+template <class Real>
 void BufferedForce::finish(const State& state, const ForceOutput& out) {
     const int n = state.particles.owned(), classes = elements();
     const amoeba::GroupWalk<2> special(state, group_kind::pair);
-    const Span<const double> scales = scales_.span(), pulls = pulls_.span(), pairs = pairs_.span(),
-                             samples = samples_.span();
+    const Real *scales = scales_.data<Real>(), *pairs = pairs_.data<Real>(),
+               *samples = samples_.data<Real>();
+    const Span<const double> pulls = pulls_.span();
     const Span<const int> element = elements_of_sites_.span();
     const Span<const Vec3> offsets = offsets_.span();
     const Span<Vec3> own = forces_.span();
-    const double end = r_cut;
+    const auto end = static_cast<Real>(r_cut);
     backend::for_each(n, [=] HX_KERNEL(int i) {
         special(i, [&](const Term<2>& term, int) {
             if (scales[term.type] == 0) return;
             const int j = term.member[1 - term.place];
-            const Vec3 d = special.from_to(j, i) + (offsets[i] - offsets[j]);
+            const auto d = vector_cast<Real>(special.from_to(j, i) + (offsets[i] - offsets[j]));
             if (!(dot(d, d) < end * end)) return;
-            const PairTerm<double> u = pair::Buffered::evaluate(
+            const PairTerm<Real> u = pair::Buffered::evaluate(
                 dot(d, d), &pairs[4L * (element[i] * classes + element[j])],
-                PairInputs<double, double>{0, 0, 0, samples.data});
-            const Vec3 force = scales[term.type] * u.force_over_r * d;
+                PairInputs<Real, Real>{0, 0, 0, samples});
+            const Vec3 force = vector_cast<double>(scales[term.type] * u.force_over_r * d);
             own[i] += force;
             if (!out.observed()) return;
             out.energy[i] += scales[term.type] * u.energy / 2;
-            out.virial[i] = out.virial[i] + outer(0.5 * force, d);
+            out.virial[i] = out.virial[i] + outer(0.5 * force, vector_cast<double>(d));
         });
     });
     state.spread(forces_);
@@ -107,7 +108,7 @@ void BufferedForce::compute(const State& state, const ForceOutput& out) {
     if (!acts()) return contribute_nothing(out);
     place_sites(state);
     sum_listed(state, out);
-    finish(state, out);
+    precision() == Precision::mixed ? finish<float>(state, out) : finish<double>(state, out);
 }
 
 }  // namespace hx

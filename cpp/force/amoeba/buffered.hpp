@@ -22,7 +22,7 @@ class BufferedForce final : public ManyBodyForce {
     void configure(std::span<const double> pairs, std::span<const double> pulls,
                    std::span<const double> scales);
     void compute(const State& state, const ForceOutput& out) override;
-    AdditionalTerms additional(const State& state) const override;
+    AdditionalTerms tails(const State& state) const override;
     GhostNeeds needs() const override { return amoeba::needed_groups; }
 
     double r_on = 0, r_cut = 0;
@@ -32,11 +32,13 @@ class BufferedForce final : public ManyBodyForce {
     void place_sites(const State& state);
     void sum_listed(const State& state, const ForceOutput& out);
     /// Adds the special pairs, and divides the force on each site between its atom and the partner.
+    template <class Real>
     void finish(const State& state, const ForceOutput& out);
 
   private:
     PairForce listed_;
-    Array<double> pairs_, samples_, pulls_, scales_;
+    RealTable pairs_, samples_, scales_;
+    Array<double> pulls_;
     Array<Vec3> offsets_, sites_, forces_;
     Array<int> elements_of_sites_;
 };

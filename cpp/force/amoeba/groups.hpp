@@ -9,12 +9,12 @@ template <int Members>
 struct GroupWalk {
     Terms<Members> terms;
     Span<const Vec3> position;
-    Box box;
+    const Box* box;
 
     GroupWalk(const State& state, int kind)
         : terms(state.topology.has(kind) ? state.topology.terms<Members>(kind) : Terms<Members>{}),
           position(state.particles.position.span()),
-          box(state.box) {}
+          box(state.live_box.get()) {}
 
     /// Calls visit(term, index of the term) for each group of particle i.
     template <class Visit>
@@ -24,7 +24,7 @@ struct GroupWalk {
             if (terms.term[k].place != Members) visit(terms.term[k], k);
         }
     }
-    HX_DEVICE Vec3 from_to(int i, int j) const { return box.shortest(position[j] - position[i]); }
+    HX_DEVICE Vec3 from_to(int i, int j) const { return box->nearest(position[j] - position[i]); }
 };
 
 inline constexpr GhostNeeds needed_groups{1U << group_kind::pair | 1U << group_kind::compound,

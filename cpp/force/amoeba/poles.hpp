@@ -17,8 +17,13 @@ struct Pole {
 /// AMOEBA's two sets of induced dipoles, or the fields that induce them. The field for d leaves out
 /// the atom's polarisation group, and that for p leaves out its bonded neighbours.
 template <class T>
-struct Induced {
+struct alignas(alignof(T) > 8 ? alignof(T) : 8) Induced {
     Vector3<T> d, p;
+
+    HX_INLINE friend Induced operator+(const Induced& a, const Induced& b) {
+        return {a.d + b.d, a.p + b.p};
+    }
+    HX_INLINE friend Induced operator*(T s, const Induced& a) { return {s * a.d, s * a.p}; }
 };
 
 template <class T>
@@ -34,6 +39,10 @@ template <class T>
 HX_INLINE T contract(const Symmetric<T>& a, const Symmetric<T>& b) {
     return a.xx * b.xx + a.yy * b.yy + a.zz * b.zz +
            T(2) * (a.xy * b.xy + a.xz * b.xz + a.yz * b.yz);
+}
+template <class T>
+HX_INLINE Vector3<Vector3<T>> rows_of(const Symmetric<T>& m) {
+    return {{m.xx, m.xy, m.xz}, {m.xy, m.yy, m.yz}, {m.xz, m.yz, m.zz}};
 }
 /// The symmetrised outer product, a b^T + b a^T.
 template <class T>
@@ -96,10 +105,41 @@ struct Kernels {
                     fade * (T(1) + u + T(9. / 35) * u * u * (T(2) + u)) * bare[4], T(0)}};
     }
 
-    /// A scale factor applies to the bare interaction, since the mesh adds its part unscaled.
-    HX_INLINE Radial<T> permanent(T scale) const { return screened.plus(scale - T(1), bare); }
-    HX_INLINE Radial<T> polar(T scale) const { return permanent(scale).plus(scale, damping); }
     HX_INLINE Radial<T> polar() const { return screened.plus(T(1), damping); }
+};
+
+/// The same for a pair with scale factors. They apply to the bare interaction, since the mesh adds
+/// its part unscaled.
+template <class T>
+struct ScaledKernels : Kernels<T> {
+    Radial<T> excluded;  // minus the mesh's part, erf(kappa r) / r
+
+    template <class Real>
+    HX_INLINE ScaledKernels(T r, T inverse_r, Real kappa, T smearing)
+        : Kernels<T>(r, inverse_r, kappa, smearing),
+          excluded(this->screened.plus(T(-1), this->bare)) {
+        // For a close pair that is a small difference of large terms, which floats would lose. It
+        // is also -2 kappa (2 kappa^2)^n F_n(x^2) / sqrt(pi), with Boys's functions F, which follow
+        // from the series of the highest by a recurrence without differences.
+        if constexpr (sizeof(Real) == 4) {
+            const T x2 = T(kappa * kappa) * r * r;
+            const auto close = x2 < T(4);
+            const T twice = where(close, x2 + x2, T(0)), gaussian = exp(T(-0.5) * twice);
+            T boys[6], series(1);
+            HX_UNROLL for (int k = 18; k > 0; --k) series =
+                T(1) + T(1.F / static_cast<float>(11 + 2 * k)) * twice * series;
+            boys[5] = T(1.F / 11) * gaussian * series;
+            HX_UNROLL for (int n = 4; n >= 0; --n) boys[n] =
+                T(1.F / static_cast<float>(2 * n + 1)) * (twice * boys[n + 1] + gaussian);
+            Real factor = -2 * std::numbers::inv_sqrtpi_v<Real> * kappa;
+            HX_UNROLL for (int n = 0; n < 6; ++n, factor *= 2 * kappa * kappa) excluded.at[n] =
+                where(close, T(factor) * boys[n], excluded[n]);
+        }
+    }
+
+    using Kernels<T>::polar;
+    HX_INLINE Radial<T> permanent(T scale) const { return excluded.plus(scale, this->bare); }
+    HX_INLINE Radial<T> polar(T scale) const { return permanent(scale).plus(scale, this->damping); }
 };
 
 /// The potential of one multipole at the displacement R from it. Unless `Full`, only its dipole

@@ -13,8 +13,8 @@ struct RealSpace {
     using T = typename L::T;
 
     Surroundings<Real> near;
-    SpecialPairs special;
-    const Atom* atoms;
+    SpecialPairs<Real> special;
+    const Atom<Real>* atoms;
     Real lane_kappa, lane_r_on;  // rounded once, as a GPU converts slowly
     Quad<Real>*poles, *dipoles;  // by slot: three for an atom, and two for its dipoles
     Real* coupling;              // by row, B_1 and then B_2 of each lane; null if not cached
@@ -97,6 +97,7 @@ struct RealSpace {
                     const unsigned place = lowest_bit(inside), lane = place % L::width;
                     int &from = top[(row + place / L::width) * L::bundle + lane],
                         &to = top[found[lane]++ * L::bundle + lane];
+                    if (L::width == 1 && &from == &to) continue;
                     const int slot = from;
                     from = to;
                     to = slot;
@@ -112,33 +113,35 @@ struct RealSpace {
         const RealSpace s = *this;
         const auto n = static_cast<int>(near.slots.size);
         backend::for_each(n, [=] HX_KERNEL(int slot) {
-            const Atom& a = s.atoms[s.near.slots[slot].particle];
-            const Virial& Q = a.pole.Q;
-            s.poles[slot] = {Real(a.pole.q), Real(a.pole.d.x), Real(a.pole.d.y), Real(a.pole.d.z)};
-            s.poles[n + slot] = {Real(Q.xx), Real(Q.xy), Real(Q.xz), Real(Q.yy)};
-            s.poles[2L * n + slot] = {Real(Q.yz), Real(Q.zz), Real(a.thole), Real(a.sharpness)};
+            const Atom<Real> a = s.atoms[s.near.slots[slot].particle];
+            const Symmetric<Real>& Q = a.pole.Q;
+            s.poles[slot] = {a.pole.q, a.pole.d.x, a.pole.d.y, a.pole.d.z};
+            s.poles[n + slot] = {Q.xx, Q.xy, Q.xz, Q.yy};
+            s.poles[2L * n + slot] = {Q.yz, Q.zz, a.thole, a.sharpness};
         });
     }
 
-    void load_dipoles(Span<const Induced<double>> from) const {
+    HX_DEVICE void load_dipole(int slot, const Induced<Real> mu) const {
+        dipoles[slot] = {mu.d.x, mu.d.y, mu.d.z, 0};
+        dipoles[near.slots.size + slot] = {mu.p.x, mu.p.y, mu.p.z, 0};
+    }
+    /// `from` must include the ghosts.
+    void load_dipoles(Span<const Induced<Real>> from) const {
         const RealSpace s = *this;
-        const auto n = static_cast<int>(near.slots.size);
-        backend::for_each(n, [=] HX_KERNEL(int slot) {
-            const Induced<double>& mu = from[s.near.slots[slot].particle];
-            s.dipoles[slot] = {Real(mu.d.x), Real(mu.d.y), Real(mu.d.z), 0};
-            s.dipoles[n + slot] = {Real(mu.p.x), Real(mu.p.y), Real(mu.p.z), 0};
+        backend::for_each(static_cast<int>(near.slots.size), [=] HX_KERNEL(int slot) {
+            s.load_dipole(slot, from[s.near.slots[slot].particle]);
         });
     }
 
     /// Writes the field of the permanent poles, and fills the caches.
-    void permanent_field(Span<Induced<double>> field) const {
+    void permanent_field(Span<Induced<Real>> field) const {
         const RealSpace s = *this;
-        backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+        backend::RowTeam<Real>::for_each(near.owned, [=] HX_KERNEL(int first) {
             const Quad<T> home = s.near.point(s.near.home + first);
             const Smeared mine = s.smeared(s.near.home + first);
             Vector3<T> sum = nothing<T>();
-            int entry = s.near.rows.entry(first, 0);
-            for (int k = s.depth[first]; k > 0; --k, entry += L::bundle) {
+            int entry = s.near.first_turn(first);
+            for (int k = s.near.turns(s.depth[first]); k > 0; --k, entry += s.near.step) {
                 const Neighbor j = s.neighbor(home, s.near.rows.slot + entry);
                 const Smeared other = s.smeared(s.near.rows.slot + entry);
                 s.fetch_ahead(entry);
@@ -149,23 +152,22 @@ struct RealSpace {
                 L::store(j.fade.value * B[1], s.cached(entry));
                 L::store(j.fade.value * B[2], s.cached(entry) + L::bundle);
             }
-            const T sums[] = {sum.x, sum.y, sum.z};
-            s.near.for_each_particle(first, sums, [&](int i, const auto& e) {
+            T sums[] = {sum.x, sum.y, sum.z};
+            s.near.for_each_total(first, sums, [&](int i, const auto& e) {
                 field[i] = {{e(0), e(1), e(2)}, {e(0), e(1), e(2)}};
             });
         });
         special.add_permanent_field(field);
     }
 
-    /// Writes the field of the dipoles in `source`, which must include those of the ghosts.
-    void dipole_field(Span<const Induced<double>> source, Span<Induced<double>> field) const {
-        load_dipoles(source);
+    /// Writes the field of the dipoles that are loaded, but for that of the special pairs.
+    void dipole_field(Span<Induced<Real>> field) const {
         const RealSpace s = *this;
-        backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+        backend::RowTeam<Real>::for_each(near.owned, [=] HX_KERNEL(int first) {
             const Quad<T> home = s.near.point(s.near.home + first);
             Vector3<T> d = nothing<T>(), p = d;
-            int entry = s.near.rows.entry(first, 0);
-            for (int k = s.depth[first]; k > 0; --k, entry += L::bundle) {
+            int entry = s.near.first_turn(first);
+            for (int k = s.near.turns(s.depth[first]); k > 0; --k, entry += s.near.step) {
                 const int* slot = s.near.rows.slot + entry;
                 const Vector3<T> R = s.near.separation(s.near.point(slot), home);
                 s.fetch_ahead(entry);
@@ -184,32 +186,27 @@ struct RealSpace {
                 d += b2 * dot(mu.d, R) * R - b1 * mu.d;
                 p += b2 * dot(mu.p, R) * R - b1 * mu.p;
             }
-            const T sums[] = {d.x, d.y, d.z, p.x, p.y, p.z};
-            s.near.for_each_particle(first, sums, [&](int i, const auto& e) {
+            T sums[] = {d.x, d.y, d.z, p.x, p.y, p.z};
+            s.near.for_each_total(first, sums, [&](int i, const auto& e) {
                 field[i] = {{e(0), e(1), e(2)}, {e(3), e(4), e(5)}};
             });
-        });
-        const SpecialPairs bonded = special;
-        backend::for_each(near.owned, [=] HX_KERNEL(int i) {
-            const Induced<double> more = bonded.dipole_field(i, source);
-            field[i] = {field[i].d + more.d, field[i].p + more.p};
         });
     }
 
     /// Writes each particle's Load. The energy is stationary in the solved dipoles, so the forces
     /// need no derivatives of them. The energies are right only if `observed`.
-    void forces(Span<const Induced<double>> solved, bool mutual, bool observed,
-                Span<Load<double>> loads) const {
+    void forces(Span<const Induced<Real>> solved, bool mutual, bool observed,
+                Span<Load<Real>> loads) const {
         load_dipoles(solved);
         const RealSpace s = *this;
-        backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+        backend::RowTeam<Real>::for_each(near.owned, [=] HX_KERNEL(int first) {
             const Quad<T> home = s.near.point(s.near.home + first);
             const Smeared mine = s.smeared(s.near.home + first);
             const Induced<T> my = s.induced(s.near.home + first);
             const Effect<T> zero = Effect<T>::none();
             Load<T> sum{T(0), zero.slope, zero.slope, zero.curvature, zero.curvature};
-            const int* slot = s.near.rows.slot + s.near.rows.entry(first, 0);
-            for (int k = s.depth[first]; k > 0; --k, slot += L::bundle) {
+            const int* slot = s.near.rows.slot + s.near.first_turn(first);
+            for (int k = s.near.turns(s.depth[first]); k > 0; --k, slot += s.near.step) {
                 const Neighbor j = s.neighbor(home, slot);
                 const Smeared other = s.smeared(slot);
                 const Induced<T> their = s.induced(slot);
@@ -235,8 +232,8 @@ struct RealSpace {
             }
             T sums[Load<T>::size];
             std::memcpy(sums, &sum, sizeof sums);
-            s.near.for_each_particle(first, sums, [&](int i, const auto& value) {
-                double values[Load<T>::size];
+            s.near.for_each_total(first, sums, [&](int i, const auto& value) {
+                Real values[Load<T>::size];
                 HX_UNROLL for (int n = 0; n < Load<T>::size; ++n) values[n] = value(n);
                 std::memcpy(&loads[i], values, sizeof values);
             });

@@ -1,5 +1,4 @@
-// Sums over the special pairs of multipoles, which have scale factors. A scaled term is a small
-// difference of large ones, so these are in double precision.
+// Sums over the special pairs of multipoles, which have scale factors.
 #pragma once
 
 #include "force/amoeba/multipoles.hpp"
@@ -9,24 +8,26 @@
 namespace hx::amoeba {
 
 /// Each lane has one particle, and goes through that particle's pairs.
+template <class Real>
 struct SpecialPairs {
-    using L = backend::Lanes<double>;
-    using T = L::T;
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
 
     GroupWalk<2> walk;
     int owned;
-    const Scales* scales;
-    const Atom* atoms;
-    double kappa, r_on, r_cut;
-    SpecialCoupling* coupling;  // by term
+    const Scales<Real>* scales;
+    const Atom<Real>* atoms;
+    Real kappa, r_on, r_cut;
+    SpecialCoupling<Real>* coupling;  // by term
 
-    /// Reads a struct of doubles for each lane, as the same struct of lanes.
+    /// Reads a struct of numbers for each lane, as the same struct of lanes.
     template <class InLanes, class Of>
     HX_DEVICE static InLanes gather(const Of& of) {
+        if constexpr (L::width == 1) return of(0);
         constexpr int count = sizeof(InLanes) / sizeof(T);
         T numbers[count];
         HX_UNROLL for (int n = 0; n < count; ++n) numbers[n] =
-            L::generate([&](int lane) { return reinterpret_cast<const double*>(&of(lane))[n]; });
+            L::generate([&](int lane) { return reinterpret_cast<const Real*>(&of(lane))[n]; });
         InLanes result;
         std::memcpy(&result, numbers, sizeof result);
         return result;
@@ -35,28 +36,21 @@ struct SpecialPairs {
     template <class InLanes, class Plain>
     HX_DEVICE void add_to(const InLanes& sums, int first, Span<Plain> results) const {
         constexpr int count = sizeof(InLanes) / sizeof(T);
-        double values[count][L::width];
+        Real values[count][L::width];
         std::memcpy(values, &sums, sizeof values);
         for (int lane = 0; lane < L::width && first + lane < owned; ++lane) {
-            HX_UNROLL for (int n = 0; n < count; ++n) reinterpret_cast<double*>(
+            HX_UNROLL for (int n = 0; n < count; ++n) reinterpret_cast<Real*>(
                 &results[first + lane])[n] += values[n][lane];
         }
     }
 
-    struct Atoms {
-        Pole<T> pole;
-        T polarizability, thole, sharpness;
-    };
-    struct Factors {
-        T m, p, d;
-    };
     /// One pair of each lane. A lane that has run out has the term -1, and a taper of 0.
     struct Pairs {
         int term[L::width], i[L::width], j[L::width];
-        Atoms mine, other;
+        Atom<T> mine, other;
         Vector3<T> R;
         Dual<T> fade;
-        Factors scale;
+        Scales<T> scale;
     };
 
     /// Calls visit(pairs, kernels) until every lane of the run has had all of its pairs.
@@ -70,46 +64,45 @@ struct SpecialPairs {
             const int count = terms.first[i + 1] - terms.first[i];
             most = count > most ? count : most;
         }
-        p.mine = gather<Atoms>([&](int lane) -> auto& { return atoms[p.i[lane]]; });
-        const auto here =
-            gather<Vector3<T>>([&](int lane) -> auto& { return walk.position[p.i[lane]]; });
+        p.mine = gather<Atom<T>>([&](int lane) -> auto& { return atoms[p.i[lane]]; });
         for (int k = 0; k < most; ++k) {
             int type[L::width];
+            Vector3<Real> R[L::width];
             HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
                 const int t = terms.first[p.i[lane]] + k;
                 const bool real = t < terms.first[p.i[lane] + 1] && terms.term[t].place != 2;
                 p.term[lane] = real ? t : -1;
                 p.j[lane] = real ? terms.term[t].member[1 - terms.term[t].place] : p.i[lane];
                 type[lane] = real ? terms.term[t].type : 0;
+                R[lane] = vector_cast<Real>(walk.from_to(p.j[lane], p.i[lane]));
             }
-            p.other = gather<Atoms>([&](int lane) -> auto& { return atoms[p.j[lane]]; });
-            p.scale = gather<Factors>([&](int lane) -> auto& { return scales[type[lane]]; });
-            p.R = walk.box.shortest(here - gather<Vector3<T>>([&](int lane) -> auto& {
-                                        return walk.position[p.j[lane]];
-                                    }));
+            p.other = gather<Atom<T>>([&](int lane) -> auto& { return atoms[p.j[lane]]; });
+            p.scale = gather<Scales<T>>([&](int lane) -> auto& { return scales[type[lane]]; });
+            p.R = L::load(R);
             const auto real = T(0) <= L::generate([&](int lane) { return p.term[lane]; });
             const T r = where(real, sqrt(dot(p.R, p.R)), T(r_cut));
             const Dual<T> fade = taper(r, r_on, r_cut);
             p.fade = {where(r < T(r_cut), fade.value, T(0)), where(r < T(r_cut), fade.slope, T(0))};
             const T thole = where(p.mine.thole < p.other.thole, p.mine.thole, p.other.thole);
-            visit(p, Kernels<T>(r, T(1) / r, kappa, thole * p.mine.sharpness * p.other.sharpness));
+            visit(p, ScaledKernels<T>(r, T(1) / r, kappa,
+                                      thole * p.mine.sharpness * p.other.sharpness));
         }
     }
 
     /// Adds the field of the permanent poles, and fills `coupling`.
-    void add_permanent_field(Span<Induced<double>> field) const {
+    void add_permanent_field(Span<Induced<Real>> field) const {
         const SpecialPairs s = *this;
-        backend::zero(coupling, walk.terms.term.size * sizeof(SpecialCoupling));
-        backend::for_each_lane<double>(
+        backend::zero(coupling, walk.terms.term.size * sizeof(SpecialCoupling<Real>));
+        backend::for_each_lane<Real>(
             walk.terms.first.empty() ? 0 : owned, [=] HX_KERNEL(int first) {
                 Induced<T> sum{nothing<T>(), nothing<T>()};
-                s.for_pairs(first, [&](const Pairs& p, const Kernels<T>& kernel) {
+                s.for_pairs(first, [&](const Pairs& p, const ScaledKernels<T>& kernel) {
                     sum.d -= p.fade.value *
                              Source<true, T>(p.other.pole, p.R, kernel.polar(p.scale.d)).gradient();
                     sum.p -= p.fade.value *
                              Source<true, T>(p.other.pole, p.R, kernel.polar(p.scale.p)).gradient();
-                    Vec3 R[L::width];
-                    double b[2][L::width];
+                    Vector3<Real> R[L::width];
+                    Real b[2][L::width];
                     L::store(p.R, R);
                     HX_UNROLL for (int n = 0; n < 2; ++n)
                         L::store(p.fade.value * kernel.polar()[n + 1], b[n]);
@@ -123,26 +116,25 @@ struct SpecialPairs {
     }
 
     /// The field at one particle of its partners' dipoles, once `coupling` has been filled.
-    HX_DEVICE Induced<double> dipole_field(int i, Span<const Induced<double>> source) const {
-        Induced<double> sum{};
+    HX_DEVICE Induced<Real> dipole_field(int i, Span<const Induced<Real>> source) const {
+        Induced<Real> sum{};
         if (walk.terms.first.empty()) return sum;
         for (int k = walk.terms.first[i]; k < walk.terms.first[i + 1]; ++k) {
-            const SpecialCoupling& c = coupling[k];
-            const Induced<double>& mu = source[c.partner];
+            const SpecialCoupling<Real>& c = coupling[k];
+            const Induced<Real>& mu = source[c.partner];
             sum.d += c.b2 * dot(mu.d, c.R) * c.R - c.b1 * mu.d;
             sum.p += c.b2 * dot(mu.p, c.R) * c.R - c.b1 * mu.p;
         }
         return sum;
     }
 
-    void add_forces(Span<const Induced<double>> solved, bool mutual,
-                    Span<Load<double>> loads) const {
+    void add_forces(Span<const Induced<Real>> solved, bool mutual, Span<Load<Real>> loads) const {
         const SpecialPairs s = *this;
-        backend::for_each_lane<double>(
+        backend::for_each_lane<Real>(
             walk.terms.first.empty() ? 0 : owned, [=] HX_KERNEL(int first) {
                 const Effect<T> zero = Effect<T>::none();
                 Load<T> sum{T(0), zero.slope, zero.slope, zero.curvature, zero.curvature};
-                s.for_pairs(first, [&](const Pairs& p, const Kernels<T>& kernel) {
+                s.for_pairs(first, [&](const Pairs& p, const ScaledKernels<T>& kernel) {
                     const auto my =
                         gather<Induced<T>>([&](int lane) -> auto& { return solved[p.i[lane]]; });
                     const auto their =
@@ -150,8 +142,8 @@ struct SpecialPairs {
                     const Pole<T>&mine = p.mine.pole, &other = p.other.pole;
                     const T half(0.5);
                     Effect<T> pair = zero;
-                    const T energy =
-                        pair.add<true, true>(mine, other, p.R, kernel.permanent(p.scale.m));
+                    const T energy = pair.template add<true, true>(mine, other, p.R,
+                                                                   kernel.permanent(p.scale.m));
                     // Each set of dipoles feels the field that induced the other.
                     pair.add_polar(mine, half * my.d, other, half * their.d, p.R,
                                    kernel.polar(p.scale.p));

@@ -72,10 +72,11 @@ struct SumOriented {
         const Quad<Wide> mine = Rows::by_register([&](int) { return L::gather(pass.poses, own); });
         const Wide my_type = Rows::by_register([&](int) { return near.element_of(own); });
         T sums[Observed ? 13 : 6]{};
-        const int* row = near.rows.slot + near.rows.entry(first, 0);
-        for (int left = near.rows.depth(first); left > 0; left -= rows, row += rows * L::bundle) {
+        const int* row = near.rows.slot + near.first_turn(first);
+        for (int left = near.turns(near.rows.depth(first)); left > 0;
+             left -= rows, row += rows * near.step) {
             // A missing row is padding, like that of a short one.
-            const auto slot = [&](int k) { return k < left ? row + k * L::bundle : own; };
+            const auto slot = [&](int k) { return k < left ? row + k * near.step : own; };
             const Vector3<Wide> R = Rows::by_register(
                 [&](int k) { return near.separation(near.point(slot(k)), home); });
             const Wide r2 = dot(R, R),
@@ -99,7 +100,7 @@ struct SumOriented {
                 HX_UNROLL for (int k = 0; k < rows; ++k) sums[n] = sums[n] + Rows::half(term, k);
             }
         }
-        near.for_each_particle(first, sums, [&](int i, const auto& s) {
+        near.for_each_total(first, sums, [&](int i, const auto& s) {
             if constexpr (Observed) {
                 out.put(i, {s(0), s(1), s(2)}, s(6) / 2,
                         0.5 * Virial{s(7), s(8), s(9), s(10), s(11), s(12)});
@@ -115,8 +116,8 @@ template <class Formula, class Real>
 void sum_oriented(const OrientedPass<Real>& pass, const ForceOutput& out) {
     const int owned = pass.near.owned;
     out.observed()
-        ? backend::for_each_lane<Real>(owned, SumOriented<Formula, Real, true>{pass, out})
-        : backend::for_each_lane<Real>(owned, SumOriented<Formula, Real, false>{pass, out});
+        ? backend::RowTeam<Real>::for_each(owned, SumOriented<Formula, Real, true>{pass, out})
+        : backend::RowTeam<Real>::for_each(owned, SumOriented<Formula, Real, false>{pass, out});
 }
 
 template <class Formula>

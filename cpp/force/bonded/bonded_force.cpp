@@ -86,8 +86,11 @@ void BondedForce::configure(std::span<const double> values, int stride) {
     if (values.size() > INT32_MAX)
         throw std::invalid_argument("A bonded force has too many parameters.");
     values_.upload(values);
-    const bool moderate = std::ranges::none_of(
-        values, [](double x) { return std::isfinite(x) && std::abs(x) > 1e15; });
+    // A compound's row may hold an offset into the others, which a float must give exactly.
+    const bool moderate = (kind_ != group_kind::compound || values.size() >> 24 == 0) &&
+                          std::ranges::none_of(values, [](double x) {
+                              return std::isfinite(x) && std::abs(x) > 1e15;
+                          });
     rounded_.upload(moderate ? std::vector<float>(values.begin(), values.end())
                              : std::vector<float>{});
     stride_ = stride;

@@ -13,7 +13,7 @@ enum class ImageRule : std::uint8_t {
     nearest,      // by the nearest image
     bounded,      // the same, but a group that acts and nears half the box is a fault
     all_bounded,  // and so is a group of the section that does not act
-    brick,        // by the image that BrickImage finds
+    brick,        // by Box::in_brick
     unwrapped     // between unwrapped positions, at any length
 };
 
@@ -25,6 +25,7 @@ struct BondedParameters {
     Program::View program;
     ImageRule separations;
     Span<const Int3> image;  // of ghosts too, if the force needs theirs
+    double least_brick = 0;  // in a narrower box, `brick` means `nearest`
 
     /// Formulas take fourth powers of lengths, which in some units are beyond a float's range.
     bool suit_floats(const State& state) const {
@@ -32,12 +33,12 @@ struct BondedParameters {
         return state.precision == Precision::mixed && !rounded.empty() && width > 1e-2 &&
                width < 1e6;
     }
-    /// Bounded separations are shorter. No step takes one from here to half the box unnoticed.
-    double bound(const Box& box) const {
-        const bool bounded =
-            separations == ImageRule::bounded || separations == ImageRule::all_bounded;
-        return bounded ? 0.45 * box.least_width() : infinity;
+    HX_INLINE bool bounded() const {
+        return separations == ImageRule::bounded || separations == ImageRule::all_bounded;
     }
+    /// Bounded separations are below this share of the box's least width. No step takes one from
+    /// here to half the box unnoticed.
+    static constexpr double bound = 0.45;
     static constexpr const char* too_long =
         "nears half the box, where its nearest image would be another. If it is meant to be so "
         "long, set its force's separations to 'unwrapped'";

@@ -15,7 +15,6 @@ struct Size {
 /// left out.
 template <int Members>
 struct Whole : Over<Size<Members>> {
-    using Result = geometry::Coordinate<Members>;
     static constexpr bool whole = true;
     static constexpr const char* complaint = "has not as many members as its force needs";
 
@@ -77,26 +76,29 @@ struct TorsionMap : Whole<6> {
     enum : int { size, points, origin, patches };  // the last is an offset from this row
 
     HX_INLINE static bool acts(const double* c) { return c[size] != 0; }
-    HX_DEVICE static Result whole_group(const Vec3* b, const double* c) {
+    template <class Real>
+    HX_DEVICE static geometry::Coordinate<6, Real> whole_group(const Vector3<Real>* b,
+                                                               const Real* c) {
         const auto phi = geometry::Torsion::of(b), psi = geometry::Torsion::of(b + 1);
         const bool mirrored = c[size] == 6 && dot(b[2] + b[3] + b[4], cross(b[2], b[1])) < 0;
-        const double n = c[points], density = n / (2 * std::numbers::pi), sign = mirrored ? -1 : 1;
+        const Real n = c[points], density = n / (2 * std::numbers::pi_v<Real>),
+                   sign = mirrored ? -1 : 1;
         std::ptrdiff_t patch = 0;
-        const auto locate = [&](double angle) {
-            const double x = (sign * angle - c[origin]) * density, whole = std::floor(x);
-            const double cell = whole - n * std::floor((whole + 0.5) / n);
+        const auto locate = [&](Real angle) {
+            const Real x = (sign * angle - c[origin]) * density, whole = std::floor(x);
+            const Real cell = whole - n * std::floor((whole + Real(0.5)) / n);
             patch = patch * static_cast<int>(n) + (cell > 0 ? static_cast<int>(cell) : 0);
             return x - whole;
         };
-        const double s = locate(phi.value), t = locate(psi.value);
-        const double* a = c + static_cast<std::ptrdiff_t>(c[patches]) + 16 * patch;
-        double u = 0, by_s = 0, by_t = 0;
-        for (const double* row = a + 12; row >= a; row -= 4) {
+        const Real s = locate(phi.value), t = locate(psi.value);
+        const Real* a = c + static_cast<std::ptrdiff_t>(c[patches]) + 16 * patch;
+        Real u = 0, by_s = 0, by_t = 0;
+        for (const Real* row = a + 12; row >= a; row -= 4) {
             by_s = by_s * s + u;
             u = u * s + (row[0] + t * (row[1] + t * (row[2] + t * row[3])));
             by_t = by_t * s + (row[1] + t * (2 * row[2] + t * 3 * row[3]));
         }
-        Result result{u, {}};
+        geometry::Coordinate<6, Real> result{u, {}};
         HX_UNROLL for (int k = 0; k < 4; ++k) {
             result.gradient[k] += sign * density * by_s * phi.gradient[k];
             result.gradient[k + 1] += sign * density * by_t * psi.gradient[k];

@@ -1,7 +1,6 @@
 // The loop that wraps every bonded formula.
 #pragma once
 
-#include "base/brick_image.hpp"
 #include "force/bonded/bonded_force.hpp"
 #include "force/bonded/geometry.hpp"
 #include "force/formula/batch.hpp"
@@ -14,10 +13,7 @@ struct GroupSeparations {
     Span<const Vec3> position;
     Span<const std::uint32_t> tag;
     BondedParameters parameters;
-    Box box;
-    BrickImage brick;
-    double bound;
-    double safe;  // a shorter separation is its own nearest image, and within the bound
+    const Box* box;
     Alarm alarm;
     const char* too_long = BondedParameters::too_long;
 
@@ -25,26 +21,29 @@ struct GroupSeparations {
         : position(state.particles.position.span()),
           tag(state.particles.tag.span()),
           parameters(given),
-          box(state.box),
-          brick(state.box),
-          bound(given.bound(state.box)),
-          safe(given.separations == ImageRule::unwrapped
-                   ? -1
-                   : std::min(0.49 * state.box.least_width(), bound)),
+          box(state.live_box.get()),
           alarm(state.alarm()) {}
+
+    /// A shorter separation is its own nearest image, and within any bound.
+    HX_DEVICE double safe() const {
+        const double share = parameters.bounded() ? BondedParameters::bound : 0.49;
+        return parameters.separations == ImageRule::unwrapped ? -1 : share * box->least_width();
+    }
 
     /// The vector from member m to the next.
     HX_DEVICE Vec3 operator()(const Term<Members>& group, int m) const {
         const int from = group.member[m], to = group.member[m + 1];
         const Vec3 b = position[to] - position[from];
-        if (!(std::fabs(b.x) + std::fabs(b.y) + std::fabs(b.z) > safe)) return b;
+        if (!(std::fabs(b.x) + std::fabs(b.y) + std::fabs(b.z) > safe())) return b;
         if (parameters.separations == ImageRule::unwrapped)
-            return b + box.translation(parameters.image[to] - parameters.image[from]);
-        if (parameters.separations == ImageRule::brick) return brick(b);
-        const Vec3 nearest = box.shortest(b);
+            return b + box->translation(parameters.image[to] - parameters.image[from]);
+        if (parameters.separations == ImageRule::brick &&
+            box->least_width() >= parameters.least_brick)
+            return box->in_brick(b);
+        const Vec3 nearest = box->shortest(b);
         // Doubled, so that a compiler cannot share the square with a formula on this path alone.
         // The two paths would then round differently.
-        if (dot(2.0 * nearest, 2.0 * nearest) > 4 * bound * bound)
+        if (parameters.bounded() && dot(2.0 * nearest, 2.0 * nearest) > 4 * safe() * safe())
             complain(too_long, group, nearest);
         return nearest;
     }
@@ -72,6 +71,11 @@ struct EvaluateGroups {
 
         HX_DEVICE Vec3 operator()(int m, int k) const {
             return {at[m][0][k], at[m][1][k], at[m][2][k]};
+        }
+        template <class Number>
+        HX_DEVICE void of_group(int k, Vector3<Number>* vectors) const {
+            HX_UNROLL for (int m = 0; m < members - 1; ++m)
+                vectors[m] = {at[m][0][k], at[m][1][k], at[m][2][k]};
         }
         template <class Into>
         HX_DEVICE Vector3<typename Into::T> lanes(int m, int k) const {
@@ -108,7 +112,9 @@ struct EvaluateGroups {
         Virial of_lattice[Formula::registers > 0 ? stretch : 1];  // from a formula's use of the box
 
         if constexpr (Formula::registers > 0) {
-            run_program(begin, count, b, start, of_lattice);
+            // A user's formula may pass through numbers that are beyond a float's range.
+            if (!run_program(begin, count, b, start, values, of_lattice) && sizeof(Real) == 4)
+                run_program(begin, count, b, start, between.parameters.values, of_lattice);
         } else if constexpr (Formula::lanewise > 0) {
             for (int k = 0; k < count; k += R::width)
                 evaluate_lanes(begin, count, k, b, start, charges);
@@ -133,7 +139,8 @@ struct EvaluateGroups {
         const auto position = [&](int m) {
             return L::fetch([&](int lane) { return &between.position[group[lane].member[m]]; });
         };
-        const L::T safe2(between.safe < 0 ? -1 : between.safe * between.safe);
+        const double safe = between.safe();
+        const L::T safe2(safe < 0 ? -1 : safe * safe);
         auto from = position(0);
         HX_UNROLL for (int m = 0; m < members - 1; ++m) {
             const auto to = position(m + 1), d = to - from;
@@ -202,50 +209,61 @@ struct EvaluateGroups {
     }
 
     HX_DEVICE void evaluate_one(int begin, int k, const Separations& b, const int* start) const {
-        Vec3 vectors[members - 1];
-        HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b(m, k);
-        const double* c = &between.parameters.values[start[k]];
-        keep(begin + k, coordinate_of(vectors, c), c, b(0, k));
+        Vector3<Real> vectors[members - 1];
+        b.of_group(k, vectors);
+        const Real* c = &values[start[k]];
+        keep(begin + k, coordinate_of(vectors, c), c, b, k);
     }
 
-    /// Stores the energy and forces of one group, whose potential gives them as a whole.
-    HX_DEVICE void keep(int g, const geometry::Coordinate<members>& u, const double* c,
-                        Vec3 first) const {
+    /// Stores the energy and forces of the kth group, whose potential gives them as a whole.
+    template <class Number>
+    HX_DEVICE void keep(int g, const geometry::Coordinate<members, Number>& u, const Number* c,
+                        const Separations& b, int k) const {
         const bool broken = members == Membership::most_members && groups[g].size() != c[0];
-        if (broken) between.complain(complaint, groups[g], first);
+        if (broken) between.complain(complaint, groups[g], b(0, k));
         HX_UNROLL for (int m = 0; m < stored; ++m) out.force[out.at(m, g)] =
-            broken ? Vec3{} : -1.0 * u.gradient[m];
+            broken ? Vec3{} : vector_cast<double>(Number{-1} * u.gradient[m]);
         if (!out.energy.empty()) out.energy[g] = broken ? 0 : u.value;
     }
 
-    HX_DEVICE void run_program(int begin, int count, const Separations& b, const int* start,
-                               Virial* of_lattice) const {
+    /// Returns whether all results are finite. In floats the first member is at the origin.
+    template <class Number>
+    HX_DEVICE bool run_program(int begin, int count, const Separations& b, const int* start,
+                               Span<const Number> numbers, Virial* of_lattice) const {
         const BondedParameters& parameters = between.parameters;
-        const Box& box = between.box;
+        const Box& box = *between.box;
         const bool inside = parameters.separations == ImageRule::nearest;
-        ProgramBatch<members, Formula::registers> batch(parameters.program, box);
+        ProgramBatch<members, Formula::registers, Number> batch(parameters.program, box);
+        Number magnitude = 0;
         for (int added = 0, taken = 0; taken < count;) {
             for (bool room = true; room && added < count; ++added) {
-                const Term<members>& group = groups[begin + added];
-                Vec3 vectors[members - 1];
-                HX_UNROLL for (int m = 0; m < members - 1; ++m) vectors[m] = b(m, added);
-                const Vec3 first = between.position[group.member[0]];
-                const bool unwraps =
-                    members == Membership::most_members && (!inside || group.size() == 1);
-                const Vec3 unwrapped =
-                    unwraps ? first + box.translation(parameters.image[group.member[0]]) : first;
-                const Vec3 origin = unwraps && !inside ? unwrapped : box.wrapped(first);
-                room = batch.add(origin, unwrapped, vectors, &parameters.values[start[added]]);
+                Vector3<Number> vectors[members - 1], origin{}, unwrapped{};
+                b.of_group(added, vectors);
+                if constexpr (sizeof(Real) == 8) {
+                    const Term<members>& group = groups[begin + added];
+                    const Vec3 first = between.position[group.member[0]];
+                    const bool unwraps =
+                        members == Membership::most_members && (!inside || group.size() == 1);
+                    unwrapped = unwraps ? first + box.translation(parameters.image[group.member[0]])
+                                        : first;
+                    origin = unwraps && !inside ? unwrapped : box.wrapped(first);
+                }
+                room = batch.add(origin, unwrapped, vectors, &numbers[start[added]]);
             }
             batch.run();
             for (; taken < added; ++taken) {
-                of_lattice[taken] =
-                    groups[begin + taken].size() > 1 ? batch.lattice_virial() : Virial{};
-                geometry::Coordinate<members> u;
+                const bool observed = !out.virial.empty() || !out.totals.empty();
+                of_lattice[taken] = observed && groups[begin + taken].size() > 1
+                                        ? batch.lattice_virial()
+                                        : Virial{};
+                geometry::Coordinate<members, Number> u;
                 u.value = batch.take(u.gradient);
-                keep(begin + taken, u, &parameters.values[start[taken]], b(0, taken));
+                magnitude += std::fabs(u.value);
+                for (const Vector3<Number>& slope : u.gradient) magnitude += dot(slope, slope);
+                keep(begin + taken, u, &numbers[start[taken]], b, taken);
             }
         }
+        return magnitude < Number(infinity);
     }
 
     /// A register's worth of members are read before any is added to, since a processor may hold a
@@ -343,9 +361,9 @@ void evaluate_with_charges(const State& state, const BondedParameters& parameter
                                           GroupSeparations<members>(state, parameters),
                                           Formula::complaint, results});
     };
-    if constexpr (Formula::lanewise > 0) {
-        if (parameters.suit_floats(state)) return evaluate(parameters.rounded);
-    }
+    if (parameters.suit_floats(state) &&
+        (Formula::registers == 0 || parameters.program.rounded != nullptr))
+        return evaluate(parameters.rounded);
     evaluate(parameters.values);
 }
 

@@ -86,14 +86,15 @@ void ExcludedPairs::subtract(const State& state, const NeighborList& list,
         found_for_ = sources;
     }
     // If the cutoff reaches past half the box, the image must be the one that the list leaves out.
-    const bool thin = state.box.least_width() < 2 * (list.reach() - list.buffer());
+    const double least_brick = 2 * (list.reach() - list.buffer());
     const BondedParameters parameters{group_kind::pair,
                                       parameters_.span(),
                                       rounded_.span(),
                                       MeshCorrection::lanewise,
                                       {},
-                                      thin ? ImageRule::nearest : ImageRule::brick,
-                                      {}};
+                                      ImageRule::brick,
+                                      {},
+                                      least_brick};
     out.accumulate = true;
     const GroupResults results = pairs_.prepare(out, state.precision);
     evaluate_with_charges<MeshCorrection>(state, parameters, charge, pairs_, results);

@@ -70,6 +70,15 @@ void fill_overhangs(Real* points, int lines, int length) {
     });
 }
 
+/// Converts cells that count in `unit`s, and leaves them cleared.
+template <class Real, class Cell>
+void take_cells(int count, Real* to, Cell* from, Real unit) {
+    backend::for_each(count, [=] HX_KERNEL(int n) {
+        to[n] = unit * static_cast<Real>(from[n]);
+        from[n] = 0;
+    });
+}
+
 template <class Real, class Cell>
 void copy_lines(int lines, int length, Real* to, int to_stride, const Cell* from, int from_stride,
                 Real unit = 1) {

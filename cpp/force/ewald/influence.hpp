@@ -73,28 +73,26 @@ inline std::vector<double> optimal_moduli(int order, int size) {
 
 /// The Fourier modes that one rank holds: all along x, `lines` of them along y, and the half along
 /// z that a real transform keeps.
+template <class Real>
 struct Waves {
-    using L = backend::Lanes<double>;
-    using T = L::T;
+    using L = backend::Lanes<Real>;
+    using T = typename L::T;
 
     Int3 size;
     int first_line, lines;
-    Vec3 axis[3];
-    double volume, width2, alpha2;  // the second is 1 / (4 kappa^2)
-    const double* moduli;           // along each axis in turn, and then padding for whole lanes
-    bool tilted;  // if not, the sign of a wave vector's component does not change its length
+    const MeshGeometry<Real>* geometry;
+    Real width2, alpha2;  // the first is 1 / (4 kappa^2)
+    const Real* moduli;   // along each axis in turn, and then padding for whole lanes
 
-    Waves(const MeshSettings& mesh, const Box& box, int first, int count, const double* table)
+    Waves(const MeshSettings& mesh, const MeshGeometry<Real>* shape, int first, int count,
+          const Real* table)
         : size(mesh.size),
           first_line(first),
           lines(count),
-          volume(box.volume()),
-          width2(0.25 / (mesh.kappa * mesh.kappa)),
-          alpha2(mesh.alpha * mesh.alpha),
-          moduli(table),
-          tilted(box.edge(1).x != 0 || box.edge(2).x != 0 || box.edge(2).y != 0) {
-        for (int a = 0; a < 3; ++a) axis[a] = 2 * std::numbers::pi * box.reciprocal(a);
-    }
+          geometry(shape),
+          width2(static_cast<Real>(0.25 / (mesh.kappa * mesh.kappa))),
+          alpha2(static_cast<Real>(mesh.alpha * mesh.alpha)),
+          moduli(table) {}
 
     HX_INLINE int half() const { return size.z / 2 + 1; }
     HX_INLINE int count() const { return size.x * lines * half(); }
@@ -116,12 +114,13 @@ struct Waves {
     template <class Visit>
     HX_DEVICE void for_modes(int call, const Visit& visit) const {
         const int line = call / backend::line_team, m[] = {line / lines, first_line + line % lines};
-        Vec3 k{}, other{};
+        const Vector3<Real>* axis = geometry->wave;
+        Vector3<Real> k{}, other{};
         HX_UNROLL for (int a = 0; a < 2; ++a) {
-            k += 1.0 * (2 * m[a] < size[a] ? m[a] : m[a] - size[a]) * axis[a];
-            other += 1.0 * (2 * m[a] <= size[a] ? m[a] : m[a] - size[a]) * axis[a];
+            k += static_cast<Real>(2 * m[a] < size[a] ? m[a] : m[a] - size[a]) * axis[a];
+            other += static_cast<Real>(2 * m[a] <= size[a] ? m[a] : m[a] - size[a]) * axis[a];
         }
-        const auto in_lanes = [](Vec3 v) { return Vector3<T>{T(v.x), T(v.y), T(v.z)}; };
+        const auto in_lanes = [](Vector3<Real> v) { return L::broadcast(v); };
         const T across(moduli[m[0]] * moduli[size.x + m[1]]);
         for (int first = call % backend::line_team * L::width; first < half();
              first += backend::line_team * L::width) {
@@ -138,10 +137,12 @@ struct Waves {
 
     /// Without screening, k = 0 stands for the background that neutralises a net charge.
     HX_DEVICE T influence(Vector3<T> k, T smoothing) const {
-        const T k2 = dot(k, k) + T(alpha2), scale = T(4 * std::numbers::pi / volume);
+        const T k2 = dot(k, k) + T(alpha2),
+                scale = T(4 * std::numbers::pi_v<Real> / geometry->volume);
+        const T exponent = k2 * T(-width2), lowest(-60);  // avoids denormal numbers
         const auto background = k2 <= T(0);
-        return where(background, T(-width2), exp(k2 * T(-width2))) * scale /
-               (smoothing * where(background, T(1), k2));
+        return where(background, T(-width2), exp(where(exponent < lowest, lowest, exponent))) *
+               scale / (smoothing * where(background, T(1), k2));
     }
 
     /// Returns the virial of a mode with this energy.

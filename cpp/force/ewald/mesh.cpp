@@ -1,6 +1,7 @@
 // Moves bricks to and from the slabs, and solves for the potential in Fourier space.
 #include "force/ewald/mesh.hpp"
 
+#include "base/put.hpp"
 #include "base/routing.hpp"
 #include "force/ewald/folding.hpp"
 #include "force/ewald/influence.hpp"
@@ -17,12 +18,13 @@ void Mesh<Real>::configure(const MeshSettings& settings) {
     settings_ = settings;
     const std::vector<double> splines = spline_polynomials(settings.order);
     splines_.upload(std::vector<Real>(splines.begin(), splines.end()));
-    std::vector<double> moduli;
+    std::vector<Real> moduli;
     for (int a = 0; a < 3; ++a)
         std::ranges::copy(
             (settings.optimized ? optimal_moduli : spline_moduli)(settings.order, settings.size[a]),
             std::back_inserter(moduli));
-    moduli.resize(moduli.size() + Waves::L::width, 1);
+    moduli.resize(moduli.size() + Waves<Real>::L::width, 1);
+    virial_.assign_zeros(1);
     moduli_.upload(moduli);
     generation_ = solvers_ = 0;
     weighed_ = {};
@@ -124,13 +126,10 @@ void Mesh<Real>::locate(const State& state, const NeighborList& list) {
     const int owned = state.particles.owned();
     const Span<const Vec3> position = state.particles.position.span();
     const Span<Footing<Real>> footing = footing_.overwrite(owned);
-    const Vec3 period = vector_cast<double>(settings_.size);
-    const Vector3<Vec3> axis{period.x * state.box.reciprocal(0), period.y * state.box.reciprocal(1),
-                             period.z * state.box.reciprocal(2)};
-    const Vec3 origin = (settings_.optimized ? 0.5 : 0) * period,
-               low = vector_cast<double>(brick_.low),
-               inverse{1 / period.x, 1 / period.y, 1 / period.z},
-               last = vector_cast<double>(last_corner_);
+    if (state.live_box.is_lent() || state.box.matrix() != weighed_) weigh(state);
+    const Vec3* axis = geometry_.span().data->exact_axis;
+    const Int3 period = settings_.size, low = brick_.low, last = last_corner_;
+    const Vec3 origin = (settings_.optimized ? 0.5 : 0) * vector_cast<double>(period);
     backend::for_each_lane<double>(owned, [=] HX_KERNEL(int first) {
         using T = L::T;
         const Vector3<T> r = L::fetch(
@@ -138,13 +137,19 @@ void Mesh<Real>::locate(const State& state, const NeighborList& list) {
         int corner[3][L::width];
         double within[3][L::width];
         HX_UNROLL for (int a = 0; a < 3; ++a) {
-            const T u = dot(L::broadcast(axis[a]), r) + T(origin[a]);
-            const T whole = floor(u), shifted = whole - T(low[a]);
-            const T cell = shifted - T(period[a]) * floor((shifted + T(0.5)) * T(inverse[a]));
-            // This keeps a runaway particle inside the brick.
-            L::truncate(where(T(0) < cell, where(cell < T(last[a]), cell, T(last[a])), T(0)),
-                        corner[a]);
+            T u = T(origin[a]);
+            HX_UNROLL for (int b = a; b < 3; ++b) u = u + T(axis[a][b]) * r[b];  // it is triangular
+            const T whole = floor(u);
+            L::truncate(whole, corner[a]);
             L::store(u - whole, within[a]);
+            const auto size = static_cast<unsigned>(period[a]);
+            for (int& point : corner[a]) {
+                const auto shifted = static_cast<int>(1U * point - 1U * low[a]);
+                unsigned cell = shifted < 0 ? shifted + size : shifted;
+                if (cell >= size) cell = periodic(shifted, period[a]);
+                // This keeps a runaway particle inside the brick.
+                point = static_cast<int>(cell) < last[a] ? static_cast<int>(cell) : last[a];
+            }
         }
         HX_UNROLL for (int k = 0; k < L::width; ++k) {
             if (first + k >= owned) break;
@@ -155,21 +160,21 @@ void Mesh<Real>::locate(const State& state, const NeighborList& list) {
 }
 
 template <class Real>
-MeshView<Real> Mesh<Real>::clear(const State& state, int sets) {
+MeshView<Real> Mesh<Real>::clear(int sets) {
     using Row = backend::MeshRow<Real>;
     sets_ = sets;
-    density_.assign_zeros(sets * brick_.points() * sizeof(typename Row::Cell));
-    MeshView<Real> view{brick_,
-                        settings_.order,
-                        sets,
-                        {},
-                        splines_.span().data,
-                        footing_.span(),
-                        density_.data(),
-                        potential_.overwrite(sets * brick_.points()).data,
-                        static_cast<Real>(1 / Row::unit(settings_.magnitude))};
-    for (int a = 0; a < 3; ++a) view.axis[a] = 1.0 * settings_.size[a] * state.box.reciprocal(a);
-    return view;
+    const std::size_t bytes = sets * brick_.points() * sizeof(typename Row::Cell);
+    if (bytes > std::exchange(zeroed_, 0)) density_.assign_zeros(bytes);
+    return {brick_,
+            settings_.order,
+            sets,
+            geometry_.span().data,
+            splines_.span().data,
+            footing_.span(),
+            density_.data(),
+            potential_.overwrite(sets * brick_.points()).data,
+            virial_.span().data,
+            static_cast<Real>(1 / Row::unit(settings_.magnitude))};
 }
 
 template <class Real>
@@ -253,51 +258,65 @@ void Mesh<Real>::transpose(const State& state, bool forward) {
 }
 
 template <class Real>
-void Mesh<Real>::weigh(const Box& box) {
-    const Waves waves(settings_, box, lines_.first, lines_.count, moduli_.span().data);
+void Mesh<Real>::weigh(const State& state) {
+    MeshGeometry<Real>* geometry = geometry_.overwrite(1).data;
+    const Box* box = state.live_box.get();
+    const Int3 size = settings_.size;
+    backend::once([=] HX_KERNEL() {
+        HX_UNROLL for (int a = 0; a < 3; ++a) {
+            geometry->exact_axis[a] = 1.0 * size[a] * box->reciprocal(a);
+            geometry->axis[a] = vector_cast<Real>(geometry->exact_axis[a]);
+            geometry->wave[a] = vector_cast<Real>(2 * std::numbers::pi * box->reciprocal(a));
+        }
+        geometry->volume = static_cast<Real>(box->volume());
+        geometry->tilted = box->edge(1).x != 0 || box->edge(2).x != 0 || box->edge(2).y != 0;
+    });
+    const Waves<Real> waves(settings_, geometry, lines_.first, lines_.count, moduli_.span().data);
     const Span<Real> influence = influence_.overwrite(waves.count());
     backend::for_each(waves.calls(), [=] HX_KERNEL(int call) {
-        using T = Waves::T;
-        waves.for_modes(call, [&](const Waves::Modes& m) {
+        using L = backend::Lanes<Real>;
+        using T = typename L::T;
+        waves.for_modes(call, [&](const typename Waves<Real>::Modes& m) {
             T mean = waves.influence(m.k, m.smoothing);
-            if (waves.tilted) mean = T(0.5) * (mean + waves.influence(m.other, m.smoothing));
-            const T least(1e-18 * waves.width2 / waves.volume);  // avoids denormal numbers
-            double values[Waves::L::width];
-            Waves::L::store(where(mean < least && -least < mean, T(0), mean), values);
-            HX_UNROLL for (int lane = 0; lane < Waves::L::width; ++lane) {
-                if (lane < m.count) influence[m.first + lane] = static_cast<Real>(values[lane]);
+            if (geometry->tilted) mean = T(0.5) * (mean + waves.influence(m.other, m.smoothing));
+            const T least(Real(1e-18) * waves.width2 / geometry->volume);  // avoids denormals
+            Real values[L::width];
+            L::store(where(mean < least && -least < mean, T(0), mean), values);
+            HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
+                if (lane < m.count) influence[m.first + lane] = values[lane];
             }
         });
     });
-    weighed_ = box.matrix();
+    weighed_ = state.live_box.is_lent() ? Triangular{} : state.box.matrix();
 }
 
 template <class Real>
-Virial Mesh<Real>::convolve(const Box& box, Span<Real> amplitude, bool with_virial) {
-    if (box.matrix() != weighed_) weigh(box);
-    const Waves waves(settings_, box, lines_.first, lines_.count, moduli_.span().data);
+void Mesh<Real>::convolve(Span<Real> amplitude, bool with_virial) {
+    const Waves<Real> waves(settings_, geometry_.span().data, lines_.first, lines_.count,
+                            moduli_.span().data);
     const Span<const Real> influence = influence_.span();
-    const auto sums =
-        backend::reduce<Sums<6>>(with_virial ? waves.calls() : 0, [=] HX_KERNEL(int call) {
-            using L = Waves::L;
-            using T = Waves::T;
-            Symmetric<T> w{};
-            waves.for_modes(call, [&](const Waves::Modes& m) {
-                const T energy = T(0.5) * m.copies * L::generate([&](int lane) {
-                                     if (lane >= m.count) return 0.0;
-                                     const std::ptrdiff_t n = m.first + lane;
-                                     const double re = amplitude[2 * n], im = amplitude[2 * n + 1];
-                                     return (re * re + im * im) * (waves.tilted ? 1 : influence[n]);
-                                 });
-                const auto of = [&](Vector3<T> k) {
-                    return waves.virial(
-                        k, waves.tilted ? energy * waves.influence(k, m.smoothing) : energy);
-                };
-                w = w + of(m.k) + of(m.other);
-            });
-            return Sums<6>{{L::sum(w.xx), L::sum(w.xy), L::sum(w.xz), L::sum(w.yy), L::sum(w.yz),
-                            L::sum(w.zz)}};
+    const auto virial_of = [=] HX_KERNEL(int call) -> Sums<6> {
+        using L = backend::Lanes<Real>;
+        using T = typename L::T;
+        const bool tilted = waves.geometry->tilted;
+        Symmetric<T> w{};
+        waves.for_modes(call, [&](const typename Waves<Real>::Modes& m) {
+            const T energy = T(0.5) * m.copies * L::generate([&](int lane) -> Real {
+                                 if (lane >= m.count) return 0;
+                                 const std::ptrdiff_t n = m.first + lane;
+                                 const Real re = amplitude[2 * n], im = amplitude[2 * n + 1];
+                                 return (re * re + im * im) * (tilted ? 1 : influence[n]);
+                             });
+            const auto of = [&](Vector3<T> k) {
+                return waves.virial(k, tilted ? energy * waves.influence(k, m.smoothing) : energy);
+            };
+            w = w + of(m.k) + of(m.other);
         });
+        return {
+            {L::sum(w.xx), L::sum(w.xy), L::sum(w.xz), L::sum(w.yy), L::sum(w.yz), L::sum(w.zz)}};
+    };
+    if (with_virial)
+        backend::reduce_then<Sums<6>>(waves.calls(), virial_of, Keep{virial_.span().data});
     const std::ptrdiff_t second = amplitude.size > 2 * influence.size ? 2L * waves.count() : 0;
     backend::for_each(waves.count(), [=] HX_KERNEL(int n) {
         const Real factor = influence[n];
@@ -307,23 +326,19 @@ Virial Mesh<Real>::convolve(const Box& box, Span<Real> amplitude, bool with_viri
         amplitude[second + 2L * n] *= factor;
         amplitude[second + 2L * n + 1] *= factor;
     });
-    const double* w = sums.value;
-    return {w[0], w[1], w[2], w[3], w[4], w[5]};
 }
 
 template <class Real>
-Virial Mesh<Real>::solve(const State& state, bool with_virial) {
-    if (state.ranks->size() == 1) return solve_alone(state.box, with_virial);
-    const Virial w = solve_in_slabs(state, 0, with_virial);
-    for (int set = 1; set < sets_; ++set) {
-        send_brick(state, set);
-        solve_in_slabs(state, set, false);
+void Mesh<Real>::solve(const State& state, bool with_virial) {
+    if (state.ranks->size() == 1) return solve_alone(with_virial);
+    for (int set = 0; set < sets_; ++set) {
+        if (set > 0) send_brick(state, set);
+        solve_in_slabs(state, set, with_virial && set == 0);
     }
-    return w;
 }
 
 template <class Real>
-Virial Mesh<Real>::solve_alone(const Box& box, bool with_virial) {
+void Mesh<Real>::solve_alone(bool with_virial) {
     using Row = backend::MeshRow<Real>;
     const Int3 size = settings_.size;
     std::unique_ptr<backend::Fft>& transform = across_[sets_ - 1];
@@ -334,20 +349,20 @@ Virial Mesh<Real>::solve_alone(const Box& box, bool with_virial) {
     Real* density = density_.as<Real>().data;
     if constexpr (!std::is_same_v<typename Row::Cell, Real>) {
         density = potential_.span().data;
-        copy_lines(lines, brick_.size.z, density, brick_.size.z,
-                   density_.as<typename Row::Cell>().data, brick_.size.z,
+        take_cells(static_cast<int>(sets_ * brick_.points()), density,
+                   density_.as<typename Row::Cell>().data,
                    static_cast<Real>(Row::unit(settings_.magnitude)));
+        zeroed_ = density_.bytes();
     }
     fold_overhangs(density, lines, size.z);
     transform->forward(density, waves_.data());
-    const Virial w = convolve(box, waves_.span(), with_virial);
+    convolve(waves_.span(), with_virial);
     transform->backward(waves_.data(), potential_.data());
     fill_overhangs(potential_.span().data, lines, size.z);
-    return w;
 }
 
 template <class Real>
-Virial Mesh<Real>::solve_in_slabs(const State& state, int set, bool with_virial) {
+void Mesh<Real>::solve_in_slabs(const State& state, int set, bool with_virial) {
     const Int3 size = settings_.size;
     slab_.assign_zeros(std::size_t{1} * planes_.count * size.y * (size.z + backend::line_overhang));
     Real* slab = slab_.span().data;
@@ -357,16 +372,15 @@ Virial Mesh<Real>::solve_in_slabs(const State& state, int set, bool with_virial)
         fold(arrived + run.offset, run.brick, run.count, size, slab, run.in_slab);
     buffers_->end();
 
-    Virial w{};
     if (across_[0]) across_[0]->forward(slab, waves_.data());
     if (along_) {
         transpose(state, true);
         along_->forward(columns_.data(), columns_.data());
-        w = convolve(state.box, columns_.span(), with_virial);
+        convolve(columns_.span(), with_virial);
         along_->backward(columns_.data(), columns_.data());
         transpose(state, false);
     } else if (across_[0]) {
-        w = convolve(state.box, waves_.span(), with_virial);
+        convolve(waves_.span(), with_virial);
     }
     if (across_[0]) across_[0]->backward(waves_.data(), slab);
 
@@ -377,9 +391,10 @@ Virial Mesh<Real>::solve_in_slabs(const State& state, int set, bool with_virial)
     post_runs(state, false).reset();
     backend::copy(potential_.span().data + set * brick_.points(), buffers_->take_back(), bytes);
     buffers_->end();
-    double sums[] = {w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
-    if (with_virial) state.ranks->reduce("the virial of a mesh", {}, sums);
-    return {sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]};
+    if (!with_virial) return;
+    Sums<6> virial = across_[0] ? virial_.download()[0] : Sums<6>{};
+    state.ranks->reduce("the virial of a mesh", {}, virial.value);
+    put_on_device(virial_.span().data, virial);
 }
 
 template class Mesh<float>;

@@ -35,18 +35,34 @@ struct Footing {
     Real within[3];
 };
 
+/// What a mesh takes from the box. It is on the device, since a barostat may move the box there.
+template <class Real>
+struct MeshGeometry {
+    Vec3 exact_axis[3];     // the gradients of the mesh coordinates
+    Vector3<Real> axis[3];  // the same, rounded
+    Vector3<Real> wave[3];  // the shortest wave vectors
+    Real volume;
+    bool tilted;  // if not, the sign of a wave vector's component does not change its length
+};
+
 /// What the kernels of stencil.hpp need.
 template <class Real>
 struct MeshView {
     Brick brick;
     int order;
-    int sets;             // of sources, each with a brick of its own
-    Vec3 axis[3];         // the gradients of the mesh coordinates
+    int sets;  // of sources, each with a brick of its own
+    const MeshGeometry<Real>* geometry;
     const Real* splines;  // by derivative, power and point
     Span<const Footing<Real>> footing;
     void* density;
     const Real* potential;
+    const Sums<6>* virial;  // if `solve` was asked for it
     Real inverse_unit;
+
+    HX_DEVICE Virial virial_times(double share) const {
+        const double* w = virial->value;
+        return share * Virial{w[0], w[1], w[2], w[3], w[4], w[5]};
+    }
 };
 
 /// After `locate`, each solution is `clear`, `spread` (stencil.hpp), `send`, `solve` and
@@ -62,17 +78,17 @@ class Mesh {
     /// the list is next rebuilt.
     void locate(const State& state, const NeighborList& list);
     /// Returns zeroed bricks for as many sets of sources.
-    MeshView<Real> clear(const State& state, int sets = 1);
+    MeshView<Real> clear(int sets = 1);
     /// Starts sending the first brick to the solvers, without waiting.
     void send(const State& state) { send_brick(state, 0); }
-    /// Fills the view's potentials. If asked, returns the virial of the whole system for the first
+    /// Fills the view's potentials. If asked, it finds the virial of the whole system for the first
     /// set, with sources that keep their mesh coordinates under a strain.
-    Virial solve(const State& state, bool with_virial);
+    void solve(const State& state, bool with_virial);
 
     // Public because nvcc allows no kernels in private functions.
     void plan(const State& state, double margin);
-    void weigh(const Box& box);
-    Virial convolve(const Box& box, Span<Real> waves, bool with_virial);
+    void weigh(const State& state);
+    void convolve(Span<Real> waves, bool with_virial);
     void transpose(const State& state, bool forward);
 
   private:
@@ -91,8 +107,8 @@ class Mesh {
     void make_transforms(const State& state);
     std::shared_ptr<void> post_runs(const State& state, bool to_slabs);
     void send_brick(const State& state, int set);
-    Virial solve_alone(const Box& box, bool with_virial);
-    Virial solve_in_slabs(const State& state, int set, bool with_virial);
+    void solve_alone(bool with_virial);
+    void solve_in_slabs(const State& state, int set, bool with_virial);
 
     MeshSettings settings_;
     std::uint64_t generation_ = 0;
@@ -104,10 +120,12 @@ class Mesh {
     Array<Footing<Real>> footing_;
     std::vector<Run> outgoing_, incoming_;
     std::size_t incoming_points_ = 0;
-    Triangular weighed_{};  // the box for which `influence_` was computed
-    Array<Real> splines_, potential_, slab_, waves_, columns_, influence_;
-    Array<double> moduli_;
+    Triangular weighed_{};  // the box for which `geometry_` and `influence_` were computed
+    Array<Real> splines_, potential_, slab_, waves_, columns_, influence_, moduli_;
+    Array<MeshGeometry<Real>> geometry_;
+    Array<Sums<6>> virial_;
     Array<std::byte> density_;
+    std::size_t zeroed_ = 0;  // the bytes of that which the last solution has left cleared
     std::unique_ptr<backend::Fft> across_[most_sets], along_;  // the first by sets, less one
     std::unique_ptr<backend::TransferBuffers> buffers_ = backend::make_transfer_buffers();
     std::shared_ptr<void> under_way_;  // the posted messages; resetting it waits for them

@@ -18,18 +18,16 @@ struct PointCharges {
 /// Interpolates each particle's force and energy from the mesh, and subtracts what the mesh gave
 /// the particle with itself. `share` is each particle's part of the mesh's virial.
 template <class Real>
-void gather_charges(const MeshView<Real>& mesh, double self_energy, Virial share,
+void gather_charges(const MeshView<Real>& mesh, double self_energy, double share,
                     Span<const double> charge, const ForceOutput& out) {
-    const Vector3<Vector3<Real>> axis{vector_cast<Real>(mesh.axis[0]),
-                                      vector_cast<Real>(mesh.axis[1]),
-                                      vector_cast<Real>(mesh.axis[2])};
     const auto use = [=] HX_KERNEL(int i, int, const Derivatives<Real, 1>& phi) {
         const double q = charge[i];
+        const Vector3<Real>* axis = mesh.geometry->axis;
         const Vector3<Real> gradient =
-            phi.at[1][0][0] * axis.x + phi.at[0][1][0] * axis.y + phi.at[0][0][1] * axis.z;
+            phi.at[1][0][0] * axis[0] + phi.at[0][1][0] * axis[1] + phi.at[0][0][1] * axis[2];
         const Vec3 force = vector_cast<double>(-static_cast<Real>(q) * gradient);
         if (!out.observed() && !out.force.empty()) return out.put(i, force);
-        out.put(i, force, q * (phi.at[0][0][0] - q * self_energy) / 2, share);
+        out.put(i, force, q * (phi.at[0][0][0] - q * self_energy) / 2, mesh.virial_times(share));
     };
     interpolate<1>(mesh, use, charge);
 }
@@ -58,7 +56,7 @@ void MeshEwald::begin(const State& state, const ForceOutput& out) {
     solved_ = backend::queue_is_open() && !out.observed();
     const auto start = [&]<class Real>(Solver<Real>& solver) {
         solver.mesh.locate(state, *list_);
-        solver.view = solver.mesh.clear(state);
+        solver.view = solver.mesh.clear();
         spread<0>(solver.view, PointCharges<Real>{charges_});
         solver.mesh.send(state);
         if (solved_) solver.mesh.solve(state, false);
@@ -69,9 +67,9 @@ void MeshEwald::begin(const State& state, const ForceOutput& out) {
 void MeshEwald::compute(const State& state, const ForceOutput& out) {
     if (settings_.order == 0) return contribute_nothing(out);
     const auto finish = [&](auto& solver) {
-        const Virial share = 1 / static_cast<double>(state.total_particles) *
-                             (solved_ ? Virial{} : solver.mesh.solve(state, out.observed()));
-        gather_charges(solver.view, mesh_self_energy(settings_), share, charges_, out);
+        if (!solved_) solver.mesh.solve(state, out.observed());
+        gather_charges(solver.view, mesh_self_energy(settings_),
+                       1 / static_cast<double>(state.total_particles), charges_, out);
     };
     branch_.join();
     state.precision == Precision::mixed ? finish(floats_) : finish(doubles_);

@@ -55,28 +55,31 @@ class Program {
     struct View {
         Span<const Instruction> code;
         const double* constants;
+        const float* rounded;  // the same, or null if the formula needs doubles
         int registers;
 
         /// Interprets the code for `Size` groups at once. Each operation is rounded separately, so
         /// results do not depend on the size of a batch.
-        template <int Size, int Registers>
-        HX_OUTLINED void run(const double (*in)[Size], const double* const* parameters,
-                             double (*out)[Size]) const {
-            alignas(Size > 1 ? 64 : 8) double value[Registers][Size];
+        template <class Real, int Size, int Registers>
+        HX_OUTLINED void run(const Real (*in)[Size], const Real* const* parameters,
+                             Real (*out)[Size]) const {
+            alignas(Size > 1 ? 64 : 8) Real value[Registers][Size];
+            const auto* fixed = static_cast<const Real*>(
+                sizeof(Real) == 4 ? static_cast<const void*>(rounded) : constants);
             for (const Instruction* next = code.data; next != code.data + code.size; ++next) {
                 const Instruction now = *next;
-                const double *a = value[now.a], *b = value[now.b];
-                double* to = now.operation == Instruction::output ? out[now.c] : value[now.result];
+                const Real *a = value[now.a], *b = value[now.b];
+                Real* to = now.operation == Instruction::output ? out[now.c] : value[now.result];
 #define HX_FOR_BATCH(name, expression)                         \
     case Instruction::name: {                                  \
-        double x[Size];                                        \
+        Real x[Size];                                          \
         for (int k = 0; k < Size; ++k) x[k] = (expression);    \
         HX_UNROLL for (int k = 0; k < Size; ++k) to[k] = x[k]; \
     } break
                 switch (now.operation) {
                     HX_FOR_BATCH(input, in[now.c][k]);
                     HX_FOR_BATCH(parameter, parameters[k][now.c]);
-                    HX_FOR_BATCH(constant, constants[now.c]);
+                    HX_FOR_BATCH(constant, fixed[now.c]);
                     HX_FOR_BATCH(output, a[k]);
                     HX_FOR_BATCH(add, a[k] + b[k]);
                     HX_FOR_BATCH(subtract, a[k] - b[k]);
@@ -103,17 +106,26 @@ class Program {
         }
     };
 
-    void load(std::span<const Instruction> code, std::span<const double> constants) {
+    /// A formula that `suits_floats` reads only differences of its members' coordinates.
+    void load(std::span<const Instruction> code, std::span<const double> constants,
+              bool suits_floats) {
+        std::vector<float> rounded(constants.begin(), constants.end());
+        rounded.resize(suits_floats ? rounded.size() + 1 : 0);
+        rounded_.upload(rounded);
         code_.upload(code);
         constants_.upload(constants);
         registers_ = 0;
         for (const Instruction& each : code) registers_ = std::max(registers_, each.result + 1);
     }
-    View view() const { return {code_.span(), constants_.span().data, registers_}; }
+    View view() const {
+        return {code_.span(), constants_.span().data,
+                rounded_.empty() ? nullptr : rounded_.span().data, registers_};
+    }
 
   private:
     Array<Instruction> code_;
     Array<double> constants_;
+    Array<float> rounded_;
     int registers_ = 0;
 };
 

@@ -12,9 +12,9 @@ void sum_field(const State& state, Program::View code, Span<const double> values
     const Span<const Vec3> position = p.position.span();
     const Span<const Int3> image = p.image.span();
     const Span<const int> type = p.type.span();
-    const Box box = state.box;
+    const Box* box = state.live_box.get();
     for_each_stretch(p.owned(), [=] HX_KERNEL(int begin, int end) {
-        ProgramBatch<1, Registers> batch(code, box);
+        ProgramBatch<1, Registers> batch(code, *box);
         const auto parameters_of = [&](int i) { return &values[type[i] * stride]; };
         for (int i = begin; i < end; ++i) {
             const bool acts = *parameters_of(i) != 0;
@@ -22,7 +22,7 @@ void sum_field(const State& state, Program::View code, Span<const double> values
                 for (int j = i; j < end; ++j) {
                     if (*parameters_of(j) == 0) continue;
                     const Vec3 r = position[j];
-                    if (!batch.add(box.wrapped(r), r + box.translation(image[j]), nullptr,
+                    if (!batch.add(box->wrapped(r), r + box->translation(image[j]), nullptr,
                                    parameters_of(j)))
                         break;
                 }

@@ -153,7 +153,7 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
     const Span<const Grain<Real>> grains = grains_.as<const Grain<Real>>();
     const Span<const Vec3> position = state.particles.position.span();
     const Span<const int> type = state.particles.type.span();
-    const Span<const ContactLaw<double>> laws = with_walls_.as<const ContactLaw<double>>();
+    const auto* laws = reinterpret_cast<const ContactLaw<Real>*>(with_walls_.data<Real>());
     const Span<const double> radii = radii_.span();
     const Box box = state.box;
     const bool curved = hertzian;
@@ -170,22 +170,24 @@ void GranularForce::sum_walls(const State& state, const ForceOutput& out) {
                 continue;
             }
             const Quad<Real> v = grains[i].moving, rim = grains[i].turning;
-            const double curvature = wall.shape == Wall::Shape::plane
-                                         ? 0
-                                         : (wall.inside ? -1 : 1) / wall.radius /
-                                               (wall.shape == Wall::Shape::sphere ? 1 : 2);
-            const Contact<double> contact{gap.normal,
-                                          {v.x, v.y, v.z},
-                                          {rim.x, rim.y, rim.z},
-                                          radius - gap.distance,
-                                          radius / (1 + radius * curvature),
-                                          v.w > 0 ? 1.0 / v.w : 0};
-            Vec3 shear = kept;
+            const Real curvature = wall.shape == Wall::Shape::plane
+                                       ? 0
+                                       : (wall.inside ? -1 : 1) / Real(wall.radius) /
+                                             (wall.shape == Wall::Shape::sphere ? 1 : 2);
+            const Contact<Real> contact{vector_cast<Real>(gap.normal),
+                                        {v.x, v.y, v.z},
+                                        {rim.x, rim.y, rim.z},
+                                        static_cast<Real>(radius - gap.distance),
+                                        Real(radius) / (1 + Real(radius) * curvature),
+                                        v.w > 0 ? 1 / v.w : 0};
+            Vector3<Real> shear = vector_cast<Real>(kept);
             const auto response = contact.respond(laws[type[i]], curved, out.elapsed, shear);
-            if (out.elapsed != 0) kept = shear;
-            out.put(i, response.force, response.energy,
-                    outer(response.force, gap.distance * gap.normal));
-            if (!out.torque.empty()) out.torque[i] += radius * cross(response.friction, gap.normal);
+            if (out.elapsed != 0) kept = vector_cast<double>(shear);
+            const Vec3 force = vector_cast<double>(response.force);
+            out.put(i, force, response.energy, outer(force, gap.distance * gap.normal));
+            if (out.torque.empty()) continue;
+            out.torque[i] +=
+                vector_cast<double>(Real(radius) * cross(response.friction, contact.normal));
         }
     };
     for_each_run(state, {}, [=] HX_KERNEL(ParticleRun run) {

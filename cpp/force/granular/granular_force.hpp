@@ -14,10 +14,11 @@ class GranularForce final : public ManyBodyForce {
     /// A ContactLaw for each pair of types, and one for each type against the walls.
     void configure(std::span<const double> pairs, std::span<const Wall> walls,
                    std::span<const double> with_walls) {
-        for (const Precision each : {Precision::mixed, Precision::double_})
+        for (const Precision each : {Precision::mixed, Precision::double_}) {
             laws_.upload(pairs, each);
+            with_walls_.upload(with_walls, each);
+        }
         walls_.upload(walls);
-        with_walls_.upload(with_walls);
     }
     void compute(const State& state, const ForceOutput& out) override;
     bool repeatable() const override { return false; }
@@ -53,8 +54,8 @@ class GranularForce final : public ManyBodyForce {
     void sum_walls(const State& state, const ForceOutput& out);
 
   private:
-    RealTable laws_;
-    Array<double> with_walls_, radii_;
+    RealTable laws_, with_walls_;
+    Array<double> radii_;
     Array<Wall> walls_;
     RawArray grains_{0};  // of either kind of Grain
     Array<Quad<double>> spins_;

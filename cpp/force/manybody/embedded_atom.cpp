@@ -32,9 +32,9 @@ struct Splines {
     HX_DEVICE static void locate(T cubic, int* place) {
         L::truncate(T(sizeof(Quad<Real>) / 8.0) * cubic, place);
     }
-    /// Evaluates the cubics that are `column` after those places.
-    HX_DEVICE Dual<T> value(const int* place, int column, T t) const {
-        const auto* words = reinterpret_cast<const double*>(cubics + column);
+    /// Evaluates the cubics at those places of a table.
+    HX_DEVICE Dual<T> value(const Quad<Real>* table, const int* place, T t) const {
+        const auto* words = reinterpret_cast<const double*>(table);
         const Quad<T> c = L::fetch(
             [&](int lane) { return reinterpret_cast<const Quad<Real>*>(words + place[lane]); });
         const T upper = c.w * t + c.z, lower = upper * t + c.y;
@@ -56,6 +56,10 @@ struct Moments {
         const T terms[] = {f.x, f.y, f.z, w.xx, w.xy, w.xz, w.yy, w.yz, w.zz};
         HX_UNROLL for (int n = 0; n < (Observed ? count : 3); ++n) sum[n] = sum[n] + terms[n];
     }
+    template <class Team>
+    HX_DEVICE void add_up() {
+        HX_UNROLL for (int n = 0; n < (Observed ? count : 3); ++n) Team::add_up(sum[n]);
+    }
 };
 
 template <class Value>
@@ -69,6 +73,8 @@ template <class Real, bool Alloy, bool Observed>
 struct Embed {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
+    using Team = backend::RowTeam<Real>;
+    static constexpr int step = Surroundings<Real>::step;
     /// Each stage is done for this many rows before the next. Otherwise each row would
     /// wait for the whole chain of operations of the one before.
     static constexpr int ahead = L::width == 1 ? 1 : 8;
@@ -107,29 +113,31 @@ struct Embed {
         if (Alloy) radial.locate(T(2) * ((theirs * n + mine) * rows + interval), to.giving);
     }
 
-    HX_DEVICE void operator()(int first) const {
+    /// `cubics` has those of `radial`.
+    HX_DEVICE void operator()(int first, const Quad<Real>* cubics) const {
+        if (!near.portion.includes(first)) return;
         const Quad<T> home = near.point(near.home + first);
         const T mine = Alloy ? near.element_of(near.home + first) : T(0);
         T rho(0), energy(0);
         Moments<T, Observed> paired, taken;
-        int entry = near.rows.entry(first, 0);
-        for (int left = near.rows.depth(first); left > 0; left -= ahead) {
+        int entry = near.first_turn(first);
+        for (int left = near.turns(near.rows.depth(first)); left > 0; left -= ahead) {
             Neighbor neighbor[ahead];
             const int count = ahead == 1 || left > ahead ? ahead : left;
             bool acts[ahead];
             for (int k = 0; k < count; ++k)
-                acts[k] = measure(home, near.rows.slot + entry + k * L::bundle, neighbor[k]);
+                acts[k] = measure(home, near.rows.slot + entry + k * step, neighbor[k]);
             for (int k = 0; k < count; ++k) {
-                if (acts[k]) locate(mine, near.rows.slot + entry + k * L::bundle, neighbor[k]);
+                if (acts[k]) locate(mine, near.rows.slot + entry + k * step, neighbor[k]);
             }
-            for (int k = 0; k < count; ++k, entry += L::bundle) {
+            for (int k = 0; k < count; ++k, entry += step) {
                 if (!acts[k]) {
                     L::store(T(0), given + entry);
                     continue;
                 }
                 const Neighbor& j = neighbor[k];
                 const auto at = [&](int column, const int* index) {
-                    return radial.value(index, column, j.within);
+                    return radial.value(cubics + column, index, j.within);
                 };
                 const Dual<T> density = at(0, j.taking), r_phi = at(1, j.taking);
                 const T phi = r_phi.value * j.inverse_r;
@@ -140,6 +148,11 @@ struct Embed {
                 L::store((Alloy ? at(0, j.giving) : density).slope * j.inverse_r, given + entry);
             }
         }
+        Team::add_up(rho);
+        if (Observed) Team::add_up(energy);
+        paired.template add_up<Team>();
+        taken.template add_up<Team>();
+        if (Team::member() != 0) return;
         const Dual<T> f = embed(mine, rho);
         T sums[17] = {f.slope, f.value + T(0.5) * energy};
         HX_UNROLL for (int n = 0; n < 9; ++n) sums[2 + n] =
@@ -159,7 +172,7 @@ struct Embed {
         int index[L::width];
         embedding.locate(element * T(embedding.intervals) + interval, index);
         if (L::bits(T(embedding.intervals - 2) < interval) != 0) *overflowed = 1;
-        return embedding.value(index, 0, t);
+        return embedding.value(embedding.cubics, index, t);
     }
 };
 
@@ -169,11 +182,12 @@ void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
                              const ForceOutput& out) {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
-    backend::for_each_lane<Real>(near.owned, [=] HX_KERNEL(int first) {
+    using Team = backend::RowTeam<Real>;
+    Team::for_each(near.owned, [=] HX_KERNEL(int first) {
         const Quad<T> home = near.point(near.home + first);
         Moments<T, Observed> received;
-        int entry = near.rows.entry(first, 0);
-        for (int k = near.rows.depth(first); k > 0; --k, entry += L::bundle) {
+        int entry = near.first_turn(first);
+        for (int k = near.turns(near.rows.depth(first)); k > 0; --k, entry += near.step) {
             L::fetch_ahead(given + entry);
             L::fetch_ahead(near.rows.slot + entry);
             const T slope = L::load(given + entry);
@@ -181,6 +195,8 @@ void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
             const Quad<T> other = near.point(near.rows.slot + entry);
             received.add(other.w * slope, near.separation(home, other));
         }
+        received.template add_up<Team>();
+        if (Team::member() != 0) return;
         near.for_each_particle(first, received.sum, [&](int i, const auto& s) {
             if (!Observed) return out.put(i, {s(0), s(1), s(2)});
             put_site(out, i, {s(0), s(1), s(2)}, 0, {}, tensor_at(s, 3));
@@ -190,22 +206,26 @@ void add_neighbors_embedding(const Surroundings<Real>& near, const Real* given,
 
 template <class Real, bool Observed>
 void EmbeddedAtomForce::sum(const State& state, ForceOutput out) {
-    const Surroundings<Real> near = survey<Real>(state);
-    order_rows(near, cutoff());
+    Surroundings<Real> near = survey<Real>(state);
+    near.portion = out.portion;
+    // On a GPU that would cost as much in memory traffic as it saves in instructions.
+    if (backend::Lanes<Real>::width > 1) order_rows(near, cutoff());
     given_.overwrite(sizeof(Real) * table_.row_count() * near.rows.bundle);
     Real* given = given_.as<Real>().data;
     const Splines<Real> radial(radial_, distance_), embedding(embedding_, density_);
     const Span<double> slope = slope_.overwrite(near.owned);
     int* overflowed = overflowed_.span().data;
+    const Span<const Quad<Real>> cubics{radial.cubics, radial_.size() / 4};
     if (elements() > 1) {
-        backend::for_each_lane<Real>(
-            near.owned,
+        backend::RowTeam<Real>::for_each(
+            near.owned, cubics,
             Embed<Real, true, Observed>{near, radial, embedding, given, slope, overflowed, out});
     } else {
-        backend::for_each_lane<Real>(
-            near.owned,
+        backend::RowTeam<Real>::for_each(
+            near.owned, cubics,
             Embed<Real, false, Observed>{near, radial, embedding, given, slope, overflowed, out});
     }
+    if (out.portion.interior) return;
     state.spread(slope_);
     const Span<const double> all_slopes = slope_.span();
     backend::for_each(static_cast<int>(near.slots.size), [=] HX_KERNEL(int s) {

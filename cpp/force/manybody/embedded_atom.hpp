@@ -23,6 +23,7 @@ class EmbeddedAtomForce final : public ManyBodyForce {
     void configure(SplineGrid density, std::span<const double> embedding, SplineGrid distance,
                    std::span<const double> radial);
     void compute(const State& state, const ForceOutput& out) override;
+    bool splits() const override { return true; }
 
     /// Whether a density on this rank has been past the end of the table.
     bool overflowed() const { return !overflowed_.empty() && overflowed_.download()[0] != 0; }

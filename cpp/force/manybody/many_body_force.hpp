@@ -19,6 +19,7 @@ class RealTable {
         if (precision != Precision::mixed) return doubles_.upload(values);
         floats_.upload(std::vector<float>(values.begin(), values.end()));
     }
+    std::size_t size() const { return floats_.size() + doubles_.size(); }
     template <class Real>
     const Real* data() const {
         return static_cast<const Real*>(sizeof(Real) == 4 ? floats_.data() : doubles_.data());

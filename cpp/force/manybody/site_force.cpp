@@ -15,7 +15,8 @@ template <class Sum, int N>
 struct DerivativeSums {
     Sum sum[N];
 
-    HX_DEVICE void add(int n, double term) {
+    template <class Real>
+    HX_DEVICE void add(int n, Real term) {
         if constexpr (std::is_same_v<Sum, ExactSum>) {
             if (term != 0) sum[n] = sum[n] + ExactSum::of(term);
         } else {
@@ -24,13 +25,13 @@ struct DerivativeSums {
     }
     template <class Real>
     HX_DEVICE void add(const SitePass<Real>& pass, std::ptrdiff_t entry) {
-        const Quad<Real>& q = pass.derivative[entry];
-        const Vec3 p{q.x, q.y, q.z};
+        const Quad<Real> q = pass.derivative[entry];
+        const Vector3<Real> p{q.x, q.y, q.z};
         HX_UNROLL for (int n = 0; n < 3; ++n) add(n, p[n]);
         if constexpr (N > 3) {
             if (p.x == 0 && p.y == 0 && p.z == 0) return;  // its separation was not written
             const Quad<Real>& s = pass.separation[entry];
-            const Vec3 r{s.x, s.y, s.z};
+            const Vector3<Real> r{s.x, s.y, s.z};
             HX_UNROLL for (int n = 0; n < 9; ++n) add(3 + n, r[n / 3] * p[n % 3]);
         }
     }
@@ -76,7 +77,7 @@ struct FinishSite {
         const Quad<Real>& own = incoming.pass.own[i];
         const Vec3 force = Vec3{own.x, own.y, own.z} - received.vector(0);
         if constexpr (N > 3) {
-            DerivativeSums<double, N> given{};
+            DerivativeSums<Real, N> given{};
             for (int k = 0; k < rows.depth(i); ++k) given.add(incoming.pass, rows.entry(i, k));
             put_site(out, i, force, own.w, given.tensor(), received.tensor());
         } else {
@@ -112,7 +113,10 @@ void SiteForce::find_incoming(const State& state) {
     const int entries = table_.row_count() * rows.bundle;
     const Span<std::uint32_t> target = target_.overwrite(entries);
     const Span<int> incoming = incoming_.overwrite(entries);
-    backend::for_each(static_cast<int>(home.size), [=] HX_KERNEL(int i) {
+    const int lanes = static_cast<int>(home.size);
+    backend::for_each(lanes, [=] HX_KERNEL(int i) {
+        for (int spare = rows.entry(lanes, 0) + i; spare < entries; spare += lanes)
+            target[spare] = particles;
         for (int k = 0, e = rows.entry(i, 0); k < rows.depth(i); ++k, e += rows.bundle) {
             target[e] = rows.slot[e] == home[i] ? particles : slots[rows.slot[e]].particle;
             incoming[e] = e;
@@ -128,7 +132,8 @@ void SiteForce::find_incoming(const State& state) {
 template <class Real, class Sum>
 void SiteForce::sum(const State& state, const ForceOutput& out,
                     SiteFormula::Pass<Real> differentiate) {
-    const Surroundings<Real> near = survey<Real>(state);
+    Surroundings<Real> near = survey<Real>(state);
+    near.portion = out.portion;
     if (incoming_made_ != tables_made_) find_incoming(state);
     incoming_made_ = tables_made_;
     const auto quads = [](Array<std::byte>& array, std::size_t count) {
@@ -144,6 +149,7 @@ void SiteForce::sum(const State& state, const ForceOutput& out,
                               out.observed() ? quads(separation_, entries) : nullptr,
                               quads(own_, table_.homes().size)};
     differentiate(near, pass);
+    if (out.portion.interior) return;
     out.observed() ? collect<Real, Sum, 12>(state, pass, out)
                    : collect<Real, Sum, 3>(state, pass, out);
 }
@@ -161,7 +167,7 @@ void SiteForce::configure(std::span<const double> pairs, std::span<const double>
 void SiteForce::compute(const State& state, const ForceOutput& out) {
     if (!acts()) return contribute_nothing(out);
     switch (precision()) {
-        case Precision::mixed: return sum<float, double>(state, out, formula_.pass_float);
+        case Precision::mixed: return sum<float, float>(state, out, formula_.pass_float);
         case Precision::double_: return sum<double, double>(state, out, formula_.pass_double);
         case Precision::fixed: return sum<double, ExactSum>(state, out, formula_.pass_double);
     }

@@ -37,6 +37,7 @@ class SiteForce final : public ManyBodyForce {
     /// Rows of coefficients by pair and by triplet of elements, with the site's element first.
     void configure(std::span<const double> pairs, std::span<const double> triplets);
     void compute(const State& state, const ForceOutput& out) override;
+    bool splits() const override { return true; }
 
     // Public because nvcc allows no kernels in private functions.
     void find_incoming(const State& state);

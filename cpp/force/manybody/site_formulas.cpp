@@ -16,6 +16,7 @@ struct Differentiate {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
     using Bond = typename Shell<Real, Potential>::Bond;
+    using Team = backend::RowTeam<Real>;
 
     Surroundings<Real> near;
     SitePass<Real> pass;
@@ -45,14 +46,51 @@ struct Differentiate {
         return most;
     }
 
+    /// The same for a team, which records only as many as it has `room` for.
+    HX_DEVICE int sift_together(int first, const Quad<T>& home, Bond* bond, int room) const {
+        int count = 0;
+        for (int k = 0, depth = near.rows.depth(first); k < depth; k += Team::size) {
+            const int e = near.rows.entry(first, k + Team::member());
+            bool inside = false;
+            if (k + Team::member() < depth) {
+                const Vector3<T> d = near.separation(home, near.point(near.rows.slot + e));
+                inside = near.in_range(dot(d, d));
+                if (!inside) pass.derivative[e] = {};
+            }
+            const unsigned votes = Team::votes(inside);
+            const int place = count + count_bits(votes & ((1U << Team::member()) - 1));
+            if (inside && place < room) *entries_of(bond[place]) = e;
+            count += count_bits(votes);
+        }
+        Team::meet();
+        return count;
+    }
+
     HX_DEVICE void operator()(int first) const {
+        if (!near.portion.includes(first)) return;
         const Quad<T> home = near.point(near.home + first);
-        std::byte* memory = scratch.at(near.rows.first_row[first / L::bundle]);
-        Bond* bond = reinterpret_cast<Bond*>(memory + first % L::bundle * sizeof(Real));
-        const int count = sift(first, home, bond);
+        const auto bonds_in = [&](std::byte* memory) {
+            return reinterpret_cast<Bond*>(memory + first % L::bundle * sizeof(Real));
+        };
+        Bond* bond = bonds_in(scratch.at(near.rows.first_row[first / L::bundle]));
+        int count = 0;
+        if constexpr (Team::size > 1) {
+            constexpr int room = Team::template quick_records<Bond>;
+            Bond* quick = bonds_in(Team::template quick_memory<Bond>());
+            count = sift_together(first, home, quick, room);
+            if (count > room) {
+                sift_together(first, home, bond, count);
+            } else {
+                bond = quick;
+            }
+        } else {
+            count = sift(first, home, bond);
+        }
+        const Shell<Real, Potential> shell{bond,          count,
+                                           near.elements, near.element_of(near.home + first),
+                                           pass.pairs,    pass.triplets};
         int index[L::width];
-        for (int k = 0; k < count; ++k) {
-            Bond& b = bond[k];
+        shell.for_bonds([&](int, Bond& b) {
             int* entry = entries_of(b);
             HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
                 const bool absent = entry[lane] < 0;
@@ -70,20 +108,17 @@ struct Differentiate {
             b.z = inverse_r * d.z;
             for (auto* sum : {&b.radial, &b.turn_x, &b.turn_y, &b.turn_z}) *sum = T(0);
             if (pass.separation != nullptr) L::scatter({d.x, d.y, d.z, r}, pass.separation, entry);
-        }
+        });
 
-        Shell<Real, Potential> shell{bond,          count,
-                                     near.elements, near.element_of(near.home + first),
-                                     pass.pairs,    pass.triplets};
-        const T energy = Potential::site_energy(shell);
-        Vector3<T> sum{T(0), T(0), T(0)};
-        for (int k = 0; k < count; ++k) {
-            const Vector3<T> p = bond[k].derivative();
-            sum += p;
-            L::scatter({p.x, p.y, p.z, p.z}, pass.derivative, entries_of(bond[k]));
-        }
+        T sums[] = {T(0), T(0), T(0), Potential::site_energy(shell)};
+        shell.for_bonds([&](int, Bond& b) {
+            const Vector3<T> p = b.derivative();
+            HX_UNROLL for (int axis = 0; axis < 3; ++axis) sums[axis] = sums[axis] + p[axis];
+            L::scatter({p.x, p.y, p.z, p.z}, pass.derivative, entries_of(b));
+        });
+        HX_UNROLL for (T& sum : sums) Team::add_up(sum);
         HX_UNROLL for (int lane = 0; lane < L::width; ++lane) index[lane] = first + lane;
-        L::scatter({sum.x, sum.y, sum.z, energy}, pass.own, index);
+        if (Team::member() == 0) L::scatter({sums[0], sums[1], sums[2], sums[3]}, pass.own, index);
     }
 };
 
@@ -92,7 +127,7 @@ void differentiate_sites(const Surroundings<Real>& near, const SitePass<Real>& p
     using Kernel = Differentiate<Potential, Real>;
     const auto scratch = backend::LaneScratch::in(*pass.scratch, sizeof(typename Kernel::Bond),
                                                   pass.rows, pass.deepest);
-    backend::for_each_lane<Real>(near.owned, Kernel{near, pass, scratch});
+    backend::RowTeam<Real>::for_each(near.owned, Kernel{near, pass, scratch});
 }
 
 template <class Potential>

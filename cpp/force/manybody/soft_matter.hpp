@@ -17,12 +17,12 @@ struct RevCross {
     };
     using Triplet = NoTriplets;
     enum Note : int { bound, bound_slope, notes };
+    static constexpr int jottings = 0;
 
     template <class Shell, class T = typename Shell::T>
     HX_DEVICE static T site_energy(Shell& shell) {
         T energy(0);
-        for (int j = 0; j < shell.count; ++j) {
-            auto& bond = shell.bond[j];
+        shell.for_bonds([&](int j, auto& bond) {
             const auto c = shell.pair(j);
             const auto inside = T(bond.r) < c(Pair::cutoff);
             const Dual<T> r{bond.r, T(1)};
@@ -34,15 +34,17 @@ struct RevCross {
             const Dual<T> u = T(-0.5) * c(Pair::epsilon) * well;
             energy = energy + u.value;
             bond.stretch(u.slope);
-            for (int k = 0; k < j; ++k) {
-                auto& other = shell.bond[k];
-                const T cost =
-                    T(0.5) * (c(Pair::lambda_epsilon) + shell.pair(k)(Pair::lambda_epsilon));
+        });
+        shell.for_arms([&](auto& arm) {
+            const auto& bond = shell.bond[arm.index];
+            const T own = shell.pair(arm.index)(Pair::lambda_epsilon);
+            shell.for_angles(arm, [&](int k, auto& other) {
+                const T cost = T(0.5) * (own + shell.pair(k)(Pair::lambda_epsilon));
                 energy = energy + cost * T(bond.note[bound]) * T(other.note[bound]);
-                bond.stretch(cost * T(bond.note[bound_slope]) * T(other.note[bound]));
+                arm.stretch(cost * T(bond.note[bound_slope]) * T(other.note[bound]));
                 other.stretch(cost * T(other.note[bound_slope]) * T(bond.note[bound]));
-            }
-        }
+            });
+        });
         return energy;
     }
 };
@@ -55,6 +57,7 @@ struct SquareDensity {
     };
     using Triplet = NoTriplets;
     enum Note : int { nearness, notes };
+    static constexpr int jottings = 0;
 
     template <class Shell, class T = typename Shell::T>
     HX_DEVICE static T site_energy(Shell& shell) {
@@ -62,19 +65,18 @@ struct SquareDensity {
         for (int type = 0; type < shell.elements; ++type) {
             const auto c = shell.pair_with(T(type));
             T weights(0);
-            for (int j = 0; j < shell.count; ++j) {
-                auto& bond = shell.bond[j];
+            shell.for_bonds([&](int, auto& bond) {
                 const T r = bond.r, off = T(bond.element) - T(type);
                 const auto counts = off * off < T(0.5) && r < c(Pair::cutoff);
                 const T near = where(counts, T(1) - r * c(Pair::inverse_cutoff), T(0));
                 bond.note[nearness] = near;
                 weights = weights + near * near;
-            }
+            });
+            Shell::Team::add_up(weights);
             const T excess = c(Pair::norm) * weights - c(Pair::A);
-            energy = energy + T(0.5) * c(Pair::B) * excess * excess;
+            if (Shell::Team::member() == 0) energy = energy + T(0.5) * c(Pair::B) * excess * excess;
             const T slope = T(-2) * c(Pair::B) * excess * c(Pair::norm) * c(Pair::inverse_cutoff);
-            for (int j = 0; j < shell.count; ++j)
-                shell.bond[j].stretch(slope * T(shell.bond[j].note[nearness]));
+            shell.for_bonds([&](int, auto& bond) { bond.stretch(slope * T(bond.note[nearness])); });
         }
         return energy;
     }

@@ -17,13 +17,13 @@ struct StillingerWeber {
         /// the mean over the two orders of j and k.
         enum : int { lambda, cos0, offset, count };
     };
-    enum Note : int { arm, arm_log_slope, notes };
+    enum Note : int { factor, factor_log_slope, notes };  // that a bond gives its angles
+    static constexpr int jottings = 0;
 
     template <class Shell, class T = typename Shell::T>
     HX_DEVICE static T site_energy(Shell& shell) {
         T energy(0);
-        for (int j = 0; j < shell.count; ++j) {
-            auto& bond = shell.bond[j];
+        shell.for_bonds([&](int j, auto& bond) {
             const auto c = shell.pair(j);
             const T r = bond.r, inverse_r = bond.inverse_r, sigma = c(Pair::sigma);
             const auto inside = r < c(Pair::cutoff);
@@ -42,24 +42,23 @@ struct StillingerWeber {
             bond.stretch((c(Pair::q) * attraction - c(Pair::p) * repulsion) * inverse_r * decay -
                          u * sigma * pole * pole);
             const T exponent = c(Pair::gamma_sigma) * pole;
-            bond.note[arm] = where(inside, exp(exponent), T(0));
-            bond.note[arm_log_slope] = -exponent * pole;
-        }
-        for (int j = 1; j < shell.count; ++j) {
-            auto& first = shell.bond[j];
-            for (int k = 0; k < j; ++k) {
-                auto& second = shell.bond[k];
-                const auto c = shell.triplet(j, k);
-                const T arms = T(first.note[arm]) * T(second.note[arm]);
-                const T off = shell.cosine(j, k) - c(Triplet::cos0);
+            bond.note[factor] = where(inside, exp(exponent), T(0));
+            bond.note[factor_log_slope] = -exponent * pole;
+        });
+        shell.for_arms([&](auto& arm) {
+            const auto& first = shell.bond[arm.index];
+            shell.for_angles(arm, [&](int k, auto& second) {
+                const auto c = shell.triplet(arm.index, k);
+                const T factors = T(first.note[factor]) * T(second.note[factor]);
+                const T off = shell.cosine(arm, second) - c(Triplet::cos0);
                 const T stiffness = c(Triplet::lambda) * off;
-                const T u = (stiffness * off + c(Triplet::offset)) * arms;
+                const T u = (stiffness * off + c(Triplet::offset)) * factors;
                 energy = energy + u;
-                first.stretch(u * T(first.note[arm_log_slope]));
-                second.stretch(u * T(second.note[arm_log_slope]));
-                shell.bend(j, k, T(2) * stiffness * arms);
-            }
-        }
+                arm.stretch(u * T(first.note[factor_log_slope]));
+                second.stretch(u * T(second.note[factor_log_slope]));
+                shell.bend(arm, second, T(2) * stiffness * factors);
+            });
+        });
         return energy;
     }
 };

@@ -4,8 +4,8 @@
 
 #include "base/dual.hpp"
 #include "force/manybody/many_body_force.hpp"
-#include "lanes.hpp"
 #include "primitives.hpp"
+#include "row_team.hpp"
 
 namespace hx {
 
@@ -13,6 +13,9 @@ template <class Real>
 struct Surroundings {
     using L = backend::Lanes<Real>;
     using T = typename L::T;
+    using Team = backend::RowTeam<Real>;
+    /// From one of a team member's entries to its next.
+    static constexpr int step = L::bundle * Team::size;
 
     int owned, elements;
     BundledRows rows;
@@ -21,6 +24,7 @@ struct Surroundings {
     Quad<Real>* points;   // by slot. The fourth number is the force's to use.
     const Real* element;  // by slot
     Real unit, cutoff;
+    Portion portion{};  // for the kernels that heed it
 
     HX_DEVICE Quad<T> point(const int* slot) const { return L::gather(points, slot); }
     HX_DEVICE T element_of(const int* slot) const {
@@ -39,6 +43,20 @@ struct Surroundings {
     /// False for the padding of a row, which is at no distance.
     HX_DEVICE auto in_range(T r2) const { return T(0) < r2 && r2 < T(cutoff * cutoff); }
 
+    // A member of a team takes its turns among the first `depth` entries of a row.
+
+    HX_DEVICE int first_turn(int first) const { return rows.entry(first, Team::member()); }
+    HX_DEVICE static int turns(int depth) {
+        return (depth - Team::member() + Team::size - 1) / Team::size;
+    }
+
+    /// As `for_each_particle`, with the sums of the whole team.
+    template <int N, class Use>
+    HX_DEVICE void for_each_total(int first, T (&sums)[N], const Use& use) const {
+        HX_UNROLL for (T& sum : sums) Team::add_up(sum);
+        if (Team::member() == 0) for_each_particle(first, sums, use);
+    }
+
     /// Calls use(i, value) for each real particle of the run, where value(n) is its lane of the
     /// nth sum.
     template <int N, class Use>
@@ -46,7 +64,7 @@ struct Surroundings {
         Real values[N][L::width];
         HX_UNROLL for (int n = 0; n < N; ++n) L::store(sums[n], values[n]);
         for (int lane = 0; lane < L::width && first + lane < owned; ++lane)
-            use(first + lane, [&](int n) -> double { return values[n][lane]; });
+            use(first + lane, [&](int n) -> Real { return values[n][lane]; });
     }
 };
 
@@ -72,6 +90,7 @@ void put_near_first(const Surroundings<Real>& near, double distance) {
             }
             for (int k = 0; k < count; ++k, row += L::bundle) {
                 HX_UNROLL for (int lane = 0; lane < L::width; ++lane) {
+                    if (L::width == 1 && close[k] == 0) continue;  // a GPU need not avoid branches
                     const int slot = row[lane];
                     row[lane] = *next[lane];
                     *next[lane] = slot;
@@ -99,7 +118,7 @@ Surroundings<Real> ManyBodyForce::survey(const State& state, Span<const double> 
     const int count = static_cast<int>(slots.size);
     points_.overwrite(count * sizeof(Quad<Real>));
     const Span<Quad<Real>> points = points_.as<Quad<Real>>();
-    const CoordinateGrid grid(state.box, list_->reach());
+    const CoordinateGrid grid(list_->reach());
     backend::for_each(count, [=] HX_KERNEL(int s) {
         Quad<Real> point{};
         const CoordinateGrid::Point p = grid.point(sites, slots[s]);

@@ -38,8 +38,9 @@ struct TersoffColumns {
         /// of large terms, so floats suffice.
         enum : int { gamma = after_taper, depth, d2, cos0, lambda3, m, count };
     };
-    /// `by_length` and `by_cosine` are the derivatives of the current zeta_ij by r_ik and cos_ijk.
-    enum Note : int { taper, taper_slope, by_length, by_cosine, notes };
+    enum Note : int { taper, taper_slope, notes };
+    /// The derivatives of the present zeta_ij by r_ik and cos_ijk.
+    enum Jotting : int { by_length, by_cosine, jottings };
 };
 
 template <class Taper>
@@ -54,9 +55,10 @@ struct Tersoff : TersoffColumns {
         return {where(falling, f.value, whole), where(falling, f.slope, T(0))};
     }
 
-    /// Returns zeta_ij with its derivative by r_ij, and leaves its other derivatives in the notes.
+    /// Returns zeta_ij with its derivative by r_ij, and leaves its other derivatives in jottings.
     template <class Shell, class T = typename Shell::T>
-    HX_DEVICE static Dual<T> zeta(Shell& shell, int j) {
+    HX_DEVICE static Dual<T> zeta(Shell& shell, const typename Shell::Arm& arm) {
+        const int j = arm.index;
         Dual<T> sum{T(0), T(0)};
         for (int k = 0; k < shell.count; ++k) {
             if (k == j) continue;
@@ -64,7 +66,7 @@ struct Tersoff : TersoffColumns {
             const auto c = shell.triplet(j, k);
             const Dual<T> f = c.uniform ? Dual<T>{other.note[taper], other.note[taper_slope]}
                                         : tapered<Shell>(c, T(other.r));
-            const T x = shell.cosine(j, k) - c(Triplet::cos0);
+            const T x = shell.cosine(arm, other) - c(Triplet::cos0);
             const T inverse = T(1) / (c(Triplet::d2) + x * x),
                     lean = c(Triplet::depth) * x * inverse;
             const T g = c(Triplet::gamma) + lean * x,
@@ -81,8 +83,8 @@ struct Tersoff : TersoffColumns {
             }
             const T term = f.value * g * weight;
             sum = sum + Dual<T>{term, term * log_slope};
-            other.note[by_length] = f.slope * g * weight - term * log_slope;
-            other.note[by_cosine] = f.value * g_slope * weight;
+            other.jotting(by_length) = f.slope * g * weight - term * log_slope;
+            other.jotting(by_cosine) = f.value * g_slope * weight;
         }
         return sum;
     }
@@ -102,29 +104,28 @@ struct Tersoff : TersoffColumns {
 
     template <class Shell, class T = typename Shell::T>
     HX_DEVICE static T site_energy(Shell& shell) {
-        for (int j = 0; j < shell.count; ++j) {
-            const Dual<T> f = tapered<Shell>(shell.pair(j), T(shell.bond[j].r));
-            shell.bond[j].note[taper] = f.value;
-            shell.bond[j].note[taper_slope] = f.slope;
-        }
+        shell.for_bonds([&](int j, auto& bond) {
+            const Dual<T> f = tapered<Shell>(shell.pair(j), T(bond.r));
+            bond.note[taper] = f.value;
+            bond.note[taper_slope] = f.slope;
+        });
         T energy(0);
-        for (int j = 0; j < shell.count; ++j) {
-            auto& bond = shell.bond[j];
-            const auto c = shell.pair(j);
-            const Dual<T> r{bond.r, T(1)}, z = zeta(shell, j), b = bond_order(c, z.value);
+        shell.for_arms([&](auto& arm) {
+            const auto& bond = shell.bond[arm.index];
+            const auto c = shell.pair(arm.index);
+            const Dual<T> r{bond.r, T(1)}, z = zeta(shell, arm), b = bond_order(c, z.value);
             const Dual<T> half_f = 0.5 * Dual<T>{bond.note[taper], bond.note[taper_slope]};
             const Dual<T> repulsion = c(Pair::A) * exp(-c(Pair::lambda1) * r) * half_f;
             const Dual<T> attraction = c(Pair::B) * exp(-c(Pair::lambda2) * r) * half_f;
             const Dual<T> u = repulsion - b.value * attraction;
             const T by_zeta = -b.slope * attraction.value;
             energy = energy + u.value;
-            bond.stretch(u.slope + by_zeta * z.slope);
-            for (int k = 0; k < shell.count; ++k) {
-                if (k == j) continue;
-                shell.bond[k].stretch(by_zeta * T(shell.bond[k].note[by_length]));
-                shell.bend(j, k, by_zeta * T(shell.bond[k].note[by_cosine]));
-            }
-        }
+            arm.stretch(u.slope + by_zeta * z.slope);
+            shell.for_others(arm, [&](int, auto& other) {
+                other.stretch(by_zeta * T(other.jotting(by_length)));
+                shell.bend(arm, other, by_zeta * T(other.jotting(by_cosine)));
+            });
+        });
         return energy;
     }
 };

@@ -131,10 +131,9 @@ double PairForce::energy(double r2, int pair_of_types, double charges) const {
     return formula_.evaluate(r2, row.data(), {charges, 0, 0, host_.data() + first_sample_}).energy;
 }
 
-AdditionalTerms PairForce::additional(const State& state) const {
-    const double w = tail_virial_ / state.box.volume();
-    return {tail_energy_ / state.box.volume(),
-            {w, 0, 0, w, 0, state.box.dimensions() == 3 ? w : 0}};
+AdditionalTerms PairForce::tails(const State& state) const {
+    const double w = tail_virial_;
+    return {tail_energy_, {w, 0, 0, w, 0, state.box.dimensions() == 3 ? w : 0}};
 }
 
 }  // namespace hx

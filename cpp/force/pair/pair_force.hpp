@@ -35,9 +35,10 @@ class PairForce final : public Force {
 
     void configure(const PairSettings& settings);
     void compute(const State& state, const ForceOutput& out) override;
+    bool splits() const override { return true; }
     const PairList* looped_list() const override { return &list_->pairs(); }
     bool queueable() const override { return !kT || !kT->scripted(); }
-    AdditionalTerms additional(const State& state) const override;
+    AdditionalTerms tails(const State& state) const override;
     GhostNeeds needs() const override { return {0, (formula_.inputs & needs::motion) != 0}; }
 
     /// Returns the energy of one pair, computed on the host. `charges` is the product of the two.

@@ -23,11 +23,11 @@ void BoostChannel::learn(double energy, const std::array<double, 4>& ends) {
         m[stiffness] = std::min(1 / range, spread_limit / deviation / (m[threshold] - m[mean]));
 }
 
-AdditionalTerms Boost::additional(const State& state) const {
+AdditionalTerms Boost::tails(const State& state) const {
     AdditionalTerms sum;
     for (const auto& channel : whole_ ? channels : decltype(channels){}) {
         for (const auto& force : channel->forces)
-            sum.virial = sum.virial + force->additional(state).virial;
+            sum.virial = sum.virial + force->tails(state).virial;
     }
     return sum;
 }

@@ -26,7 +26,7 @@ class Boost final : public Force {
 
     void compute(const State& state, const ForceOutput& out) override;
     bool repeatable() const override { return false; }
-    AdditionalTerms additional(const State& state) const override;
+    AdditionalTerms tails(const State& state) const override;
 
     std::vector<std::shared_ptr<BoostChannel>> channels;
     /// In steps: of plain preparation, plain statistics, boosted preparation and adaptation.

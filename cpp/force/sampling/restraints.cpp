@@ -121,14 +121,13 @@ void PositionRestraint::compute(const State& state, const ForceOutput& out) {
     const Span<const std::uint32_t> held = tags_.span(), tag = state.particles.tag.span();
     const Span<const Vec3> fraction = fractions_.as<const Vec3>(),
                            position = state.particles.position.span();
-    const Box box = state.box;
-    const Triangular edges = box.matrix();
+    const Box* box = state.live_box.get();
     const double k = stiffness->at(state.step), slack = width;
     backend::for_each(state.particles.owned(), [=] HX_KERNEL(int i) {
         const auto count = static_cast<int>(held.size);
         const int row = lower_bound(held.data, count, tag[i]);
         const Vec3 d = row < count && held[row] == tag[i]
-                           ? box.shortest(position[i] - box.snap(edges * fraction[row]))
+                           ? box->shortest(position[i] - box->snap(box->matrix() * fraction[row]))
                            : Vec3{};
         const double stretch = std::fmax(norm(d) - slack, 0);
         const Vec3 force = (stretch > 0 ? -k * stretch / norm(d) : 0) * d;
