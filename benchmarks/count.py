@@ -16,7 +16,7 @@ import hoomdx
 ARCHITECTURES = ("sm_80", "sm_90")
 #: The steps before counting, and those that are counted.
 STEPS = {
-    "amoeba": (12, 12),
+    "amoeba": (12, 40),
     "dhfr": (40, 200),
     "tersoff": (20, 100),
     "sw": (20, 100),

@@ -3,10 +3,31 @@
 #pragma once
 
 #include "base/pair_term.hpp"
+#include "primitives.hpp"
 #include "row_list.hpp"
 #include "tile_loop.hpp"
 
 namespace hx::gpu {
+
+/// What friction and noise need of a site.
+template <class Real>
+struct alignas(16) Motion {
+    Vector3<Real> velocity;
+    std::uint32_t tag;
+};
+
+/// Rounds each velocity once, and not for each pair.
+template <class Real>
+const Motion<Real>* pack_motion(const RowList& list, const PairSources& sources) {
+    const Span<const Site> slots = list.slots();
+    auto* motion = reinterpret_cast<Motion<Real>*>(
+        list.scratch.overwrite(slots.size * sizeof(Motion<Real>)).data);
+    backend::for_each(static_cast<int>(slots.size), [=] HX_KERNEL(int s) {
+        const int i = slots[s].particle;
+        motion[s] = {vector_cast<Real>(sources.velocity[i]), sources.tag[i]};
+    });
+    return motion;
+}
 
 /// A team of threads sums the row of one particle, each member taking every `team.size`th
 /// neighbour. Separations are in multiples of `unit`, whose square is `unit2`.
@@ -14,7 +35,8 @@ template <class Formula, class Real, class Flavour, bool Fixed = false>
 __global__ void __launch_bounds__(most_team_block, 1)
     pair_forces(Gate gate, int log_team, Rows rows,
                 const ForcePoint<std::conditional_t<Fixed, double, Real>>* points,
-                PairTable<Real> table, double unit, Real unit2, ForceOutput out) {
+                const Motion<Real>* motion, PairTable<Real> table, double unit, Real unit2,
+                ForceOutput out) {
     constexpr int coefficients = int{truncation::count} + int{Formula::count};
     const Team team(log_team);
     const int i = team.particle;
@@ -35,6 +57,9 @@ __global__ void __launch_bounds__(most_team_block, 1)
     const int* row = rows.row(i);
     const int length = rows.length[i];
     const PairSources& sources = table.sources;
+    constexpr bool thermal = (Formula::inputs & needs::motion) != 0;
+    const Motion<Real> my = thermal ? read_only(motion + rows.home[i]) : Motion<Real>{};
+    const auto rounded_unit = static_cast<Real>(thermal ? unit : 1);
 #pragma unroll 1
     for (int k = team.member; k < length; k += team.size) {
         const int slot = __ldg(row + k);
@@ -55,16 +80,12 @@ __global__ void __launch_bounds__(most_team_block, 1)
         if constexpr ((Formula::inputs & needs::charges) != 0) {
             in.charges = __ldg(table.charges + rows.home[i]) * __ldg(table.charges + slot);
         }
-        if constexpr ((Formula::inputs & needs::motion) != 0) {
-            const int j = rows.sites[slot].particle;
-            in.r_dot_v =
-                static_cast<Real>(unit) * dot(d, vector_cast<Real>(sources.velocity[i]) -
-                                                     vector_cast<Real>(sources.velocity[j]));
-            in.noise = table.noise_amplitude *
-                       sources.unit_pair_noise<Real>(sources.tag[i], sources.tag[j]);
+        if constexpr (thermal) {
+            const Motion<Real> their = read_only(motion + slot);
+            in.r_dot_v = rounded_unit * dot(d, my.velocity - their.velocity);
+            in.noise = table.noise_amplitude * sources.unit_pair_noise<Real>(my.tag, their.tag);
         }
         const PairTerm<Real> term = truncated<Formula>(r2, c, in, Flavour::smooth && table.smooth);
-        constexpr bool thermal = (Formula::inputs & needs::motion) != 0;
         const Real whole = thermal ? term.force_over_r + term.thermal_over_r : term.force_over_r;
         const Vector3<Real> f = (inside ? whole : 0) * d;
         const Symmetric<Real> w =
@@ -114,6 +135,9 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
                Autotuner* tuner) {
     const auto& list = static_cast<const gpu::RowList&>(pairs);
     const bool timed = out.routine && !out.portion.interior;
+    const gpu::Motion<Real>* motion = (Formula::inputs & needs::motion) != 0
+                                          ? gpu::pack_motion<Real>(list, table.sources)
+                                          : nullptr;
     if constexpr (std::is_same_v<Real, float> && Formula::cheap &&
                   (Formula::inputs & needs::motion) == 0) {
         if (gpu::sum_in_tiles<Formula>(list, table, out)) return;
@@ -123,15 +147,15 @@ void pair_loop(const PairList& pairs, const PairTable<Real>& table, const ForceO
             return with_flavour<PairFormulaDefaults>(table, out, [&]<class Flavour>(Flavour) {
                 gpu::launch_teams(*tuner, timed, list.rows().count,
                                   gpu::pair_forces<Formula, float, Flavour, true>, list.rows(),
-                                  list.points<double>(), table, 1.0, 1.F, out);
+                                  list.points<double>(), motion, table, 1.0, 1.F, out);
             });
         }
     }
     const double unit = std::is_same_v<Real, float> ? list.quantum() : 1;
     with_flavour<Formula>(table, out, [&]<class Flavour>(Flavour) {
-        gpu::launch_teams(*tuner, timed, list.rows().count,
-                          gpu::pair_forces<Formula, Real, Flavour>, list.rows(),
-                          list.points<Real>(), table, unit, static_cast<Real>(unit * unit), out);
+        gpu::launch_teams(
+            *tuner, timed, list.rows().count, gpu::pair_forces<Formula, Real, Flavour>, list.rows(),
+            list.points<Real>(), motion, table, unit, static_cast<Real>(unit * unit), out);
     });
 }
 

@@ -51,6 +51,8 @@ class RowList final : public PairList {
     /// Brings the points up to date. Many-body forces have their own, and never ask.
     const void* packed_points() const;
 
+    mutable Array<std::byte> scratch;  // for a pair loop
+
   private:
     /// Fills the rows, and returns whether all fitted. If not, it has raised the room for the types
     /// that overflowed, and must be called again.

@@ -51,6 +51,11 @@ template <class Kernel, class... Arguments>
 void launch_teams(Autotuner& autotuner, bool timed, int particles, Kernel kernel,
                   const Arguments&... arguments) {
     auto& tuner = static_cast<TimedTuner&>(autotuner);
+    // Small teams would leave most of a large card idle.
+    constexpr std::int64_t enough_threads = 100'000;
+    tuner.pass_over([&](const Autotuner::Parameters& candidate) {
+        return candidate[1] < 4 && std::int64_t{particles} * candidate[1] < enough_threads;
+    });
     const Autotuner::Parameters chosen = timed ? tuner.begin() : tuner.parameters();
     const int block = chosen[0], team = chosen[1];
     if (timed) tuner.start_lap();

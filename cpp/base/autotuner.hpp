@@ -54,6 +54,16 @@ class Autotuner {
         trials_.clear();
     }
 
+    /// Leaves the candidates that are `unfit` out of the present scan, unless all are.
+    template <class Test>
+    void pass_over(const Test& unfit) {
+        const auto is_unfit = [&](const Trial& trial) {
+            return unfit(candidates_[trial.candidate]);
+        };
+        if (!std::ranges::all_of(trials_, is_unfit) && std::erase_if(trials_, is_unfit) > 0)
+            turn_ = 0;
+    }
+
     /// Call before each launch. The best parameters drift as a system changes.
     void count_launch() {
         used_ = true;

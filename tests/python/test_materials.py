@@ -165,6 +165,19 @@ def test_floats_agree_with_doubles_for_few_and_for_many_bonds(backend, folder, k
         del kept
 
 
+@pytest.mark.spmd
+@pytest.mark.parametrize("kind", solids.KINDS)
+def test_a_piston_feels_the_sum_of_the_particles_virials(device, folder, kind):
+    """It asks only for the total, which has a shorter way."""
+    method = md.methods.ConstantPressure(ALL, 0.0, 1.0, "none", box_dof=[True] * 6)
+    system = solids.crystal(solids.DIAMOND, 5.43, 3, "AB", kT=0)
+    simulation = system.start(device, [solids.force(kind, folder)], [method], dt=1e-9)
+    expected = np.array(simulation.thermo.pressure_tensor) * simulation.state.box.volume
+    simulation.run(1)
+    mass = (simulation.thermo.translational_degrees_of_freedom + 3) / 3
+    assert_close(np.array(method.barostat_dof) * mass / 1e-9, expected, TOLERANCE[device.precision])
+
+
 def test_hoomds_potentials_match_their_formulas(exact):
     system = crystal(DIAMOND, 5.4, 2, "A", 0.2, TILTS)
     i, _, d = reference.all_pairs(system.box, system.position, 3.2)

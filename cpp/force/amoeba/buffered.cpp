@@ -57,9 +57,9 @@ void BufferedForce::sum_listed(const State& state, const ForceOutput& out) {
     });
     contribute_nothing(out);
     ForceOutput on_sites = out;
-    forces_.assign_zeros(state.particles.owned());
-    on_sites.force = forces_.span();
-    on_sites.accumulate = true;
+    on_sites.accumulate = out.observed();
+    on_sites.force = forces_.overwrite(state.particles.owned());
+    if (on_sites.accumulate) backend::zero(forces_.data(), forces_.bytes());
     on_sites.routine = false;  // tuning would change the order of a GPU's sums
     list().with_substitutes(state, site, element, [&] { listed_.compute(state, on_sites); });
 }

@@ -162,7 +162,8 @@ void Multipoles::evaluate(const State& state, amoeba::Workspace<Real>& space,
     const bool periodic = mesh_.order > 0;
 
     if (periodic) space.mesh.locate(state, list());
-    findings.assign_zeros(n);
+    findings.overwrite(n);
+    if (!periodic) findings.assign_zeros(n);  // for the energy on the mesh
     pairs.raise_pairs_in_range();
     pairs.load_poles();
     pairs.permanent_field(space.field.overwrite(n));

@@ -92,10 +92,14 @@ struct SpecialPairs {
     /// Adds the field of the permanent poles, and fills `coupling`.
     void add_permanent_field(Span<Induced<Real>> field) const {
         const SpecialPairs s = *this;
-        backend::zero(coupling, walk.terms.term.size * sizeof(SpecialCoupling<Real>));
         backend::for_each_lane<Real>(
             walk.terms.first.empty() ? 0 : owned, [=] HX_KERNEL(int first) {
                 Induced<T> sum{nothing<T>(), nothing<T>()};
+                const int end = first + L::width < s.owned ? first + L::width : s.owned;
+                for (int t = s.walk.terms.first[first]; t < s.walk.terms.first[end]; ++t) {
+                    if (s.walk.terms.term[t].place == 2)
+                        s.coupling[t] = {};  // a partner is missing
+                }
                 s.for_pairs(first, [&](const Pairs& p, const ScaledKernels<T>& kernel) {
                     sum.d -= p.fade.value *
                              Source<true, T>(p.other.pole, p.R, kernel.polar(p.scale.d)).gradient();

@@ -161,7 +161,9 @@ struct Embed {
         near.for_each_particle(first, sums, [&](int i, const auto& s) {
             slope[i] = s(0);
             if (!Observed) return out.put(i, {s(2), s(3), s(4)});
-            put_site(out, i, {s(2), s(3), s(4)}, s(1), tensor_at(s, 5), tensor_at(s, 11));
+            // In the total, what all sites receive is what they give.
+            put_site(out, i, {s(2), s(3), s(4)}, s(1), tensor_at(s, 5),
+                     out.only_total_virial ? tensor_at(s, 5) : tensor_at(s, 11));
         });
     }
 
@@ -232,7 +234,8 @@ void EmbeddedAtomForce::sum(const State& state, ForceOutput out) {
         near.points[s].w = static_cast<Real>(all_slopes[near.slots[s].particle]);
     });
     out.accumulate = true;
-    add_neighbors_embedding<Real, Observed>(near, given, out);
+    out.only_total_virial ? add_neighbors_embedding<Real, false>(near, given, out)
+                          : add_neighbors_embedding<Real, Observed>(near, given, out);
 }
 
 void EmbeddedAtomForce::configure(SplineGrid density, std::span<const double> embedding,

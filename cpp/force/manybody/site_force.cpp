@@ -80,6 +80,9 @@ struct FinishSite {
             DerivativeSums<Real, N> given{};
             for (int k = 0; k < rows.depth(i); ++k) given.add(incoming.pass, rows.entry(i, k));
             put_site(out, i, force, own.w, given.tensor(), received.tensor());
+        } else if (const Quad<Real>* strain = incoming.pass.strain; strain != nullptr) {
+            const Quad<Real> a = strain[2L * i], b = strain[2L * i + 1];
+            out.put(i, force, own.w, {-a.x, -a.y, -a.z, -b.x, -b.y, -b.z});
         } else {
             out.put(i, force);
         }
@@ -140,18 +143,20 @@ void SiteForce::sum(const State& state, const ForceOutput& out,
         return reinterpret_cast<Quad<Real>*>(array.overwrite(count * sizeof(Quad<Real>)).data);
     };
     const std::size_t entries = (table_.row_count() + std::size_t{1}) * near.rows.bundle;
-    const SitePass<Real> pass{pairs_.data<Real>(),
-                              triplets_.data<Real>(),
-                              table_.row_count(),
-                              table_.deepest(),
-                              &scratch_,
-                              quads(derivative_, entries),
-                              out.observed() ? quads(separation_, entries) : nullptr,
-                              quads(own_, table_.homes().size)};
+    const bool each = out.observed() && !out.only_total_virial;
+    const SitePass<Real> pass{
+        pairs_.data<Real>(),
+        triplets_.data<Real>(),
+        table_.row_count(),
+        table_.deepest(),
+        &scratch_,
+        quads(derivative_, entries),
+        each ? quads(separation_, entries) : nullptr,
+        quads(own_, table_.homes().size),
+        out.only_total_virial ? quads(strain_, 2 * table_.homes().size) : nullptr};
     differentiate(near, pass);
     if (out.portion.interior) return;
-    out.observed() ? collect<Real, Sum, 12>(state, pass, out)
-                   : collect<Real, Sum, 3>(state, pass, out);
+    each ? collect<Real, Sum, 12>(state, pass, out) : collect<Real, Sum, 3>(state, pass, out);
 }
 
 void SiteForce::configure(std::span<const double> pairs, std::span<const double> triplets) {

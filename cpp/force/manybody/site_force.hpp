@@ -15,8 +15,10 @@ struct SitePass {
     Array<std::byte>* scratch;
     // By entry of the table, with one more bundle of entries that takes unwanted writes.
     Quad<Real>* derivative;
-    Quad<Real>* separation;  // null unless observed
+    Quad<Real>* separation;  // null unless the virials are wanted by particle
     Quad<Real>* own;         // by particle: the sum of its derivatives, and its energy
+    Quad<Real>* strain;      // two by particle: the sum of r_ij dU_i/dr_ij; null unless only the
+                             // total virial is wanted
 };
 
 struct SiteFormula {
@@ -50,7 +52,7 @@ class SiteForce final : public ManyBodyForce {
 
     const SiteFormula& formula_;
     RealTable pairs_, triplets_;
-    Array<std::byte> scratch_, derivative_, separation_, own_;
+    Array<std::byte> scratch_, derivative_, separation_, own_, strain_;
     /// The entries that point at each particle, owned or ghost, or at its images.
     Array<int> first_incoming_, incoming_;
     Array<std::uint32_t> target_;

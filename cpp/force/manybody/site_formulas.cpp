@@ -119,6 +119,18 @@ struct Differentiate {
         HX_UNROLL for (T& sum : sums) Team::add_up(sum);
         HX_UNROLL for (int lane = 0; lane < L::width; ++lane) index[lane] = first + lane;
         if (Team::member() == 0) L::scatter({sums[0], sums[1], sums[2], sums[3]}, pass.own, index);
+        if (pass.strain != nullptr) sum_strain(shell, first);
+    }
+
+    /// A site's energy does not change as its shell turns, so this tensor is symmetric.
+    HX_DEVICE void sum_strain(const Shell<Real, Potential>& shell, int first) const {
+        Symmetric<T> sum{};
+        shell.for_bonds(
+            [&](int, Bond& b) { sum = sum + outer(T(b.r) * b.direction(), b.derivative()); });
+        T w[] = {sum.xx, sum.xy, sum.xz, sum.yy, sum.yz, sum.zz};
+        HX_UNROLL for (T& each : w) Team::add_up(each);
+        if (Team::member() == 0)
+            L::store({w[0], w[1], w[2], w[2]}, {w[3], w[4], w[5], w[5]}, pass.strain + 2L * first);
     }
 };
 

@@ -84,6 +84,8 @@ def _lengthen_buffer(simulation: Simulation, model: Model) -> None:
 
     So it is where LJCoulomb reads a copy of the list that is pruned to the cutoff, unless the
     domains are narrow. Other forces, fixed precision and a GPU's doubles go through the whole list.
+    AMOEBA's forces prune too, but in every step, and so get less, and only on a lone GPU, which
+    waits for each search.
     """
     device, state, buffer = simulation.device, simulation.state, 0.3
     users = [force for force in model.forces if getattr(force, "nlist", None) is model.nlist]
@@ -93,6 +95,10 @@ def _lengthen_buffer(simulation: Simulation, model: Model) -> None:
     )
     if not (model.periodic and prunes):
         return
+    if not isinstance(device, CPU) and device.communicator.num_ranks == 1:
+        for force in model.forces:
+            if isinstance(force, md.amoeba.Multipoles | md.amoeba.VanDerWaals):
+                force.nlist.buffer = 0.16
     if len(pairs) == 1 and isinstance(pairs[0], md.pair.LJCoulomb):
         widths = 1 / np.linalg.norm(np.linalg.inv(state.box.to_matrix()), axis=1)
         if (widths / state.domain_decomposition).min() > 2.2 * ((pairs[0].r_cut or 0) + buffer):
