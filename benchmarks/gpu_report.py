@@ -75,34 +75,26 @@ def timed(workload: str, cells: int, steps: int | None) -> tuple[bool, str]:
             r = json.loads(
                 next(line for line in reversed(output.splitlines()) if line.startswith("{"))
             )
-            row += f"{r['particles']:10}{r['rate'] / r['particles']:11.1f}{r['kT']:9.4f}{r['energy']:10.4f}"
+            row += f"{r['particles']:10}{r['rate'] / r['particles']:11.1f}"
+            row += f"{r['kT']:9.4f}{r['energy']:10.4f}"
         else:
             row, failures = row + f"{'FAILED':>40}", f"{failures}\n{output}"
     return not failures, row + failures
 
 
 def sections(args: argparse.Namespace) -> Iterator[tuple[bool, str]]:
-    yield (
-        True,
-        f"hoomdx {hoomdx.version.version}, Python {platform.python_version()}, {platform.platform()}",
-    )
-    yield (
-        True,
-        "\n".join(
-            hoomdx.device.GPU.get_available_devices()
-            + hoomdx.device.GPU.get_unavailable_device_reasons()
-        ),
-    )
+    yield True, f"hoomdx {hoomdx.version.version}, Python {platform.python_version()}"
+    yield True, platform.platform()
+    gpu = hoomdx.device.GPU
+    yield True, "\n".join(gpu.get_available_devices() + gpu.get_unavailable_device_reasons())
     for title, command in CHECKS.items():
         yield True, f"\n== {title}\n{attempt(command)[1]}"
     for title, command in ({} if args.no_tests else TESTS).items():
         passed, output = attempt(command)
         yield passed, f"\n== {title}: {'passed' if passed else 'FAILED'}\n{output}"
     columns = f"{'particles':>10}{'steps/s':>11}{'kT':>9}{'U/N':>10}"
-    yield (
-        True,
-        f"\n== Timings in mixed precision\n{'':16}{'queued':>40}{'not queued':>40}\n{'':16}{2 * columns}",
-    )
+    yield True, "\n== Timings in mixed precision"
+    yield True, f"{'':16}{'queued':>40}{'not queued':>40}\n{'':16}{2 * columns}"
     for workload in args.workloads:
         yield timed(workload, args.cells, args.steps)
 

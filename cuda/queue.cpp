@@ -80,6 +80,7 @@ void flush_queue() {
 void leave_queue() {
     if (opened == nullptr) return;
     backend::close_queue();
+    // NOLINTNEXTLINE(bugprone-std-exception-baseclass): no handler of errors may take it for one
     if (backend::braked()) throw backend::Braked{};
 }
 

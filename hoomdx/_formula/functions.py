@@ -22,6 +22,7 @@ def _less(a: Node, b: Any) -> Node:
 
 def _cathetus(x: Node) -> Node:
     """sqrt(1 - x^2)."""
+    x.graph.needs_doubles = True  # near 1, a float keeps few digits of this
     return (-x * x + 1) ** 0.5
 
 

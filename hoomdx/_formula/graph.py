@@ -85,6 +85,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: dict[Any, Node] = {}
+        self.needs_doubles = False
 
     def _intern(self, operation: str, arguments: tuple[Node, ...], value: Any = None) -> Node:
         key = operation, value, *(argument.number for argument in arguments)

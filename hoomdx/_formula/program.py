@@ -14,7 +14,6 @@ _INPUTS = (*BOX, *UNWRAPPED, *COORDINATES)
 _CODES = ["input", "parameter", "constant", "output", *OPERATIONS]
 _INSTRUCTION = np.dtype([("code", "u1"), ("result", "u1"), ("a", "u1"), ("b", "u1"), ("c", "u4")])
 _REGISTERS = 256
-_DIFFERENCE = ("subtract", [True, True])
 
 
 def _results(formula: Formula, members: int) -> list[Node]:
@@ -37,15 +36,17 @@ def _results(formula: Formula, members: int) -> list[Node]:
 
 
 def _suits_floats(nodes: list[Node]) -> bool:
-    """Whether the numbers are moderate, and coordinates are read only as each other's differences.
+    """Whether the constants are moderate, and coordinates enter only as differences along an axis.
 
-    A float cannot hold a coordinate in a large box as finely as a force needs it.
+    A float cannot hold a coordinate in a large box as finely as a force needs it, so the engine
+    then puts the group's first member at the origin.
     """
     for node in nodes:
         if node.operation == "constant" and node.value and not 1e-15 < abs(node.value) < 1e15:
             return False
-        places = [argument.value in COORDINATES for argument in node.arguments]
-        if node.value in UNWRAPPED or (any(places) and (node.operation, places) != _DIFFERENCE):
+        axes = [COORDINATES.index(x.value) % 3 for x in node.arguments if x.value in COORDINATES]
+        apart = node.operation == "subtract" and len(axes) == 2 and axes[0] == axes[1]
+        if node.value in UNWRAPPED or (axes and not apart):
             return False
     return True
 
@@ -83,5 +84,9 @@ def assemble(formula: Formula, members: int) -> tuple[Any, list[float], bool]:
         register[node] = free.pop() if node in last_user else free[-1]
         code.append((_CODES.index(operation), register[node], a, b, c))
         code += [(_CODES.index("output"), 0, register[node], 0, k) for k in outputs.get(node, ())]
-    floats = _suits_floats(order) and not any(node.value in COORDINATES for node in outputs)
-    return np.array(code, _INSTRUCTION).view(np.uint8), constants, floats
+    doubles = formula.graph.needs_doubles or any(node.value in COORDINATES for node in outputs)
+    return (
+        np.array(code, _INSTRUCTION).view(np.uint8),
+        constants,
+        not doubles and _suits_floats(order),
+    )

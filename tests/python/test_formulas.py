@@ -52,6 +52,26 @@ def test_mixed_precision_survives_overflow_and_a_large_box(backend, formula):
     assert_close(force.forces[0], expected, TOLERANCE["mixed"])
 
 
+@pytest.mark.parametrize(
+    ("formula", "params"),
+    [
+        ("a*(x1 - y2)^2", dict(a=1)),
+        ("a*(acos(cos(angle(p1, p2, p3))) - 3)^2", dict(a=1)),
+        ("a*a*a*a*(b/distance(p1, p2))^2*b*b", dict(a=1e-12, b=1e12)),
+    ],
+)
+def test_formulas_that_floats_would_spoil_stay_in_double(backend, formula, params):
+    position = [[3, 1, 0.3], [4, 1, 0.3], [5, 1.001, 0.3]]
+    system = Molecules((20,) * 3 + (0,) * 3, position, groups={"compounds": [(0, 1, 2)]})
+    found = []
+    for precision in ("mixed", "double"):
+        force = with_params(md.compound.Expression(formula, 3), **params)
+        _ = system.start(backend(precision=precision, notice_level=1), [force])
+        found.append(force.forces)
+    assert np.abs(found[1]).max() > 0.1
+    assert_close(*found, TOLERANCE["mixed"])
+
+
 def test_a_formulas_tail_is_the_integral(exact):
     nlist = md.nlist.Cell(0.3)
     force = md.pair.Expression("4*(x^2 - x); x = r^-6", nlist, 2.5, tail_correction=True)

@@ -55,7 +55,8 @@ def test_several_ranks_add_only_the_halo(halo):
     assert step["bytes_to_device"] == 24 * ghosts
     spare = device.communicator._ranks.sum("bytes", step["bytes_to_host"] - 24 * ghosts)
     assert 0 <= spare <= 64 * device.communicator.num_ranks
-    assert step["launches"] <= 4
+    # To a lone rank's three come the halo, and packing and pairs for the interior.
+    assert step["launches"] <= 6
     assert step["synchronizations"] <= 2
     assert_matches_brute_force(simulation, force)
 
@@ -276,6 +277,19 @@ def test_cuda_is_found_in_pips_packages(tmp_path):
     if "cannot be loaded" not in report:
         pytest.skip("CUDA is in one of the dynamic linker's standard folders")
     assert "extra `cuda`" in report
+
+
+@simulator.required
+def test_the_report_times_a_workload_both_ways_and_notes_a_failure(tmp_path):
+    script, report = jobs.HERE.parents[1] / "benchmarks/gpu_report.py", tmp_path / "report.txt"
+    command = [sys.executable, script, report, "--no-tests", "--workloads=lj", "--cells=3"]
+    subprocess.run([*command, "--steps=5"], check=True, capture_output=True)
+    name, *numbers = report.read_text().splitlines()[-1].split()
+    assert (name, numbers[0], numbers[4]) == ("lj", "108", "108")
+    assert min(float(numbers[1]), float(numbers[5])) > 0
+    failed = subprocess.run([*command, "--steps=-1"], capture_output=True)
+    assert failed.returncode == 1
+    assert "FAILED" in report.read_text()
 
 
 @pytest.mark.parametrize(("cards", "code"), [("8.0 12.0 8.0 7.0", "sm_120;sm_80"), ("", "")])

@@ -146,5 +146,5 @@ def test_reading_energies_splitting_and_queueing_change_no_bit():
 def test_two_particles_in_one_place_are_named():
     system = liquid(7)
     system.position[5] = system.position[200]
-    with pytest.raises(RuntimeError, match="blew up at step 1: the particle with tag (5|200) "):
+    with pytest.raises(RuntimeError, match=r"blew up at step 1: the particle with tag (5|200) "):
         system.start(gpu(), [lj(r_cut=5.0)], nve()).run(3)

@@ -55,7 +55,8 @@ template <int Members>
 constexpr BondedFormula programmed{find_acting<bonded::Programmed<Members, 1>>,
                                    evaluate_program<Members>};
 
-BondedForce::BondedForce(std::string_view formula, int kind) : kind_(kind) {
+BondedForce::BondedForce(std::string_view formula, int kind)
+    : programmed_(formula.starts_with("Program")), kind_(kind) {
     using namespace bonded;
     static const Registry<BondedFormula> formulas{
         {"bond.Harmonic", built_in<HarmonicBond>},
@@ -86,11 +87,14 @@ void BondedForce::configure(std::span<const double> values, int stride) {
     if (values.size() > INT32_MAX)
         throw std::invalid_argument("A bonded force has too many parameters.");
     values_.upload(values);
-    // A compound's row may hold an offset into the others, which a float must give exactly.
+    // A user's formula may take any powers of its parameters. A compound's row may hold an offset
+    // into the others, which a float must give exactly.
+    const auto extreme = [&](double x) {
+        const double size = std::isfinite(x) ? std::abs(x) : 0;
+        return programmed_ ? size > 1e9 || (size != 0 && size < 1e-9) : size > 1e15;
+    };
     const bool moderate = (kind_ != group_kind::compound || values.size() >> 24 == 0) &&
-                          std::ranges::none_of(values, [](double x) {
-                              return std::isfinite(x) && std::abs(x) > 1e15;
-                          });
+                          std::ranges::none_of(values, extreme);
     rounded_.upload(moderate ? std::vector<float>(values.begin(), values.end())
                              : std::vector<float>{});
     stride_ = stride;

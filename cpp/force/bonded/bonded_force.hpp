@@ -77,6 +77,7 @@ class BondedForce final : public Force {
     backend::Branch branch_;
     std::optional<GroupResults> evaluated_;  // by `begin`
     BondedFormula formula_;
+    bool programmed_;
     int kind_, stride_ = 0;
     Array<double> values_;
     Array<float> rounded_;
