@@ -51,6 +51,25 @@ def with_giant(device: hoomdx.device.Device) -> hoomdx.Simulation:
     return simulation
 
 
+def with_viscosity(device: hoomdx.device.Device) -> hoomdx.Simulation:
+    simulation = lennard_jones(device, 20)
+    thermo = md.compute.ThermodynamicQuantities(hoomdx.filter.All())
+    simulation.operations += md.compute.Viscosity(thermo, 100, 1000)
+    return simulation
+
+
+def cost_of_a_sample(simulation: hoomdx.Simulation) -> float:
+    """The share of a run that its writer adds if it acts every 100 steps."""
+    writer, times = simulation.operations.writers[0], {1: [], 10**9: []}
+    simulation.run(200)
+    for _ in range(15):
+        for period, seconds in times.items():
+            writer.trigger = period
+            writer.reset()
+            seconds.append(timeit.timeit(lambda: simulation.run(30), number=1))
+    return float(np.median(np.divide(*times.values())) - 1) / 100
+
+
 def cost_of_a_bond(device: hoomdx.device.Device) -> tuple[float, float]:
     """The extra time of a step after a bond is added to 64,000 beads, in steps and in rebuilds."""
     kit = Kit(hoomdx, device)
@@ -87,6 +106,8 @@ def main() -> None:
     slower = ratio(buckingham(device, False), buckingham(device, True))
     print(f"a typed formula takes {slower:.2f} times as long as the built-in one")
     print(f"cutoffs of 10:1 take {ratio(large, with_giant(device)):.2f} times as long as one")
+    share = cost_of_a_sample(with_viscosity(device))
+    print(f"sampling the viscosity every 100 steps adds {share:.1%}")
     print("adding a bond costs {:.1f} steps, or {:.2f} rebuilds".format(*cost_of_a_bond(device)))
 
 

@@ -66,7 +66,7 @@ std::shared_ptr<Task> add_task(Work work, Tasks after) {
 }
 
 void complete(const Tasks& goals) {
-    static std::minstd_rand random(static_cast<unsigned>(setting("PTXSIM_ORDER", 1)) * 7919);
+    static std::minstd_rand random(static_cast<unsigned>(setting("PTXSIM_ORDER", 1)) * 7919UL);
     const std::uint64_t needed = visit(goals);
     std::unordered_map<Task*, std::vector<Task*>> followers;
     std::unordered_map<Task*, int> awaited;
