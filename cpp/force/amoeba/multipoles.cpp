@@ -155,7 +155,8 @@ void Multipoles::evaluate(const State& state, amoeba::Workspace<Real>& space,
                                 special.kappa,
                                 special.r_on,
                                 space.slot_poles.overwrite(3 * near.slots.size).data,
-                                space.slot_dipoles.overwrite(2 * near.slots.size).data,
+                                space.slot_dipoles.overwrite(near.slots.size).data,
+                                space.slot_ends.overwrite(near.slots.size).data,
                                 cached ? space.coupling.overwrite(couplings).data : nullptr,
                                 space.depth.overwrite(n).data};
     const Reciprocal<Real> waves{state, space.mesh, pairs.atoms, special.kappa};

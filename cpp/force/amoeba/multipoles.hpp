@@ -57,6 +57,7 @@ struct Workspace {
     Array<int> depth;
     Array<SpecialCoupling<Real>> special_coupling;  // for each end of a special pair
     Array<Quad<Real>> slot_poles, slot_dipoles;
+    Array<Real> slot_ends;
     Array<Real> coupling;  // by entry
     Array<Progress<Real>> progress;
     std::shared_ptr<void> mailbox = backend::allocate_mailbox(sizeof(Progress<Real>));

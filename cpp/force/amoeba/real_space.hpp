@@ -16,14 +16,18 @@ struct RealSpace {
     SpecialPairs<Real> special;
     const Atom<Real>* atoms;
     Real lane_kappa, lane_r_on;  // rounded once, as a GPU converts slowly
-    Quad<Real>*poles, *dipoles;  // by slot: three for an atom, and two for its dipoles
-    Real* coupling;              // by row, B_1 and then B_2 of each lane; null if not cached
-    int* depth;  // at the first particle of each run: how far its rows hold pairs in range
+    Quad<Real>* poles;           // by slot: three for an atom
+    /// By slot: its dipoles d and the first number of p. The second is the fourth of its point.
+    Quad<Real>* dipoles;
+    Real* dipole_ends;  // and this has the third
+    Real* coupling;     // by row, B_1 and then B_2 of each lane; null if not cached
+    int* depth;         // at the first particle of each run: how far its rows hold pairs in range
 
     struct Neighbor {
         Vector3<T> R;
         T r, inverse_r;
         Dual<T> fade;  // 0 out of range
+        T fourth;      // of its point
     };
     struct Smeared {
         Pole<T> pole;
@@ -31,12 +35,17 @@ struct RealSpace {
     };
 
     HX_DEVICE Neighbor neighbor(const Quad<T>& home, const int* slot) const {
-        const Vector3<T> R = near.separation(near.point(slot), home);
+        const Quad<T> there = near.point(slot);
+        const Vector3<T> R = near.separation(there, home);
         const T r2 = dot(R, R);
         const auto inside = near.in_range(r2);
         const T r = where(inside, sqrt(r2), T(near.cutoff));
         const Dual<T> fade = taper(r, lane_r_on, near.cutoff);
-        return {R, r, T(1) / r, {where(inside, fade.value, T(0)), where(inside, fade.slope, T(0))}};
+        return {R,
+                r,
+                T(1) / r,
+                {where(inside, fade.value, T(0)), where(inside, fade.slope, T(0))},
+                there.w};
     }
     HX_DEVICE Smeared smeared(const int* slot) const {
         const std::size_t n = near.slots.size;
@@ -44,9 +53,9 @@ struct RealSpace {
                       c = L::gather(poles + 2 * n, slot);
         return {{a.x, {a.y, a.z, a.w}, {b.x, b.y, b.z, b.w, c.x, c.y}}, c.z, c.w};
     }
-    HX_DEVICE Induced<T> induced(const int* slot) const {
-        const Quad<T> d = L::gather(dipoles, slot), p = L::gather(dipoles + near.slots.size, slot);
-        return {{d.x, d.y, d.z}, {p.x, p.y, p.z}};
+    HX_DEVICE Induced<T> induced(const int* slot, T fourth) const {
+        const Quad<T> d = L::gather(dipoles, slot);
+        return {{d.x, d.y, d.z}, {d.w, fourth, L::gather(dipole_ends, slot)}};
     }
     HX_DEVICE static T smearing(const Smeared& a, const Smeared& b) {
         return where(a.thole < b.thole, a.thole, b.thole) * a.sharpness * b.sharpness;
@@ -122,8 +131,9 @@ struct RealSpace {
     }
 
     HX_DEVICE void load_dipole(int slot, const Induced<Real> mu) const {
-        dipoles[slot] = {mu.d.x, mu.d.y, mu.d.z, 0};
-        dipoles[near.slots.size + slot] = {mu.p.x, mu.p.y, mu.p.z, 0};
+        dipoles[slot] = {mu.d.x, mu.d.y, mu.d.z, mu.p.x};
+        near.points[slot].w = mu.p.y;
+        dipole_ends[slot] = mu.p.z;
     }
     /// `from` must include the ghosts.
     void load_dipoles(Span<const Induced<Real>> from) const {
@@ -169,7 +179,8 @@ struct RealSpace {
             int entry = s.near.first_turn(first);
             for (int k = s.near.turns(s.depth[first]); k > 0; --k, entry += s.near.step) {
                 const int* slot = s.near.rows.slot + entry;
-                const Vector3<T> R = s.near.separation(s.near.point(slot), home);
+                const Quad<T> there = s.near.point(slot);
+                const Vector3<T> R = s.near.separation(there, home);
                 s.fetch_ahead(entry);
                 T b1, b2;
                 if (s.coupling != nullptr) {
@@ -182,7 +193,7 @@ struct RealSpace {
                     b1 = j.fade.value * B[1];
                     b2 = j.fade.value * B[2];
                 }
-                const Induced<T> mu = s.induced(slot);
+                const Induced<T> mu = s.induced(slot, there.w);
                 d += b2 * dot(mu.d, R) * R - b1 * mu.d;
                 p += b2 * dot(mu.p, R) * R - b1 * mu.p;
             }
@@ -202,14 +213,14 @@ struct RealSpace {
         backend::RowTeam<Real>::for_each(near.owned, [=] HX_KERNEL(int first) {
             const Quad<T> home = s.near.point(s.near.home + first);
             const Smeared mine = s.smeared(s.near.home + first);
-            const Induced<T> my = s.induced(s.near.home + first);
+            const Induced<T> my = s.induced(s.near.home + first, home.w);
             const Effect<T> zero = Effect<T>::none();
             Load<T> sum{T(0), zero.slope, zero.slope, zero.curvature, zero.curvature};
             const int* slot = s.near.rows.slot + s.near.first_turn(first);
             for (int k = s.near.turns(s.depth[first]); k > 0; --k, slot += s.near.step) {
                 const Neighbor j = s.neighbor(home, slot);
                 const Smeared other = s.smeared(slot);
-                const Induced<T> their = s.induced(slot);
+                const Induced<T> their = s.induced(slot, j.fourth);
                 L::fetch_ahead(slot);
                 Effect<T> pair = zero;
                 T energy(0);
