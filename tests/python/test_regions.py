@@ -66,7 +66,9 @@ def test_a_region_keeps_its_particles_until_it_is_told_to_choose_again(exact, fo
     inside = np.linalg.norm(system.position - (2, 0, 0), axis=1) < 3.5
 
     def start(region):
-        simulation = system.start(exact, [lj(sigma=0.2)], [md.methods.ConstantVolume(region)], 0.01)
+        simulation = system.start(
+            exact, [lj(1, 0.2, 0.5)], [md.methods.ConstantVolume(region)], 0.01
+        )
         simulation.operations += (thermo := md.compute.ThermodynamicQuantities(region))
         return simulation, thermo
 
