@@ -52,8 +52,12 @@ struct Triangular {
         }
         return sum;
     }
-    /// An edge that is not strained keeps exactly its length.
-    HX_INLINE Triangular exponential() const { return scaling(1) + *this * mean_growth(); }
+    /// The diagonal comes from one scalar function, so that edges that are strained alike stay
+    /// exactly equal, however a compiler fuses the series' operations.
+    HX_INLINE Triangular exponential() const {
+        const Triangular change = *this * mean_growth();
+        return {std::exp(xx), change.xy, change.xz, std::exp(yy), change.yz, std::exp(zz)};
+    }
 
     HX_INLINE double magnitude() const {
         return std::fabs(xx) + std::fabs(xy) + std::fabs(xz) + std::fabs(yy) + std::fabs(yz) +
