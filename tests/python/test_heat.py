@@ -63,15 +63,21 @@ def test_green_kubo_equals_the_sums_over_a_stored_series(exact, folder):
     np.testing.assert_allclose(sums.error, [0, blocks.std(ddof=1) / np.sqrt(17)])
 
 
-@pytest.mark.long
-def test_lennard_jones_conductivity_near_the_triple_point():
-    """Published values at this state lie between about 6.7 and 7.2."""
-    system = solids.crystal(solids.FCC, (4 / 0.8442) ** (1 / 3), 4, "A", 0.03)
+def liquid_at_the_triple_point(cells):
+    """A Lennard-Jones crystal that has been melted, and then cooled by a weak thermostat."""
+    system = solids.crystal(solids.FCC, (4 / 0.8442) ** (1 / 3), cells, "A", 0.03)
     bath = md.methods.ConstantVolume(ALL, md.methods.thermostats.Bussi(2.0, 0.5))
     simulation = replace(system, mass=None).start(hoomdx.device.CPU(), [lj()], [bath], dt=0.004)
     simulation.run(5000)
     bath.thermostat.kT, bath.thermostat.tau = 0.722, 5.0
     simulation.run(20000)
+    return simulation
+
+
+@pytest.mark.long
+def test_lennard_jones_conductivity_near_the_triple_point():
+    """Published values at this state lie between about 6.7 and 7.2."""
+    simulation = liquid_at_the_triple_point(4)
     sums = md.compute.GreenKubo(md.compute.HeatCurrent(ALL), 5, 75)
     simulation.operations += sums
     simulation.run(1_000_000)

@@ -1,13 +1,12 @@
 """The viscosity from the stress, against LAMMPS's correlations and a published value."""
 
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import lammps_peer
 import numpy as np
 import pytest
-import solids
 from systems import ALL, assert_close, lattice, liquid, lj, nve
+from test_heat import liquid_at_the_triple_point
 
 import hoomdx
 from hoomdx import md
@@ -90,12 +89,7 @@ def test_friction_between_particles_is_refused(exact):
 @pytest.mark.long
 def test_lennard_jones_viscosity_near_the_triple_point():
     """Meier, Laesecke and Kabelac, J. Chem. Phys. 121, 3671, find 3.26."""
-    system = solids.crystal(solids.FCC, (4 / 0.8442) ** (1 / 3), 5, "A", 0.03)
-    bath = md.methods.ConstantVolume(ALL, md.methods.thermostats.Bussi(2.0, 0.5))
-    simulation = replace(system, mass=None).start(hoomdx.device.CPU(), [lj()], [bath], dt=0.004)
-    simulation.run(5000)
-    bath.thermostat.kT, bath.thermostat.tau = 0.722, 5.0
-    simulation.run(20000)
+    simulation = liquid_at_the_triple_point(5)
     simulation.operations += (sums := md.compute.Viscosity(simulation.thermo, 5, 150))
     simulation.run(1_000_000)
     assert sums.error[-1] < 0.2
